@@ -1,0 +1,65 @@
+"""Monte Carlo studies of survey and small area estimators."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simstudy.config.loading import load_study
+    from simstudy.core.errors import EstimationError, InputError
+    from simstudy.core.estimate import Estimate
+    from simstudy.core.population import Population
+    from simstudy.core.sample import Sample
+    from simstudy.core.target import Target
+    from simstudy.engine.plan import Scenario
+    from simstudy.measures.measured import Measured
+    from simstudy.report.writing import write_report
+    from simstudy.results.results import Results, load_results
+    from simstudy.study import Study, run
+
+__all__ = [
+    "Estimate",
+    "EstimationError",
+    "InputError",
+    "Measured",
+    "Population",
+    "Results",
+    "Sample",
+    "Scenario",
+    "Study",
+    "Target",
+    "load_results",
+    "load_study",
+    "run",
+    "write_report",
+]
+
+# Names are imported on first use, so that `--help`, `list` and worker processes load only what they need.
+_HOMES = {
+    "Estimate": "core.estimate",
+    "EstimationError": "core.errors",
+    "InputError": "core.errors",
+    "Measured": "measures.measured",
+    "Population": "core.population",
+    "Results": "results.results",
+    "Sample": "core.sample",
+    "Scenario": "engine.plan",
+    "Study": "study",
+    "Target": "core.target",
+    "load_results": "results.results",
+    "load_study": "config.loading",
+    "run": "study",
+    "write_report": "report.writing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("estimators", "populations", "report", "samplers", "weights"):
+        return import_module(f"simstudy.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
+    globals()[name] = getattr(import_module(f"simstudy.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Hydra configs in, a checked study out. Nothing else imports Hydra."""

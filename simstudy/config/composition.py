@@ -1,0 +1,93 @@
+"""Composes the config: defaults, then an experiment with its population and sampler, then the overrides."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from simstudy.config.catalogue import GROUPS, choices
+from simstudy.config.overrides import Override
+from simstudy.core.errors import InputError, check_choice, unknown
+from simstudy.resources import CONF
+
+_USERS_FILE = "users_file"
+
+
+def compose_config(overrides: Sequence[Override]) -> DictConfig:
+    groups = {key: value for key, value in overrides if key in GROUPS and not isinstance(value, dict)}
+    selected = [f"{group}={_select(group, str(name))}" for group, name in groups.items()]
+    outer = GlobalHydra.instance().hydra  # the caller may be a Hydra application itself
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            config = compose("config", selected)
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        raise InputError(f"Cannot compose the experiment's config: {str(error).splitlines()[0]}") from error
+    finally:
+        GlobalHydra.instance().hydra = outer
+    OmegaConf.set_struct(config, False)
+    known = list(yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8")))[1:]
+    for key in [*config, *(key.split(".")[0] for key, _ in overrides)]:
+        check_choice("key", key, [*known, "methods", "experiment"])
+    for key, value in overrides:
+        if key not in GROUPS or isinstance(value, dict):
+            _apply(config, key, value)
+    return config
+
+
+def _apply(config: DictConfig, key: str, value: Any) -> None:
+    top, *below = key.split(".")
+    if top == "experiment" or (below and top not in ("population", "sampler", "methods", "scenarios")):
+        raise InputError(f"Unknown key '{key}': {top} has no keys below it.")
+    # A whole new entry may be given, but a key of one that does not exist is a slip.
+    is_entry = top in ("methods", "scenarios") and len(below) > 1 and below[1] not in ("_target_", "like")
+    if is_entry and below[0] not in config[top]:
+        raise InputError(
+            f"In {key}: " + unknown("estimator" if top == "methods" else "scenario", below[0], config[top])
+        )
+    try:
+        with open_dict(config):
+            OmegaConf.update(config, key, value, merge=False)
+    except (OmegaConfBaseException, ValueError, TypeError) as error:
+        raise InputError(f"Cannot set {key}: {str(error).splitlines()[0]}") from error
+
+
+def _select(group: str, name: str) -> str:
+    if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
+        ConfigStore.instance().store(
+            _USERS_FILE, _read_experiment(Path(name)), group=group, package="_global_"
+        )
+        return _USERS_FILE
+    check_choice(group, name, list(choices(group)))
+    return name
+
+
+def _read_experiment(path: Path) -> DictConfig:
+    """A user's experiment. `experiment: NAME` in it extends a built-in one, and so for the other groups."""
+    try:
+        with path.expanduser().open("rb") as stream:  # as bytes, so that YAML's parser sees a byte-order mark
+            content = OmegaConf.load(stream)
+    except OSError as error:
+        raise InputError(f"Cannot read the experiment '{path}': {error.strerror or error}.") from None
+    except (yaml.YAMLError, OmegaConfBaseException) as error:
+        raise InputError(f"'{path}' is not valid YAML in UTF-8: {error}") from None
+    if not isinstance(content, DictConfig) or not content:
+        raise InputError(f"'{path}' must hold lines of the form `key: value`.")
+    raw: Any = OmegaConf.to_container(content)
+    defaults = [entry for entry in raw.pop("defaults", []) if entry != "_self_"]
+    for group in GROUPS:
+        name = raw.pop(group) if isinstance(raw.get(group), str) else None
+        if isinstance(raw.get(group), dict) and "name" in raw[group] and "_target_" not in raw[group]:
+            name = raw[group].pop("name")
+        if name is not None:
+            check_choice(group, name, list(choices(group)))
+            defaults.append(name if group == "experiment" else {f"override /{group}": name})
+    defaults.sort(key=lambda entry: "override" in str(entry))
+    return OmegaConf.create({"defaults": defaults, "name": path.stem, **raw})

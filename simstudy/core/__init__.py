@@ -1,0 +1,1 @@
+"""What every other part speaks of: populations, samples, targets, estimates and formulas."""

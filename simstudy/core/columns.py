@@ -1,0 +1,70 @@
+"""A table's columns as checked numbers or as labelled groups."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.arrays import Array, Codes
+from simstudy.core.errors import InputError, listing, unknown
+
+
+def first_rows(bad: Iterable[bool]) -> str:
+    """The flagged rows, counted from 1 below the header."""
+    rows = np.flatnonzero(np.asarray(bad)) + 1
+    return f"row {rows[0]}" if len(rows) == 1 else f"rows {listing(rows, 5)}"
+
+
+def complete(data: pd.DataFrame, name: str, role: str) -> pd.Series:
+    """The column `name`, which must exist and have no missing value."""
+    if name not in data.columns:
+        raise InputError(unknown(f"{role} column", name, data.columns))
+    missing = data[name].isna()
+    if missing.any():
+        raise InputError(
+            f"The {role} column '{name}' lacks {missing.sum():,} value(s): {first_rows(missing)}."
+        )
+    return data[name]
+
+
+def numbers(data: pd.DataFrame, name: str, role: str) -> Array:
+    column = complete(data, name, role)
+    if not pd.api.types.is_numeric_dtype(column):
+        text = pd.to_numeric(column.astype(object), errors="coerce").isna().to_numpy()
+        row = int(text.argmax())
+        raise InputError(
+            f"The {role} column '{name}' must hold numbers, but row {row + 1} has the text '{column.iloc[row]}'."
+        )
+    values = np.array(column, dtype=np.float64)
+    if np.isinf(values).any():
+        raise InputError(f"The {role} column '{name}' is infinite in {first_rows(np.isinf(values))}.")
+    return values
+
+
+def positive_numbers(data: pd.DataFrame, name: str, role: str) -> Array:
+    values = numbers(data, name, role)
+    if (values <= 0).any():
+        raise InputError(
+            f"The {role} column '{name}' must be above 0, and is not in {first_rows(values <= 0)}."
+        )
+    return values
+
+
+def groups(data: pd.DataFrame, name: str, role: str) -> tuple[Codes, pd.Index]:
+    """Each row's group as a code, and the labels of the groups that occur, in natural order."""
+    column = complete(data, name, role)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        coded = column.cat.remove_unused_categories().cat
+        return np.array(coded.codes, dtype=np.intp), coded.categories.rename(name)
+    codes, labels = pd.factorize(column, sort=pd.api.types.is_numeric_dtype(column))
+    if not pd.api.types.is_numeric_dtype(column):
+        order = sorted(range(len(labels)), key=lambda i: _natural(str(labels[i])))
+        codes, labels = np.argsort(order)[codes], labels[order]
+    return codes.astype(np.intp), pd.Index(labels, name=name)
+
+
+def _natural(label: str) -> tuple[list[int | str], str]:
+    """A sort key that puts 'area 2' before 'area 10'."""
+    parts = re.split(r"(\d+)", label)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], label

@@ -1,0 +1,95 @@
+"""Design matrices in a basis that is orthonormal over the population.
+
+Predictions and weights depend only on the space that a model's columns span. In this basis, sums of
+squares and products keep their precision however the covariates are scaled or centred.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.core.arrays import Array, Codes
+
+_ALIASED = 1e-8  # a column is aliased if the earlier ones leave less than this share of its length
+_WELL_CONDITIONED = 1e-3
+_ROWS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model's columns for some units, with their known totals in the population.
+
+    Attributes:
+        matrix: A row for each unit. It has full column rank, unless it serves as random effects.
+        area_totals: The population's totals of those columns, a row for each area.
+        names: The formula's own columns.
+        basis: `matrix` is the formula's own columns times this. It turns coefficients back into theirs.
+        unmet: The formula's columns that the population needs and these units cannot support.
+    """
+
+    matrix: Array
+    area_totals: Array
+    names: tuple[str, ...]
+    basis: Array
+    unmet: tuple[str, ...] = ()
+
+    @property
+    def rank_deficient(self) -> bool:
+        return self.matrix.shape[1] < len(self.names)
+
+    def take(self, rows: Codes) -> "Design":
+        return Design(self.matrix.take(rows, axis=0), self.area_totals, self.names, self.basis)
+
+
+def population_design(raw: Array, names: list[str], area: Codes, n_areas: int) -> Design:
+    root = _root(raw)
+    kept = _independent(root, _ALIASED * np.linalg.norm(root, axis=0))
+    basis = np.zeros((len(names), len(kept)))
+    basis[kept] = np.linalg.inv(_root(root[:, kept])) * np.sqrt(len(raw))
+    matrix = raw @ basis
+    totals = np.column_stack([np.bincount(area, column, n_areas) for column in matrix.T])
+    return Design(matrix, totals, tuple(names), basis)
+
+
+def full_rank(design: Design) -> tuple[Design, Array]:
+    """A sample's design less the columns that it cannot estimate, and its X'X.
+
+    As in R's `lm`, a column goes if it depends on those before it. The totals of the others still hold.
+    """
+    x = design.matrix
+    gram, length = x.T @ x, np.sqrt(len(x))
+    try:
+        if np.linalg.cholesky(gram).diagonal().min() > _WELL_CONDITIONED * length:
+            return design, gram
+    except np.linalg.LinAlgError:
+        pass
+    root = _root(x)
+    kept = _independent(root, np.full(x.shape[1], _ALIASED * length))
+    own = np.flatnonzero(design.basis.any(axis=1))
+    # The basis is triangular, so its j-th column brings in the formula's j-th. Span the kept ones alone.
+    span = np.linalg.qr(np.linalg.inv(design.basis[own])[:, kept])[0]
+    change = span @ np.linalg.inv(_root(root @ span)) * length
+    unmet = tuple(design.names[j] for j in np.delete(own, kept))
+    x = x @ change
+    return Design(x, design.area_totals @ change, design.names, design.basis @ change, unmet), x.T @ x
+
+
+def _root(x: Array) -> Array:
+    """The triangle R of x = QR with a non-negative diagonal, built from a few rows at a time."""
+    root = np.zeros((x.shape[1], x.shape[1]))
+    for start in range(0, len(x), _ROWS_AT_ONCE):
+        root = np.linalg.qr(np.vstack([root, x[start : start + _ROWS_AT_ONCE]]), mode="r")
+    return root * np.where(root.diagonal() < 0, -1.0, 1.0)[:, None]
+
+
+def _independent(root: Array, tolerance: Array) -> list[int]:
+    """The columns that add something to those before them, by Gram–Schmidt."""
+    kept: list[int] = []
+    found = np.zeros_like(root)
+    for j, column in enumerate(root.T):
+        for _ in range(2):  # the second pass removes the first's rounding error
+            column = column - found @ (found.T @ column)
+        if (length := np.linalg.norm(column)) > tolerance[j]:
+            found[:, j] = column / length
+            kept.append(j)
+    return kept

@@ -1,0 +1,67 @@
+"""The errors that simstudy raises on purpose, and the checks that word them."""
+
+import difflib
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """A mistake in a study's settings or data. The command line prints it and exits with status 2."""
+
+
+class EstimationError(RuntimeError):
+    """An estimator has no answer on this sample. The run records the message and goes on."""
+
+
+class NotInRunError(InputError):
+    """A result was asked for that the run does not hold."""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def unknown(kind: str, name: object, choices: Iterable[object]) -> str:
+    """Say that `name` is not a known `kind`, with the nearest valid choice."""
+    names = [str(choice) for choice in choices]
+    folded = {choice.casefold(): choice for choice in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    hint = f" Did you mean '{folded[nearest[0]]}'?" if nearest else ""
+    return f"Unknown {kind} '{name}'.{hint}\nChoices: {listing(names, 30) or 'none'}."
+
+
+def check_choice(key: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(unknown(key, value, choices))
+
+
+def check_integer(key: str, value: object, least: int, most: int = 2**63 - 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{key} must be a whole number, {least} or more; found {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{key} must be at most {most:,}; found {value!r}.")
+
+
+def check_number(key: str, value: object, above: float = -math.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < math.inf:
+        bound = f" above {above:g}" if math.isfinite(above) else ""
+        raise InputError(f"{key} must be a number{bound}; found {value!r}.")
+
+
+def check_flag(key: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false; found {value!r}.")
+
+
+def check_names(key: str, value: object) -> tuple[str, ...]:
+    """One name or several, as a tuple with no repeats."""
+    names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise InputError(f"{key} must be a name or a list of names; found {value!r}.")
+    repeated = {name for name in names if names.count(name) > 1}
+    if repeated:
+        raise InputError(f"{key} names {listing(sorted(repeated))} more than once.")
+    return names

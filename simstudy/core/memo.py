@@ -1,0 +1,18 @@
+"""Work that is done once for an object and shared by all who use it."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Memo:
+    def __init__(self) -> None:
+        self._memo: dict[Hashable, Any] = {}
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result of `compute()`, which runs only the first time that `key` is asked for."""
+        result = self._memo.get(key)
+        if result is None:
+            result = self._memo[key] = compute()
+        return result

@@ -1,0 +1,60 @@
+"""The results of some replicates, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.core.arrays import Array, Codes
+
+
+class Series(NamedTuple):
+    """One estimator applied to one target."""
+
+    outcome: str
+    estimand: str
+    estimator: str
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Replicates of one scenario on one population.
+
+    Arrays are indexed [replicate, series, area] as far as they go. The last "area" is the population.
+    """
+
+    replicate: Codes  # their numbers, from 1
+    n: Codes  # [replicate, area]: sample sizes
+    truth: Array
+    estimate: Array
+    mse: Array
+    lower: Array
+    upper: Array
+    largest: Array  # the largest sampled value, by which samples with an outlier can be told
+    failure: NDArray[np.object_]  # a message, or None
+    diagnostics: dict[str, Array]  # NaN where an estimator did not report it
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        return self.failure.astype(bool)
+
+    def __len__(self) -> int:
+        return len(self.replicate)
+
+    def __getitem__(self, rows: Any) -> "Block":
+        arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
+        return Block(**arrays, diagnostics={name: values[rows] for name, values in self.diagnostics.items()})
+
+    @staticmethod
+    def join(blocks: Sequence["Block"]) -> "Block":
+        arrays = {name: np.concatenate([getattr(block, name) for block in blocks]) for name in _ARRAYS}
+        diagnostics = {
+            name: np.concatenate([b.diagnostics.get(name, np.full(b.failure.shape, np.nan)) for b in blocks])
+            for name in sorted({name for block in blocks for name in block.diagnostics})
+        }
+        return Block(**arrays, diagnostics=diagnostics)
+
+
+_ARRAYS = [field.name for field in fields(Block) if field.name != "diagnostics"]

@@ -1,0 +1,48 @@
+"""A trial of the first replicates, so that a study that cannot work stops before it starts."""
+
+import traceback
+from pathlib import Path
+
+from simstudy.core.errors import InputError
+from simstudy.core.replicates import Series
+from simstudy.engine.job import Job
+from simstudy.engine.recorder import failure_message
+
+PILOT_REPLICATES = 20
+
+
+def pilot(job: Job, replications: int) -> None:
+    """Run replicates until every estimator has worked once. This also compiles the kernels, once for all."""
+    errors: dict[Series, Exception] = {}
+
+    def note(series: Series, error: Exception) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{series.estimator}: {error}") from error
+        errors.setdefault(series, error)
+
+    always_failed = job.layout.series
+    tries = min(replications, PILOT_REPLICATES)
+    for replicate in range(1, tries + 1):
+        block, _ = job.simulate(range(replicate, replicate + 1), note)
+        failed = {one for one, did in zip(job.layout.series, block.failed[0], strict=True) if did}
+        always_failed = [one for one in always_failed if one in failed]
+        if not always_failed:
+            return
+    series = always_failed[0]
+    raise InputError(
+        f"{series.estimator} failed for '{series.outcome}' on each of the first {tries} samples of the "
+        f"scenario '{job.scenario}'.\n{failure_message(errors[series])}{_place(errors[series])}"
+    ) from errors[series]
+
+
+def _place(error: Exception) -> str:
+    """The last line of the user's own code that the error passed through."""
+    ours = str(Path(__file__).parents[1])
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if (
+            not frame.filename.startswith(ours)
+            and "-packages" not in frame.filename
+            and Path(frame.filename).exists()
+        ):
+            return f"\nAt {frame.filename}, line {frame.lineno}: {frame.line}"
+    return ""

@@ -1,0 +1,1 @@
+"""Replicates in, measures with Monte Carlo errors out."""

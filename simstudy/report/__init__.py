@@ -1,0 +1,5 @@
+"""Tables, figures and the page. A paper describes its own with the names exported here."""
+
+from simstudy.report.recipes import Cell, Claim, Drawing, Paper, Statistic, Table, measure
+
+__all__ = ["Cell", "Claim", "Drawing", "Paper", "Statistic", "Table", "measure"]

@@ -1,0 +1,123 @@
+"""Tables as CSV, Markdown, LaTeX and terminal text. In each, a user's label stays text."""
+
+import re
+
+import pandas as pd
+from rich import box
+from rich.table import Table as TerminalTable
+from rich.text import Text
+
+from simstudy.report.comparison import heading
+from simstudy.report.layout import Entry, Grid
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "–": "--",
+    "\n": " ",
+}
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A label that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def safe(cell: object) -> object:
+        runs = (
+            isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) and not re.fullmatch(r"-?[\d.]+", cell)
+        )
+        return f"'{cell}" if runs else cell
+
+    table = table.copy()
+    for i, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            column = table.iloc[:, i]
+            table.isetitem(i, column.map({label: safe(label) for label in column.dropna().unique()}).array)
+    return table.rename(columns=safe).to_csv(index=False, lineterminator="\n")
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_<>|&$~]|\](?=[(\[]))", r"\\\1", text.replace("\n", " "))
+
+
+def markdown(grid: Grid) -> str:
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(map(markdown_text, cells)) + " |"
+
+    lines = [
+        line([*grid.stub, *map(heading, grid.columns)]),
+        "|" + ":--|" * len(grid.stub) + "--:|" * len(grid.columns),
+    ]
+    lines += [
+        line([*row, *(f"{entry.ours} {entry.theirs}".strip() for entry in entries)])
+        for row, entries in grid.rows
+    ]
+    return "\n".join([f"**{markdown_text(grid.title)}**", "", *lines, "", markdown_text(grid.note), ""])
+
+
+def latex(grid: Grid) -> str:
+    """A table environment, which needs the packages booktabs and graphicx."""
+
+    def text(label: str) -> str:
+        return "".join(_LATEX.get(character, character) for character in label)
+
+    def cell(entry: Entry) -> str:
+        return (
+            text(f"{entry.ours} {entry.theirs}".strip())
+            .replace("--", "–")
+            .replace("-", "$-$")
+            .replace("–", "--")
+        )
+
+    head = []
+    for depth, spans in enumerate(grid.header(), 1):
+        stub = map(text, grid.stub) if depth == len(grid.columns[0]) else [""] * len(grid.stub)
+        cells = [rf"\multicolumn{{{span}}}{{c}}{{{text(label)}}}" for label, span in spans]
+        head.append(" & ".join([*stub, *cells]) + r" \\")
+    body = [" & ".join([*map(text, row), *map(cell, entries)]) + r" \\" for row, entries in grid.rows]
+    lines = [
+        r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.",
+        r"\begin{table}[htbp]",
+        r"\centering\small",
+        rf"\caption{{{text(grid.title)}}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{{'l' * len(grid.stub)}{'r' * len(grid.columns)}}}",
+        *(r"\toprule", *head, r"\midrule", *body, r"\bottomrule"),
+        r"\end{tabular}}",
+        rf"\par\smallskip{{\footnotesize {text(grid.note)}\par}}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def terminal(grid: Grid) -> TerminalTable:
+    def text(label: str) -> Text:
+        return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", label))
+
+    table = TerminalTable(
+        title=text(grid.title),
+        caption=text(grid.note),
+        box=box.SIMPLE_HEAD,
+        title_justify="left",
+        caption_justify="left",
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+        min_width=60,
+    )
+    for label in grid.stub:
+        table.add_column(text(label), overflow="fold")
+    for column in grid.columns:
+        table.add_column(text("\n".join(column)), justify="right", overflow="fold")
+    for row, entries in grid.rows:
+        table.add_row(*map(text, row), *(text(f"{entry.ours}\n{entry.theirs}".strip()) for entry in entries))
+    return table

@@ -1,0 +1,87 @@
+"""Kinds of figure that several papers use."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simstudy.results.plots import axis_of, look
+from simstudy.results.results import Results
+
+_TAIL = 0.005  # the share of values at each end that may not stretch an axis
+
+
+def _estimators(results: Results) -> list[str]:
+    return list(dict.fromkeys(name for record in results.manifest.scenarios for name in record.estimators))
+
+
+def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> None:
+    """A box for each estimator. A few wild values are counted at the edge, so that they do not flatten the rest."""
+    columns = [column.dropna().to_numpy() for column in values.values()]
+    drawn = axes.boxplot(
+        columns,
+        tick_labels=list(values),
+        widths=0.6,
+        patch_artist=True,
+        medianprops={"color": "black"},
+        flierprops={"marker": ".", "markersize": 3, "markeredgewidth": 0, "markerfacecolor": "#555555"},
+    )
+    for name, patch in zip(values, drawn["boxes"], strict=True):
+        patch.set(facecolor=look(name, _estimators(results))["color"], alpha=0.75)
+    axes.grid(axis="x", visible=False)
+    if not (filled := [column for column in columns if len(column)]):
+        return
+    ends = np.array([np.quantile(column, [_TAIL, 1 - _TAIL]) for column in filled])
+    margin = np.ptp(ends) / 2
+    low, high = ends.min() - margin, ends.max() + margin
+    inside = np.concatenate([column[(low <= column) & (column <= high)] for column in filled])
+    padding = 0.1 * np.ptp(inside) or 1
+    low, high = inside.min() - padding, inside.max() + padding
+    axes.set_ylim(low, high)
+    for position, column in enumerate(columns, 1):
+        for count, edge, arrow, align in (
+            ((column > high).sum(), 1, "▲", "top"),
+            ((column < low).sum(), 0, "▼", "bottom"),
+        ):
+            if count:
+                where = axes.get_xaxis_transform()
+                axes.text(
+                    position, edge, f"{arrow}{count}", transform=where, ha="center", va=align, fontsize=7
+                )
+
+
+def area_profiles(
+    results: Results,
+    measures: Sequence[str],
+    panels: Mapping[str, Mapping[str, str]],
+    label: str,
+    **where: Any,
+) -> Figure:
+    """Measures by area, a row for each. `panels` gives each column's title, and its estimators' line styles."""
+    areas = list(results.areas(where.get("scenario")).index)
+    figure = Figure(figsize=(min(4 + 4.5 * len(panels), 12), 2.8 * len(measures)))
+    grid = figure.subplots(len(measures), len(panels), sharex=True, sharey="row", squeeze=False)
+    for row, measure in zip(grid, measures, strict=True):
+        title, factor, ideal = axis_of(measure)
+        row[0].set_ylabel(title)
+        for axes, lines in zip(row, panels.values(), strict=True):
+            axes.axhline(ideal, color="grey", linewidth=0.8)
+            for name, line in lines.items():
+                found, style = (
+                    factor * results.measure(measure, name, "area", **where),
+                    look(name, _estimators(results)),
+                )
+                axes.plot(
+                    areas, found.value, linestyle=line, linewidth=1.2, markersize=3, label=name, **style
+                )
+                band = found.value - 2 * found.mcse, found.value + 2 * found.mcse
+                axes.fill_between(areas, *band, color=style["color"], alpha=0.15, linewidth=0)
+    for top, bottom, title in zip(grid[0], grid[-1], panels, strict=True):
+        top.set_title(title)
+        top.legend(ncols=2, fontsize=8, handlelength=3)
+        bottom.set_xlabel(label)
+        bottom.tick_params(axis="x", labelsize=7)
+    return figure

@@ -1,0 +1,99 @@
+"""How to make a report's tables, figures and claims from any run's results."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from simstudy.measures.measured import Measured
+from simstudy.results.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Statistic: TypeAlias = Callable[[Results], Measured]
+
+
+def measure(
+    name: str, estimator: str, level: str = "population", *, times: float = 1, **where: Any
+) -> Statistic:
+    """The statistic `times` × `Results.measure(name, estimator, level, **where)`."""
+    return lambda results: times * results.measure(name, estimator, level, **where)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A figure in a table. It is left empty if the run lacks what it needs.
+
+    Attributes:
+        row, column: Their headings, from the outermost in.
+        published: The paper's figure, in the same units and with the digits that it printed.
+        fitted: Whether that figure guided the population's generator.
+        digits: The decimals to show if the figure has no Monte Carlo error.
+    """
+
+    row: tuple[str, ...]
+    column: tuple[str, ...]
+    statistic: Statistic
+    published: str | None = None
+    _: KW_ONLY
+    fitted: bool = False
+    digits: int = 2
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells, laid out in the order in which their rows and columns first occur.
+
+    Attributes:
+        name: The file's name, and the table's in comparison.csv.
+        stub: The headings above the rows' own.
+        compared: False for a table that describes the study, so that it holds no result to compare.
+    """
+
+    name: str
+    title: str
+    stub: tuple[str, ...]
+    cells: Sequence[Cell]
+    _: KW_ONLY
+    note: str = ""
+    compared: bool = True
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A figure. It is left out if the run lacks what it needs."""
+
+    name: str
+    caption: str
+    draw: "Callable[[Results], Figure]"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A finding in words, which holds if its statistic lies strictly between `above` and `below`."""
+
+    finding: str
+    test: str
+    statistic: Statistic
+    _: KW_ONLY
+    above: float = -math.inf
+    below: float = math.inf
+
+    @property
+    def text(self) -> str:
+        bounds = [
+            f"{word} {x:g}" for word, x in (("above", self.above), ("below", self.below)) if math.isfinite(x)
+        ]
+        return f"{self.finding} [{self.test}: {' and '.join(bounds)}]"
+
+
+@dataclass(frozen=True)
+class Paper:
+    """What a built-in experiment reports. `tables` lists the main one first."""
+
+    title: str
+    source: str
+    tables: Callable[[Results], Sequence[Table]]
+    drawings: Sequence[Drawing]
+    claims: Sequence[Claim]

@@ -1,0 +1,1 @@
+"""A finished run, as DataFrames, figures with Monte Carlo errors, and plots."""
