@@ -80,9 +80,7 @@ def _build(sample: Sample, formula: Formula) -> SampleModel:
     random = Design(np.empty((len(sample), 0)), np.empty((n_areas, 0)), (), np.empty((0, 0)))
     for term in formula.random:
         if term.group != frame.area:
-            raise InputError(
-                f"Random effects must be grouped by the area '{frame.area}', not by '{term.group}'."
-            )
+            raise InputError(f"Random effects must be grouped by the area '{frame.area}', not by '{term.group}'.")
         random = frame.design(term.terms).take(sample.rows)
     sums = AreaSums.of(fixed.matrix, random.matrix, sample.codes, n_areas, xx)
     return SampleModel(fixed, random, sums, fixed.area_totals.sum(axis=0))

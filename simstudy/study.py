@@ -49,9 +49,7 @@ class Study(Plan):
         scenarios = [replace(one, estimators={**one.estimators, **added}) for one in self.scenarios]
         return replace(self, scenarios=scenarios, config=None)
 
-    def run(
-        self, output: str | Path | None = None, *, overwrite: bool = False, progress: bool = True
-    ) -> Results:
+    def run(self, output: str | Path | None = None, *, overwrite: bool = False, progress: bool = True) -> Results:
         """Run every scenario. With `output`, the replicates, tables, figures and report are kept there."""
         if output is not None:
             results = Results(execute(self, Path(output).expanduser(), overwrite, progress))

@@ -1,7 +1,5 @@
 """The paper's findings in words. Each threshold comes from its wording, and none from our results."""
 
-import numpy as np
-
 from simstudy import Measured, Results
 from simstudy.report import Claim, measure
 
@@ -37,7 +35,7 @@ def _regional_rmse(results: Results, name: str) -> Measured:
 
 def _minority_wins(results: Results, name: str, other: str) -> Measured:
     ratio = _ratio(results, name, other, "area")
-    return np.minimum((ratio < 1).sum(), (ratio > 1).sum())  # type: ignore[call-overload]
+    return Measured.stack([(ratio < 1).sum(), (ratio > 1).sum()]).min()
 
 
 def _coverage(results: Results, name: str, level: str) -> Measured:
@@ -77,9 +75,7 @@ CLAIMS = [
     Claim(
         "EBLUP weighting and EBLUP prediction give the same population estimate.",
         "largest relative difference between the RMSEs of RIW and RIP, or of RSW and RSP",
-        lambda r: Measured.stack(
-            [abs(_ratio(r, w, p) - 1) for w, p in (("RIW", "RIP"), ("RSW", "RSP"))]
-        ).max(),
+        lambda r: Measured.stack([abs(_ratio(r, w, p) - 1) for w, p in (("RIW", "RIP"), ("RSW", "RSP"))]).max(),
         below=1e-8,
     ),
     *(

@@ -58,18 +58,14 @@ def _without_outlier(results: Results) -> Figure:
     axes = figure.subplots()
     box_panel(axes, {name: clean.estimates(name)[OUTLIER_REGION] / 1000 for name in _BOXES}, results)
     axes.axhline(costs.mean() / 1000, color="black", linestyle=":", label="Region's mean with the outlier")
-    axes.axhline(
-        costs[costs <= OUTLIER_ABOVE].mean() / 1000, color="black", linestyle="--", label="Without it"
-    )
+    axes.axhline(costs[costs <= OUTLIER_ABOVE].mean() / 1000, color="black", linestyle="--", label="Without it")
     axes.set(ylabel=_THOUSANDS)
     figure.legend(loc="outside upper center", ncols=2)
     return figure
 
 
 def _profiles(lines: dict[str, str]) -> partial[Figure]:
-    return partial(
-        area_profiles, measures=("relative_bias", "relative_rmse"), panels={"": lines}, label="Region"
-    )
+    return partial(area_profiles, measures=("relative_bias", "relative_rmse"), panels={"": lines}, label="Region")
 
 
 _PROFILE = "Relative bias and RMSE by region under SizeZone*Area, with bands of two Monte Carlo errors."

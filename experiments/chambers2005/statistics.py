@@ -11,9 +11,7 @@ from .published import OUTLIER_ABOVE
 
 def holds_outlier(results: Results) -> pd.Series:
     """For each replicate, whether its sample has the farm with costs above A$30 million."""
-    return (
-        results.by_replicate(next(iter(results.manifest.scenarios[0].estimators)))["largest"] > OUTLIER_ABOVE
-    )
+    return results.by_replicate(next(iter(results.manifest.scenarios[0].estimators)))["largest"] > OUTLIER_ABOVE
 
 
 @lru_cache(maxsize=1)

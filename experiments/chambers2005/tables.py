@@ -21,9 +21,7 @@ def _describe(results: Results, region: str, column: str) -> Measured:
     values = areas.reindex(columns=[column])[column]
     if region != "Population":
         return Measured.exact(values.get(region, np.nan))
-    return Measured.exact(
-        np.average(values, weights=areas["N"]) if column.startswith("mean") else values.sum()
-    )
+    return Measured.exact(np.average(values, weights=areas["N"]) if column.startswith("mean") else values.sum())
 
 
 def _table_1() -> Table:
@@ -47,9 +45,7 @@ def _table_2() -> Table:
     for row, entries in TABLE_2.items():
         for model, (name, bias, rmse) in zip(MODELS.values(), entries, strict=False):
             cells.append(Cell(row, (model, "Bias"), measure("relative_bias", name, times=100), bias))
-            cells.append(
-                Cell(row, (model, "RMSE"), measure("relative_rmse", name, times=100), rmse, fitted=True)
-            )
+            cells.append(Cell(row, (model, "RMSE"), measure("relative_rmse", name, times=100), rmse, fitted=True))
     title = "Table 2. Bias and RMSE of the population estimates, in % of the true value"
     note = "The published RMSEs guided three constants of the synthetic population."
     return Table("table2", title, ("Weights", "Model"), cells, note=note)
@@ -74,9 +70,7 @@ def _in_text() -> Table:
 
     rmse = _on_clean_samples(measure("relative_rmse", "RSW", times=100))
     cells = [
-        cell(
-            "Samples in 1,000 with the outlier", "", lambda r: 1000 * r.average(holds_outlier(r)), "37", True
-        ),
+        cell("Samples in 1,000 with the outlier", "", lambda r: 1000 * r.average(holds_outlier(r)), "37", True),
         cell("Population RMSE (%) without them", "RSW", rmse, "3.30"),
     ]
     for name, published in zip(MODELS, ("91.7", "94.1", "94.6"), strict=True):
@@ -89,9 +83,7 @@ def _in_text() -> Table:
             )
         )
     for name, published in zip(MODELS, ("7", "4", "3"), strict=True):
-        cells.append(
-            cell("Regions with coverage below 90%", name, partial(poorly_covered, estimator=name), published)
-        )
+        cells.append(cell("Regions with coverage below 90%", name, partial(poorly_covered, estimator=name), published))
     # The paper names the one region where each occurred, which depends on its real farms.
     for name, published in (("RIP", "1"), ("RSP", "14"), ("RSW", "3")):
         count = partial(negative_estimates, estimator=name)

@@ -19,9 +19,7 @@ The keys are listed in docs/configuration.md. A config can run any code, so trus
 
 def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     look = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    parser = argparse.ArgumentParser(
-        "simstudy", description="Monte Carlo studies of survey estimators.", **look
-    )  # type: ignore[arg-type]
+    parser = argparse.ArgumentParser("simstudy", description="Monte Carlo studies of survey estimators.", **look)  # type: ignore[arg-type]
     verbs = parser.add_subparsers(metavar="COMMAND")
     run = verbs.add_parser("run", help="run a study, and write its tables, figures and report", **look)  # type: ignore[arg-type]
     run.add_argument("overrides", nargs="*", metavar="KEY=VALUE")

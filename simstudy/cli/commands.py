@@ -64,9 +64,7 @@ def _new_folder(name: str) -> Path:
             except FileExistsError:
                 continue
     except OSError as error:
-        raise InputError(
-            f"Cannot make '{parent}': {error.strerror}. Choose a folder with output=DIR."
-        ) from None
+        raise InputError(f"Cannot make '{parent}': {error.strerror}. Choose a folder with output=DIR.") from None
     return path
 
 

@@ -61,9 +61,7 @@ def _apply(config: DictConfig, key: str, value: Any) -> None:
 
 def _select(group: str, name: str) -> str:
     if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
-        ConfigStore.instance().store(
-            _USERS_FILE, _read_experiment(Path(name)), group=group, package="_global_"
-        )
+        ConfigStore.instance().store(_USERS_FILE, _read_experiment(Path(name)), group=group, package="_global_")
         return _USERS_FILE
     check_choice(group, name, list(choices(group)))
     return name

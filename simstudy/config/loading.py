@@ -76,6 +76,7 @@ def _request(overrides: Sequence[Override], texts: Sequence[str]) -> Request:
     settings = {key: _resolved(config, key) for key in _SETTINGS}
     changes = _scenario_changes(config, overrides)
     resolved = {name: _resolve_scenario(config, change) for name, change in changes.items()}
+    _check_methods_used(config, changes, overrides)
     built: dict[str, Any] = {}
     scenarios = [_scenario(name, values, built) for name, values in resolved.items()]
     record = {
@@ -93,9 +94,7 @@ def _request(overrides: Sequence[Override], texts: Sequence[str]) -> Request:
 
 def _scenario_changes(config: DictConfig, overrides: Sequence[Override]) -> dict[str, dict[str, Any]]:
     raw: Any = OmegaConf.to_container(config)
-    if not isinstance(raw["scenarios"], dict) or not all(
-        isinstance(x, dict | None) for x in raw["scenarios"].values()
-    ):
+    if not isinstance(raw["scenarios"], dict) or not all(isinstance(x, dict | None) for x in raw["scenarios"].values()):
         raise InputError("scenarios must map each scenario's name to the keys that it changes.")
     changes = {str(name): change or {} for name, change in raw["scenarios"].items()} or {"default": {}}
     for name, change in changes.items():
@@ -103,10 +102,21 @@ def _scenario_changes(config: DictConfig, overrides: Sequence[Override]) -> dict
             check_choice(f"key in the scenario {name}", key, _SCENARIO_KEYS)
     for key, _ in overrides:
         if all(_sets(change, key.split(".")) for change in changes.values()):
-            raise InputError(
-                f"{key} would have no effect, because every scenario sets it. Set scenarios.NAME.{key}."
-            )
+            raise InputError(f"{key} would have no effect, because every scenario sets it. Set scenarios.NAME.{key}.")
     return changes
+
+
+def _check_methods_used(config: DictConfig, changes: dict[str, dict[str, Any]], overrides: Sequence[Override]) -> None:
+    used = set()
+    for change in changes.values():
+        raw = _merged(OmegaConf.to_container(config), change)
+        for name in check_names("estimators", raw["estimators"]):
+            while name is not None:
+                used.add(name)
+                name = raw["methods"][name].get("like") if isinstance(raw["methods"][name], dict) else None
+    for key, _ in overrides:
+        if key.startswith("methods.") and (name := key.split(".")[1]) not in used:
+            raise InputError(f"{key} would have no effect, because {name} is not among the estimators.")
 
 
 def _sets(change: Any, path: Sequence[str]) -> bool:
@@ -154,18 +164,14 @@ def _resolved(config: Any, key: str) -> Any:
     try:
         value = config[key]
         return (
-            OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
-            if OmegaConf.is_config(value)
-            else value
+            OmegaConf.to_container(value, resolve=True, throw_on_missing=True) if OmegaConf.is_config(value) else value
         )
     except OmegaConfBaseException as error:
         reason = str(error).splitlines()[0]
         if missing := re.search(r"Missing mandatory value: (\S+)", reason):
             user = ".".join(str(error.full_key).split(".")[:2])
             needed = f"{missing[1]} has no value, and {user} needs it" if "interpolation" in reason else ""
-            raise InputError(
-                f"{needed or f'{error.full_key} has no value'}. Set it with KEY=VALUE."
-            ) from None
+            raise InputError(f"{needed or f'{error.full_key} has no value'}. Set it with KEY=VALUE.") from None
         raise InputError(f"Cannot resolve {error.full_key or key}: {reason}") from None
 
 

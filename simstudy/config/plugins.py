@@ -21,14 +21,12 @@ def build_plugin(entry: object, key: str) -> Any:
         raise InputError(f"{key} needs a _target_: the import path of a function or class. Found {entry!r}.")
     target = _locate(entry["_target_"], key)
     given = {name: value for name, value in entry.items() if name not in _NOT_PARAMETERS}
-    accepted, inner = _parameters(target), given.get("weights")
+    accepted, inner = _parameters(target), given.get("weights", {})
     if accepted is not None:
         passed_on = _parameters(_locate(inner["_target_"], key)) if _is_plugin(inner) else []
         for name in [name for name in given if name not in accepted]:
             if passed_on is not None and name not in passed_on:
-                raise InputError(
-                    unknown("key", f"{key}.{name}", [f"{key}.{x}" for x in accepted + passed_on])
-                )
+                raise InputError(unknown("key", f"{key}.{name}", [f"{key}.{x}" for x in accepted + passed_on]))
             given["weights"] = {**given["weights"], name: given.pop(name)}
     given = {name: build_plugin(x, f"{key}.{name}") if _is_plugin(x) else x for name, x in given.items()}
     try:
@@ -60,6 +58,4 @@ def _locate(path: object, key: str) -> Callable[..., Any]:
 def _parameters(target: Callable[..., Any]) -> list[str] | None:
     """None if it takes any keyword."""
     parameters = inspect.signature(target).parameters.values()
-    return (
-        None if any(one.kind is one.VAR_KEYWORD for one in parameters) else [one.name for one in parameters]
-    )
+    return None if any(one.kind is one.VAR_KEYWORD for one in parameters) else [one.name for one in parameters]

@@ -1,7 +1,11 @@
-"""Names for the array types in annotations."""
+"""The two kinds of array: numbers, and codes that say which group each unit is in."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Codes = NDArray[np.intp]
+
+
+def totals_by(codes: Codes, values: Array, n_groups: int = 0) -> Array:
+    return np.bincount(codes, values, n_groups).astype(np.float64, copy=False)

@@ -22,9 +22,7 @@ def complete(data: pd.DataFrame, name: str, role: str) -> pd.Series:
         raise InputError(unknown(f"{role} column", name, data.columns))
     missing = data[name].isna()
     if missing.any():
-        raise InputError(
-            f"The {role} column '{name}' lacks {missing.sum():,} value(s): {first_rows(missing)}."
-        )
+        raise InputError(f"The {role} column '{name}' lacks {missing.sum():,} value(s): {first_rows(missing)}.")
     return data[name]
 
 
@@ -45,9 +43,7 @@ def numbers(data: pd.DataFrame, name: str, role: str) -> Array:
 def positive_numbers(data: pd.DataFrame, name: str, role: str) -> Array:
     values = numbers(data, name, role)
     if (values <= 0).any():
-        raise InputError(
-            f"The {role} column '{name}' must be above 0, and is not in {first_rows(values <= 0)}."
-        )
+        raise InputError(f"The {role} column '{name}' must be above 0, and is not in {first_rows(values <= 0)}.")
     return values
 
 

@@ -5,10 +5,11 @@ squares and products keep their precision however the covariates are scaled or c
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from simstudy.core.arrays import Array, Codes
+from simstudy.core.arrays import Array, Codes, totals_by
 
 _ALIASED = 1e-8  # a column is aliased if the earlier ones leave less than this share of its length
 _WELL_CONDITIONED = 1e-3
@@ -47,7 +48,7 @@ def population_design(raw: Array, names: list[str], area: Codes, n_areas: int) -
     basis = np.zeros((len(names), len(kept)))
     basis[kept] = np.linalg.inv(_root(root[:, kept])) * np.sqrt(len(raw))
     matrix = raw @ basis
-    totals = np.column_stack([np.bincount(area, column, n_areas) for column in matrix.T])
+    totals = np.column_stack([totals_by(area, column, n_areas) for column in matrix.T])
     return Design(matrix, totals, tuple(names), basis)
 
 
@@ -76,7 +77,7 @@ def full_rank(design: Design) -> tuple[Design, Array]:
 
 def _root(x: Array) -> Array:
     """The triangle R of x = QR with a non-negative diagonal, built from a few rows at a time."""
-    root = np.zeros((x.shape[1], x.shape[1]))
+    root: Any = np.zeros((x.shape[1], x.shape[1]))
     for start in range(0, len(x), _ROWS_AT_ONCE):
         root = np.linalg.qr(np.vstack([root, x[start : start + _ROWS_AT_ONCE]]), mode="r")
     return root * np.where(root.diagonal() < 0, -1.0, 1.0)[:, None]

@@ -63,9 +63,7 @@ class Population(Memo):
         added = tuple(name for name in outcomes if name not in self.outcomes)
         if area in (None, self.area) and not added:
             return self
-        return Population(
-            self.data, area or self.area, self.outcomes + added, hidden=self.hidden, note=self.note
-        )
+        return Population(self.data, area or self.area, self.outcomes + added, hidden=self.hidden, note=self.note)
 
     def true_means(self, target: Target) -> Array:
         """The mean of the target's values in each area and, last, in the whole population."""
@@ -87,9 +85,7 @@ class Population(Memo):
         if pi.ndim == 0:
             pi = np.full(len(positions), pi)
         if pi.shape != positions.shape:
-            raise InputError(
-                f"{len(positions):,} rows were sampled, but {pi.size:,} probabilities were given."
-            )
+            raise InputError(f"{len(positions):,} rows were sampled, but {pi.size:,} probabilities were given.")
         if len(positions) and not (positions.min() >= 0 and positions.max() < len(self)):
             raise InputError(f"Sampled rows must lie between 0 and {len(self) - 1:,}.")
         if len(positions) and not (pi.min() > 0 and pi.max() <= 1):

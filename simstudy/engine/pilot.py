@@ -39,10 +39,6 @@ def _place(error: Exception) -> str:
     """The last line of the user's own code that the error passed through."""
     ours = str(Path(__file__).parents[1])
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if (
-            not frame.filename.startswith(ours)
-            and "-packages" not in frame.filename
-            and Path(frame.filename).exists()
-        ):
+        if not frame.filename.startswith(ours) and "-packages" not in frame.filename and Path(frame.filename).exists():
             return f"\nAt {frame.filename}, line {frame.lineno}: {frame.line}"
     return ""

@@ -42,9 +42,7 @@ class Scenario:
         if not isinstance(self.estimators, Mapping):
             raise InputError("estimators must be a dict from each estimator's name to the estimator.")
         for name in check_names("estimators", list(self.estimators)):
-            _check_plugin(
-                f"The estimator '{name}'", self.estimators[name], "a function (sample, target) -> Estimate"
-            )
+            _check_plugin(f"The estimator '{name}'", self.estimators[name], "a function (sample, target) -> Estimate")
         if self.area is not None:
             check_names("area", [self.area])
         if self.outcomes is not None:
@@ -97,6 +95,4 @@ class Plan:
             if self.reference is not None and self.reference not in list(scenario.estimators):
                 raise InputError(unknown("reference estimator", self.reference, scenario.estimators))
             if self.populations > 1 and isinstance(scenario.population, Population):
-                raise InputError(
-                    f"populations={self.populations} needs a generated population, and this one is fixed."
-                )
+                raise InputError(f"populations={self.populations} needs a generated population, and this one is fixed.")

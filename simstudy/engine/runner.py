@@ -36,12 +36,8 @@ class Jobs:
     def make(self, scenario: Scenario, index: int) -> Job:
         base = self._population(scenario, index)
         population = base.with_roles(scenario.area, scenario.outcomes or ())
-        targets = tuple(
-            Target(y, kind) for y in scenario.outcomes or base.outcomes for kind in scenario.estimands
-        )
-        return Job(
-            scenario.name, index, population, scenario.sampler, scenario.estimators, targets, self._plan.seed
-        )
+        targets = tuple(Target(y, kind) for y in scenario.outcomes or base.outcomes for kind in scenario.estimands)
+        return Job(scenario.name, index, population, scenario.sampler, scenario.estimators, targets, self._plan.seed)
 
     def _population(self, scenario: Scenario, index: int) -> Population:
         source = scenario.population
@@ -52,9 +48,7 @@ class Jobs:
             with threadpool_limits(1):
                 population = source(population_stream(self._plan.population_seed, index))
             if not isinstance(population, Population):
-                raise InputError(
-                    f"The population function returned {type(population).__name__}, not a Population."
-                )
+                raise InputError(f"The population function returned {type(population).__name__}, not a Population.")
             self._last = (source, index, population)
         return self._last[2]
 
@@ -91,9 +85,7 @@ def execute(plan: Plan, path: Path, overwrite: bool, progress: bool) -> RunFolde
         "started": started.isoformat(timespec="seconds"),
         "seconds": round(monotonic() - clock, 3),
         "n_jobs": int(n_workers),
-        "estimator_seconds": {
-            name: {k: round(v, 4) for k, v in spent.items()} for name, spent in seconds.items()
-        },
+        "estimator_seconds": {name: {k: round(v, 4) for k, v in spent.items()} for name, spent in seconds.items()},
     }
     folder.save_manifest()
     return folder

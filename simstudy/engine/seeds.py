@@ -28,7 +28,5 @@ def sample_stream(seed: int, scenario: str, population_index: int, replicate: in
     return _stream(seed, _SAMPLE, *_words(scenario), population_index, replicate)
 
 
-def estimator_stream(
-    seed: int, scenario: str, population_index: int, replicate: int, name: str
-) -> np.random.Generator:
+def estimator_stream(seed: int, scenario: str, population_index: int, replicate: int, name: str) -> np.random.Generator:
     return _stream(seed, _ESTIMATOR, *_words(scenario), population_index, replicate, *_words(name))

@@ -27,7 +27,5 @@ class Eblup:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
         sizes = sample.frame.sizes
         residuals = np.bincount(sample.codes, sample.y(target) - model.sums.x @ fit.beta, len(sizes))
-        totals = (
-            model.fixed.area_totals @ fit.beta + residuals + (model.unsampled_z * fit.effects).sum(axis=1)
-        )
+        totals = model.fixed.area_totals @ fit.beta + residuals + (model.unsampled_z * fit.effects).sum(axis=1)
         return Estimate(totals / sizes, diagnostics=model.diagnostics(fit))

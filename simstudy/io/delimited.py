@@ -55,9 +55,7 @@ def read_delimited(content: bytes, wanted: Sequence[str], encoding: str | None, 
             )
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         reason = str(error).strip().removeprefix("Error tokenizing data. C error: ")
-        raise InputError(
-            f"Cannot read '{path}' as a table separated by {_SEPARATORS[separator]}: {reason}."
-        ) from None
+        raise InputError(f"Cannot read '{path}' as a table separated by {_SEPARATORS[separator]}: {reason}.") from None
     rows = rows.fillna("").apply(lambda column: column.str.strip())
     filled = rows != ""
     rows = rows.loc[filled.any(axis=1), filled.any(axis=0)]
@@ -81,14 +79,10 @@ def _decode(content: bytes, encoding: str | None, path: str) -> tuple[str, str]:
         except UnicodeError:
             continue
         except LookupError:
-            raise InputError(
-                f"population.encoding: '{name}' is not an encoding. Try utf-8 or cp1252."
-            ) from None
+            raise InputError(f"population.encoding: '{name}' is not an encoding. Try utf-8 or cp1252.") from None
         guessed = name == "cp1252" and not declared
         return text, "not UTF-8, so taken as cp1252; population.encoding names another" if guessed else name
-    raise InputError(
-        f"'{path}' is not {declared or 'UTF-8'} text. Name its encoding with population.encoding."
-    )
+    raise InputError(f"'{path}' is not {declared or 'UTF-8'} text. Name its encoding with population.encoding.")
 
 
 def _find_header(text: str, wanted: Sequence[str]) -> tuple[str, int]:

@@ -40,17 +40,13 @@ def convert_numbers(
     for column in present:
         fits = column.str.fullmatch(_PATTERNS[decimal])
         if column.name in numeric and not fits.all():
-            row = int(fits.idxmin())
+            row = fits.index[~fits][0]
             raise InputError(
                 f"The column '{column.name}' must hold numbers with a decimal {decimal}, "
                 f"but row {row + 1} has '{column[row]}'."
             )
-        is_code = column.name in labels or (
-            column.name not in numeric and column.str.fullmatch("0[0-9]+").any()
-        )
-        converted.append(
-            (_parse(column, decimal) if fits.all() and not is_code else column).reindex(cells.index)
-        )
+        is_code = column.name in labels or (column.name not in numeric and column.str.fullmatch("0[0-9]+").any())
+        converted.append((_parse(column, decimal) if fits.all() and not is_code else column).reindex(cells.index))
     return pd.concat(converted, axis=1), decimal
 
 
@@ -77,11 +73,7 @@ def _decimal_mark(columns: list[pd.Series], comma_separated: bool) -> str:
 
 def _parse(column: pd.Series, decimal: str) -> pd.Series:
     mark, thousands = _MARKS[decimal]
-    plain = (
-        column.str.replace(f"[{thousands}{_SPACES}]", "", regex=True)
-        .str.replace(mark, ".")
-        .str.replace("−", "-")
-    )
+    plain = column.str.replace(f"[{thousands}{_SPACES}]", "", regex=True).str.replace(mark, ".").str.replace("−", "-")
     values = plain.astype(np.float64)
     whole = (values == values.round()).all() and (values.abs() < 2**53).all()
     return values.astype(np.int64) if whole else values

@@ -31,9 +31,7 @@ class Problem(NamedTuple):
 
 
 @kernel
-def prepare(
-    xx: Array, xy: Array, yy: float, zz: Array, zx: Array, zy: Array, dof: float, restricted: float
-) -> Problem:
+def prepare(xx: Array, xy: Array, yy: float, zz: Array, zx: Array, zy: Array, dof: float, restricted: float) -> Problem:
     n_areas, q, p = zx.shape
     m = p + 1
     between = np.zeros((m + q, q, n_areas))

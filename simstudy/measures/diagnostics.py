@@ -42,7 +42,5 @@ def failures_table(blocks: Iterator[Block], series: Sequence[Series]) -> pd.Data
                 message = "Other messages"
             counts[s][message] += 1
             first.setdefault((s, message), int(block.replicate[row]))
-    rows = [
-        (*series[s], text, n, first[s, text]) for s in sorted(counts) for text, n in counts[s].most_common()
-    ]
+    rows = [(*series[s], text, n, first[s, text]) for s in sorted(counts) for text, n in counts[s].most_common()]
     return pd.DataFrame(rows, columns=[*Series._fields, "message", "count", "first_replicate"])

@@ -54,9 +54,7 @@ class _Accumulator:
 
     def weigh(self, errors: Errors) -> None:
         terms, known = self._terms(errors)
-        parts = [
-            slope * (term - mean) for slope, term, mean in zip(self._slopes, terms, self._means, strict=True)
-        ]
+        parts = [slope * (term - mean) for slope, term, mean in zip(self._slopes, terms, self._means, strict=True)]
         by_area = np.where(known, sum(parts[1:], parts[0]), 0)
         influence = np.dstack([by_area, by_area[:, :, :-1].sum(axis=2) / self._areas])
         self._squares += (influence**2).sum(axis=0)
@@ -80,9 +78,7 @@ class Summary:
         self.series, self.areas = list(series), list(areas)
         names = [name for name in MEASURES if reference or name != "mse_vs_reference"]
         paired = (
-            np.array([self.series.index(one._replace(estimator=reference)) for one in series])
-            if reference
-            else None
+            np.array([self.series.index(one._replace(estimator=reference)) for one in series]) if reference else None
         )
         shape = (len(series), len(areas) + 1)
         self.measures = {name: _Accumulator(MEASURES[name], shape) for name in names}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core import columns
-from simstudy.core.arrays import Array, Codes
+from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import InputError, check_number, listing
 from simstudy.core.population import Population
 from simstudy.io.tables import read_table
@@ -70,9 +70,7 @@ class Broadacre:
     def __call__(self, rng: np.random.Generator) -> Population:
         farms = self._synthetic(rng) if self.path is None else self._real(self.path, rng)
         large = farms["size"] >= farms.groupby("zone", observed=True)["size"].transform("median")
-        farms["poststratum"] = pd.Categorical(
-            farms["zone"].astype(str) + np.where(large, ", large", ", small")
-        )
+        farms["poststratum"] = pd.Categorical(farms["zone"].astype(str) + np.where(large, ", large", ", small"))
         return Population(farms, "region", ["TCC"], note=SYNTHETIC if self.path is None else "")
 
     def _synthetic(self, rng: np.random.Generator) -> pd.DataFrame:
@@ -86,23 +84,19 @@ class Broadacre:
         outlier = np.flatnonzero(source_region == OUTLIER_REGION - 1)[0]
         weights = (np.arange(len(source_region)) != outlier).astype(np.float64)
         drawn = REGIONS["farms"].to_numpy() - OUTLIER_COPIES * (REGIONS.index == OUTLIER_REGION)
-        rows = np.sort(
-            np.append(resample(weights, source_region, drawn, for_rows), [outlier] * OUTLIER_COPIES)
-        )
+        rows = np.sort(np.append(resample(weights, source_region, drawn, for_rows), [outlier] * OUTLIER_COPIES))
 
         region, is_outlier = source_region[rows], rows == outlier
         fixed_cost = OUTLIER_COST * is_outlier
         cost = np.exp(self.cost_slope * log_size + cost_noise)[rows] * ~is_outlier
-        cost_totals = (REGIONS["farms"] * REGIONS["TCC"]).to_numpy() - np.bincount(region, fixed_cost)
+        cost_totals = (REGIONS["farms"] * REGIONS["TCC"]).to_numpy() - totals_by(region, fixed_cost)
         # The paper lists no zones: the ten regions with the largest farms are taken to be pastoral.
         zone = np.select([REGIONS.index <= 10, REGIONS["size"] >= 1000], [0, 1], 2)
         return pd.DataFrame(
             {
                 "region": region + 1,
                 "zone": pd.Categorical.from_codes(zone[region], pd.Index(ZONES)),
-                "size": _scaled(
-                    np.exp(log_size)[rows], region, (REGIONS["farms"] * REGIONS["size"]).to_numpy()
-                ),
+                "size": _scaled(np.exp(log_size)[rows], region, (REGIONS["farms"] * REGIONS["size"]).to_numpy()),
                 "TCC": _scaled(cost, region, cost_totals) + fixed_cost,
             }
         )

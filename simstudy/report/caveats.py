@@ -25,9 +25,7 @@ def caveats(results: Results, comparison: pd.DataFrame) -> list[str]:
     if stored < planned:
         found.append(f"This run is partial: it holds {stored:,} of its {planned:,} replicates.")
     if manifest.replications < _FEW_REPLICATES:
-        found.append(
-            f"With only {manifest.replications} replicates, the Monte Carlo errors are themselves rough."
-        )
+        found.append(f"With only {manifest.replications} replicates, the Monte Carlo errors are themselves rough.")
     diagnostics = results.diagnostics
     for name, words in (
         ("failed", "failed on some samples, and their measures rest on the other samples"),
@@ -38,14 +36,12 @@ def caveats(results: Results, comparison: pd.DataFrame) -> list[str]:
         if len(hit):
             found.append(f"These estimators {words}: {listing(hit['estimator'].unique())}.")
     if len(comparison):
-        changed = [
-            text for text in manifest.overrides if text.lstrip("+~").partition("=")[0] not in _HARMLESS_KEYS
-        ]
+        changed = [text for text in manifest.overrides if text.lstrip("+~").partition("=")[0] not in _HARMLESS_KEYS]
         if changed:
             found.append(f"The study differs from the paper's in: {'; '.join(changed)}.")
         if manifest.populations == 1:
             found.append(
                 "With one population, a band shows Monte Carlo error alone. It leaves out how ours may differ from "
-                "the paper's population, so many published figures will fall outside. Add populations=20 to include that."
+                "the paper's, so many published figures will fall outside. Add populations=20 to include that."
             )
     return found

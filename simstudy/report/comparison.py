@@ -68,9 +68,7 @@ def claim_verdict(claim: Claim, found: Band) -> str:
     return "fails" if found.high <= claim.above or found.low >= claim.below else "mixed"
 
 
-def compare(
-    tables: Sequence[Table], claims: Sequence[Claim], results: Results
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def compare(tables: Sequence[Table], claims: Sequence[Claim], results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The contents of comparison.csv and claims.csv. What the run cannot give has no verdict."""
     cells = [(table, cell) for table in tables if table.compared for cell in table.cells if cell.published]
     statistics = [cell.statistic for _, cell in cells] + [claim.statistic for claim in claims]
@@ -79,12 +77,8 @@ def compare(
     compared, judged = [], []
     for (table, cell), ours in zip(cells, found, strict=False):
         published, ours = float(str(cell.published)), ours or nothing
-        verdict = (
-            None if math.isnan(ours.low) else "inside" if ours.low <= published <= ours.high else "outside"
-        )
-        compared.append(
-            (table.name, heading(cell.row), heading(cell.column), published, *ours, verdict, cell.fitted)
-        )
+        verdict = None if math.isnan(ours.low) else "inside" if ours.low <= published <= ours.high else "outside"
+        compared.append((table.name, heading(cell.row), heading(cell.column), published, *ours, verdict, cell.fitted))
     for claim, ours in zip(claims, found[len(cells) :], strict=True):
         value, _, low, high = ours or nothing
         judged.append((claim.text, value, low, high, claim_verdict(claim, ours) if ours else None))
@@ -104,9 +98,7 @@ def scorecard(comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
     ):
         verdicts = comparison.loc[comparison["fitted"] == fitted, "verdict"].dropna()
         if len(verdicts):
-            lines.append(
-                f"{words}: {(verdicts == 'inside').sum()} of {len(verdicts)} are inside their bands."
-            )
+            lines.append(f"{words}: {(verdicts == 'inside').sum()} of {len(verdicts)} are inside their bands.")
     if claims["verdict"].notna().any():
         holds, fails, mixed = ((claims["verdict"] == word).sum() for word in ("holds", "fails", "mixed"))
         lines.append(f"Claims: {holds} hold, {fails} fail, and {mixed} are mixed.")

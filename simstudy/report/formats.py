@@ -32,9 +32,7 @@ def csv_text(table: pd.DataFrame) -> str:
     """A label that a spreadsheet would run as a formula gets an apostrophe in front."""
 
     def safe(cell: object) -> object:
-        runs = (
-            isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) and not re.fullmatch(r"-?[\d.]+", cell)
-        )
+        runs = isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) and not re.fullmatch(r"-?[\d.]+", cell)
         return f"'{cell}" if runs else cell
 
     table = table.copy()
@@ -58,8 +56,7 @@ def markdown(grid: Grid) -> str:
         "|" + ":--|" * len(grid.stub) + "--:|" * len(grid.columns),
     ]
     lines += [
-        line([*row, *(f"{entry.ours} {entry.theirs}".strip() for entry in entries)])
-        for row, entries in grid.rows
+        line([*row, *(f"{entry.ours} {entry.theirs}".strip() for entry in entries)]) for row, entries in grid.rows
     ]
     return "\n".join([f"**{markdown_text(grid.title)}**", "", *lines, "", markdown_text(grid.note), ""])
 
@@ -71,12 +68,7 @@ def latex(grid: Grid) -> str:
         return "".join(_LATEX.get(character, character) for character in label)
 
     def cell(entry: Entry) -> str:
-        return (
-            text(f"{entry.ours} {entry.theirs}".strip())
-            .replace("--", "–")
-            .replace("-", "$-$")
-            .replace("–", "--")
-        )
+        return text(f"{entry.ours} {entry.theirs}".strip()).replace("--", "–").replace("-", "$-$").replace("–", "--")
 
     head = []
     for depth, spans in enumerate(grid.header(), 1):

@@ -37,19 +37,14 @@ class Grid:
     title: str
     stub: tuple[str, ...]
     columns: list[tuple[str, ...]]
-    rows: list[
-        tuple[tuple[str, ...], list[Entry]]
-    ]  # an outer heading is blank where it repeats the one above
+    rows: list[tuple[tuple[str, ...], list[Entry]]]  # an outer heading is blank where it repeats the one above
     note: str
     numbers: pd.DataFrame  # unrounded, for the CSV
 
     def header(self) -> list[list[tuple[str, int]]]:
         """The lines of column headings, each heading with the number of columns that it spans."""
         return [
-            [
-                (key[-1], len(list(same)))
-                for key, same in itertools.groupby(c[: depth + 1] for c in self.columns)
-            ]
+            [(key[-1], len(list(same))) for key, same in itertools.groupby(c[: depth + 1] for c in self.columns)]
             for depth in range(len(self.columns[0]))
         ]
 
@@ -59,7 +54,7 @@ def rounded(value: float, mcse: float, digits: int = 2) -> tuple[str, str]:
     has_error = math.isfinite(mcse) and mcse > 1e-12 * max(abs(value), 1)
     if has_error:
         digits = -math.floor(math.log10(mcse / 3))
-    shown = [f"{round(x, digits) + 0.0:,.{max(digits, 0)}f}" for x in (value, mcse)]
+    shown = [f"{round(x, digits) + 0.0:.{max(digits, 0)}f}" for x in (value, mcse)]
     return shown[0], shown[1] if has_error else ""
 
 

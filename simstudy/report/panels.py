@@ -48,9 +48,7 @@ def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> 
         ):
             if count:
                 where = axes.get_xaxis_transform()
-                axes.text(
-                    position, edge, f"{arrow}{count}", transform=where, ha="center", va=align, fontsize=7
-                )
+                axes.text(position, edge, f"{arrow}{count}", transform=where, ha="center", va=align, fontsize=7)
 
 
 def area_profiles(
@@ -74,9 +72,7 @@ def area_profiles(
                     factor * results.measure(measure, name, "area", **where),
                     look(name, _estimators(results)),
                 )
-                axes.plot(
-                    areas, found.value, linestyle=line, linewidth=1.2, markersize=3, label=name, **style
-                )
+                axes.plot(areas, found.value, linestyle=line, linewidth=1.2, markersize=3, label=name, **style)
                 band = found.value - 2 * found.mcse, found.value + 2 * found.mcse
                 axes.fill_between(areas, *band, color=style["color"], alpha=0.15, linewidth=0)
     for top, bottom, title in zip(grid[0], grid[-1], panels, strict=True):

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 Statistic: TypeAlias = Callable[[Results], Measured]
 
 
-def measure(
-    name: str, estimator: str, level: str = "population", *, times: float = 1, **where: Any
-) -> Statistic:
+def measure(name: str, estimator: str, level: str = "population", *, times: float = 1, **where: Any) -> Statistic:
     """The statistic `times` × `Results.measure(name, estimator, level, **where)`."""
     return lambda results: times * results.measure(name, estimator, level, **where)
 
@@ -82,9 +80,7 @@ class Claim:
 
     @property
     def text(self) -> str:
-        bounds = [
-            f"{word} {x:g}" for word, x in (("above", self.above), ("below", self.below)) if math.isfinite(x)
-        ]
+        bounds = [f"{word} {x:g}" for word, x in (("above", self.above), ("below", self.below)) if math.isfinite(x)]
         return f"{self.finding} [{self.test}: {' and '.join(bounds)}]"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _COUNTS = {
 _MOST_FIGURES = 12
 
 
-def _targets(results: Results) -> Iterator[tuple[ScenarioRecord, dict[str, str]]]:
+def _targets(results: Results) -> Iterator[tuple[ScenarioRecord, dict[str, Any]]]:
     for record in results.manifest.scenarios:
         for outcome in record.outcomes:
             for estimand in record.estimands:
@@ -40,18 +41,13 @@ def _varying(results: Results) -> list[str]:
 def estimators_table(results: Results) -> Table:
     keys, reference, cells = _varying(results), results.manifest.reference, []
     for record, where in _targets(results):
-        rmse = {
-            name: evaluate(measure("relative_rmse", name, "mean", **where), results)
-            for name in record.estimators
-        }
+        rmse = {name: evaluate(measure("relative_rmse", name, "mean", **where), results) for name in record.estimators}
         rank = {name: np.inf if found is None else found.value for name, found in rmse.items()}
         for name in sorted(rank, key=rank.__getitem__):
             row = (*(where[key] for key in keys), name)
             for level, group in _LEVELS.items():
                 for key, label in _COLUMNS.items():
-                    cells.append(
-                        Cell(row, (group, label), measure(key, name, level, times=100, **where), digits=1)
-                    )
+                    cells.append(Cell(row, (group, label), measure(key, name, level, times=100, **where), digits=1))
                 if reference:
                     ratio = measure("mse_vs_reference", name, level, **where)
                     cells.append(Cell(row, (group, f"MSE / {reference}"), ratio))
@@ -76,9 +72,7 @@ def diagnostics_table(results: Results) -> Table:
         for row in found[found["diagnostic"] == name].to_dict("records")
     ]
     note = f"Each entry counts the replicates in which it happened, out of {found['n'].max():,}."
-    return Table(
-        "diagnostics", "Failures and warnings", (*map(str.title, keys), "Estimator"), cells, note=note
-    )
+    return Table("diagnostics", "Failures and warnings", (*map(str.title, keys), "Estimator"), cells, note=note)
 
 
 def drawings(results: Results) -> list[Drawing]:
@@ -87,6 +81,6 @@ def drawings(results: Results) -> list[Drawing]:
         for key, label in (("relative_rmse", "Relative RMSE"), ("coverage", "Coverage")):
             subject = heading([where[name] for name in keys])
             caption = f"{label} in each area{f' ({subject})' * bool(keys)}. Bars are two Monte Carlo errors each way."
-            draw = partial(Results.plot, measure=key, **where)  # type: ignore[arg-type]
+            draw = partial(Results.plot, measure=key, **where)
             found.append(Drawing(f"{key}_{number}" if keys else key, caption, draw))
     return found[:_MOST_FIGURES]

@@ -73,13 +73,11 @@ def _assemble(results: Results) -> Report:
     comparison, claims = compare(tables, paper.claims, results)
     grids = [grid for table in tables if (grid := lay_out(table, results, comparison))]
     page = results.folder.path / "report.html"
-    return Report(
-        paper, caveats(results, comparison), scorecard(comparison, claims), grids, comparison, claims, page
-    )
+    return Report(paper, caveats(results, comparison), scorecard(comparison, claims), grids, comparison, claims, page)
 
 
 def _draw(drawings: Sequence[Drawing], results: Results) -> Iterator[tuple[Drawing, bytes, bytes]]:
-    from simstudy.results.plots import style
+    from simstudy.results.plots import freeze_layout, style
 
     for drawing in drawings:
         png, pdf = io.BytesIO(), io.BytesIO()
@@ -88,8 +86,8 @@ def _draw(drawings: Sequence[Drawing], results: Results) -> Iterator[tuple[Drawi
                 figure = drawing.draw(results)
             except NotInRunError:
                 continue
+            freeze_layout(figure)
             figure.savefig(png, format="png", metadata={"Software": None})
-            figure.set_layout_engine("none")  # the layout is the slow part, and is already solved
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         yield drawing, png.getvalue(), pdf.getvalue()
 

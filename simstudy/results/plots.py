@@ -44,6 +44,14 @@ def style() -> Iterator[None]:
         yield
 
 
+def freeze_layout(figure: Figure) -> None:
+    """Place the panels once. Otherwise each format that is saved draws the figure twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
 def axis_of(measure: str) -> tuple[str, float, float]:
     return _AXES.get(measure, (measure.replace("_", " "), 1, 0.0))
 
@@ -54,9 +62,7 @@ def look(estimator: str, estimators: Sequence[str]) -> dict[str, Any]:
     return {"color": _COLOURS[position % len(_COLOURS)], "marker": _MARKERS[position % len(_MARKERS)]}
 
 
-def against_sample_size(
-    measure: str, by_name: Mapping[str, Measured], n: Array, estimators: Sequence[str]
-) -> Figure:
+def against_sample_size(measure: str, by_name: Mapping[str, Measured], n: Array, estimators: Sequence[str]) -> Figure:
     label, factor, ideal = axis_of(measure)
     with style():
         figure = Figure(figsize=(8, 4.2))

@@ -40,8 +40,7 @@ class Results:
         self._kept, self._memo = kept, Memo()
 
     def __repr__(self) -> str:
-        manifest = self.manifest
-        return f"<Results of '{manifest.name}': {len(manifest.scenarios)} scenario(s), {manifest.replications:,} replicates>"
+        return f"<Results of '{self.manifest.name}', with {self.manifest.replications:,} replicates a scenario>"
 
     def on_population(self, index: int) -> "Results":
         check_integer("The population's index", index, 1, self.manifest.populations)
@@ -88,9 +87,7 @@ class Results:
         _choose("measure", name, list(summary.measures))
         if area is None:
             return summary.measured(name, series, level)
-        return summary.measured(
-            name, series, "area", summary.areas.index(_choose("area", str(area), summary.areas))
-        )
+        return summary.measured(name, series, "area", summary.areas.index(_choose("area", str(area), summary.areas)))
 
     def estimates(
         self,
@@ -102,10 +99,7 @@ class Results:
     ) -> pd.DataFrame:
         """An estimator's estimates, with a row for each replicate and a column for each area."""
         record, s = self._find(estimator, scenario, outcome, estimand)
-        parts = [
-            pd.DataFrame(block.estimate[:, s, :-1], block.replicate, copy=True)
-            for block in self._blocks(record)
-        ]
+        parts = [pd.DataFrame(block.estimate[:, s, :-1], block.replicate, copy=True) for block in self._blocks(record)]
         return pd.concat(parts).set_axis(self._areas(record).index, axis=1).rename_axis("replicate")
 
     def by_replicate(
@@ -135,9 +129,7 @@ class Results:
     def replicates(self) -> pd.DataFrame:
         """Every stored row of this population, in memory."""
         files = [
-            file
-            for one in self.manifest.scenarios
-            for _, file in self.folder.chunks(one.name, self.population_index)
+            file for one in self.manifest.scenarios for _, file in self.folder.chunks(one.name, self.population_index)
         ]
         rows = pd.concat(map(pd.read_parquet, files), ignore_index=True)
         return rows if self._kept is None else rows[rows["replicate"].isin(self._kept)].reset_index(drop=True)
@@ -157,7 +149,9 @@ class Results:
     def units(self, columns: Sequence[str] | None = None, *, scenario: str | None = None) -> pd.DataFrame:
         """The population itself, if the run had `store_population`."""
         table = self.folder.read_table(self._record(scenario).name, self.population_index, "units")
-        return table if columns is None else table[[_choose("column", name, list(table)) for name in columns]]
+        return (
+            table if columns is None else table[[_choose("column", name, table.columns.tolist()) for name in columns]]
+        )
 
     def plot(
         self,
@@ -172,9 +166,7 @@ class Results:
         from simstudy.results.plots import against_sample_size
 
         every = list(self._record(scenario).estimators)
-        find = partial(
-            self.measure, measure, level="area", scenario=scenario, outcome=outcome, estimand=estimand
-        )
+        find = partial(self.measure, measure, level="area", scenario=scenario, outcome=outcome, estimand=estimand)
         by_name = {name: find(name) for name in estimators or every}
         return against_sample_size(measure, by_name, self.areas(scenario)["n"].to_numpy(), every)
 
@@ -218,9 +210,7 @@ class Results:
         return summary
 
     def _by_scenario(self, table: Callable[[ScenarioRecord], pd.DataFrame]) -> pd.DataFrame:
-        started = [
-            one for one in self.manifest.scenarios if self.folder.chunks(one.name, self.population_index)
-        ]
+        started = [one for one in self.manifest.scenarios if self.folder.chunks(one.name, self.population_index)]
         if not started:
             raise NotInRunError(f"'{self.folder.path}' holds no replicates.")
         joined = pd.concat({record.name: table(record) for record in started}, names=["scenario", None])

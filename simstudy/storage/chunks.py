@@ -56,9 +56,7 @@ def encode(block: Block, layout: Layout) -> bytes:
         "diagnostics": _as_map(block.diagnostics, whole),
     }
     sink = pa.BufferOutputStream()
-    pq.write_table(
-        pa.table(columns), sink, use_dictionary=_REPEATING, write_statistics=False, write_page_checksum=True
-    )
+    pq.write_table(pa.table(columns), sink, use_dictionary=_REPEATING, write_statistics=False, write_page_checksum=True)
     return sink.getvalue().to_pybytes()
 
 
@@ -77,9 +75,7 @@ def decode(path: Path, count: int, n_series: int, n_areas: int) -> Block:
     shape = (count, n_series, n_areas + 1)
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            table = file.read(
-                ["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics"], use_threads=False
-            )
+            table = file.read(["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics"], use_threads=False)
         arrays = {name: table[name].to_numpy().reshape(shape) for name in ("replicate", "n", *_BY_AREA)}
         whole = table.take(np.arange(n_areas, len(table), n_areas + 1))
         largest, failure = (whole[name].to_numpy().reshape(shape[:2]) for name in ("largest", "failure"))

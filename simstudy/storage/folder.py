@@ -38,9 +38,7 @@ class RunFolder:
         if (path / "manifest.json").exists():
             cls.open(path)
             if not overwrite:
-                raise InputError(
-                    f"'{path}' already holds a run. Choose another output, or add overwrite=true."
-                )
+                raise InputError(f"'{path}' already holds a run. Choose another output, or add overwrite=true.")
         elif taken := [name for name in _TOP_FILES + _FOLDERS if (path / name).exists()]:
             raise InputError(f"'{path}' is not a run, but holds {listing(taken)}. Choose another output.")
         elif path.is_file():
@@ -112,9 +110,7 @@ class RunFolder:
             if numbers := re.fullmatch(r".*-r(\d+)-(\d+)", file.stem):
                 replicates = range(int(numbers[1]), int(numbers[2]) + 1)
                 if found and replicates.start < found[-1][0].stop:
-                    raise InputError(
-                        f"'{file}' repeats replicates of '{found[-1][1].name}'. Are two runs mixed?"
-                    )
+                    raise InputError(f"'{file}' repeats replicates of '{found[-1][1].name}'. Are two runs mixed?")
                 found.append((replicates, file))
         return found
 

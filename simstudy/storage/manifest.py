@@ -25,12 +25,7 @@ class ScenarioRecord:
 
     @property
     def series(self) -> list[Series]:
-        return [
-            Series(y, kind, name)
-            for y in self.outcomes
-            for kind in self.estimands
-            for name in self.estimators
-        ]
+        return [Series(y, kind, name) for y in self.outcomes for kind in self.estimands for name in self.estimators]
 
 
 @dataclass
@@ -50,10 +45,7 @@ class Manifest:
     report_files: list[str] = field(default_factory=list)
 
     def to_json(self) -> str:
-        return (
-            json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2, ensure_ascii=False)
-            + "\n"
-        )
+        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2, ensure_ascii=False) + "\n"
 
     @classmethod
     def from_json(cls, content: bytes, where: str) -> "Manifest":

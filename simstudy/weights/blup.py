@@ -27,9 +27,7 @@ class BlupWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
-        return Weights(
-            blup_weights(fit.gls, model), Regression(model.fixed, fit.beta), model.diagnostics(fit)
-        )
+        return Weights(blup_weights(fit.gls, model), Regression(model.fixed, fit.beta), model.diagnostics(fit))
 
 
 @dataclass(frozen=True)

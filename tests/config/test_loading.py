@@ -1,0 +1,69 @@
+import pytest
+
+import simstudy
+from simstudy import InputError, load_study
+from simstudy.estimators import Eblup, WeightedMean
+from simstudy.weights import BlupWeights
+
+PLUGINS = """
+from simstudy import Estimate
+
+def shrunk(sample, target, share=0.0):
+    means = sample.values(target).groupby(sample.area).mean()
+    return Estimate((1 - share) * means + share * means.mean())
+"""
+STUDY = """
+population: broadacre
+sampler: {name: stratified, n: 300}
+estimators: [RIP, mine]
+replications: 4
+methods:
+  mine: {_target_: my_plugins.shrunk, share: 0.5}
+scenarios:
+  small:
+  large:
+    sampler: {n: 600}
+    covariates: size
+"""
+
+
+@pytest.fixture
+def study_file(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend("")  # so that the folder added to the path is forgotten afterwards
+    (tmp_path / "my_plugins.py").write_text(PLUGINS)
+    (tmp_path / "study.yaml").write_text(STUDY)
+    return tmp_path / "study.yaml"
+
+
+def test_presets_follow_the_model_keys_and_take_their_own():
+    overrides = ["covariates=log(size)+zone", "methods.RIW.formula=size + (size | region)", "methods.RSP.method=ML"]
+    estimators = load_study("chambers2005", *overrides).scenarios[0].estimators
+    assert estimators["FEW"] == WeightedMean(BlupWeights("log(size)+zone"))
+    assert estimators["RIW"] == WeightedMean(BlupWeights("size + (size | region)"))
+    assert estimators["RSP"] == Eblup("log(size)+zone + (`size` | `region`)", "ML")
+    assert estimators["RIW-Mean"] == WeightedMean(BlupWeights("1 + (1 | region)"))
+
+
+def test_a_users_scenarios_and_plugin_run_on_workers_and_again_from_the_stored_config(study_file, tmp_path):
+    study = load_study(study_file, n_jobs=2)
+    small, large = study.scenarios
+    assert (study.name, small.sampler.n, large.sampler.n) == ("study", 300, 600)
+    assert large.estimators["RIP"].formula == "size + (1 | `region`)"
+    first = study.run(tmp_path / "out")
+    assert first.by_replicate("mine", scenario="large")["n"].tolist() == [600] * 4
+    assert load_study(tmp_path / "out/config.yaml", n_jobs=1).run().summary.equals(first.summary)
+
+
+def test_a_file_can_extend_a_built_in_experiment(tmp_path):
+    (tmp_path / "mine.yml").write_text("experiment: chambers2005\nsampler: {n: 800}\n", encoding="utf-16")
+    study = load_study(tmp_path / "mine.yml")
+    assert (study.paper, study.scenarios[0].sampler.n, len(study.scenarios[0].estimators)) == ("chambers2005", 800, 18)
+
+
+def test_an_override_that_every_scenario_hides_is_refused(study_file):
+    with pytest.raises(InputError, match=r"sampler\.n would have no effect"):
+        load_study(study_file, "scenarios.small={sampler:{n:100}}", "sampler.n=50")
+
+
+def test_the_public_names_all_exist():
+    assert [name for name in simstudy.__all__ if not hasattr(simstudy, name)] == []

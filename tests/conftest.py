@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from tests.support import small_population
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def population():
+    return small_population()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Reads public data sets and other packages' results on them, which this repository does not hold."""
+    folder = os.environ.get("SIMSTUDY_REFERENCE_DIR")
+    if not folder:
+        pytest.skip("SIMSTUDY_REFERENCE_DIR does not name a folder with data/ and reference/")
+    return lambda name: pd.read_csv(Path(folder) / f"{name}.csv")

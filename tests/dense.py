@@ -1,0 +1,63 @@
+"""The papers' formulas as printed, with N by N matrices and the covariates' own columns."""
+
+import numpy as np
+import pandas as pd
+from numpy.linalg import inv
+
+from simstudy.fits import mixed_fit, sample_model
+
+FORMULAS = {"x + g": 0, "x + g + (1 | area)": 1, "x + g + (x | area)": 2}
+
+
+def own_covariance(sample, target, formula, method="REML"):
+    """The fitted Σ for the formula's own random columns, and σ²."""
+    fit, basis = mixed_fit(sample, target, formula, method), sample_model(sample, formula).random.basis
+    return basis @ fit.covariance @ basis.T, fit.variance
+
+
+class Dense:
+    """A sample of `small_population` under one of FORMULAS."""
+
+    def __init__(self, population, sample, formula):
+        data = population.data
+        self.X = np.column_stack([np.ones(len(data)), data["x"], pd.get_dummies(data["g"]).iloc[:, 1:]]).astype(float)
+        self.Z = self.X[:, : FORMULAS[formula]]
+        self.area = population.frame.codes
+        self.s, self.r = sample.rows, np.setdiff1d(np.arange(len(data)), sample.rows)
+        self.Xs, self.d = self.X[self.s], 1 / sample.pi
+
+    def V(self, sigma, variance):
+        return variance * np.eye(len(self.X)) + (self.area[:, None] == self.area) * (self.Z @ sigma @ self.Z.T)
+
+    def H(self, Vss):
+        return inv(self.Xs.T @ inv(Vss) @ self.Xs) @ self.Xs.T @ inv(Vss)
+
+    def parts(self, V):
+        Vss = V[np.ix_(self.s, self.s)]
+        return self.H(Vss), inv(Vss) @ V[np.ix_(self.s, self.r)].sum(axis=1)
+
+    def eq_6(self, d, H, K):
+        return d + H.T @ (self.X.sum(axis=0) - self.Xs.T @ d) + (np.eye(len(d)) - H.T @ self.Xs.T) @ K
+
+    def eq_11(self, V):
+        return self.eq_6(np.ones(len(self.s)), *self.parts(V))
+
+    def eq_14(self, V, y):
+        H, K = self.parts(V)
+        beta, means = H @ y, []
+        for d in np.unique(self.area):
+            i, rest = self.area[self.s] == d, self.r[self.area[self.r] == d]
+            total = y[i].sum() + self.X[rest].sum(axis=0) @ beta + K[i] @ (y[i] - self.Xs[i] @ beta)
+            means.append(total / (self.area == d).sum())
+        return np.array(means)
+
+    def eq_17(self, w, y, beta):
+        """The weighted means and their MSEs; last, the population's."""
+        found = []
+        for inside in [*(self.area == d for d in np.unique(self.area)), np.ones(len(self.X), bool)]:
+            i, N = inside[self.s], inside.sum()
+            u = (N * w[i] - w[i].sum()) / w[i].sum()
+            theta = (u**2 + (N - i.sum()) / (i.sum() - 1)) / N**2
+            bias = (w[i] @ self.Xs[i] / w[i].sum() - self.X[inside].mean(axis=0)) @ beta
+            found.append((w[i] @ y[i] / w[i].sum(), theta @ (y[i] - self.Xs[i] @ beta) ** 2 + bias**2))
+        return np.array(found).T
