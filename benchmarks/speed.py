@@ -1,4 +1,4 @@
-"""CPU time for a replicate on one core, against a loop in R.
+"""CPU time for a replicate of every scenario on one core, against a loop in R.
 
 Ours covers drawing the sample, every estimator with its MSEs, and encoding the Parquet chunk. The two take
 turns, so that a busy machine slows both. R's last sample of each turn is estimated by us too, which shows
@@ -20,44 +20,48 @@ from simstudy.engine.job import Job
 from simstudy.engine.runner import Jobs
 
 TURNS = 5
-REPLICATES = {"chambers2005": (20, 500)}  # in a turn: R's, and ours
+REPLICATES = {"chambers2005": (20, 500), "chandra_chambers": (6, 200)}  # in a turn: R's, and ours
+_CHUNK = 50
 
 
 def _differences(job: Job, folder: Path) -> Iterator[float]:
-    rows = np.loadtxt(folder / "rows.txt", dtype=np.intp) - 1
+    drawn = pd.read_csv(folder / "sample.csv")
+    rows = drawn["row"].to_numpy() - 1
     codes = job.population.frame.codes[rows]
-    sample = job.population.sample(rows, (np.bincount(codes) / job.population.frame.sizes)[codes])
-    for theirs in pd.read_csv(folder / "estimates.csv").to_dict("records"):
-        found = job.estimators[theirs["estimator"]](sample, Target(theirs["outcome"]))
-        means = np.asarray(found.areas)
-        ours = found.population if pd.isna(theirs["area"]) else means[int(theirs["area"]) - 1]
-        yield abs(ours - theirs["estimate"]) / max(abs(theirs["estimate"]), 1e-9)
+    by_area = (np.bincount(codes, minlength=len(job.layout.areas)) / job.population.frame.sizes)[codes]
+    sample = job.population.sample(rows, drawn["pi"].fillna(pd.Series(by_area)))
+    for (outcome, name), theirs in pd.read_csv(folder / "estimates.csv").groupby(["outcome", "estimator"]):
+        found = job.estimators[str(name)](sample, Target(str(outcome)))
+        ours = {"estimate": found.areas, "mse": found.mse, "population": found.population}
+        for part, position, value in theirs[["part", "position", "value"]].dropna().itertuples(index=False):
+            yield abs(np.ravel(np.asarray(ours[part]))[position] - value) / max(abs(value), 1e-9)
+
+
+def _turns(job: Job, experiment: str, folder: Path, differences: list[float]) -> Iterator[tuple[float, float]]:
+    in_r, in_ours = REPLICATES[experiment]
+    files = [folder / f"population.{kind}" for kind in ("csv", "rds")]
+    job.population.data.to_csv(files[0], index=False)
+    rscript("-e", "a <- commandArgs(TRUE); saveRDS(read.csv(a[1]), a[2])", *files)
+    job.chunk(range(1, 3))
+    for turn in range(TURNS):
+        theirs = float(rscript(SCRIPTS / f"{experiment}.R", folder, job.scenario, in_r, turn))
+        start = time.process_time()
+        for first in range(turn * in_ours, (turn + 1) * in_ours, _CHUNK):
+            job.chunk(range(first + 1, first + _CHUNK + 1))
+        yield theirs, (time.process_time() - start) / in_ours
+        differences += _differences(job, folder)
 
 
 def measure(experiment: str) -> str:
     study = load_study(experiment)
-    job = Jobs(study).make(study.scenarios[0], 1)
-    in_r, in_ours = REPLICATES[experiment]
-    seconds: list[tuple[float, float]] = []
+    jobs = Jobs(study)
     differences: list[float] = []
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        folder = Path(scratch)
-        job.population.data.to_csv(folder / "population.csv", index=False)
-        rscript("-e", "a <- commandArgs(TRUE); saveRDS(read.csv(a[1]), a[2])", *(
-            folder / f"population.{kind}" for kind in ("csv", "rds")
-        ))  # fmt: skip
-        job.chunk(range(1, 3))
-        for turn in range(TURNS):
-            theirs = float(rscript(SCRIPTS / f"{experiment}.R", folder, in_r, turn))
-            start = time.process_time()
-            for first in range(turn * in_ours, (turn + 1) * in_ours, 50):
-                job.chunk(range(first + 1, first + 51))
-            seconds.append((theirs, (time.process_time() - start) / in_ours))
-            differences += _differences(job, folder)
-    r, ours = np.array(seconds).T
+        seconds = [list(_turns(jobs.make(one, 1), experiment, Path(scratch), differences)) for one in study.scenarios]
+    r, ours = np.sum(seconds, axis=0).T
     return (
         f"{experiment}: R {1000 * np.median(r):.0f} ms, simstudy {1000 * np.median(ours):.2f} ms a replicate. "
         f"{np.median(r / ours):.0f} times faster ({min(r / ours):.0f} to {max(r / ours):.0f} over {TURNS} turns). "
-        f"On the same samples, the median relative difference of {len(differences)} estimates is "
-        f"{np.median(differences):.0e}, and {np.mean(np.array(differences) < 1e-3):.0%} are within 0.1%."
+        f"On the same samples, the median relative difference of {len(differences):,} estimates and MSEs is "
+        f"{np.median(differences):.0e}, and {np.mean(np.array(differences) < 1e-3):.1%} are within 0.1%."
     )

@@ -1,7 +1,7 @@
 """Models of a sample, named by formula. Estimators that ask for the same one share it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,7 +26,11 @@ class SampleModel:
     sums: AreaSums
     totals: Array  # of the fixed columns, over the whole population
 
-    @property
+    @cached_property
+    def unsampled_x(self) -> Array:
+        return self.fixed.area_totals - self.sums.sampled_x
+
+    @cached_property
     def unsampled_z(self) -> Array:
         """Each area's totals of the random columns over its unsampled units."""
         return self.random.area_totals - self.sums.sampled_z

@@ -61,3 +61,33 @@ class Dense:
             bias = (w[i] @ self.Xs[i] / w[i].sum() - self.X[inside].mean(axis=0)) @ beta
             found.append((w[i] @ y[i] / w[i].sum(), theta @ (y[i] - self.Xs[i] @ beta) ** 2 + bias**2))
         return np.array(found).T
+
+    def prasad_rao(self, sigma, variance, fpc):
+        """The MSE of each area's EBLUP and, last, the population's, from the general formulas.
+
+        The predictor is l'β̂ + b'(y − Xβ̂). Its g3 is tr(∂b' V ∂b I⁻¹), with numerical derivatives of b.
+        """
+        n, q = len(self.s), len(sigma)
+        pairs = [np.outer(a, b) + np.outer(b, a) for i, a in enumerate(np.eye(q)) for b in np.eye(q)[: i + 1]]
+        directions = [self.V(pair, 0) for pair in pairs] + [self.V(0 * sigma, 1)]
+        ss, V = np.ix_(self.s, self.s), self.V(sigma, variance)
+        scores = [inv(V[ss]) @ D[ss] for D in directions]
+        covariance = inv([[np.trace(A @ B) / 2 for A in scores] for B in scores])
+        found = []
+        for inside in [*(self.area == d for d in np.unique(self.area)), np.ones(len(self.X), bool)]:
+            share = inside / inside.sum()
+            if fpc:
+                share[self.s] = 0
+
+            def b(effects, errors):
+                return inv(effects[ss] + errors * np.eye(n)) @ effects[self.s] @ share  # noqa: B023
+
+            effects = self.V(sigma, 0)
+            weights = b(effects, variance)
+            g1 = share @ (V if fpc else effects) @ share - weights @ V[ss] @ weights
+            h = share @ self.X - weights @ self.Xs
+            g2 = h @ inv(self.Xs.T @ inv(V[ss]) @ self.Xs) @ h
+            slopes = [b(effects + 1e-6 * D, variance) - b(effects - 1e-6 * D, variance) for D in directions[:-1]]
+            slopes = np.array([*slopes, b(effects, variance + 1e-6) - b(effects, variance - 1e-6)]) / 2e-6
+            found.append(g1 + g2 + 2 * np.trace(slopes @ V[ss] @ slopes.T @ covariance))
+        return np.array(found)

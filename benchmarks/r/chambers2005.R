@@ -32,5 +32,5 @@ time_loop(draw, function(rows) {
     out[m$names[1]] <- mean_with(calibrate(1 + b$K, X, b$VX, m$x$totals, b$C))
     out[m$names[2]] <- mean_with(calibrate(d + b$K, X, b$VX, m$x$totals, b$C))
   }
-  data.frame(outcome = "TCC", estimator = names(out), area = NA, estimate = out)
+  list(TCC = lapply(out, function(value) list(population = value)))
 })

@@ -1,15 +1,27 @@
-# What the R loops share. Each is run as: Rscript LOOP.R FOLDER REPLICATES SEED
+# What the R loops share. Each is run as: Rscript LOOP.R FOLDER SCENARIO REPLICATES SEED
 arguments <- commandArgs(trailingOnly = TRUE)
 folder <- arguments[1]
+scenario <- arguments[2]
 population <- readRDS(file.path(folder, "population.rds"))
 
-# Times `one(rows)` on fresh samples. The last sample and its estimates are kept, to check against ours.
+# Times `one(rows)` on fresh samples. It returns, by outcome and then by estimator, a list with each area's
+# `estimate` and `mse`, or with the `population`'s estimate. The last sample is kept, to check against ours.
+# `draw()` may give the rows an attribute "pi"; otherwise the sample is taken as stratified by area.
 time_loop <- function(draw, one) {
-  replicates <- as.integer(arguments[2])
-  set.seed(as.integer(arguments[3]))
+  replicates <- as.integer(arguments[3])
+  set.seed(as.integer(arguments[4]))
   for (warm_up in 1:2) one(draw())
-  used <- system.time(for (r in seq_len(replicates)) estimates <- one(rows <- draw()))
-  writeLines(as.character(rows), file.path(folder, "rows.txt"))
-  write.csv(estimates, file.path(folder, "estimates.csv"), row.names = FALSE)
+  used <- system.time(for (r in seq_len(replicates)) found <- one(rows <- draw()))
+  pi <- attr(rows, "pi")
+  write.csv(data.frame(row = c(rows), pi = if (is.null(pi)) NA else pi), file.path(folder, "sample.csv"))
+  long <- list()
+  for (outcome in names(found)) for (estimator in names(found[[outcome]])) {
+    parts <- found[[outcome]][[estimator]]
+    for (part in names(parts)) {
+      value <- unname(c(parts[[part]]))
+      long[[length(long) + 1]] <- data.frame(outcome, estimator, part, position = seq_along(value) - 1, value)
+    }
+  }
+  write.csv(do.call(rbind, long), file.path(folder, "estimates.csv"), row.names = FALSE)
   cat((used[["user.self"]] + used[["sys.self"]]) / replicates, "\n")
 }

@@ -65,7 +65,7 @@ def _without_outlier(results: Results) -> Figure:
 
 
 def _profiles(lines: dict[str, str]) -> partial[Figure]:
-    return partial(area_profiles, measures=("relative_bias", "relative_rmse"), panels={"": lines}, label="Region")
+    return partial(area_profiles, measures=("relative_bias", "relative_rmse"), lines=lines, label="Region")
 
 
 _PROFILE = "Relative bias and RMSE by region under SizeZone*Area, with bands of two Monte Carlo errors."
@@ -95,16 +95,16 @@ DRAWINGS = [
     Drawing(
         "figure4",
         f"Figure 4. The three weightings. {_PROFILE}",
-        _profiles({"FEW": ":", "RIW": "--", "RSW": "-"}),
+        _profiles({"FEW": "dotted", "RIW": "dashed", "RSW": "thin"}),
     ),
     Drawing(
         "figure5",
         f"Figure 5. Prediction and weighting with random intercepts. {_PROFILE}",
-        _profiles({"RIP": "--", "RIW": "-"}),
+        _profiles({"RIP": "dashed", "RIW": "thin"}),
     ),
     Drawing(
         "figure6",
         f"Figure 6. Prediction and weighting with random slopes. {_PROFILE}",
-        _profiles({"RSP": "--", "RSW": "-"}),
+        _profiles({"RSP": "dashed", "RSW": "thin"}),
     ),
 ]

@@ -20,16 +20,18 @@ def without_outlier(results: Results) -> Results:
     return results.only(holds.index[~holds])
 
 
-def negative_estimates(results: Results, estimator: str, region: str | None = None) -> Measured:
+def negative_estimates(
+    results: Results, estimator: str, region: str | None = None, outcome: str | None = None
+) -> Measured:
     """Negative regional estimates in 1,000 samples: in one region, or in all."""
-    estimates = results.estimates(estimator).dropna(how="all")
+    estimates = results.estimates(estimator, outcome=outcome).dropna(how="all")
     negative = estimates.filter(items=[region]) < 0 if region else estimates < 0
     return 1000 * results.average(negative.sum(axis=1, min_count=1))
 
 
-def negative_weights(results: Results, estimator: str) -> pd.Series:
+def negative_weights(results: Results, estimator: str, outcome: str | None = None) -> pd.Series:
     """For each replicate, the number of negative weights. It is missing for an estimator with no weights."""
-    return results.by_replicate(estimator).reindex(columns=["negative_weights"])["negative_weights"]
+    return results.by_replicate(estimator, outcome=outcome).reindex(columns=["negative_weights"])["negative_weights"]
 
 
 def poorly_covered(results: Results, estimator: str) -> Measured:

@@ -110,10 +110,11 @@ def _check_methods_used(config: DictConfig, changes: dict[str, dict[str, Any]], 
     used = set()
     for change in changes.values():
         raw = _merged(OmegaConf.to_container(config), change)
-        for name in check_names("estimators", raw["estimators"]):
-            while name is not None:
-                used.add(name)
-                name = raw["methods"][name].get("like") if isinstance(raw["methods"][name], dict) else None
+        waiting = list(check_names("estimators", raw["estimators"]))
+        while waiting:
+            used.add(name := waiting.pop())
+            if isinstance(entry := raw["methods"][name], dict) and "like" in entry:
+                waiting.append(str(entry["like"]))
     for key, _ in overrides:
         if key.startswith("methods.") and (name := key.split(".")[1]) not in used:
             raise InputError(f"{key} would have no effect, because {name} is not among the estimators.")

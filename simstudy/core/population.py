@@ -1,5 +1,6 @@
 """A finite population, outcomes included."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,12 +59,16 @@ class Population(Memo):
     def __repr__(self) -> str:
         return f"<Population of {len(self):,} units in {len(self.frame.labels):,} areas>"
 
-    def with_roles(self, area: str | None, outcomes: Sequence[str]) -> "Population":
-        """The same units with another area column or further outcomes. An outcome stays one."""
-        added = tuple(name for name in outcomes if name not in self.outcomes)
+    def with_roles(self, area: str | None, outcomes: Sequence[str] | None) -> "Population":
+        """The same units with another area column or other outcomes under study. An outcome never becomes auxiliary."""
+        added = [name for name in outcomes or () if name not in self._outcomes]
         if area in (None, self.area) and not added:
-            return self
-        return Population(self.data, area or self.area, self.outcomes + added, hidden=self.hidden, note=self.note)
+            changed = copy.copy(self)
+        else:
+            every = [*self._outcomes, *added]
+            changed = Population(self.data, area or self.area, every, hidden=self.hidden, note=self.note)
+        changed.outcomes = tuple(outcomes or self.outcomes)
+        return changed
 
     def true_means(self, target: Target) -> Array:
         """The mean of the target's values in each area and, last, in the whole population."""
@@ -90,5 +95,5 @@ class Population(Memo):
             raise InputError(f"Sampled rows must lie between 0 and {len(self) - 1:,}.")
         if len(positions) and not (pi.min() > 0 and pi.max() <= 1):
             raise InputError("Inclusion probabilities must be above 0 and at most 1.")
-        outcomes = {name: values.take(positions) for name, values in self._outcomes.items()}
-        return Sample(self.frame, positions, outcomes, pi)
+        observed = {name: values.take(positions) for name, values in self._outcomes.items()}
+        return Sample(self.frame, positions, observed, self.outcomes, pi)

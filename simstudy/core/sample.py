@@ -21,14 +21,17 @@ class Sample(Memo):
     (`y`, `pi`, `codes`, `counts`) are shared by all estimators, and must be left as they are.
     """
 
-    def __init__(self, frame: Frame, rows: Codes, outcomes: Mapping[str, Array], pi: Array) -> None:
+    def __init__(
+        self, frame: Frame, rows: Codes, observed: Mapping[str, Array], outcomes: tuple[str, ...], pi: Array
+    ) -> None:
         super().__init__()
         self.frame = frame
         self.rows = rows
         self.pi = pi
         self.codes = frame.codes.take(rows)
         self.counts = np.bincount(self.codes, minlength=len(frame.sizes))
-        self._outcomes = outcomes
+        self.outcomes = outcomes  # those under study; the sample may hold others too
+        self._observed = observed
         self._new_rng: Callable[[], np.random.Generator] = np.random.default_rng
         self._rng: np.random.Generator | None = None
 
@@ -40,9 +43,9 @@ class Sample(Memo):
 
     def y(self, target: Target) -> Array:
         """`values(target)` as an array."""
-        if target.outcome not in self._outcomes:
-            raise InputError(unknown("outcome", target.outcome, self._outcomes))
-        return self._outcomes[target.outcome]
+        if target.outcome not in self._observed:
+            raise InputError(unknown("outcome", target.outcome, self._observed))
+        return self._observed[target.outcome]
 
     def values(self, target: Target) -> pd.Series:
         """The sampled units' values whose mean is wanted."""
@@ -54,7 +57,7 @@ class Sample(Memo):
 
         def build() -> pd.DataFrame:
             known = self.frame.data.take(self.rows).reset_index(drop=True)
-            return pd.concat([known, pd.DataFrame(self._outcomes)], axis=1)
+            return pd.concat([known, pd.DataFrame(self._observed)], axis=1)
 
         return self.shared("data", build).copy()
 

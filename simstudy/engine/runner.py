@@ -34,9 +34,8 @@ class Jobs:
         self._last: tuple[object, int, Population] | None = None
 
     def make(self, scenario: Scenario, index: int) -> Job:
-        base = self._population(scenario, index)
-        population = base.with_roles(scenario.area, scenario.outcomes or ())
-        targets = tuple(Target(y, kind) for y in scenario.outcomes or base.outcomes for kind in scenario.estimands)
+        population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes)
+        targets = tuple(Target(y, kind) for y in population.outcomes for kind in scenario.estimands)
         return Job(scenario.name, index, population, scenario.sampler, scenario.estimators, targets, self._plan.seed)
 
     def _population(self, scenario: Scenario, index: int) -> Population:

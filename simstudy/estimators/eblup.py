@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simstudy.core.arrays import totals_by
+from simstudy.core.errors import EstimationError, check_flag, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
@@ -12,20 +14,46 @@ from simstudy.fits import check_model, mixed_fit, sample_model
 
 @dataclass(frozen=True)
 class Eblup:
-    """The sampled values plus predictions for the other units (Chambers 2005, eq. 14).
+    """The EBLUP of each area's mean, with Prasad and Rao's MSE, g1 + g2 + 2 g3.
 
     An area with no sample gets the synthetic estimate x̄β̂.
+
+    Args:
+        fpc: Whether to take the sampled values as they are and predict only the other units (Chambers 2005,
+            eq. 14). Without this finite population correction, the estimate is x̄β̂ + z̄û.
+        method: "REML" or "ML". The MSE has no term for the bias of ML's variances.
+        critical_value: Intervals are the estimate ± this × √MSE.
     """
 
     formula: str
     method: str = "REML"
+    fpc: bool = True
+    critical_value: float = 2.0
 
     def __post_init__(self) -> None:
         check_model(self.formula, self.method)
+        check_flag("fpc", self.fpc)
+        check_number("critical_value", self.critical_value, above=0)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
+        if len(sample) <= len(fit.beta):
+            raise EstimationError(f"{len(sample)} units are too few for {len(fit.beta)} fixed effects.")
         sizes = sample.frame.sizes
-        residuals = np.bincount(sample.codes, sample.y(target) - model.sums.x @ fit.beta, len(sizes))
-        totals = model.fixed.area_totals @ fit.beta + residuals + (model.unsampled_z * fit.effects).sum(axis=1)
-        return Estimate(totals / sizes, diagnostics=model.diagnostics(fit))
+        if self.fpc:
+            x, z, unknown_errors = model.unsampled_x, model.unsampled_z, sizes - sample.counts
+            known = totals_by(sample.codes, sample.y(target), len(sizes))
+        else:
+            x, z, unknown_errors = model.fixed.area_totals, model.random.area_totals, np.zeros_like(sizes)
+            known = unknown_errors
+        totals = known + x @ fit.beta + (z * fit.effects).sum(axis=1)
+        g1, g2, g3 = fit.gls.prasad_rao_terms(x, z)
+        mse, size = g1 + g2 + 2 * g3, sizes.sum()
+        return Estimate(
+            totals / sizes,
+            totals.sum() / size,
+            mse=fit.variance * (mse[:-1] + unknown_errors) / sizes**2,
+            population_mse=fit.variance * (mse[-1] + unknown_errors.sum()) / size**2,
+            critical_value=self.critical_value,
+            diagnostics=model.diagnostics(fit),
+        )

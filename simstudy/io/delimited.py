@@ -39,6 +39,8 @@ def read_delimited(content: bytes, wanted: Sequence[str], encoding: str | None, 
     text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text.strip():
         raise InputError(f"'{path}' is empty.")
+    if "\0" in text:
+        raise InputError(f"'{path}' is not a text file, or is damaged: it holds a NUL byte.")
     separator, skipped = _find_header(text, wanted)
     # Blank lines stand in for the title, so that the parser's messages count the file's own lines.
     body = "\n" * skipped + text.split("\n", skipped)[-1]
@@ -70,7 +72,7 @@ def read_delimited(content: bytes, wanted: Sequence[str], encoding: str | None, 
 def _decode(content: bytes, encoding: str | None, path: str) -> tuple[str, str]:
     """The text, and how it was decoded."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if not (marked or encoding) and b"\0" in content[:200]:
+    if not (marked or encoding) and content[:200].count(0) > len(content[:200]) / 8:
         marked = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
     declared = marked or encoding
     for name in [declared] if declared else ["utf-8", "cp1252"]:

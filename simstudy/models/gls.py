@@ -8,6 +8,7 @@ import numpy as np
 from simstudy.kernels import blocks
 from simstudy.kernels.compiler import Array, Codes
 from simstudy.kernels.linalg import cholesky_solve
+from simstudy.kernels.prasad_rao import prasad_rao_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,10 @@ class AreaSums:
     @cached_property
     def sampled_z(self) -> Array:
         return self.z_totals(np.ones(len(self.z)))
+
+    @cached_property
+    def sampled_x(self) -> Array:
+        return blocks.area_products(np.ones((len(self.x), 1)), self.x, self.area, len(self.zz))[:, 0]
 
 
 class Gls:
@@ -62,3 +67,8 @@ class Gls:
         sums = self.sums
         multipliers = cholesky_solve(self._information, totals - start @ sums.x)
         return start + blocks.inverse_times(sums.x @ multipliers, sums.z, sums.area, self.omega)
+
+    def prasad_rao_terms(self, fixed: Array, random: Array) -> Array:
+        """g1, g2 and g3 over σ², for each area's fixed'β + random'u and, last, for their sum."""
+        sums = self.sums
+        return prasad_rao_terms(fixed, random, sums.zz, sums.zx, self.omega, self._information, len(sums.x))

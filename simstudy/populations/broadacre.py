@@ -11,6 +11,7 @@ from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import InputError, check_number, listing
 from simstudy.core.population import Population
 from simstudy.io.tables import read_table
+from simstudy.populations.broadacre_outcomes import SourceFarms, further_outcomes
 from simstudy.populations.resample import resample
 
 # Chambers (2005), Table 1: farms, sampled farms, mean size (ha) and mean total cash costs (A$).
@@ -33,23 +34,28 @@ REGIONS = pd.DataFrame(
 )
 # fmt: on
 ZONES = ("Pastoral", "Wheat-Sheep", "High Rainfall")
+OUTCOMES = ("TCC", "TCR", "FCI", "Crops", "Cattle", "Sheep", "Equity", "Debt")
 OUTLIER_REGION, OUTLIER_COPIES, OUTLIER_COST = 21, 2, 31e6
 
 SYNTHETIC = (
     "The farms are synthetic, because the paper's survey is not public. They were fitted to Chambers (2005): "
     "each region's number of farms, mean size and mean costs to Table 1; one farm with costs of A$31 million, "
     "twice in region 21, to the text; and three constants of spread and slope to the RMSEs of Table 2. "
+    "Outcomes other than costs follow Chandra and Chambers' description in words, and were fitted to no figure. "
     "Results for single regions depend on the real farms, and need not agree."
 )
 
 
 @dataclass(frozen=True)
 class Broadacre:
-    """81,982 farms in 29 regions, with their zone, size, poststratum and total cash costs (`TCC`).
+    """81,982 farms in 29 regions, with their zone, size and poststratum.
+
+    The outcomes are total cash costs (TCC) and receipts (TCR), farm cash income (FCI), Crops, Cattle, Sheep,
+    Equity and Debt.
 
     Args:
         path: The real survey, for those who hold it: a file with the columns region (1 to 29, as in the
-            paper), zone, size, TCC and weight. Without it the farms are synthetic.
+            paper), zone, size, weight, TCC and any other outcomes. Without it the farms are synthetic.
         size_sd: The standard deviation of log size within a region.
         cost_slope, cost_sd: Log costs are `cost_slope` × log size, plus noise with this deviation.
         encoding, decimal: How to read a text file that leaves them open.
@@ -71,11 +77,12 @@ class Broadacre:
         farms = self._synthetic(rng) if self.path is None else self._real(self.path, rng)
         large = farms["size"] >= farms.groupby("zone", observed=True)["size"].transform("median")
         farms["poststratum"] = pd.Categorical(farms["zone"].astype(str) + np.where(large, ", large", ", small"))
-        return Population(farms, "region", ["TCC"], note=SYNTHETIC if self.path is None else "")
+        outcomes = [name for name in OUTCOMES if name in farms]
+        return Population(farms, "region", outcomes, note=SYNTHETIC if self.path is None else "")
 
     def _synthetic(self, rng: np.random.Generator) -> pd.DataFrame:
         # A stream for each variable, so that adding one changes no other.
-        for_rows, for_size, for_cost = rng.spawn(3)
+        for_rows, for_size, for_cost, for_others = rng.spawn(4)
         source_region = np.repeat(np.arange(len(REGIONS)), REGIONS["sampled"])
         log_size = for_size.normal(0, self.size_sd, len(source_region))
         cost_noise = for_cost.normal(0, self.cost_sd, len(source_region))
@@ -92,12 +99,16 @@ class Broadacre:
         cost_totals = (REGIONS["farms"] * REGIONS["TCC"]).to_numpy() - totals_by(region, fixed_cost)
         # The paper lists no zones: the ten regions with the largest farms are taken to be pastoral.
         zone = np.select([REGIONS.index <= 10, REGIONS["size"] >= 1000], [0, 1], 2)
+        source_cost = np.zeros(len(source_region))
+        source_cost[rows] = _scaled(cost, region, cost_totals) + fixed_cost
+        source = SourceFarms(source_region, zone[source_region], log_size, cost_noise, source_cost)
+        outcomes = {"TCC": source_cost, **further_outcomes(source, for_others)}
         return pd.DataFrame(
             {
                 "region": region + 1,
                 "zone": pd.Categorical.from_codes(zone[region], pd.Index(ZONES)),
                 "size": _scaled(np.exp(log_size)[rows], region, (REGIONS["farms"] * REGIONS["size"]).to_numpy()),
-                "TCC": _scaled(cost, region, cost_totals) + fixed_cost,
+                **{name: values[rows] for name, values in outcomes.items()},
             }
         )
 
@@ -114,7 +125,7 @@ class Broadacre:
                 "region": region.astype(np.intp),
                 "zone": pd.Categorical.from_codes(zones, labels.rename(None)),
                 "size": columns.numbers(source, "size", "covariate"),
-                "TCC": columns.numbers(source, "TCC", "outcome"),
+                **{name: columns.numbers(source, name, "outcome") for name in OUTCOMES if name in source},
             }
         )
         weights = columns.positive_numbers(source, "weight", "weight")

@@ -12,7 +12,7 @@ _HARMLESS_KEYS = {
 }
 
 
-def caveats(results: Results, comparison: pd.DataFrame) -> list[str]:
+def caveats(results: Results, comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
     manifest = results.manifest
     found = list(dict.fromkeys(record.note for record in manifest.scenarios if record.note))
     planned = manifest.replications * manifest.populations * len(manifest.scenarios)
@@ -35,13 +35,13 @@ def caveats(results: Results, comparison: pd.DataFrame) -> list[str]:
         hit = diagnostics[(diagnostics["diagnostic"] == name) & (diagnostics["count"] > 0)]
         if len(hit):
             found.append(f"These estimators {words}: {listing(hit['estimator'].unique())}.")
-    if len(comparison):
-        changed = [text for text in manifest.overrides if text.lstrip("+~").partition("=")[0] not in _HARMLESS_KEYS]
-        if changed:
-            found.append(f"The study differs from the paper's in: {'; '.join(changed)}.")
-        if manifest.populations == 1:
-            found.append(
-                "With one population, a band shows Monte Carlo error alone. It leaves out how ours may differ from "
-                "the paper's, so many published figures will fall outside. Add populations=20 to include that."
-            )
+    changed = [text for text in manifest.overrides if text.lstrip("+").partition("=")[0] not in _HARMLESS_KEYS]
+    if changed and manifest.paper:
+        found.append(f"The study differs from the built-in one in: {'; '.join(changed)}.")
+    if manifest.populations == 1 and len(comparison) + len(claims):
+        missed = ", so many published figures will fall outside" * bool(len(comparison))
+        found.append(
+            "With one population, a band shows Monte Carlo error alone. It leaves out how populations differ"
+            f"{missed}. Add populations=20 to include that."
+        )
     return found

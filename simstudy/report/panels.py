@@ -12,6 +12,13 @@ from simstudy.results.plots import axis_of, look
 from simstudy.results.results import Results
 
 _TAIL = 0.005  # the share of values at each end that may not stretch an axis
+_LINEAR_UP_TO = 300  # %
+_LINES: dict[str, dict[str, Any]] = {
+    "dotted": {"linestyle": ":", "linewidth": 1.4},
+    "dashed": {"linestyle": "--", "linewidth": 1.2},
+    "thin": {"linewidth": 1},
+    "thick": {"linewidth": 2.2},
+}
 
 
 def _estimators(results: Results) -> list[str]:
@@ -54,30 +61,40 @@ def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> 
 def area_profiles(
     results: Results,
     measures: Sequence[str],
-    panels: Mapping[str, Mapping[str, str]],
+    lines: Mapping[str, str],
     label: str,
-    **where: Any,
+    scenarios: Mapping[str, str] | None = None,
+    outcome: str | None = None,
 ) -> Figure:
-    """Measures by area, a row for each. `panels` gives each column's title, and its estimators' line styles."""
-    areas = list(results.areas(where.get("scenario")).index)
-    figure = Figure(figsize=(min(4 + 4.5 * len(panels), 12), 2.8 * len(measures)))
-    grid = figure.subplots(len(measures), len(panels), sharex=True, sharey="row", squeeze=False)
+    """Measures by area, a row for each, with bands of two Monte Carlo errors.
+
+    `lines` gives each estimator's line: dotted, dashed, thin or thick. `scenarios` gives each column's title.
+    """
+    columns: Mapping[Any, str] = scenarios or {None: ""}
+    figure = Figure(figsize=(5 + 3.5 * len(columns), 0.3 + 2.7 * len(measures)))
+    grid = figure.subplots(len(measures), len(columns), sharex=True, sharey="row", squeeze=False)
     for row, measure in zip(grid, measures, strict=True):
         title, factor, ideal = axis_of(measure)
-        row[0].set_ylabel(title)
-        for axes, lines in zip(row, panels.values(), strict=True):
+        drawn = []
+        for axes, scenario in zip(row, columns, strict=True):
+            areas = list(results.areas(scenario).index)
             axes.axhline(ideal, color="grey", linewidth=0.8)
             for name, line in lines.items():
-                found, style = (
-                    factor * results.measure(measure, name, "area", **where),
-                    look(name, _estimators(results)),
-                )
-                axes.plot(areas, found.value, linestyle=line, linewidth=1.2, markersize=3, label=name, **style)
+                found = factor * results.measure(measure, name, "area", scenario=scenario, outcome=outcome)
+                style = look(name, _estimators(results))
+                axes.plot(areas, found.value, markersize=3, label=name, **_LINES[line], **style)
                 band = found.value - 2 * found.mcse, found.value + 2 * found.mcse
                 axes.fill_between(areas, *band, color=style["color"], alpha=0.15, linewidth=0)
-    for top, bottom, title in zip(grid[0], grid[-1], panels, strict=True):
-        top.set_title(title)
-        top.legend(ncols=2, fontsize=8, handlelength=3)
+                drawn.append(found.value)
+        if (np.abs(drawn) > _LINEAR_UP_TO).any():
+            row[0].set_yscale("symlog", linthresh=10)
+            row[0].yaxis.set_major_formatter("{x:,.0f}")
+            row[0].set_ylim(2 * min(np.nanmin(drawn), 0), 2 * max(np.nanmax(drawn), 0))
+            title += ", log beyond 10"
+        row[0].set_ylabel(title)
+    for top, bottom, heading in zip(grid[0], grid[-1], columns.values(), strict=True):
+        top.set_title(heading)
         bottom.set_xlabel(label)
         bottom.tick_params(axis="x", labelsize=7)
+    figure.legend(grid[0, 0].get_lines()[1:], lines, loc="outside upper center", ncols=len(lines), handlelength=3)
     return figure

@@ -22,6 +22,7 @@ _COUNTS = {
     "rank_deficient": "Rank deficient",
     "unmet_constraints": "Unmet constraints",
     "negative_weights": "Negative weights",
+    "weights_on_bound": "Weights on the bound",
 }
 _MOST_FIGURES = 12
 

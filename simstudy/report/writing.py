@@ -73,7 +73,9 @@ def _assemble(results: Results) -> Report:
     comparison, claims = compare(tables, paper.claims, results)
     grids = [grid for table in tables if (grid := lay_out(table, results, comparison))]
     page = results.folder.path / "report.html"
-    return Report(paper, caveats(results, comparison), scorecard(comparison, claims), grids, comparison, claims, page)
+    return Report(
+        paper, caveats(results, comparison, claims), scorecard(comparison, claims), grids, comparison, claims, page
+    )
 
 
 def _draw(drawings: Sequence[Drawing], results: Results) -> Iterator[tuple[Drawing, bytes, bytes]]:

@@ -3,6 +3,7 @@
 from simstudy.weights.blup import BlupWeights, EgregWeights
 from simstudy.weights.calibrated import CalibratedWeights
 from simstudy.weights.design import DesignWeights
+from simstudy.weights.multipurpose import MultipurposeWeights
 from simstudy.weights.result import Weights
 
-__all__ = ["BlupWeights", "CalibratedWeights", "DesignWeights", "EgregWeights", "Weights"]
+__all__ = ["BlupWeights", "CalibratedWeights", "DesignWeights", "EgregWeights", "MultipurposeWeights", "Weights"]

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from simstudy.core.arrays import Array
+from simstudy.core.errors import check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits import SampleModel, check_model, mixed_fit, sample_model
+from simstudy.models.bounded import bounded_weights
 from simstudy.models.gls import Gls
 from simstudy.weights.result import Regression, Weights
 
@@ -15,37 +17,60 @@ def blup_weights(gls: Gls, model: SampleModel) -> Array:
     return gls.calibrate(1 + gls.covariance_with(model.unsampled_z), model.totals)
 
 
+def own_weights(sample: Sample, target: Target, formula: str, method: str) -> Array:
+    """The EBLUP weights from the target's own fit, which several estimators may use."""
+    gls = mixed_fit(sample, target, formula, method).gls
+    return sample.shared(("blup weights", gls), lambda: blup_weights(gls, sample_model(sample, formula)))
+
+
 @dataclass(frozen=True)
 class BlupWeights:
-    """BLUP weights under `formula`: eq. 5 with V = I, or eq. 11 if it has a random part."""
+    """BLUP weights under `formula`: eq. 5 with V = I, or eq. 11 if it has a random part.
+
+    Args:
+        lower: If given, no weight is below this. The weights are then those that still meet the totals
+            and add the least to the prediction variance. A sample that has no such weights is a failure.
+    """
 
     formula: str = "1"
     method: str = "REML"
+    lower: float | None = None
 
     def __post_init__(self) -> None:
         check_model(self.formula, self.method)
+        if self.lower is not None:
+            check_number("lower", self.lower)
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
-        return Weights(blup_weights(fit.gls, model), Regression(model.fixed, fit.beta), model.diagnostics(fit))
+        values, diagnostics = own_weights(sample, target, self.formula, self.method), model.diagnostics(fit)
+        if self.lower is not None:
+            values = bounded_weights(fit.gls, values, self.lower)
+            diagnostics["weights_on_bound"] = (values == self.lower).sum()
+        return Weights(values, Regression(model.fixed, fit.beta), diagnostics)
 
 
 @dataclass(frozen=True)
 class EgregWeights:
-    """Eq. 13 as printed, with the unweighted fit's covariance, as in the paper's study.
+    """Mixed-model GREG weights (eq. 13), with the unweighted fit's covariance, as in the paper's study.
 
-    It is not design consistent: the design weights already stand for the unsampled units, whose random
-    effects K then adds a second time.
+    Args:
+        design_consistent: As printed, K predicts the random effects of the unsampled units. The design
+            weights already stand for those units, so the estimates can be badly biased. If true, K
+            predicts only the part of the random effects' totals that the design weights miss.
     """
 
     formula: str
     method: str = "REML"
+    design_consistent: bool = False
 
     def __post_init__(self) -> None:
         check_model(self.formula, self.method)
+        check_flag("design_consistent", self.design_consistent)
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
-        start = 1 / sample.pi + fit.gls.covariance_with(model.unsampled_z)
-        values = fit.gls.calibrate(start, model.totals)
+        d = 1 / sample.pi
+        missed = model.random.area_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
+        values = fit.gls.calibrate(d + fit.gls.covariance_with(missed), model.totals)
         return Weights(values, Regression(model.fixed, fit.beta), model.diagnostics(fit))

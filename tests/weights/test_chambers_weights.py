@@ -80,3 +80,14 @@ def test_corn_weights_equal_hbsaes(shared, n_rows):
     sample, target, formula = corn(shared, n_rows)
     expected = shared("reference/corn_eblup_weights_hbsae").query(f"n_rows == {n_rows}")["weight"]
     assert_allclose(BlupWeights(formula)(sample, target).values, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("formula", list(FORMULAS)[1:])
+def test_the_design_consistent_egreg_equals_its_dense_formula(population, formula):
+    sample = draw(population)
+    dense, (sigma, variance) = Dense(population, sample, formula), own_covariance(sample, Y, formula)
+    Vss, missed = dense.V(sigma, variance)[np.ix_(dense.s, dense.s)], np.ones(len(population))
+    missed[dense.s] -= dense.d
+    K = np.linalg.solve(Vss, dense.V(sigma, 0)[dense.s] @ missed)
+    found = EgregWeights(formula, design_consistent=True)(sample, Y)
+    assert_allclose(found.values, dense.eq_6(dense.d, dense.H(Vss), K), rtol=1e-8)
