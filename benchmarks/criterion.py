@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.rscript import SCRIPTS, rscript
 from simstudy import Population, Sample, Target, load_study
 from simstudy.engine.runner import Jobs
-from simstudy.fits import mixed_fit, sample_model
+from simstudy.fits.linear import mixed_fit, sample_model
 
 SAMPLES = 500
 FORMULAS = [
@@ -34,7 +34,7 @@ def measure() -> str:
     farms = job.population.data[["region", "poststratum", "size", "TCC"]]
     # lme4 asks for covariates of like scale, and does worse without them.
     scaled = Population(farms.assign(size=farms["size"] / farms["size"].std()), "region", "TCC")
-    samples = [scaled.sample(drawn.rows, drawn.pi) for drawn in map(job.draw, range(1, SAMPLES + 1))]
+    samples = [scaled.sample(drawn.rows, drawn.pi) for _, drawn in map(job.draw, range(1, SAMPLES + 1))]
     with tempfile.TemporaryDirectory() as folder:
         rows = pd.concat(sample.data.assign(replicate=r) for r, sample in enumerate(samples))
         rows.to_csv(Path(folder) / "samples.csv", index=False)

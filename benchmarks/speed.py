@@ -18,9 +18,11 @@ from benchmarks.rscript import SCRIPTS, rscript
 from simstudy import Target, load_study
 from simstudy.engine.job import Job
 from simstudy.engine.runner import Jobs
+from simstudy.samplers import Stage
 
 TURNS = 5
-REPLICATES = {"chambers2005": (20, 500), "chandra_chambers": (6, 200)}  # in a turn: R's, and ours
+# The replicates of each scenario in a turn: R's, and ours.
+REPLICATES = {"chambers2005": (20, 500), "chandra_chambers": (6, 200), "burgard_dorr": (12, 200), "elliott": (3, 50)}
 _CHUNK = 50
 
 
@@ -29,9 +31,13 @@ def _differences(job: Job, folder: Path) -> Iterator[float]:
     rows = drawn["row"].to_numpy() - 1
     codes = job.population.frame.codes[rows]
     by_area = (np.bincount(codes, minlength=len(job.layout.areas)) / job.population.frame.sizes)[codes]
-    sample = job.population.sample(rows, drawn["pi"].fillna(pd.Series(by_area)))
+    pi, population = drawn["pi"].fillna(pd.Series(by_area)), job.population
+    every = population.data["pi"] if "pi" in population.data else None
+    sample = population.sample(rows, pi, Stage(pi, codes), population_probabilities=every)
+    if drawn["y"].notna().all():  # R drew the outcomes anew
+        sample = sample.with_outcome("y", drawn["y"].to_numpy())
     for (outcome, name), theirs in pd.read_csv(folder / "estimates.csv").groupby(["outcome", "estimator"]):
-        found = job.estimators[str(name)](sample, Target(str(outcome)))
+        found = job.scenario.estimators[str(name)](sample, Target(str(outcome)))
         ours = {"estimate": found.areas, "mse": found.mse, "population": found.population}
         for part, position, value in theirs[["part", "position", "value"]].dropna().itertuples(index=False):
             yield abs(np.ravel(np.asarray(ours[part]))[position] - value) / max(abs(value), 1e-9)
@@ -44,7 +50,7 @@ def _turns(job: Job, experiment: str, folder: Path, differences: list[float]) ->
     rscript("-e", "a <- commandArgs(TRUE); saveRDS(read.csv(a[1]), a[2])", *files)
     job.chunk(range(1, 3))
     for turn in range(TURNS):
-        theirs = float(rscript(SCRIPTS / f"{experiment}.R", folder, job.scenario, in_r, turn))
+        theirs = float(rscript(SCRIPTS / f"{experiment}.R", folder, job.name, in_r, turn))
         start = time.process_time()
         for first in range(turn * in_ours, (turn + 1) * in_ours, _CHUNK):
             job.chunk(range(first + 1, first + _CHUNK + 1))

@@ -11,20 +11,27 @@ paper: null
 
 population: null
 sampler: null
+nonresponse: null
 estimators: []
+add_estimators: []
 scenarios: {}
+grid: {}
 
 area: ???
 outcomes: ???
 estimands: [mean]
+poverty_line: 0.6*median
 covariates: "1"
 slope: ???
+family: gaussian
+redraw_outcomes: false
 
 replications: 1000
 seed: 1
 population_seed: 1
 populations: 1
 reference: null
+cv_limit: null
 
 n_jobs: null
 chunk_size: null

@@ -1,5 +1,44 @@
 # The catalogue of named estimators.
 methods:
+  HT:
+    description: Horvitz-Thompson, the weighted total over the area's size
+    _target_: simstudy.estimators.HorvitzThompson
+  Hajek:
+    description: Weighted area mean with design weights
+    _target_: simstudy.estimators.Hajek
+  Ratio:
+    description: Ratio estimator on the first of the covariates
+    _target_: simstudy.estimators.Ratio
+    x: ${covariates}
+  GREG:
+    description: Fitted values of a weighted linear model, plus the area's weighted residuals
+    _target_: simstudy.estimators.Greg
+    formula: ${covariates}
+  LGREG:
+    description: GREG with a logistic model, for values that are 0 or 1
+    _target_: simstudy.estimators.Greg
+    formula: ${covariates}
+    family: binomial
+  GREGW:
+    description: Weighted area mean with linearly calibrated design weights
+    _target_: simstudy.estimators.Hajek
+    weights:
+      _target_: simstudy.weights.CalibratedWeights
+      formula: ${covariates}
+  Raking:
+    description: Weighted area mean with raked design weights
+    _target_: simstudy.estimators.Hajek
+    weights:
+      _target_: simstudy.weights.CalibratedWeights
+      formula: ${covariates}
+      distance: raking
+  ModelCalibration:
+    description: Weighted area mean with design weights calibrated on a model's fitted values
+    _target_: simstudy.estimators.Hajek
+    weights:
+      _target_: simstudy.weights.ModelCalibratedWeights
+      formula: ${covariates}
+      family: ${family}
   FEW:
     description: Weighted area mean with BLUP weights under a fixed-effects model
     _target_: simstudy.estimators.WeightedMean
@@ -29,12 +68,6 @@ methods:
   EBLUP:
     <<: *rip
     description: Another name for RIP
-  GREGW:
-    description: Weighted area mean with linearly calibrated design weights
-    _target_: simstudy.estimators.WeightedMean
-    weights:
-      _target_: simstudy.weights.CalibratedWeights
-      formula: ${covariates}
   EGREG:
     description: Weighted area mean with Chambers' mixed-model GREG weights, which can be badly biased
     _target_: simstudy.estimators.WeightedMean
@@ -87,3 +120,59 @@ methods:
       formula: *intercepts
       combine: variances
       lower: 1
+  BHF:
+    description: Mixed-model predictor on an unweighted fit, by family
+    _target_: simstudy.estimators.Bhf
+    formula: *intercepts
+    family: ${family}
+  wUL:
+    description: Burgard and Dörr's predictor on a survey-weighted mixed model, by family
+    _target_: simstudy.estimators.GlmmPredictor
+    formula: *intercepts
+    family: ${family}
+  YR:
+    description: You and Rao's pseudo-EBLUP
+    _target_: simstudy.estimators.YouRao
+    formula: *intercepts
+  YR-normalised:
+    description: YR with weights normalised by area in the equations for the coefficients
+    _target_: simstudy.estimators.YouRao
+    formula: *intercepts
+    normalise: true
+  PR:
+    description: Prasad and Rao's pseudo-EBLUP, which has no covariates
+    _target_: simstudy.estimators.PrasadRao
+  Trim:
+    description: PR with weights capped at three times their mean
+    _target_: simstudy.estimators.PrasadRao
+    weights:
+      _target_: simstudy.weights.TrimmedWeights
+      cap: 3
+  XRE:
+    description: PR with weights from an exchangeable model over the weight strata
+    _target_: simstudy.estimators.PrasadRao
+    weights:
+      _target_: simstudy.weights.SmoothedWeights
+      model: XRE
+      family: ${family}
+  AR1:
+    description: PR with weights from an autoregressive model over the weight strata
+    _target_: simstudy.estimators.PrasadRao
+    weights:
+      _target_: simstudy.weights.SmoothedWeights
+      model: AR1
+      family: ${family}
+  LIN:
+    description: PR with weights from a linear model over the weight strata
+    _target_: simstudy.estimators.PrasadRao
+    weights:
+      _target_: simstudy.weights.SmoothedWeights
+      model: LIN
+      family: ${family}
+  NPAR:
+    description: PR with weights from a spline model over the weight strata
+    _target_: simstudy.estimators.PrasadRao
+    weights:
+      _target_: simstudy.weights.SmoothedWeights
+      model: NPAR
+      family: ${family}

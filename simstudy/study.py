@@ -11,6 +11,7 @@ from typing import Any
 from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler
 from simstudy.core.population import Population
+from simstudy.core.target import DEFAULT_LINE
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.runner import execute
 from simstudy.report.papers import load_paper
@@ -28,11 +29,13 @@ class Study(Plan):
         seed: Decides the samples. `population_seed` decides the generated populations.
         populations: How many populations to generate. The first is the one that is tabulated.
         reference: An estimator to which the others' MSEs are compared.
+        cv_limit: The largest acceptable coefficient of variation, as a fraction. It adds the measure `cv_met`.
         n_jobs: Worker processes; by default, one for each core that this process may use.
         chunk_size: Replicates in a file. Like `n_jobs`, it changes no result.
         store_population: Whether the run's folder gets a copy of the first population's units.
         name: The report's title.
         paper: The built-in paper whose tables, figures and claims the report is to show.
+        added: Estimators that are not that paper's own, and join its tables and figures.
         config, overrides: The config that the study came from and what was changed in it, for the record.
     """
 
@@ -47,7 +50,7 @@ class Study(Plan):
         if taken := [name for name in added if any(name in one.estimators for one in self.scenarios)]:
             raise InputError(f"The study already has {listing(taken)}. Give yours another name.")
         scenarios = [replace(one, estimators={**one.estimators, **added}) for one in self.scenarios]
-        return replace(self, scenarios=scenarios, config=None)
+        return replace(self, scenarios=scenarios, added=(*self.added, *added), config=None)
 
     def run(self, output: str | Path | None = None, *, overwrite: bool = False, progress: bool = True) -> Results:
         """Run every scenario. With `output`, the replicates, tables, figures and report are kept there."""
@@ -73,6 +76,8 @@ def run(
     area: str | None = None,
     outcomes: Sequence[str] | None = None,
     estimands: Sequence[str] = ("mean",),
+    poverty_line: float | str = DEFAULT_LINE,
+    redraw_outcomes: bool = False,
     output: str | Path | None = None,
     overwrite: bool = False,
     progress: bool = True,
@@ -91,6 +96,8 @@ def run(
         area=area,
         outcomes=outcomes,
         estimands=estimands,
+        poverty_line=poverty_line,
+        redraw_outcomes=redraw_outcomes,
     )
     return Study([scenario], **settings).run(output, overwrite=overwrite, progress=progress)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.linalg import inv
 
-from simstudy.fits import mixed_fit, sample_model
+from simstudy.fits.linear import mixed_fit, sample_model
 
 FORMULAS = {"x + g": 0, "x + g + (1 | area)": 1, "x + g + (x | area)": 2}
 

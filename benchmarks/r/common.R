@@ -6,14 +6,14 @@ population <- readRDS(file.path(folder, "population.rds"))
 
 # Times `one(rows)` on fresh samples. It returns, by outcome and then by estimator, a list with each area's
 # `estimate` and `mse`, or with the `population`'s estimate. The last sample is kept, to check against ours.
-# `draw()` may give the rows an attribute "pi"; otherwise the sample is taken as stratified by area.
+# `draw()` may give the rows the attributes "pi", unless they are equal within areas, and "y", if it redraws that.
 time_loop <- function(draw, one) {
   replicates <- as.integer(arguments[3])
   set.seed(as.integer(arguments[4]))
   for (warm_up in 1:2) one(draw())
   used <- system.time(for (r in seq_len(replicates)) found <- one(rows <- draw()))
-  pi <- attr(rows, "pi")
-  write.csv(data.frame(row = c(rows), pi = if (is.null(pi)) NA else pi), file.path(folder, "sample.csv"))
+  drawn <- modifyList(list(row = c(rows), pi = NA, y = NA), as.list(attributes(rows)))
+  write.csv(drawn[c("row", "pi", "y")], file.path(folder, "sample.csv"))
   long <- list()
   for (outcome in names(found)) for (estimator in names(found[[outcome]])) {
     parts <- found[[outcome]][[estimator]]

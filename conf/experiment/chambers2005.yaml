@@ -16,6 +16,7 @@ estimators: [
   FEW-Region, RIW-Region, RSW-Region, GREGW-Region, EGREG-Region, EGREG-RS-Region,
 ]
 methods:
+  GREGW: {_target_: simstudy.estimators.WeightedMean}  # with the same MSE estimator as the others
   EGREG-RS: {like: EGREG, formula: "${covariates} + (`${slope}` | region)"}
 
   FEW-Mean: {like: FEW, formula: "1"}

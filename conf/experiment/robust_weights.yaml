@@ -19,6 +19,7 @@ estimators: [
   EGREG-Region, EGREG-Region-consistent, EGREG-RS-Region, EGREG-RS-Region-consistent,
 ]
 methods:
+  GREGW: {_target_: simstudy.estimators.WeightedMean}  # with the same MSE estimator as the others
   MBD1-A: {outcomes: &well_behaved [TCC, TCR, FCI, Cattle, Sheep]}
   MBD1-A-bounded: {outcomes: *well_behaved}
   RSW-bounded: {like: RSW, lower: 1}

@@ -36,7 +36,7 @@ def _scatter(results: Results) -> Figure:
 
 
 def _regions(results: Results, first: int, last: int) -> Figure:
-    estimates = {name: results.estimates(name) / 1000 for name in _BOXES}
+    estimates = {name: results.estimates(name) / 1000 for name in (*_BOXES, *results.manifest.added)}
     truth = results.truth().iloc[first - 1 : last] / 1000
     figure = Figure(figsize=(9, 5.6))
     panels = figure.subplots(2, 3).ravel()
@@ -56,7 +56,11 @@ def _without_outlier(results: Results) -> Figure:
     clean = without_outlier(results)
     figure = Figure(figsize=(6.5, 4))
     axes = figure.subplots()
-    box_panel(axes, {name: clean.estimates(name)[OUTLIER_REGION] / 1000 for name in _BOXES}, results)
+    box_panel(
+        axes,
+        {name: clean.estimates(name)[OUTLIER_REGION] / 1000 for name in (*_BOXES, *results.manifest.added)},
+        results,
+    )
     axes.axhline(costs.mean() / 1000, color="black", linestyle=":", label="Region's mean with the outlier")
     axes.axhline(costs[costs <= OUTLIER_ABOVE].mean() / 1000, color="black", linestyle="--", label="Without it")
     axes.set(ylabel=_THOUSANDS)

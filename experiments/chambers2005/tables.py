@@ -1,6 +1,7 @@
 """Tables 1 to 3 in the paper's layout, and the results that it gives in its text."""
 
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from .statistics import holds_outlier, negative_estimates, negative_weights, poo
 
 def tables(results: Results) -> list[Table]:
     estimators = list(results.manifest.scenarios[0].estimators)
-    return [_table_2(), _table_1(), _table_3(), _in_text(), _outlier_free(estimators), _negatives(estimators)]
+    added = results.manifest.added
+    return [_table_2(added), _table_1(), _table_3(added), _in_text(), _outlier_free(estimators), _negatives(estimators)]
 
 
 def _describe(results: Results, region: str, column: str) -> Measured:
@@ -40,21 +42,25 @@ def _table_1() -> Table:
     return Table("table1", "Table 1. The population's regions", ("Region",), cells, note=note, compared=False)
 
 
-def _table_2() -> Table:
+def _table_2(added: list[str]) -> Table:
     cells = []
     for row, entries in TABLE_2.items():
         for model, (name, bias, rmse) in zip(MODELS.values(), entries, strict=False):
             cells.append(Cell(row, (model, "Bias"), measure("relative_bias", name, times=100), bias))
             cells.append(Cell(row, (model, "RMSE"), measure("relative_rmse", name, times=100), rmse, fitted=True))
+    for name in added:  # its model is unknown, so it has columns of its own
+        for label, key in (("Bias", "relative_bias"), ("RMSE", "relative_rmse")):
+            cells.append(Cell(("Added", name), ("Added", label), measure(key, name, times=100)))
     title = "Table 2. Bias and RMSE of the population estimates, in % of the true value"
     note = "The published RMSEs guided three constants of the synthetic population."
     return Table("table2", title, ("Weights", "Model"), cells, note=note)
 
 
-def _table_3() -> Table:
+def _table_3(added: list[str]) -> Table:
     cells = []
     for region, figures in TABLE_3.items():
-        for (name, model), published in zip(MODELS.items(), figures.split(), strict=True):
+        columns = {**MODELS, **{name: name for name in added if name not in MODELS}}
+        for (name, model), published in zip_longest(columns.items(), figures.split()):
             coverage = measure("coverage", name, area=None if region == "Population" else region)
             cells.append(Cell((region,), (model,), coverage, published, digits=3))
     return Table("table3", "Table 3. Coverage of two-sigma intervals under SizeZone*Area", ("Region",), cells)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import product, zip_longest
 
 import numpy as np
 
@@ -31,13 +32,19 @@ def criterion(name: str, method: str, outcome: str, scenario: str) -> Statistic:
 
 
 def tables(results: Results) -> list[Table]:
+    added = results.manifest.added
     five = "The five well-behaved variables"
     return [
-        _by_outcome("table2", f"Table 2. {five} under Model I", MODEL_I, WELL_BEHAVED, "model_I", _CONFLICT),
+        _by_outcome(added, "table2", f"Table 2. {five} under Model I", MODEL_I, WELL_BEHAVED, "model_I", _CONFLICT),
         _two_variables(),
-        _by_outcome("table3", f"Table 3. {five} under Model II", MODEL_II, WELL_BEHAVED, "model_II"),
+        _by_outcome(added, "table3", f"Table 3. {five} under Model II", MODEL_II, WELL_BEHAVED, "model_II"),
         _by_outcome(
-            "table4", "Table 4. The zero-contaminated variables under Model I", ZERO_CONTAMINATED, OTHERS, "model_I"
+            added,
+            "table4",
+            "Table 4. The zero-contaminated variables under Model I",
+            ZERO_CONTAMINATED,
+            OTHERS,
+            "model_I",
         ),
         _five_or_eight(),
         _empty_regions(),
@@ -45,6 +52,7 @@ def tables(results: Results) -> list[Table]:
 
 
 def _by_outcome(
+    added: Sequence[str],
     name: str,
     title: str,
     published: Mapping[tuple[str, str], str],
@@ -52,10 +60,11 @@ def _by_outcome(
     scenario: str,
     note: str = "",
 ) -> Table:
+    criteria, methods = (list(dict.fromkeys(part)) for part in zip(*published, strict=True))
     cells = [
-        Cell(row, (outcome,), criterion(*row, outcome, scenario), figure)
-        for row, figures in published.items()
-        for outcome, figure in zip(outcomes, figures.split(), strict=True)
+        Cell(row, (outcome,), criterion(row[0], row[1], outcome, scenario), figure)
+        for row in product(criteria, dict.fromkeys([*methods, *added]))
+        for outcome, figure in zip_longest(outcomes, published.get(row, "").split())
     ]
     return Table(name, title, ("Criterion", "Method"), cells, note=_NOTE + _ZEROS + note)
 

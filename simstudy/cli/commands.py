@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from simstudy.report.writing import Report
+    from simstudy.report.page import Report
 
 
 def run(overrides: Sequence[str]) -> None:
@@ -76,7 +76,7 @@ def _show(report: "Report") -> None:
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
     console.print()
     console.print(terminal(report.grids[0]))
-    for paragraph in [*report.caveats, "\n".join(report.scorecard)]:
+    for paragraph in [*report.caveats, "\n".join(report.findings)]:
         if paragraph:
             console.print(f"\n{paragraph}")
     console.print(f"\nReport: {report.page}", soft_wrap=True)

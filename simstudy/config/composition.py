@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from hydra import compose, initialize_config_dir
@@ -18,11 +18,28 @@ from simstudy.core.errors import InputError, check_choice, unknown
 from simstudy.resources import CONF
 
 _USERS_FILE = "users_file"
+_NESTED = ("population", "sampler", "nonresponse", "methods", "scenarios", "grid", "precision", "sample")
 
 
-def compose_config(overrides: Sequence[Override]) -> DictConfig:
-    groups = {key: value for key, value in overrides if key in GROUPS and not isinstance(value, dict)}
-    selected = [f"{group}={_select(group, str(name))}" for group, name in groups.items()]
+class Composed(NamedTuple):
+    config: DictConfig
+    file: Path | None  # the user's own experiment
+    written: dict[str, Any]  # what it holds
+
+
+def compose_config(overrides: Sequence[Override], more_keys: Sequence[str] = ()) -> Composed:
+    groups = {key: str(value) for key, value in overrides if key in GROUPS and not isinstance(value, dict)}
+    file: Path | None = None
+    written: dict[str, Any] = {}
+    for group, name in groups.items():
+        if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
+            file = Path(name).expanduser()
+            written = _read_experiment(file)
+            ConfigStore.instance().store(_USERS_FILE, OmegaConf.create(written), group=group, package="_global_")
+            groups[group] = _USERS_FILE
+        else:
+            check_choice(group, name, list(choices(group)))
+    selected = [f"{group}={name}" for group, name in groups.items()]
     outer = GlobalHydra.instance().hydra  # the caller may be a Hydra application itself
     GlobalHydra.instance().clear()
     try:
@@ -35,17 +52,30 @@ def compose_config(overrides: Sequence[Override]) -> DictConfig:
     OmegaConf.set_struct(config, False)
     known = list(yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8")))[1:]
     for key in [*config, *(key.split(".")[0] for key, _ in overrides)]:
-        check_choice("key", key, [*known, "methods", "experiment"])
+        check_choice("key", key, [*known, "methods", "experiment", *more_keys])
+    for name, entry in (written["methods"] if isinstance(written.get("methods"), dict) else {}).items():
+        if isinstance(entry, dict) and "_target_" in entry:
+            config.methods[name] = entry  # Hydra would keep the parameters of a preset with the same name
     for key, value in overrides:
         if key not in GROUPS or isinstance(value, dict):
             _apply(config, key, value)
-    return config
+    return Composed(config, file, written)
 
 
 def _apply(config: DictConfig, key: str, value: Any) -> None:
     top, *below = key.split(".")
-    if top == "experiment" or (below and top not in ("population", "sampler", "methods", "scenarios")):
+    if top == "experiment" or (below and top not in _NESTED):
         raise InputError(f"Unknown key '{key}': {top} has no keys below it.")
+    if top == "grid" and below and OmegaConf.is_dict(config.grid):
+        if not OmegaConf.is_dict(config.grid.get(below[0])):
+            config.grid[".".join(below)] = value  # the factor is a key, such as sampler.n
+            return
+        levels = config.grid[below[0]]
+        chosen = [below[1]] if below[1:] else value if isinstance(value, list) else [value]
+        for level in [] if isinstance(value, dict) else chosen:
+            check_choice(f"level of the factor {below[0]}", str(level), list(map(str, levels)))
+        if len(below) == 1 and not isinstance(value, dict):
+            value = {level: levels[level] for level in levels if str(level) in map(str, chosen)}
     # A whole new entry may be given, but a key of one that does not exist is a slip.
     is_entry = top in ("methods", "scenarios") and len(below) > 1 and below[1] not in ("_target_", "like")
     if is_entry and below[0] not in config[top]:
@@ -59,18 +89,10 @@ def _apply(config: DictConfig, key: str, value: Any) -> None:
         raise InputError(f"Cannot set {key}: {str(error).splitlines()[0]}") from error
 
 
-def _select(group: str, name: str) -> str:
-    if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
-        ConfigStore.instance().store(_USERS_FILE, _read_experiment(Path(name)), group=group, package="_global_")
-        return _USERS_FILE
-    check_choice(group, name, list(choices(group)))
-    return name
-
-
-def _read_experiment(path: Path) -> DictConfig:
+def _read_experiment(path: Path) -> dict[str, Any]:
     """A user's experiment. `experiment: NAME` in it extends a built-in one, and so for the other groups."""
     try:
-        with path.expanduser().open("rb") as stream:  # as bytes, so that YAML's parser sees a byte-order mark
+        with path.open("rb") as stream:  # as bytes, so that YAML's parser sees a byte-order mark
             content = OmegaConf.load(stream)
     except OSError as error:
         raise InputError(f"Cannot read the experiment '{path}': {error.strerror or error}.") from None
@@ -88,4 +110,4 @@ def _read_experiment(path: Path) -> DictConfig:
             check_choice(group, name, list(choices(group)))
             defaults.append(name if group == "experiment" else {f"override /{group}": name})
     defaults.sort(key=lambda entry: "override" in str(entry))
-    return OmegaConf.create({"defaults": defaults, "name": path.stem, **raw})
+    return {"defaults": defaults, "name": path.stem, **raw}

@@ -8,31 +8,22 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from simstudy.config.composition import compose_config
+from simstudy.config.catalogue import choices
+from simstudy.config.composition import Composed, compose_config
 from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import build_plugin
-from simstudy.core.errors import InputError, check_choice, check_flag, check_names, unknown
+from simstudy.config.scenarios import resolve_scenarios, resolved
+from simstudy.core.errors import InputError, check_flag
 from simstudy.engine.plan import Scenario
+from simstudy.resources import CONF
 from simstudy.study import Study
 
 _SETTINGS = (
     *("name", "paper", "replications", "seed", "population_seed", "populations"),
-    *("reference", "n_jobs", "chunk_size", "store_population"),
+    *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population"),
 )
-_MODEL_KEYS = ("covariates", "slope")
-_SCENARIO_KEYS = (
-    "population",
-    "sampler",
-    "estimators",
-    "methods",
-    "area",
-    "outcomes",
-    "estimands",
-    *_MODEL_KEYS,
-)
+_OPTIONS = ("area", "outcomes", "estimands", "poverty_line", "family", "redraw_outcomes", "factors")
 
 
 @dataclass(frozen=True)
@@ -67,125 +58,60 @@ def read_request(arguments: Sequence[str]) -> Request:
 
 
 def _request(overrides: Sequence[Override], texts: Sequence[str]) -> Request:
-    # Plugins may lie beside the user's config or in the working folder.
-    files = [Path(str(x)).expanduser() for key, x in overrides if key == "experiment" and Path(str(x)).suffix]
-    for folder in [*(file.resolve().parent for file in files), Path.cwd()]:
+    composed = compose_config(overrides)
+    find_plugins_beside(composed)
+    settings = {key: resolved(composed.config, key) for key in _SETTINGS}
+    values = resolve_scenarios(composed, overrides)
+    built: dict[str, Any] = {}
+    scenarios = [_scenario(name, own, built, composed.file) for name, own in values.items()]
+    record = {**settings, **(values["default"] if list(values) == ["default"] else {"scenarios": values})}
+    added = _not_the_papers(settings["paper"], scenarios)
+    text = yaml.safe_dump(record, sort_keys=False, allow_unicode=True)
+    study = Study(scenarios, **settings, added=added, config=text, overrides=tuple(texts))
+    return Request(study, *destination(composed))
+
+
+def _not_the_papers(paper: object, scenarios: Sequence[Scenario]) -> list[str]:
+    if paper not in choices("experiment"):
+        return []
+    own = (CONF / "experiment" / f"{paper}.yaml").read_text(encoding="utf-8")
+    listed = set(re.findall(r"[\w-]+", " ".join(re.findall(r"estimators: [^\]]*", own))))
+    return list(dict.fromkeys(name for one in scenarios for name in one.estimators if name not in listed))
+
+
+def find_plugins_beside(composed: Composed) -> None:
+    """Plugins may lie beside the user's config or in the working folder."""
+    for folder in [*([composed.file.resolve().parent] if composed.file else []), Path.cwd()]:
         if str(folder) not in sys.path:
             sys.path.append(str(folder))
-    config = compose_config(overrides)
-    settings = {key: _resolved(config, key) for key in _SETTINGS}
-    changes = _scenario_changes(config, overrides)
-    resolved = {name: _resolve_scenario(config, change) for name, change in changes.items()}
-    _check_methods_used(config, changes, overrides)
-    built: dict[str, Any] = {}
-    scenarios = [_scenario(name, values, built) for name, values in resolved.items()]
-    record = {
-        **settings,
-        **(resolved["default"] if list(resolved) == ["default"] else {"scenarios": resolved}),
-    }
-    text = yaml.safe_dump(record, sort_keys=False, allow_unicode=True)
-    output, overwrite = _resolved(config, "output"), _resolved(config, "overwrite")
+
+
+def destination(composed: Composed) -> tuple[str | None, bool]:
+    output, overwrite = resolved(composed.config, "output"), resolved(composed.config, "overwrite")
     check_flag("overwrite", overwrite)
     if output == "" or isinstance(output, list | dict | bool):
         raise InputError(f"output must be a folder's path; found {output!r}.")
-    study = Study(scenarios, **settings, config=text, overrides=tuple(texts))
-    return Request(study, None if output is None else str(output), overwrite)
+    return None if output is None else str(output), overwrite
 
 
-def _scenario_changes(config: DictConfig, overrides: Sequence[Override]) -> dict[str, dict[str, Any]]:
-    raw: Any = OmegaConf.to_container(config)
-    if not isinstance(raw["scenarios"], dict) or not all(isinstance(x, dict | None) for x in raw["scenarios"].values()):
-        raise InputError("scenarios must map each scenario's name to the keys that it changes.")
-    changes = {str(name): change or {} for name, change in raw["scenarios"].items()} or {"default": {}}
-    for name, change in changes.items():
-        for key in change:
-            check_choice(f"key in the scenario {name}", key, _SCENARIO_KEYS)
-    for key, _ in overrides:
-        if all(_sets(change, key.split(".")) for change in changes.values()):
-            raise InputError(f"{key} would have no effect, because every scenario sets it. Set scenarios.NAME.{key}.")
-    return changes
-
-
-def _check_methods_used(config: DictConfig, changes: dict[str, dict[str, Any]], overrides: Sequence[Override]) -> None:
-    used = set()
-    for change in changes.values():
-        raw = _merged(OmegaConf.to_container(config), change)
-        waiting = list(check_names("estimators", raw["estimators"]))
-        while waiting:
-            used.add(name := waiting.pop())
-            if isinstance(entry := raw["methods"][name], dict) and "like" in entry:
-                waiting.append(str(entry["like"]))
-    for key, _ in overrides:
-        if key.startswith("methods.") and (name := key.split(".")[1]) not in used:
-            raise InputError(f"{key} would have no effect, because {name} is not among the estimators.")
-
-
-def _sets(change: Any, path: Sequence[str]) -> bool:
-    """Whether a scenario replaces the value at `path`, instead of only changing something inside it."""
-    if not isinstance(change, dict) or "_target_" in change:
-        return True
-    return bool(path) and path[0] in change and _sets(change[path[0]], path[1:])
-
-
-def _merged(base: Any, change: Any) -> Any:
-    """A plugin with its own `_target_` replaces another whole; other mappings are merged."""
-    if not isinstance(base, dict) or not isinstance(change, dict) or "_target_" in change:
-        return change
-    return {**base, **{key: _merged(base.get(key), value) for key, value in change.items()}}
-
-
-def _resolve_scenario(config: DictConfig, change: dict[str, Any]) -> dict[str, Any]:
-    raw = _merged(OmegaConf.to_container(config), change)
-    for key in ("population", "sampler", "estimators"):
-        if not raw[key]:
-            raise InputError(f"Set {key}, or choose an experiment. `simstudy list` shows the choices.")
-    if not isinstance(raw["methods"], dict):
-        raise InputError("methods must map each estimator's name to its _target_ and parameters.")
-    names = check_names("estimators", raw["estimators"])
-    raw["methods"] = {name: _method(raw["methods"], name, ()) for name in names}
-    scenario = OmegaConf.create(raw)
-    optional = [key for key in ("area", "outcomes", *_MODEL_KEYS) if not OmegaConf.is_missing(scenario, key)]
-    return {key: _resolved(scenario, key) for key in _SCENARIO_KEYS if key in optional or raw[key] != "???"}
-
-
-def _method(methods: dict[str, Any], name: str, seen: tuple[str, ...]) -> Any:
-    """A catalogue entry. `like: NAME` starts from another."""
-    if name not in methods:
-        raise InputError(unknown("estimator", name, methods))
-    if name in seen:
-        raise InputError(f"methods.{name}.like leads back to {name}.")
-    entry = methods[name]
-    if not isinstance(entry, dict) or "like" not in entry:
-        return entry
-    own = {key: value for key, value in entry.items() if key != "like"}
-    return _merged(_method(methods, str(entry["like"]), (*seen, name)), own)
-
-
-def _resolved(config: Any, key: str) -> Any:
-    try:
-        value = config[key]
-        return (
-            OmegaConf.to_container(value, resolve=True, throw_on_missing=True) if OmegaConf.is_config(value) else value
-        )
-    except OmegaConfBaseException as error:
-        reason = str(error).splitlines()[0]
-        if missing := re.search(r"Missing mandatory value: (\S+)", reason):
-            user = ".".join(str(error.full_key).split(".")[:2])
-            needed = f"{missing[1]} has no value, and {user} needs it" if "interpolation" in reason else ""
-            raise InputError(f"{needed or f'{error.full_key} has no value'}. Set it with KEY=VALUE.") from None
-        raise InputError(f"Cannot resolve {error.full_key or key}: {reason}") from None
-
-
-def _scenario(name: str, values: dict[str, Any], built: dict[str, Any]) -> Scenario:
+def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], file: Path | None) -> Scenario:
+    source = values["population"]
+    if isinstance(source, dict) and source.get("path") is not None:
+        source["path"] = located(str(source["path"]), file)
     # Scenarios with equal population configs get one object, so that the population is generated once.
-    if (same := repr(values["population"])) not in built:
-        built[same] = build_plugin(values["population"], "population")
-    return Scenario(
-        name,
-        built[same],
-        build_plugin(values["sampler"], "sampler"),
-        {name: build_plugin(entry, f"methods.{name}") for name, entry in values["methods"].items()},
-        area=values.get("area"),
-        outcomes=values.get("outcomes"),
-        estimands=values["estimands"],
-    )
+    if (same := repr(source)) not in built:
+        built[same] = build_plugin(source, "population")
+    sampler = build_plugin(values["sampler"], "sampler")
+    if (nonresponse := values.get("nonresponse")) is not None:
+        given = nonresponse if isinstance(nonresponse, dict) else {"rate": None}
+        sampler = build_plugin(
+            {"_target_": "simstudy.samplers.Nonresponse", "sampler": sampler, **given}, "nonresponse"
+        )
+    estimators = {name: build_plugin(entry, f"methods.{name}") for name, entry in values["methods"].items()}
+    return Scenario(name, built[same], sampler, estimators, **{key: values[key] for key in _OPTIONS if key in values})
+
+
+def located(path: str, config_file: Path | None) -> str:
+    """A relative path is tried from the working folder, and then from the config's."""
+    beside = config_file.parent / path if config_file else Path(path)
+    return str(beside) if beside.exists() and not Path(path).exists() else path

@@ -1,9 +1,11 @@
 """The two kinds of array: numbers, and codes that say which group each unit is in."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of float64, which NumPy's stubs cannot follow through bincount or linalg
 Codes = NDArray[np.intp]
 
 

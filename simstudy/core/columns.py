@@ -1,18 +1,25 @@
 """A table's columns as checked numbers or as labelled groups."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, listing, unknown
 
+FILE_ROW = "file row"  # the name of an index that holds each unit's row in a user's file
 
-def first_rows(bad: Iterable[bool]) -> str:
-    """The flagged rows, counted from 1 below the header."""
-    rows = np.flatnonzero(np.asarray(bad)) + 1
+
+def row_number(data: pd.DataFrame, position: int) -> int:
+    """Rows are counted from 1 below the header."""
+    return int(data.index[position] if data.index.name == FILE_ROW else position + 1)
+
+
+def first_rows(data: pd.DataFrame, bad: ArrayLike) -> str:
+    positions = np.flatnonzero(np.asarray(bad))
+    rows = np.unique(data.index[positions]) if data.index.name == FILE_ROW else positions + 1
     return f"row {rows[0]}" if len(rows) == 1 else f"rows {listing(rows, 5)}"
 
 
@@ -22,7 +29,7 @@ def complete(data: pd.DataFrame, name: str, role: str) -> pd.Series:
         raise InputError(unknown(f"{role} column", name, data.columns))
     missing = data[name].isna()
     if missing.any():
-        raise InputError(f"The {role} column '{name}' lacks {missing.sum():,} value(s): {first_rows(missing)}.")
+        raise InputError(f"The {role} column '{name}' lacks {missing.sum():,} value(s): {first_rows(data, missing)}.")
     return data[name]
 
 
@@ -32,18 +39,19 @@ def numbers(data: pd.DataFrame, name: str, role: str) -> Array:
         text = pd.to_numeric(column.astype(object), errors="coerce").isna().to_numpy()
         row = int(text.argmax())
         raise InputError(
-            f"The {role} column '{name}' must hold numbers, but row {row + 1} has the text '{column.iloc[row]}'."
+            f"The {role} column '{name}' must hold numbers, "
+            f"but row {row_number(data, row)} has the text '{column.iloc[row]}'."
         )
     values = np.array(column, dtype=np.float64)
     if np.isinf(values).any():
-        raise InputError(f"The {role} column '{name}' is infinite in {first_rows(np.isinf(values))}.")
+        raise InputError(f"The {role} column '{name}' is infinite in {first_rows(data, np.isinf(values))}.")
     return values
 
 
 def positive_numbers(data: pd.DataFrame, name: str, role: str) -> Array:
     values = numbers(data, name, role)
     if (values <= 0).any():
-        raise InputError(f"The {role} column '{name}' must be above 0, and is not in {first_rows(values <= 0)}.")
+        raise InputError(f"The {role} column '{name}' must be above 0, and is not in {first_rows(data, values <= 0)}.")
     return values
 
 

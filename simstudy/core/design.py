@@ -4,12 +4,13 @@ Predictions and weights depend only on the space that a model's columns span. In
 squares and products keep their precision however the covariates are scaled or centred.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from simstudy.core.arrays import Array, Codes, totals_by
+from simstudy.core.arrays import Array, Codes
 
 _ALIASED = 1e-8  # a column is aliased if the earlier ones leave less than this share of its length
 _WELL_CONDITIONED = 1e-3
@@ -26,6 +27,7 @@ class Design:
         names: The formula's own columns.
         basis: `matrix` is the formula's own columns times this. It turns coefficients back into theirs.
         unmet: The formula's columns that the population needs and these units cannot support.
+        change: If columns were dropped, what turns coefficients into those of the population's design.
     """
 
     matrix: Array
@@ -33,6 +35,7 @@ class Design:
     names: tuple[str, ...]
     basis: Array
     unmet: tuple[str, ...] = ()
+    change: Array | None = None
 
     @property
     def rank_deficient(self) -> bool:
@@ -42,13 +45,13 @@ class Design:
         return Design(self.matrix.take(rows, axis=0), self.area_totals, self.names, self.basis)
 
 
-def population_design(raw: Array, names: list[str], area: Codes, n_areas: int) -> Design:
+def population_design(raw: Array, names: list[str], area_totals: Callable[[Array], Array]) -> Design:
     root = _root(raw)
     kept = _independent(root, _ALIASED * np.linalg.norm(root, axis=0))
     basis = np.zeros((len(names), len(kept)))
     basis[kept] = np.linalg.inv(_root(root[:, kept])) * np.sqrt(len(raw))
     matrix = raw @ basis
-    totals = np.column_stack([totals_by(area, column, n_areas) for column in matrix.T])
+    totals = np.column_stack([area_totals(column) for column in matrix.T])
     return Design(matrix, totals, tuple(names), basis)
 
 
@@ -72,7 +75,7 @@ def full_rank(design: Design) -> tuple[Design, Array]:
     change = span @ np.linalg.inv(_root(root @ span)) * length
     unmet = tuple(design.names[j] for j in np.delete(own, kept))
     x = x @ change
-    return Design(x, design.area_totals @ change, design.names, design.basis @ change, unmet), x.T @ x
+    return Design(x, design.area_totals @ change, design.names, design.basis @ change, unmet, change), x.T @ x
 
 
 def _root(x: Array) -> Array:

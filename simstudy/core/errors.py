@@ -51,6 +51,26 @@ def check_number(key: str, value: object, above: float = -math.inf) -> None:
         raise InputError(f"{key} must be a number{bound}; found {value!r}.")
 
 
+def check_spread(key: str, value: object) -> None:
+    check_number(key, value)
+    if float(str(value)) < 0:
+        raise InputError(f"{key} must be 0 or more; found {value!r}.")
+
+
+def check_share(key: str, value: object) -> None:
+    check_number(key, value, above=0)
+    if float(str(value)) > 1:
+        raise InputError(f"{key} must be above 0 and at most 1; found {value!r}.")
+
+
+def check_numbers(key: str, values: object, above: float = -math.inf) -> tuple[float, ...]:
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise InputError(f"{key} must be a list of numbers; found {values!r}.")
+    for value in values:
+        check_number(f"Each of {key}", value, above)
+    return tuple(map(float, values))
+
+
 def check_flag(key: str, value: object) -> None:
     if not isinstance(value, bool):
         raise InputError(f"{key} must be true or false; found {value!r}.")

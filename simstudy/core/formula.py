@@ -9,10 +9,10 @@ from simstudy.core.errors import InputError
 
 @dataclass(frozen=True)
 class RandomTerm:
-    """`(terms | group)`: correlated random coefficients for each level of `group`."""
+    """`(terms | group)`: correlated random coefficients for each combination of the columns in `group`."""
 
     terms: str
-    group: str
+    group: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,10 @@ def _parse(text: str) -> Formula:
             raise InputError(
                 f"Cannot read '{term}' in the formula '{text}'. Write a random part as (1 | area) or (x | area)."
             )
-        random.append(RandomTerm(sides[0], sides[1].strip("`")))
+        group: tuple[str, ...] = ()
+        for level in _split(sides[1], "/"):  # a/b stands for a and a:b
+            group += tuple(name.strip("`") for name in _split(level, ":"))
+            random.append(RandomTerm(sides[0], group))
     return Formula(" + ".join(fixed) or "1", tuple(random))
 
 
@@ -63,3 +66,8 @@ def _split(text: str, separator: str) -> list[str]:
     if depth or quoted:
         raise InputError(f"The formula '{text}' has a bracket or a backtick without its partner.")
     return [part.strip() for part in parts]
+
+
+def first_term(text: object) -> str:
+    """The first name in a formula, such as x in `x*g + z`."""
+    return _split(_split(_split(parse_formula(text).fixed, "+")[0], "*")[0], ":")[0].strip("`")

@@ -45,7 +45,7 @@ def model_matrix(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> t
         raise InputError(f"The formula '{terms}' leaves no column. For no covariates, write 1.")
     for name, finite in zip(names, np.isfinite(values).T, strict=True):
         if not finite.all():
-            raise InputError(f"The term '{name}' is not a finite number in {columns.first_rows(~finite)}.")
+            raise InputError(f"The term '{name}' is not a finite number in {columns.first_rows(data, ~finite)}.")
     return values, names
 
 

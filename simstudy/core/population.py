@@ -1,7 +1,9 @@
 """A finite population, outcomes included."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,11 @@ from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
 from simstudy.core.sample import Sample
+from simstudy.core.stages import Stage
 from simstudy.core.target import Target
+
+T = TypeVar("T")
+Redraw: TypeAlias = Callable[[np.random.Generator], Mapping[str, ArrayLike]]
 
 
 class Population(Memo):
@@ -25,6 +31,8 @@ class Population(Memo):
         outcomes: The columns that estimators see for sampled units only.
         hidden: Columns for samplers alone, such as a generator's errors. Estimators never see them.
         note: A caveat that opens every report on this population.
+        redraw: For `redraw_outcomes`: a function `(rng) -> {column: values}` that draws the outcomes anew,
+            with any hidden columns that go with them.
     """
 
     def __init__(
@@ -35,23 +43,25 @@ class Population(Memo):
         *,
         hidden: Sequence[str] = (),
         note: str = "",
+        redraw: Redraw | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(data, pd.DataFrame) or data.empty:
             raise InputError("A population needs a DataFrame with at least one row.")
         if data.columns.has_duplicates:
             raise InputError(f"Several columns are named {listing(data.columns[data.columns.duplicated()])}.")
-        self.data = data.reset_index(drop=True)
+        self._table = data.copy(deep=False)
+        self._redrawn: dict[str, Array] = {}
         self.area = area
         self.outcomes = check_names("outcomes", outcomes)
         self.hidden = check_names("hidden", hidden) if hidden else ()
-        self.note = note
+        self.note, self.redraw = note, redraw
         if area in self.outcomes + self.hidden:
             raise InputError(f"The area column '{area}' cannot also be an outcome or hidden.")
         for name in self.hidden:
-            columns.complete(self.data, name, "hidden")
-        self._outcomes = {name: columns.numbers(self.data, name, "outcome") for name in self.outcomes}
-        self.frame = Frame(self.data, area, {*self.outcomes, *self.hidden})
+            columns.complete(data, name, "hidden")
+        self._outcomes = {name: columns.numbers(data, name, "outcome") for name in self.outcomes}
+        self.frame = Frame(data, area, {*self.outcomes, *self.hidden})
 
     def __len__(self) -> int:
         return len(self.frame.codes)
@@ -59,28 +69,73 @@ class Population(Memo):
     def __repr__(self) -> str:
         return f"<Population of {len(self):,} units in {len(self.frame.labels):,} areas>"
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """`data` with the index that it came with, by which a message can name the rows of a user's file."""
+        return self._table.assign(**self._redrawn) if self._redrawn else self._table
+
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        return self.table.reset_index(drop=True)
+
     def with_roles(self, area: str | None, outcomes: Sequence[str] | None) -> "Population":
         """The same units with another area column or other outcomes under study. An outcome never becomes auxiliary."""
         added = [name for name in outcomes or () if name not in self._outcomes]
         if area in (None, self.area) and not added:
             changed = copy.copy(self)
         else:
-            every = [*self._outcomes, *added]
-            changed = Population(self.data, area or self.area, every, hidden=self.hidden, note=self.note)
+            every, area = [*self._outcomes, *added], area or self.area
+            changed = Population(self.table, area, every, hidden=self.hidden, note=self.note, redraw=self.redraw)
         changed.outcomes = tuple(outcomes or self.outcomes)
         return changed
 
+    def redrawn(self, rng: np.random.Generator) -> "Population":
+        """The same units and covariates with new outcomes."""
+        if self.redraw is None:
+            raise InputError("redraw_outcomes=true needs a population that comes from a model, and this one does not.")
+        new = {name: np.asarray(values, dtype=np.float64) for name, values in self.redraw(rng).items()}
+        if not set(self.outcomes) <= set(new) <= self.frame.withheld:
+            raise InputError(
+                f"redraw must give the outcomes {listing(self.outcomes)} and no covariate; it gave {listing(new)}."
+            )
+        for name, values in new.items():
+            if values.shape != (len(self),) or not np.isfinite(values.sum()):
+                raise InputError(f"redraw must give a finite '{name}' for each of the {len(self):,} units.")
+        changed = copy.copy(self)
+        vars(changed).pop("data", None)
+        changed._memo, changed._redrawn = {}, new
+        changed._outcomes = {name: new.get(name, values) for name, values in self._outcomes.items()}
+        return changed
+
+    def y(self, outcome: str) -> Array:
+        return self._outcomes[outcome]
+
     def true_means(self, target: Target) -> Array:
         """The mean of the target's values in each area and, last, in the whole population."""
-        values = self._outcomes[target.outcome]
-        return np.append(np.bincount(self.frame.codes, values) / self.frame.sizes, values.mean())
+        totals = self.frame.totals(target.unit_values(self._outcomes[target.outcome]))
+        return np.append(totals / self.frame.sizes, totals.sum() / len(self))
 
-    def sample(self, rows: ArrayLike, inclusion_probability: ArrayLike) -> Sample:
+    def is_auxiliary(self, *names: str | None) -> bool:
+        return self.frame.withheld.isdisjoint(names)
+
+    def planned(self, key: Hashable, names: Sequence[str | None], plan: Callable[[], T]) -> T:
+        """A sampler's `plan()` from these columns, made again only when they are redrawn."""
+        return (self.frame if self.is_auxiliary(*names) else self).shared(key, plan)
+
+    def sample(
+        self,
+        rows: ArrayLike,
+        inclusion_probability: ArrayLike,
+        *stages: Stage,
+        population_probabilities: ArrayLike | None = None,
+    ) -> Sample:
         """The sample that a sampler returns.
 
         Args:
             rows: The sampled units' positions in `data`.
             inclusion_probability: One for each sampled unit, or one for all.
+            stages: The design, for variances. By default, one stage of fixed size with no strata.
+            population_probabilities: Every unit's, if they come from auxiliary variables alone.
         """
         positions = np.asarray(rows)
         if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
@@ -94,6 +149,13 @@ class Population(Memo):
         if len(positions) and not (positions.min() >= 0 and positions.max() < len(self)):
             raise InputError(f"Sampled rows must lie between 0 and {len(self) - 1:,}.")
         if len(positions) and not (pi.min() > 0 and pi.max() <= 1):
-            raise InputError("Inclusion probabilities must be above 0 and at most 1.")
+            first = int(np.argmin((pi > 0) & (pi <= 1)))
+            raise InputError(
+                f"Inclusion probabilities must be above 0 and at most 1, but that of row "
+                f"{columns.row_number(self._table, positions[first])} is {pi[first]:g}."
+            )
+        every = None if population_probabilities is None else np.asarray(population_probabilities, dtype=np.float64)
+        if every is not None and every.shape != (len(self),):
+            raise InputError(f"population_probabilities needs a value for each of the {len(self):,} units.")
         observed = {name: values.take(positions) for name, values in self._outcomes.items()}
-        return Sample(self.frame, positions, observed, self.outcomes, pi)
+        return Sample(self.frame, positions, observed, self.outcomes, pi, stages, every)

@@ -1,15 +1,25 @@
 """What an analyst holds after a survey."""
 
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.columns import row_number
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
+from simstudy.core.stages import Stage
 from simstudy.core.target import Target
+
+Streams: TypeAlias = Callable[[str], np.random.Generator]
+
+
+def _unseeded(name: str) -> np.random.Generator:
+    return np.random.default_rng()
 
 
 class Sample(Memo):
@@ -22,17 +32,26 @@ class Sample(Memo):
     """
 
     def __init__(
-        self, frame: Frame, rows: Codes, observed: Mapping[str, Array], outcomes: tuple[str, ...], pi: Array
+        self,
+        frame: Frame,
+        rows: Codes,
+        observed: Mapping[str, Array],
+        outcomes: tuple[str, ...],
+        pi: Array | None,
+        stages: Sequence[Stage] = (),
+        population_pi: Array | None = None,
     ) -> None:
         super().__init__()
         self.frame = frame
         self.rows = rows
-        self.pi = pi
         self.codes = frame.codes.take(rows)
         self.counts = np.bincount(self.codes, minlength=len(frame.sizes))
         self.outcomes = outcomes  # those under study; the sample may hold others too
-        self._observed = observed
-        self._new_rng: Callable[[], np.random.Generator] = np.random.default_rng
+        self.population_pi = population_pi
+        self.structure = Memo()  # shared work that depends on no outcome
+        self._observed, self._pi, self._stages = observed, pi, tuple(stages)
+        self._streams: Streams = _unseeded
+        self._estimator = ""
         self._rng: np.random.Generator | None = None
 
     def __len__(self) -> int:
@@ -45,7 +64,19 @@ class Sample(Memo):
         """`values(target)` as an array."""
         if target.outcome not in self._observed:
             raise InputError(unknown("outcome", target.outcome, self._observed))
-        return self._observed[target.outcome]
+        y = self._observed[target.outcome]
+        return y if target.poverty_line is None else self.shared(target, lambda: target.unit_values(y))
+
+    @property
+    def pi(self) -> Array:
+        """`inclusion_probability` as an array."""
+        if self._pi is None:
+            raise InputError("It needs design weights. Name the sample's column of weights with weight=COLUMN.")
+        return self._pi
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return self._stages or (Stage(self.pi),)
 
     def values(self, target: Target) -> pd.Series:
         """The sampled units' values whose mean is wanted."""
@@ -87,15 +118,34 @@ class Sample(Memo):
     @property
     def population_data(self) -> pd.DataFrame:
         """The auxiliary variables of every unit in the population."""
-        return self.frame.data.copy()
+        return self.frame.units("population_data").reset_index(drop=True).copy()
+
+    @property
+    def population_inclusion_probability(self) -> pd.Series | None:
+        """Every unit's, if the design takes them from auxiliary variables alone."""
+        return None if self.population_pi is None else pd.Series(self.population_pi, copy=True)
 
     @property
     def rng(self) -> np.random.Generator:
         """The random stream of the estimator that is running. It is seeded inside a study."""
         if self._rng is None:
-            self._rng = self._new_rng()
+            self._rng = self._streams(self._estimator)
         return self._rng
 
-    def use_stream(self, new_rng: Callable[[], np.random.Generator]) -> None:
-        """Have `rng` start afresh from `new_rng()`, which is called only if `rng` is used."""
-        self._new_rng, self._rng = new_rng, None
+    def row_number(self, unit: int) -> int:
+        """A sampled unit's row in the table that it came from, for a message."""
+        return row_number(self.frame.data, self.rows[unit])
+
+    def stream(self, name: str) -> np.random.Generator:
+        """A stream for a random fit that estimators share, which must not depend on who asks first."""
+        return self._streams(f"\0{name}")
+
+    def use_streams(self, streams: Streams, estimator: str) -> None:
+        """Have `rng` start afresh from `streams(estimator)`, which is called only if `rng` is used."""
+        self._streams, self._estimator, self._rng = streams, estimator, None
+
+    def with_outcome(self, name: str, values: Array) -> "Sample":
+        """The same units with other values of one outcome, as a bootstrap needs."""
+        changed = copy.copy(self)
+        changed._memo, changed._observed = {}, {**self._observed, name: values}
+        return changed

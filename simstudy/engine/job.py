@@ -1,6 +1,7 @@
 """One scenario on one population: draws its samples and applies its estimators."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from time import perf_counter
@@ -8,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
-from simstudy.core.plugins import Estimator, Sampler
 from simstudy.core.population import Population
 from simstudy.core.replicates import Block, Series
 from simstudy.core.sample import Sample
-from simstudy.core.target import Target
+from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
+from simstudy.engine.plan import Scenario
 from simstudy.engine.recorder import Recorder
 from simstudy.storage.chunks import Layout, encode
 
@@ -22,56 +24,88 @@ from simstudy.storage.chunks import Layout, encode
 class Chunk(NamedTuple):
     replicates: range
     parquet: bytes
-    seconds: dict[str, float]  # by estimator; a shared fit counts for the first that asks for it
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    scenario: str
+    scenario: Scenario
     population_index: int
     population: Population
-    sampler: Sampler
-    estimators: Mapping[str, Estimator]
-    targets: tuple[Target, ...]
     seed: int
+
+    @property
+    def name(self) -> str:
+        return self.scenario.name
 
     @cached_property
     def layout(self) -> Layout:
-        series = [Series(t.outcome, t.estimand, name) for t in self.targets for name in self.estimators]
-        areas = [str(label) for label in self.population.frame.labels]
-        return Layout(self.scenario, self.population_index, series, areas)
+        scenario, outcomes = self.scenario, self.population.outcomes
+        series = [
+            Series(y, kind, name) for y in outcomes for kind in scenario.estimands for name in scenario.estimators
+        ]
+        return Layout(self.name, self.population_index, series, [str(label) for label in self.population.frame.labels])
 
-    def draw(self, replicate: int) -> Sample:
-        rng = seeds.sample_stream(self.seed, self.scenario, self.population_index, replicate)
-        sample = self.sampler(self.population, rng)
-        if not isinstance(sample, Sample) or sample.frame is not self.population.frame:
+    def targets(self, population: Population) -> list[Target]:
+        line, kinds = self.scenario.poverty_line, self.scenario.estimands
+        return [make_target(y, kind, line, population.y(y)) for y in population.outcomes for kind in kinds]
+
+    def values(self) -> dict[Target, Array]:
+        return {one: one.unit_values(self.population.y(one.outcome)) for one in self.targets(self.population)}
+
+    def _truth(self, population: Population) -> tuple[list[Target], Array]:
+        targets = self.targets(population)
+        return targets, np.array([population.true_means(target) for target in targets])
+
+    @cached_property
+    def _fixed_truth(self) -> tuple[list[Target], Array]:
+        return self._truth(self.population)
+
+    def draw(self, replicate: int) -> tuple[Population, Sample]:
+        key, population = (self.seed, self.name, self.population_index, replicate), self.population
+        if self.scenario.redraw_outcomes:
+            population = population.redrawn(seeds.outcome_stream(*key))
+        sample = self.scenario.sampler(population, seeds.sample_stream(*key))
+        if not isinstance(sample, Sample) or sample.frame is not population.frame:
             raise InputError(
                 "The sampler must return population.sample(rows, inclusion_probability) for the population "
                 f"that it was given; it returned {type(sample).__name__}."
             )
-        return sample
+        return population, sample
 
     def chunk(self, replicates: range) -> Chunk:
-        block, seconds = self.simulate(replicates)
-        return Chunk(replicates, encode(block, self.layout), seconds)
+        return Chunk(replicates, encode(self.simulate(replicates), self.layout))
 
-    def simulate(
-        self, replicates: range, on_failure: Callable[[Series, Exception], None] | None = None
-    ) -> tuple[Block, dict[str, float]]:
-        frame, series, width = self.population.frame, self.layout.series, len(self.estimators)
+    def milliseconds(self, replicates: range) -> dict[str, float]:
+        """Each estimator's median time for all targets of a sample, when it shares no fit with another."""
+        found = {}
+        for name, estimator in self.scenario.estimators.items():
+            times = []
+            for replicate in replicates:
+                population, sample = self.draw(replicate)
+                targets, start = self.targets(population), perf_counter()
+                for target in targets:
+                    with suppress(Exception):  # the run has recorded it
+                        estimator(sample, target)
+                times.append(perf_counter() - start)
+            found[name] = round(1000 * float(np.median(times)), 4)
+        return found
+
+    def simulate(self, replicates: range, on_failure: Callable[[Series, Exception], None] | None = None) -> Block:
+        frame, series, estimators = self.population.frame, self.layout.series, self.scenario.estimators
+        width = len(estimators)
         recorder = Recorder(frame, len(replicates), len(series))
         counts = np.zeros((len(replicates), len(frame.sizes)), dtype=np.intp)
-        largest = np.full((len(replicates), len(self.targets)), np.nan)
-        seconds = dict.fromkeys(self.estimators, 0.0)
+        largest = np.full((len(replicates), len(series) // width), np.nan)
+        truth = np.empty((*largest.shape, len(frame.sizes) + 1))
         for row, replicate in enumerate(replicates):
-            sample = self.draw(replicate)
+            population, sample = self.draw(replicate)
+            targets, truth[row] = self._truth(population) if self.scenario.redraw_outcomes else self._fixed_truth
             counts[row] = sample.counts
-            key = (self.seed, self.scenario, self.population_index, replicate)
-            for t, target in enumerate(self.targets):
+            streams = partial(seeds.estimator_stream, self.seed, self.name, self.population_index, replicate)
+            for t, target in enumerate(targets):
                 largest[row, t] = sample.y(target).max() if len(sample) else np.nan
-                for column, (name, estimator) in enumerate(self.estimators.items(), t * width):
-                    sample.use_stream(partial(seeds.estimator_stream, *key, name))
-                    start = perf_counter()
+                for column, (name, estimator) in enumerate(estimators.items(), t * width):
+                    sample.use_streams(streams, name)
                     try:
                         recorder.record((row, column), estimator(sample, target))
                     except MemoryError:  # the machine's failure, which another run would not repeat
@@ -80,11 +114,6 @@ class Job:
                         recorder.fail((row, column), error)
                         if on_failure:
                             on_failure(series[column], error)
-                    seconds[name] += perf_counter() - start
 
-        sizes = np.append(frame.sizes, len(self.population))
-        scale = np.array([sizes if one.estimand == "total" else np.ones_like(sizes) for one in series])
-        means = [self.population.shared(t, partial(self.population.true_means, t)) for t in self.targets]
-        truth = np.broadcast_to(np.repeat(means, width, axis=0), (len(replicates), *scale.shape))
         n = np.column_stack([counts, counts.sum(axis=1)])
-        return recorder.block(replicates, n, truth, largest.repeat(width, axis=1), scale), seconds
+        return recorder.block(replicates, series, n, truth.repeat(width, axis=1), largest.repeat(width, axis=1))

@@ -1,12 +1,13 @@
 """What to run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
-from simstudy.core.errors import InputError, check_choice, check_flag, check_integer, check_names, unknown
+from simstudy.core.errors import InputError, check_choice, check_flag, check_integer, check_names, check_share, unknown
+from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler
 from simstudy.core.population import Population
-from simstudy.core.target import ESTIMANDS
+from simstudy.core.target import DEFAULT_LINE, ESTIMANDS, median_share
 
 MAX_REPLICATIONS = 100_000_000
 MAX_POPULATIONS = 999
@@ -22,7 +23,11 @@ class Scenario:
         sampler: A function `(population, rng) -> Sample`.
         estimators: Functions `(sample, target) -> Estimate`, by name.
         area, outcomes: By default, the population's own.
-        estimands: "mean", "total", or both.
+        estimands: Any of "mean", "total", "poverty_rate" and "poverty_gap".
+        poverty_line: A number, or a share of the population's median.
+        family: If given, the targets' values must suit it.
+        redraw_outcomes: Whether each replicate draws new outcomes for the same units, as a model-based study does.
+        factors: Its level of each factor in a grid. They become columns in tables and panels in plots.
     """
 
     name: str
@@ -33,6 +38,10 @@ class Scenario:
     area: str | None = None
     outcomes: Sequence[str] | None = None
     estimands: Sequence[str] = ("mean",)
+    poverty_line: float | str = DEFAULT_LINE
+    family: str = "gaussian"
+    redraw_outcomes: bool = False
+    factors: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_names("A scenario's name", [self.name])
@@ -50,6 +59,9 @@ class Scenario:
         object.__setattr__(self, "estimands", check_names("estimands", self.estimands))
         for estimand in self.estimands:
             check_choice("estimand", estimand, ESTIMANDS)
+        median_share(self.poverty_line)
+        check_choice("family", self.family, FAMILIES)
+        check_flag("redraw_outcomes", self.redraw_outcomes)
 
 
 def _check_plugin(role: str, plugin: object, expected: str) -> None:
@@ -71,11 +83,13 @@ class Plan:
     population_seed: int = 1
     populations: int = 1
     reference: str | None = None
+    cv_limit: float | None = None
     n_jobs: int | None = None
     chunk_size: int | None = None
     store_population: bool = False
     name: str = "study"
     paper: str | None = None
+    added: Sequence[str] = ()
     config: str | None = None
     overrides: Sequence[str] = ()
 
@@ -87,6 +101,8 @@ class Plan:
         check_integer("seed", self.seed, 0)
         check_integer("population_seed", self.population_seed, 0)
         check_flag("store_population", self.store_population)
+        if self.cv_limit is not None:
+            check_share("cv_limit", self.cv_limit)
         if self.n_jobs not in (None, -1):
             check_integer("n_jobs", self.n_jobs, 1, 1024)
         if self.chunk_size is not None:

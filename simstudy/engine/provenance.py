@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.core.target import POVERTY_ESTIMANDS
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.storage.manifest import Manifest, ScenarioRecord
@@ -21,12 +22,15 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
     return ScenarioRecord(
         name=scenario.name,
         area=job.population.area,
-        outcomes=list(dict.fromkeys(target.outcome for target in job.targets)),
+        outcomes=list(job.population.outcomes),
         estimands=list(scenario.estimands),
         population=describe(scenario.population),
         sampler=describe(scenario.sampler),
         estimators={name: describe(estimator) for name, estimator in scenario.estimators.items()},
         note=job.population.note,
+        factors={str(name): str(level) for name, level in scenario.factors.items()},
+        poverty_line=str(scenario.poverty_line) if set(scenario.estimands) & set(POVERTY_ESTIMANDS) else None,
+        redraw_outcomes=scenario.redraw_outcomes,
     )
 
 
@@ -41,6 +45,8 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord]) -> Manifest:
         seed=int(plan.seed),
         population_seed=int(plan.population_seed),
         reference=plan.reference,
+        cv_limit=plan.cv_limit,
+        added=list(plan.added),
         scenarios=list(records),
         versions={"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
         input_hashes={str(file): _sha256(file) for file in sorted(files)},

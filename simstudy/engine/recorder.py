@@ -1,7 +1,7 @@
 """Checks what estimators return, and collects it into a block."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, listing
 from simstudy.core.estimate import Estimate
 from simstudy.core.frame import Frame
-from simstudy.core.replicates import Block
+from simstudy.core.replicates import Block, Series
 
 
 class Recorder:
@@ -77,8 +77,10 @@ class Recorder:
             )
         return values
 
-    def block(self, replicates: range, n: Codes, truth: Array, largest: Array, scale: Array) -> Block:
-        """`scale` turns each series' means into its estimand."""
+    def block(self, replicates: range, series: Sequence[Series], n: Codes, truth: Array, largest: Array) -> Block:
+        """All that was recorded, with means turned into totals where those are the estimand."""
+        sizes = np.append(self._frame.sizes, self._frame.sizes.sum())
+        scale = np.array([sizes if one.estimand == "total" else np.ones_like(sizes) for one in series])
         estimate, mse, lower, upper = np.moveaxis(self._values, 2, 0)
         mse = np.where(np.isfinite(mse), mse, np.nan)
         with np.errstate(invalid="ignore"):  # a negative MSE gives no interval

@@ -1,7 +1,7 @@
 """From a plan to a folder of replicates."""
 
 import math
-from collections import Counter
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from time import monotonic
@@ -35,8 +35,7 @@ class Jobs:
 
     def make(self, scenario: Scenario, index: int) -> Job:
         population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes)
-        targets = tuple(Target(y, kind) for y in population.outcomes for kind in scenario.estimands)
-        return Job(scenario.name, index, population, scenario.sampler, scenario.estimators, targets, self._plan.seed)
+        return Job(replace(scenario, population=population), index, population, self._plan.seed)
 
     def _population(self, scenario: Scenario, index: int) -> Population:
         source = scenario.population
@@ -68,23 +67,20 @@ def execute(plan: Plan, path: Path, overwrite: bool, progress: bool) -> RunFolde
     folder = RunFolder.create(path, new_manifest(plan, records), overwrite)
     if plan.config:
         folder.write("config.yaml", plan.config)
-    seconds: dict[str, Counter[str]] = {scenario.name: Counter() for scenario in plan.scenarios}
     with show_progress(plan.replications * plan.populations * len(plan.scenarios), progress) as advance:
         for index in range(1, plan.populations + 1):
             for scenario in plan.scenarios:
                 job = jobs.make(scenario, index)
-                folder.write_table(job.scenario, index, "areas", _areas(job.population))
+                folder.write_table(job.name, index, "areas", _areas(job.population))
                 if plan.store_population and index == 1:
-                    folder.write_table(job.scenario, index, "units", job.population.data)
+                    folder.write_table(job.name, index, "units", job.population.data)
                 for chunk in run_chunks(job, _chunks(plan, job, n_workers), n_workers):
-                    folder.write_chunk(job.scenario, index, chunk.replicates, chunk.parquet)
-                    seconds[job.scenario].update(chunk.seconds)
+                    folder.write_chunk(job.name, index, chunk.replicates, chunk.parquet)
                     advance(len(chunk.replicates))
     folder.manifest.timings = {
         "started": started.isoformat(timespec="seconds"),
         "seconds": round(monotonic() - clock, 3),
         "n_jobs": int(n_workers),
-        "estimator_seconds": {name: {k: round(v, 4) for k, v in spent.items()} for name, spent in seconds.items()},
     }
     folder.save_manifest()
     return folder

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-_POPULATION, _SAMPLE, _ESTIMATOR = range(3)
+_POPULATION, _SAMPLE, _ESTIMATOR, _OUTCOMES = range(4)
 
 
 @lru_cache(maxsize=4096)
@@ -30,3 +30,7 @@ def sample_stream(seed: int, scenario: str, population_index: int, replicate: in
 
 def estimator_stream(seed: int, scenario: str, population_index: int, replicate: int, name: str) -> np.random.Generator:
     return _stream(seed, _ESTIMATOR, *_words(scenario), population_index, replicate, *_words(name))
+
+
+def outcome_stream(seed: int, scenario: str, population_index: int, replicate: int) -> np.random.Generator:
+    return _stream(seed, _OUTCOMES, *_words(scenario), population_index, replicate)

@@ -20,7 +20,7 @@ def worker_count(n_jobs: int | None) -> int:
 
 
 def check_portable(job: Job) -> None:
-    for name, plugin in {"The sampler": job.sampler, **job.estimators}.items():
+    for name, plugin in {"The sampler": job.scenario.sampler, **job.scenario.estimators}.items():
         try:
             cloudpickle.dumps(plugin)
         except Exception as error:

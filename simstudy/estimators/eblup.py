@@ -9,7 +9,7 @@ from simstudy.core.errors import EstimationError, check_flag, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits import check_model, mixed_fit, sample_model
+from simstudy.fits.linear import check_model, mixed_fit, sample_model
 
 
 @dataclass(frozen=True)

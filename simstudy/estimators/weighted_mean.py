@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.core.errors import EstimationError, InputError, check_number
+from simstudy.core.errors import EstimationError, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.kernels.means import weighted_means
-from simstudy.weights.result import Weighting, weigh
+from simstudy.weights.result import Weighting, check_weighting, weigh
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,7 @@ class WeightedMean:
     critical_value: float = 2.0
 
     def __post_init__(self) -> None:
-        if not callable(self.weights) or isinstance(self.weights, type):
-            raise InputError(f"weights must be a weighting, such as DesignWeights(); found {self.weights!r}.")
+        check_weighting(self.weights)
         check_number("critical_value", self.critical_value, above=0)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:

@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of float64
 Codes = NDArray[np.intp]
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -17,8 +17,8 @@ from simstudy.core.replicates import Block
 class Errors:
     """Quantities of a block that several measures use."""
 
-    def __init__(self, block: Block, centre: Array, reference: Codes | None) -> None:
-        self.block, self._centre, self._reference = block, centre, reference
+    def __init__(self, block: Block, centre: Array, reference: Codes | None, cv_limit: float | None) -> None:
+        self.block, self._centre, self._reference, self._cv_limit = block, centre, reference, cv_limit
         self.error = block.estimate - block.truth
         self.squared = self.error**2
         self.relative = self.error / np.where(block.truth == 0, np.nan, np.abs(block.truth))
@@ -38,6 +38,15 @@ class Errors:
         slack = 1e-12 * np.abs(block.truth)  # a census has no error, except for rounding
         inside = (block.lower - slack <= block.truth) & (block.truth <= block.upper + slack)
         return np.where(np.isnan(self.width), np.nan, inside)
+
+    @cached_property
+    def cv(self) -> Array:
+        return np.sqrt(self.block.mse) / np.where(self.block.estimate == 0, np.nan, np.abs(self.block.estimate))
+
+    @property
+    def cv_met(self) -> Array:
+        """An area with no estimate, or no CV, has not met the limit."""
+        return (self.cv <= (self._cv_limit or 0)).astype(np.float64)
 
     @property
     def failed(self) -> Array:
@@ -88,6 +97,8 @@ MEASURES = {
     "coverage": Measure(lambda e: [e.covered], mean),
     "interval_width": Measure(lambda e: [e.width], mean),
     "mse_ratio": Measure(lambda e: [e.block.mse, e.squared], ratio),
+    "cv": Measure(lambda e: [e.cv], mean),
+    "cv_met": Measure(lambda e: [e.cv_met], mean),
     "failure_rate": Measure(lambda e: [e.failed], mean),
     "mse_vs_reference": Measure(lambda e: [e.squared, e.squared_of_reference], ratio),
 }

@@ -5,7 +5,7 @@ measure, by the delta method. The root of the sum of their squares is the Monte 
 replicate's influence over the areas before squaring it allows for the areas' correlation.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,9 +74,14 @@ class Summary:
         series: Sequence[Series],
         areas: Sequence[str],
         reference: str | None = None,
+        cv_limit: float | None = None,
+        scenario: str = "",
     ) -> None:
+        varying = [part for part in (0, 1) if len({one[part] for one in series}) > 1]
+        places = [", ".join(filter(None, [scenario, *(one[part] for part in varying)])) for one in series]
+        self._names = [one.estimator + f" ({place})" * bool(place) for one, place in zip(series, places, strict=True)]
         self.series, self.areas = list(series), list(areas)
-        names = [name for name in MEASURES if reference or name != "mse_vs_reference"]
+        names = [name for name in MEASURES if {"mse_vs_reference": reference, "cv_met": cv_limit}.get(name, True)]
         paired = (
             np.array([self.series.index(one._replace(estimator=reference)) for one in series]) if reference else None
         )
@@ -92,7 +97,7 @@ class Summary:
                     error = block.estimate - block.truth
                     first = np.take_along_axis(error, np.isnan(error).argmin(axis=0)[None], axis=0)[0]
                     centre = np.where(np.isnan(centre), first, centre)
-                errors = Errors(block, centre, paired)
+                errors = Errors(block, centre, paired, cv_limit)
                 for measure in self.measures.values():
                     measure.count(errors)
                 self.failures += block.failed.sum(axis=0)
@@ -104,7 +109,7 @@ class Summary:
             for measure in self.measures.values():
                 measure.settle()
             for block in blocks():
-                errors = Errors(block, centre, paired)
+                errors = Errors(block, centre, paired, cv_limit)
                 for measure in self.measures.values():
                     measure.weigh(errors)
 
@@ -113,7 +118,7 @@ class Summary:
         every_area = slice(len(self.areas))
         where: Any = {"population": -2, "mean": -1}.get(level, every_area if area is None else area)
         n = measure.n[series, -1 if where is every_area else where]
-        failures: Mapping[str, int] = {" ".join(self.series[series]): int(self.failures[series])}
+        failures = {self._names[series]: int(self.failures[series])}
         influence = np.ascontiguousarray(measure.influence[:, series, where].T)
         found = Measured.from_influence(
             measure.value[series, where], measure.mcse[series, where], influence, int(n), failures

@@ -10,15 +10,12 @@ import numpy as np
 
 from simstudy.kernels import blocks
 from simstudy.kernels.compiler import Array
+from simstudy.models.calibration import InfeasibleError
 from simstudy.models.gls import Gls
 
 _MAX_STEPS = 100
 _TOLERANCE = 1e-12  # on the totals, as a share of the sum of the weights
 _RIDGE = 1e-10  # keeps a step finite when every unit of some category is on the bound
-
-
-class InfeasibleError(ValueError):
-    """No weights meet both the totals and the bound."""
 
 
 def bounded_weights(gls: Gls, weights: Array, lower: float) -> Array:
@@ -41,10 +38,10 @@ def bounded_weights(gls: Gls, weights: Array, lower: float) -> Array:
         x_free, z_free, area_free = x[free], z[free], area[free]
         zx = blocks.area_products(z_free, x_free, area_free, n_areas)
         zz = blocks.area_products(z_free, z_free, area_free, n_areas)
-        omega = np.linalg.inv(zz + np.eye(z.shape[1])).astype(np.float64)
+        omega = np.linalg.inv(zz + np.eye(z.shape[1]))
         shrunk = (omega @ zx).reshape(-1, x.shape[1])
         information = x_free.T @ x_free - zx.reshape(shrunk.shape).T @ shrunk + _RIDGE * np.eye(x.shape[1])
-        step_x = np.linalg.solve(information, by_z.ravel() @ shrunk - by_x).astype(np.float64)
+        step_x = np.linalg.solve(information, by_z.ravel() @ shrunk - by_x)
         step_z = -blocks.shrink(omega, by_z + zx @ step_x)
         step = x @ step_x + blocks.expand(z, step_z, area)
         slope = float(change @ step + np.sum(effects * step_z))

@@ -41,7 +41,8 @@ class MixedFit:
         return 0.0 in self.gls.factor.diagonal().tolist()
 
 
-def fit_mixed(sums: AreaSums, y: Array, reml: bool = True) -> MixedFit:
+def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float | None = None) -> MixedFit:
+    """For a weighted likelihood, multiply the rows of X, Z and y by √w, and give the weights' sum."""
     (n, p), q = sums.x.shape, sums.z.shape[1]
     if q and n <= p:
         raise ValueError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
@@ -53,7 +54,7 @@ def fit_mixed(sums: AreaSums, y: Array, reml: bool = True) -> MixedFit:
     squares = float(residuals @ residuals)
     if squares <= _EXACT_FIT**2 * float(y @ y):
         return MixedFit(Gls(sums, np.zeros((q, q))), ols, np.zeros((len(sums.zz), q)), 0.0, -np.inf, True)
-    xy, zy, dof = residuals @ sums.x, sums.z_totals(residuals), float(n - p if reml else n)
+    xy, zy, dof = residuals @ sums.x, sums.z_totals(residuals), float((total_weight or n) - p * reml)
     factor, deviance, variance, converged = minimise(
         sums.xx, xy, squares, sums.zz, sums.zx, zy, dof, float(reml), starting_points(q)
     )

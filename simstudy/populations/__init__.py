@@ -1,6 +1,9 @@
 """Sources of populations: `(rng) -> Population`."""
 
 from simstudy.populations.broadacre import Broadacre
+from simstudy.populations.elliott import Elliott
+from simstudy.populations.glmm import Glmm
+from simstudy.populations.households import Households
 from simstudy.populations.resample import Resampled
 
-__all__ = ["Broadacre", "Resampled"]
+__all__ = ["Broadacre", "Elliott", "Glmm", "Households", "Resampled"]

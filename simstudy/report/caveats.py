@@ -1,41 +1,78 @@
 """What a reader must know before reading any number."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from simstudy.core.errors import listing
+from simstudy.report.ranking import MOST_MISSING, estimated_share
+from simstudy.results.cases import Case
 from simstudy.results.results import Results
 
 _FEW_REPLICATES = 100
 _HARMLESS_KEYS = {
-    *("experiment", "output", "overwrite", "n_jobs", "chunk_size", "store_population"),
-    *("replications", "populations", "seed", "population_seed", "reference", "name"),
+    *("experiment", "output", "overwrite", "n_jobs", "chunk_size", "store_population", "scheduler"),
+    *("replications", "populations", "seed", "population_seed", "reference", "name", "add_estimators"),
+}
+_WARNINGS = {
+    "failed": "failed on some samples, and their measures rest on the other samples",
+    "not_converged": "had fits that did not converge",
+    "diverged": "had fits that diverged, whose predictions are kept",
+    "unmet_constraints": "had samples that could not support all of their model's columns",
+    "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large",
 }
 
 
-def caveats(results: Results, comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
-    manifest = results.manifest
+def _counts(results: Results) -> dict[tuple[str, int], int]:
+    """The replicates that are stored for each scenario and population."""
+    return {
+        (record.name, index): sum(len(replicates) for replicates, _ in results.folder.chunks(record.name, index))
+        for record in results.manifest.scenarios
+        for index in range(1, results.manifest.populations + 1)
+    }
+
+
+def progress_notes(results: Results) -> list[str]:
+    """What was run, and whether a precision that was asked for was reached."""
+    manifest, counts = results.manifest, _counts(results)
+    least, most, records = min(counts.values()), max(counts.values()), manifest.scenarios
+    text = f"{len(results.estimators)} estimator{'s' * (len(results.estimators) > 1)} on "
+    text += f"{least:,} samples" if least == most else f"{least:,} to {most:,} samples"
+    text += f" in each of {len(records)} scenarios" * (len(records) > 1)
+    text += ", with outcomes drawn anew for each sample" * all(record.redraw_outcomes for record in records)
+    if manifest.populations > 1:
+        text += (
+            f", on each of {manifest.populations} populations. Tables and figures show the first; bands span them all"
+        )
+    lines = {record.poverty_line for record in records if record.poverty_line}
+    notes = [text + "." + f" The poverty line is {listing(sorted(lines))}." * bool(lines)]
+    if manifest.precision and manifest.stops:
+        wanted = f"a Monte Carlo error of {manifest.precision['mcse']:g} in {manifest.precision['measure']}"
+        missed = [f"{one['scenario']} ({one['mcse']})" for one in manifest.stops if not one["reached"]]
+        if missed:
+            notes.append(f"The precision asked for, {wanted}, was not reached in: {listing(missed)}.")
+        elif len(manifest.stops) == len(counts):
+            notes.append(f"The precision asked for, {wanted}, was reached.")
+    return notes
+
+
+def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
+    manifest, counts = results.manifest, _counts(results)
     found = list(dict.fromkeys(record.note for record in manifest.scenarios if record.note))
-    planned = manifest.replications * manifest.populations * len(manifest.scenarios)
-    stored = sum(
-        len(replicates)
-        for record in manifest.scenarios
-        for index in range(1, manifest.populations + 1)
-        for replicates, _ in results.folder.chunks(record.name, index)
-    )
-    if stored < planned:
-        found.append(f"This run is partial: it holds {stored:,} of its {planned:,} replicates.")
-    if manifest.replications < _FEW_REPLICATES:
-        found.append(f"With only {manifest.replications} replicates, the Monte Carlo errors are themselves rough.")
-    diagnostics = results.diagnostics
-    for name, words in (
-        ("failed", "failed on some samples, and their measures rest on the other samples"),
-        ("not_converged", "had fits that did not converge"),
-        ("unmet_constraints", "had samples that could not support all of their model's columns"),
-    ):
-        hit = diagnostics[(diagnostics["diagnostic"] == name) & (diagnostics["count"] > 0)]
-        if len(hit):
-            found.append(f"These estimators {words}: {listing(hit['estimator'].unique())}.")
-    changed = [text for text in manifest.overrides if text.lstrip("+").partition("=")[0] not in _HARMLESS_KEYS]
+    planned = sum(manifest.planned(*key) for key in counts)
+    if sum(counts.values()) < planned:
+        found.append(
+            f"This run is partial: it holds {sum(counts.values()):,} of its {planned:,} replicates. "
+            "`simstudy resume` finishes it."
+        )
+    if (fewest := min(filter(None, counts.values()))) < _FEW_REPLICATES:
+        found.append(f"With only {fewest} replicates, the Monte Carlo errors are themselves rough.")
+    found += estimator_warnings(results.diagnostics, cases)
+    changed = [
+        text
+        for text in manifest.overrides
+        if text.lstrip("+").partition("=")[0].split(".")[0] not in {*_HARMLESS_KEYS, "precision"}
+    ]
     if changed and manifest.paper:
         found.append(f"The study differs from the built-in one in: {'; '.join(changed)}.")
     if manifest.populations == 1 and len(comparison) + len(claims):
@@ -43,5 +80,26 @@ def caveats(results: Results, comparison: pd.DataFrame, claims: pd.DataFrame) ->
         found.append(
             "With one population, a band shows Monte Carlo error alone. It leaves out how populations differ"
             f"{missed}. Add populations=20 to include that."
+        )
+    return found
+
+
+def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list[str]:
+    found = []
+    for name, words in _WARNINGS.items():
+        hit = diagnostics[(diagnostics["diagnostic"] == name) & (diagnostics["count"] > 0)]
+        if len(hit):
+            found.append(f"These estimators {words}: {listing(hit['estimator'].unique())}.")
+    patchy = [
+        name
+        for case in cases
+        for name in case.estimators
+        if estimated_share(case, name) < 0.99 * (1 - case.measure("failure_rate", name, "population").value)
+    ]
+    if patchy:
+        found.append(
+            "These estimators gave no estimate for some areas, such as those with no sample, and are judged only "
+            f"where they gave one: {listing(dict.fromkeys(patchy))}. One that lacks over {MOST_MISSING:.0%} of the "
+            "estimates that another gives is never named as the best."
         )
     return found

@@ -21,10 +21,11 @@ class Entry(NamedTuple):
     error: str = ""
     published: str = ""
     outside: bool = False
+    differs: bool = False
 
     @property
     def ours(self) -> str:
-        return f"{self.value} ± {self.error}" if self.error else self.value
+        return f"{self.value} ± {self.error}{'†' * self.differs}" if self.error else self.value
 
     @property
     def theirs(self) -> str:
@@ -54,6 +55,10 @@ def rounded(value: float, mcse: float, digits: int = 2) -> tuple[str, str]:
     has_error = math.isfinite(mcse) and mcse > 1e-12 * max(abs(value), 1)
     if has_error:
         digits = -math.floor(math.log10(mcse / 3))
+    if not math.isfinite(value):
+        return f"{value}", ""
+    if max(abs(value), mcse * has_error) >= 1e12 or digits > 9:
+        return f"{value:.3g}", f"{mcse:.1g}" if has_error else ""
     shown = [f"{round(x, digits) + 0.0:.{max(digits, 0)}f}" for x in (value, mcse)]
     return shown[0], shown[1] if has_error else ""
 
@@ -72,8 +77,11 @@ def lay_out(table: Table, results: Results, comparison: pd.DataFrame) -> Grid | 
         value, mcse = (math.nan, math.nan) if found is None else (float(found.value), float(found.mcse))
         shown = ("–", "") if found is None else rounded(value, mcse, cell.digits)
         is_outside = (heading(cell.row), name) in outside
-        entries.setdefault(cell.row, {})[cell.column] = Entry(*shown, cell.published or "", is_outside)
+        differs = cell.against is not None and bool(shown[1]) and abs(value - cell.against) > 2 * mcse
+        entries.setdefault(cell.row, {})[cell.column] = Entry(*shown, cell.published or "", is_outside, differs)
         numbers.setdefault(cell.row, {}).update({name: value, f"{name} (mcse)": mcse})
+        if cell.against is not None:
+            numbers[cell.row][f"{name} (beyond error)"] = differs
         if cell.published:
             numbers[cell.row][f"{name} (published)"] = float(cell.published)
         failures.setdefault(cell.row, {}).update({} if found is None else found.failures)
@@ -83,7 +91,9 @@ def lay_out(table: Table, results: Results, comparison: pd.DataFrame) -> Grid | 
     used = {column for row in entries.values() for column in row}
     columns = [column for column in dict.fromkeys(cell.column for cell in table.cells) if column in used]
     frame = pd.DataFrame(list(numbers.values()))
-    order = [heading(column) + part for column in columns for part in ("", " (mcse)", " (published)")]
+    order = [
+        heading(column) + part for column in columns for part in ("", " (mcse)", " (beyond error)", " (published)")
+    ]
     frame = pd.concat([pd.DataFrame(list(entries), columns=list(table.stub)), frame.filter(order)], axis=1)
     frame["failed"] = [sum(counts.values()) for counts in failures.values()]
     body = [[row.get(column, Entry()) for column in columns] for row in entries.values()]
@@ -101,10 +111,11 @@ def _without_repeats(rows: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:
 
 
 def _legend(entries: Sequence[Entry], failures: dict[str, int]) -> list[str]:
-    failed = [f"{name} {count:,}" for name, count in failures.items() if count]
+    failed = [f"{count:,} of {name}" for name, count in failures.items() if count]
     return [
         "± is one Monte Carlo error." * any(entry.error for entry in entries),
+        "† marks a difference of more than twice that." * any(entry.differs for entry in entries),
         "Published figures are in brackets." * any(entry.published for entry in entries),
         "* marks one outside our band." * any(entry.outside for entry in entries),
-        f"Failed replicates: {listing(failed) or 'none'}." * bool(failures),
+        f"Failed replicates: {listing(failed, 8) or 'none'}." * bool(failures),
     ]

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.results.plots import axis_of, look
+from simstudy.core.errors import NotInRunError
+from simstudy.plots import style
 from simstudy.results.results import Results
 
 _TAIL = 0.005  # the share of values at each end that may not stretch an axis
@@ -21,8 +22,18 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 
 
-def _estimators(results: Results) -> list[str]:
-    return list(dict.fromkeys(name for record in results.manifest.scenarios for name in record.estimators))
+def look(estimator: str, results: Results) -> dict[str, Any]:
+    """The colour and marker that an estimator has in every figure of a run."""
+    if estimator not in results.estimators:
+        raise NotInRunError(f"The run has no estimator '{estimator}'.")
+    return style.look(estimator, results.estimators)
+
+
+def factor_panels(results: Results, measure: str, level: str, estimators: Sequence[str]) -> Figure:
+    """A panel for each level of a grid's first two factors, with the others along the axis."""
+    if not estimators:
+        raise NotInRunError("The run has none of the figure's estimators.")
+    return results.plot(measure, "panels", level=level, estimators=estimators)
 
 
 def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> None:
@@ -37,7 +48,7 @@ def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> 
         flierprops={"marker": ".", "markersize": 3, "markeredgewidth": 0, "markerfacecolor": "#555555"},
     )
     for name, patch in zip(values, drawn["boxes"], strict=True):
-        patch.set(facecolor=look(name, _estimators(results))["color"], alpha=0.75)
+        patch.set(facecolor=look(name, results)["color"], alpha=0.75)
     axes.grid(axis="x", visible=False)
     if not (filled := [column for column in columns if len(column)]):
         return
@@ -65,26 +76,30 @@ def area_profiles(
     label: str,
     scenarios: Mapping[str, str] | None = None,
     outcome: str | None = None,
+    estimand: str | None = None,
 ) -> Figure:
     """Measures by area, a row for each, with bands of two Monte Carlo errors.
 
     `lines` gives each estimator's line: dotted, dashed, thin or thick. `scenarios` gives each column's title.
     """
     columns: Mapping[Any, str] = scenarios or {None: ""}
+    lines = {**lines, **dict.fromkeys(results.manifest.added, "thin")}
     figure = Figure(figsize=(5 + 3.5 * len(columns), 0.3 + 2.7 * len(measures)))
     grid = figure.subplots(len(measures), len(columns), sharex=True, sharey="row", squeeze=False)
     for row, measure in zip(grid, measures, strict=True):
-        title, factor, ideal = axis_of(measure)
+        title, factor, ideal = style.axis_of(measure)
         drawn = []
         for axes, scenario in zip(row, columns, strict=True):
             areas = list(results.areas(scenario).index)
             axes.axhline(ideal, color="grey", linewidth=0.8)
             for name, line in lines.items():
-                found = factor * results.measure(measure, name, "area", scenario=scenario, outcome=outcome)
-                style = look(name, _estimators(results))
-                axes.plot(areas, found.value, markersize=3, label=name, **_LINES[line], **style)
+                found = factor * results.measure(
+                    measure, name, "area", scenario=scenario, outcome=outcome, estimand=estimand
+                )
+                own = look(name, results)
+                axes.plot(areas, found.value, markersize=3, label=name, **_LINES[line], **own)
                 band = found.value - 2 * found.mcse, found.value + 2 * found.mcse
-                axes.fill_between(areas, *band, color=style["color"], alpha=0.15, linewidth=0)
+                axes.fill_between(areas, *band, color=own["color"], alpha=0.15, linewidth=0)
                 drawn.append(found.value)
         if (np.abs(drawn) > _LINEAR_UP_TO).any():
             row[0].set_yscale("symlog", linthresh=10)

@@ -28,6 +28,7 @@ class Cell:
         published: The paper's figure, in the same units and with the digits that it printed.
         fitted: Whether that figure guided the population's generator.
         digits: The decimals to show if the figure has no Monte Carlo error.
+        against: The figure is marked if it differs from this by more than twice its Monte Carlo error.
     """
 
     row: tuple[str, ...]
@@ -37,6 +38,7 @@ class Cell:
     _: KW_ONLY
     fitted: bool = False
     digits: int = 2
+    against: float | None = None
 
 
 @dataclass(frozen=True)

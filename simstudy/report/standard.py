@@ -1,87 +1,137 @@
-"""The tables and figures that any study gets."""
+"""The tables and figures that any study or sweep gets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from simstudy.core.errors import NotInRunError
 from simstudy.measures.measured import Measured
-from simstudy.report.comparison import evaluate, heading
-from simstudy.report.recipes import Cell, Drawing, Statistic, Table, measure
+from simstudy.report.comparison import heading
+from simstudy.report.ranking import MOST_MISSING, estimated_share, lead, ranked
+from simstudy.report.recipes import Cell, Drawing, Statistic, Table
+from simstudy.results.cases import Case
 from simstudy.results.results import Results
-from simstudy.storage.manifest import ScenarioRecord
 
-_PLACE = ("scenario", "outcome", "estimand")
-_COLUMNS = {"relative_bias": "Bias", "relative_rmse": "RMSE", "coverage": "Coverage"}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _LEVELS = {"mean": "Mean of areas", "population": "Population"}
 _COUNTS = {
     "failed": "Failed",
     "boundary_fit": "Boundary fit",
     "not_converged": "Not converged",
+    "diverged": "Diverged",
     "rank_deficient": "Rank deficient",
     "unmet_constraints": "Unmet constraints",
     "negative_weights": "Negative weights",
-    "weights_on_bound": "Weights on the bound",
+    "extreme_weights": "Extreme weights",
+    "weights_on_bound": "Weights on a bound",
 }
-_MOST_FIGURES = 12
+_CASES_DRAWN_ALONE = 4
+_BARS = "Bars are two Monte Carlo errors each way."
 
 
-def _targets(results: Results) -> Iterator[tuple[ScenarioRecord, dict[str, Any]]]:
-    for record in results.manifest.scenarios:
-        for outcome in record.outcomes:
-            for estimand in record.estimands:
-                yield record, dict(zip(_PLACE, (record.name, outcome, estimand), strict=True))
+def _known(found: Measured) -> Statistic:
+    return lambda _: found
 
 
-def _varying(results: Results) -> list[str]:
-    """Those of scenario, outcome and estimand that a heading must name."""
-    return [key for key in _PLACE if len({where[key] for _, where in _targets(results)}) > 1]
+def _stub(cases: Sequence[Case], *more: str) -> tuple[str, ...]:
+    return (*(key.title() if key in ("scenario", "outcome", "estimand") else key for key in cases[0].labels), *more)
 
 
-def estimators_table(results: Results) -> Table:
-    keys, reference, cells = _varying(results), results.manifest.reference, []
-    for record, where in _targets(results):
-        rmse = {name: evaluate(measure("relative_rmse", name, "mean", **where), results) for name in record.estimators}
-        rank = {name: np.inf if found is None else found.value for name, found in rmse.items()}
-        for name in sorted(rank, key=rank.__getitem__):
-            row = (*(where[key] for key in keys), name)
+def tables(cases: Sequence[Case]) -> list[Table]:
+    return [_estimators(cases), *[_best(cases)] * (len(cases) > 1), _diagnostics(cases)]
+
+
+def _estimators(cases: Sequence[Case]) -> Table:
+    relative, manifest, cells = all(case.relative for case in cases), cases[0].results.manifest, []
+    errors = {"relative_bias": "Bias", "relative_rmse": "RMSE"} if relative else {"bias": "Bias", "rmse": "RMSE"}
+    shares = {(k, name): estimated_share(case, name) for k, case in enumerate(cases) for name in case.estimators}
+    for k, case in enumerate(cases):
+        for name in ranked(case._replace(relative=relative)):
+            row = (*case.labels.values(), name)
             for level, group in _LEVELS.items():
-                for key, label in _COLUMNS.items():
-                    cells.append(Cell(row, (group, label), measure(key, name, level, times=100, **where), digits=1))
-                if reference:
-                    ratio = measure("mse_vs_reference", name, level, **where)
-                    cells.append(Cell(row, (group, f"MSE / {reference}"), ratio))
-    note = "Bias and RMSE are in % of the true value, and coverage is in %. Rows are ranked by the areas' mean RMSE."
-    return Table("estimators", "All estimators", (*map(str.title, keys), "Estimator"), cells, note=note)
+                for key, label in {
+                    **errors,
+                    "coverage": "Coverage",
+                    **({"cv_met": "CV met"} if level == "mean" else {}),
+                }.items():
+                    found = case.measure(key, name, level) * (1 if key in ("bias", "rmse") else 100)
+                    cells.append(Cell(row, (group, label), _known(found), digits=1))
+                ratio = _known(case.measure("mse_vs_reference", name, level))
+                cells.append(Cell(row, (group, f"MSE / {manifest.reference}"), ratio, against=1))
+            if min(shares.values()) < 1:
+                cells.append(Cell(row, ("Areas", "Estimated"), _known(Measured.exact(100 * shares[k, name])), digits=1))
+    units = "in % of the true value" if relative else "in the outcome's units, because some true values are near 0"
+    note = f"Bias and RMSE are {units}. Shares are in %. Rows are ranked by the areas' mean RMSE."
+    limit = f" CV met is the share of areas with an estimated CV of at most {manifest.cv_limit}." * bool(
+        manifest.cv_limit
+    )
+    return Table("estimators", "All estimators", _stub(cases, "Estimator"), cells, note=note + limit)
 
 
-def diagnostics_table(results: Results) -> Table:
-    def exact(count: int) -> Statistic:
-        return lambda _: Measured.exact(count)
+def _best(cases: Sequence[Case]) -> Table:
+    cells = []
+    for case in cases:
+        if (found := lead(case)) and found.second:
+            row = (*case.labels.values(), found.best, found.second)
+            cells.append(Cell(row, ("Margin (%)",), _known(100 * found.margin), against=0))
+    note = "The margin is how much smaller the best RMSE is than the second, averaged over the areas."
+    note += f" An estimator that lacks over {MOST_MISSING:.0%} of the estimates that another gives does not compete."
+    return Table("best", "The best estimator in each case", _stub(cases, "Best", "Second"), cells, note=note)
 
-    keys, found = _varying(results), results.diagnostics
-    order = [*_COUNTS, *sorted(set(found["diagnostic"]) - set(_COUNTS))]
+
+def _diagnostics(cases: Sequence[Case]) -> Table:
+    """Only what happened at least once has a column, and only the estimators to which it happened have a row."""
+    counts: dict[tuple[str, ...], dict[str, int]] = {}
+    for case in cases:
+        table = case.results.diagnostics
+        own = table[(table[list(case.where)] == list(case.where.values())).all(axis=1) & (table["count"] > 0)]
+        for name, diagnostic, count in own[["estimator", "diagnostic", "count"]].itertuples(index=False):
+            counts.setdefault((*case.labels.values(), name), {})[diagnostic] = count
+    seen = {name for row in counts.values() for name in row}
+    order = [name for name in [*_COUNTS, *sorted(seen - set(_COUNTS))] if name in seen | {"failed"}]
     cells = [
         Cell(
-            (*(row[key] for key in keys), row["estimator"]),
-            (_COUNTS.get(name, name),),
-            exact(row["count"]),
+            row,
+            (_COUNTS.get(name, name.replace("_", " ").capitalize()),),
+            _known(Measured.exact(own.get(name, 0))),
             digits=0,
         )
+        for row, own in counts.items()
         for name in order
-        for row in found[found["diagnostic"] == name].to_dict("records")
     ]
-    note = f"Each entry counts the replicates in which it happened, out of {found['n'].max():,}."
-    return Table("diagnostics", "Failures and warnings", (*map(str.title, keys), "Estimator"), cells, note=note)
+    note = "Each entry counts the replicates in which it happened. Estimators that are not listed had none of these."
+    return Table("diagnostics", "Failures and warnings", _stub(cases, "Estimator"), cells, note=note)
 
 
-def drawings(results: Results) -> list[Drawing]:
-    keys, found = _varying(results), []
-    for number, (_, where) in enumerate(_targets(results), 1):
-        for key, label in (("relative_rmse", "Relative RMSE"), ("coverage", "Coverage")):
-            subject = heading([where[name] for name in keys])
-            caption = f"{label} in each area{f' ({subject})' * bool(keys)}. Bars are two Monte Carlo errors each way."
-            draw = partial(Results.plot, measure=key, **where)
-            found.append(Drawing(f"{key}_{number}" if keys else key, caption, draw))
-    return found[:_MOST_FIGURES]
+def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results) -> "Figure":
+    from simstudy.results.figures import KINDS, Selection
+
+    if not cases:
+        raise NotInRunError("The run has no replicates.")
+    return KINDS[kind](Selection(cases, measure, "mean", every, every))
+
+
+def drawings(cases: Sequence[Case], by_area: bool) -> Iterator[Drawing]:
+    every = list(dict.fromkeys(name for case in cases for name in case.estimators))
+    rmse, words = ("relative_rmse", "Relative RMSE") if all(case.relative for case in cases) else ("rmse", "RMSE")
+    averaged = f"{words}, averaged over the areas. {_BARS}"
+    yield Drawing("lollipop", averaged, partial(_draw, "lollipop", cases, every, rmse))
+    if len(cases) > 1:
+        yield Drawing(
+            "nested_loop", f"All cases in a row. {averaged}", partial(_draw, "nested_loop", cases, every, rmse)
+        )
+        if len(cases[0].labels) > 1 and by_area and not any("" in case.labels.values() for case in cases):
+            yield Drawing("panels", f"By factor. {averaged}", partial(_draw, "panels", cases, every, rmse))
+    for number, case in enumerate(cases[: _CASES_DRAWN_ALONE if by_area else 1], 1):
+        subject, suffix = (f" ({heading(list(case.labels.values()))})", f"_{number}") if case.labels else ("", "")
+        for key, label in ((rmse, words), ("coverage", "Coverage")) if by_area else ():
+            yield Drawing(
+                key + suffix, f"{label} by area{subject}. {_BARS}", partial(_draw, "areas", [case], every, key)
+            )
+        caption = (
+            f"A selection of the areas' intervals{subject}, ranked by their error over their width. Dark ones miss the "
+            "truth, and should be those above the dashed line. Each title gives the mean coverage over all replicates."
+        )
+        yield Drawing(f"zip{suffix}", caption, partial(_draw, "zip", [case], every, "coverage"))

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from simstudy.core.arrays import Codes
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, NotInRunError, check_choice, check_integer, listing, unknown
 from simstudy.core.memo import Memo
 from simstudy.core.replicates import Block, Series
 from simstudy.measures.diagnostics import diagnostics_table, failures_table
 from simstudy.measures.measured import GROUPS, Measured
 from simstudy.measures.summary import LEVELS, Summary
+from simstudy.results.cases import cases
 from simstudy.storage.folder import RunFolder
 from simstudy.storage.manifest import ScenarioRecord
 
@@ -41,6 +42,18 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results of '{self.manifest.name}', with {self.manifest.replications:,} replicates a scenario>"
+
+    @property
+    def estimators(self) -> list[str]:
+        """Those of all scenarios."""
+        return list(dict.fromkeys(name for record in self.manifest.scenarios for name in record.estimators))
+
+    def scenarios(self, **levels: object) -> list[str]:
+        """The names of the scenarios that have these levels of a grid's factors."""
+        wanted = {(factor, str(level)) for factor, level in levels.items()}
+        if found := [record.name for record in self.manifest.scenarios if wanted <= set(record.factors.items())]:
+            return found
+        raise NotInRunError(f"No scenario has {listing(f'{factor}={level}' for factor, level in levels.items())}.")
 
     def on_population(self, index: int) -> "Results":
         check_integer("The population's index", index, 1, self.manifest.populations)
@@ -88,6 +101,11 @@ class Results:
         if area is None:
             return summary.measured(name, series, level)
         return summary.measured(name, series, "area", summary.areas.index(_choose("area", str(area), summary.areas)))
+
+    def counts(self, estimator: str, **where: str | None) -> Array:
+        """For each area, the number of replicates in which the estimator gave an estimate."""
+        record, series = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
+        return self._summary(record).measures["bias"].n[series, :-2]
 
     def estimates(
         self,
@@ -142,7 +160,7 @@ class Results:
         return table
 
     def truth(self, *, scenario: str | None = None, outcome: str | None = None) -> pd.Series:
-        """Each area's true mean."""
+        """Each area's true mean. With `redraw_outcomes`, it is that of the population as first generated."""
         record = self._record(scenario)
         return self._areas(record)[f"mean {_choose('outcome', outcome, record.outcomes)}"].copy()
 
@@ -156,19 +174,49 @@ class Results:
     def plot(
         self,
         measure: str = "relative_rmse",
+        kind: str = "areas",
         *,
+        level: str = "mean",
         estimators: Sequence[str] | None = None,
         scenario: str | None = None,
         outcome: str | None = None,
         estimand: str | None = None,
     ) -> "Figure":
-        """A measure in each area against the area's sample size, with bars of two Monte Carlo errors."""
-        from simstudy.results.plots import against_sample_size
+        """A matplotlib figure. Bars are two Monte Carlo errors each way.
 
-        every = list(self._record(scenario).estimators)
-        find = partial(self.measure, measure, level="area", scenario=scenario, outcome=outcome, estimand=estimand)
-        by_name = {name: find(name) for name in estimators or every}
-        return against_sample_size(measure, by_name, self.areas(scenario)["n"].to_numpy(), every)
+        Args:
+            kind: For one scenario and target, "areas" shows the measure in each area against its sample size,
+                and "zip" shows intervals about the truth. For all that match, "lollipop", "panels" and
+                "nested_loop" show the measure at `level`.
+        """
+        from simstudy.plots.style import style
+        from simstudy.results import figures
+
+        check_choice("kind of plot", kind, list(figures.KINDS))
+        names = [_choose("estimator", name, self.estimators) for name in estimators or self.estimators]
+        where = {"scenario": scenario, "outcome": outcome, "estimand": estimand}
+        if kind in figures.FOR_ONE_CASE:
+            record = self._record(scenario)
+            self._find(next(iter(record.estimators)), scenario, outcome, estimand)
+        chosen = [case for case in cases(self) if all(x in (None, case.where[key]) for key, x in where.items())]
+        if not chosen:
+            raise NotInRunError(f"The run has no results for {listing(filter(None, where.values()))}.")
+        with style():
+            return figures.KINDS[kind](figures.Selection(chosen, measure, level, names, self.estimators))
+
+    def intervals(self, estimator: str, most: int, **where: str | None) -> pd.DataFrame:
+        """Up to `most` of the areas' intervals, evenly spread over the first replicates."""
+        record, s = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
+        parts = []
+        for block in self._blocks(record):
+            columns = {
+                name: getattr(block, name)[:, s, :-1].ravel() for name in ("truth", "estimate", "lower", "upper")
+            }
+            parts.append(pd.DataFrame({"area": np.tile(self._areas(record).index, len(block)), **columns}).dropna())
+            if sum(map(len, parts)) >= most or len(parts) > 8:
+                break
+        table = pd.concat(parts, ignore_index=True)
+        return table.iloc[np.unique(np.linspace(0, len(table) - 1, min(most, len(table))).astype(int))]
 
     def _record(self, scenario: str | None) -> ScenarioRecord:
         records = {record.name: record for record in self.manifest.scenarios}
@@ -201,8 +249,9 @@ class Results:
 
     def _summary(self, record: ScenarioRecord) -> Summary:
         def summarise() -> Summary:
-            blocks = partial(self._blocks, record)
-            return Summary(blocks, record.series, list(self._areas(record).index), self.manifest.reference)
+            blocks, areas = partial(self._blocks, record), list(self._areas(record).index)
+            named = record.name * (len(self.manifest.scenarios) > 1)
+            return Summary(blocks, record.series, areas, self.manifest.reference, self.manifest.cv_limit, named)
 
         summary = self._memo.shared(("summary", record.name), summarise)
         if not summary.replicates:

@@ -1,5 +1,19 @@
 """Sampling designs: `(population, rng) -> Sample`."""
 
-from simstudy.samplers.stratified import Stratified
+from simstudy.core.stages import Stage
+from simstudy.samplers.clustered import Clustered
+from simstudy.samplers.equal import SimpleRandom, Stratified, Systematic
+from simstudy.samplers.nonresponse import Nonresponse
+from simstudy.samplers.unequal import Informative, Poisson, Pps
 
-__all__ = ["Stratified"]
+__all__ = [
+    "Clustered",
+    "Informative",
+    "Nonresponse",
+    "Poisson",
+    "Pps",
+    "SimpleRandom",
+    "Stage",
+    "Stratified",
+    "Systematic",
+]

@@ -1,7 +1,7 @@
 """Where each file of a run lies."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -62,6 +62,13 @@ class RunFolder:
         data = [file for name in _FOLDERS[:2] for file in (self.path / name).glob("*")]
         for file in [self.path / "config.yaml", *(file for file in data if _DATA_FILE.fullmatch(file.name))]:
             file.unlink(missing_ok=True)
+
+    def replace_report(self, files: Mapping[str, bytes | str]) -> None:
+        self.remove_report()
+        self.manifest.report_files = list(files)
+        self.save_manifest()
+        for name, content in files.items():
+            self.write(name, content)
 
     def remove_report(self) -> None:
         for name in self.manifest.report_files:

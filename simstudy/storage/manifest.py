@@ -22,6 +22,9 @@ class ScenarioRecord:
     sampler: str
     estimators: dict[str, str]
     note: str
+    factors: dict[str, str]
+    poverty_line: str | None
+    redraw_outcomes: bool
 
     @property
     def series(self) -> list[Series]:
@@ -38,11 +41,19 @@ class Manifest:
     seed: int
     population_seed: int
     reference: str | None
+    cv_limit: float | None
+    added: list[str]  # estimators that a user added to a paper's study
     scenarios: list[ScenarioRecord]
     versions: dict[str, str]
     input_hashes: dict[str, str]
+    precision: dict[str, Any] | None = None
+    stops: list[dict[str, Any]] = field(default_factory=list)  # where each scenario stopped, given a precision
     timings: dict[str, Any] = field(default_factory=dict)
     report_files: list[str] = field(default_factory=list)
+
+    def planned(self, scenario: str, population_index: int) -> int:
+        own = [one for one in self.stops if (one["scenario"], one["population_index"]) == (scenario, population_index)]
+        return own[0]["replicates"] if own else self.replications
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2, ensure_ascii=False) + "\n"

@@ -6,7 +6,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits import SampleModel, check_model, mixed_fit, sample_model
+from simstudy.fits.linear import SampleModel, check_model, mixed_fit, sample_model
 from simstudy.models.bounded import bounded_weights
 from simstudy.models.gls import Gls
 from simstudy.weights.result import Regression, Weights

@@ -12,4 +12,14 @@ class DesignWeights:
     """The inverses of the inclusion probabilities."""
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        return Weights(1 / sample.pi)
+        return sample.structure.shared("design weights", lambda: Weights(1 / sample.pi))
+
+
+@dataclass(frozen=True)
+class ColumnWeights:
+    """The values of an auxiliary column, which must all be above 0."""
+
+    column: str
+
+    def __call__(self, sample: Sample, target: Target) -> Weights:
+        return Weights(sample.frame.numbers(self.column, "weight", positive=True).take(sample.rows))

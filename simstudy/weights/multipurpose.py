@@ -9,7 +9,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, check_choice, check_flag, check_names, check_number, listing
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits import SampleModel, check_model, mixed_fit, sample_model
+from simstudy.fits.linear import SampleModel, check_model, mixed_fit, sample_model
 from simstudy.models.bounded import bounded_weights
 from simstudy.models.gls import Gls
 from simstudy.models.linear_mixed import MixedFit, fit_mixed

@@ -1,15 +1,15 @@
 """What a weighting returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.design import Design
-from simstudy.core.errors import EstimationError
+from simstudy.core.errors import EstimationError, InputError
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 
@@ -19,21 +19,49 @@ class Regression(NamedTuple):
     beta: Array
 
 
+class Constraints(NamedTuple):
+    """The columns `x` on which the units `rows` were calibrated, and their regression weights `a`, which are dq."""
+
+    rows: Codes | slice
+    x: Array
+    a: Array
+    gram: Array  # x' diag(a) x
+
+
 @dataclass(slots=True, eq=False)
 class Weights:
     """A weight for each sampled unit.
 
     Attributes:
         regression: The columns that the weights are calibrated on, with the target's coefficients.
-            An MSE estimator takes its residuals from these.
+            A model-based MSE takes its residuals from these.
+        constraints: For calibrated design weights, one set for the whole sample or one for each area.
+            A design variance takes its residuals from these.
     """
 
     values: Array
     regression: Regression | None = None
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    constraints: Sequence[Constraints] = ()
 
 
 Weighting: TypeAlias = Callable[[Sample, Target], Weights | ArrayLike]
+
+
+def check_weighting(weighting: object) -> None:
+    if not callable(weighting) or isinstance(weighting, type):
+        raise InputError(f"weights must be a weighting, such as DesignWeights(); found {weighting!r}.")
+
+
+def positive_weights(weighting: Weighting, sample: Sample, target: Target) -> Weights:
+    """For an estimator that takes weights as numbers of units."""
+    weights = weigh(weighting, sample, target)
+    if len(sample) and weights.values.min() <= 0:
+        first = int(np.argmax(weights.values <= 0))
+        raise EstimationError(
+            f"Weights must be above 0, but that of row {sample.row_number(first)} is {weights.values[first]:g}."
+        )
+    return weights
 
 
 def weigh(weighting: Weighting, sample: Sample, target: Target) -> Weights:
@@ -46,5 +74,6 @@ def weigh(weighting: Weighting, sample: Sample, target: Target) -> Weights:
             f"The sample has {len(sample):,} units, but the weights have shape {weights.values.shape}."
         )
     if not np.isfinite(weights.values).all():
-        raise EstimationError("Some weights are missing or infinite.")
+        first = int(np.argmin(np.isfinite(weights.values)))
+        raise EstimationError(f"Some weights are missing or infinite, as in row {sample.row_number(first)}.")
     return weights

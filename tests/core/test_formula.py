@@ -9,9 +9,9 @@ from tests.support import Y, draw, small_table
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("zone*size + (size | region)", Formula("zone*size", (RandomTerm("size", "region"),))),
-        ("(1|a)", Formula("1", (RandomTerm("1", "a"),))),
-        ("~ (x + w):g - 1 + (0 + x | `my area`)", Formula("(x + w):g - 1", (RandomTerm("0 + x", "my area"),))),
+        ("zone*size + (size | region)", Formula("zone*size", (RandomTerm("size", ("region",)),))),
+        ("(1|a)", Formula("1", (RandomTerm("1", ("a",)),))),
+        ("~ (x + w):g - 1 + (0 + x | `my area`)", Formula("(x + w):g - 1", (RandomTerm("0 + x", ("my area",)),))),
         ("`a|b` + `c+d`", Formula("`a|b` + `c+d`")),
         (1, Formula("1")),
     ],

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simstudy import Population, Target
-from simstudy.fits import mixed_fit, sample_model
+from simstudy.fits.linear import mixed_fit, sample_model
 from tests.dense import own_covariance
 from tests.support import ORACLE, Y, corn, draw, norway, oracle, small_table
 

@@ -7,7 +7,7 @@ from scipy.optimize import linprog, minimize
 
 import simstudy
 from simstudy.estimators import WeightedMean
-from simstudy.models.bounded import InfeasibleError
+from simstudy.models.calibration import InfeasibleError
 from simstudy.samplers import Stratified
 from simstudy.weights import BlupWeights, MultipurposeWeights
 from tests.dense import FORMULAS, Dense, own_covariance

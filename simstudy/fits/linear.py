@@ -1,4 +1,4 @@
-"""Models of a sample, named by formula. Estimators that ask for the same one share it."""
+"""Linear mixed models whose random effects are grouped by area."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -53,38 +53,44 @@ def check_model(formula: str, method: str = "REML") -> Formula:
     if len(parsed.random) > 1:
         raise InputError(
             f"The formula '{formula}' has {len(parsed.random)} random parts, and this model takes one. "
-            "Put all random terms together, as in (1 + x | area)."
+            "Put all random terms together, as in (1 + x | area). BHF and wUL take crossed and nested effects."
         )
     return parsed
 
 
+def fixed_design(sample: Sample, terms: str) -> tuple[Design, Array]:
+    """The columns that the sample can estimate, and their X'X."""
+    if not len(sample):
+        raise EstimationError("The sample has no units.")
+    return sample.structure.shared(("fixed", terms), lambda: full_rank(sample.frame.design(terms).take(sample.rows)))
+
+
 def sample_model(sample: Sample, formula: str) -> SampleModel:
-    return sample.shared(("model", _canonical(formula)), lambda: _build(sample, parse_formula(formula)))
+    return sample.structure.shared(("model", canonical(formula)), lambda: _build(sample, parse_formula(formula)))
 
 
 def mixed_fit(sample: Sample, target: Target, formula: str, method: str = "REML") -> MixedFit:
     def fit() -> MixedFit:
         return fit_mixed(sample_model(sample, formula).sums, sample.y(target), reml=method == "REML")
 
-    return sample.shared(("fit", _canonical(formula), target.outcome, method), fit)
+    return sample.shared(("fit", canonical(formula), target.variable, method), fit)
 
 
 @lru_cache(maxsize=1024)
-def _canonical(formula: str) -> str:
+def canonical(formula: str) -> str:
     return repr(parse_formula(formula)).replace(" + ", "+")
 
 
 def _build(sample: Sample, formula: Formula) -> SampleModel:
     frame, n_areas = sample.frame, len(sample.counts)
-    if not len(sample):
-        raise EstimationError("The sample has no units.")
-    fixed, xx = sample.shared(
-        ("fixed", formula.fixed), lambda: full_rank(frame.design(formula.fixed).take(sample.rows))
-    )
+    fixed, xx = fixed_design(sample, formula.fixed)
     random = Design(np.empty((len(sample), 0)), np.empty((n_areas, 0)), (), np.empty((0, 0)))
     for term in formula.random:
-        if term.group != frame.area:
-            raise InputError(f"Random effects must be grouped by the area '{frame.area}', not by '{term.group}'.")
+        if term.group != (frame.area,):
+            raise InputError(
+                f"Random effects must be grouped by the area '{frame.area}', not by '{':'.join(term.group)}'. "
+                "BHF and wUL take other groups."
+            )
         random = frame.design(term.terms).take(sample.rows)
     sums = AreaSums.of(fixed.matrix, random.matrix, sample.codes, n_areas, xx)
     return SampleModel(fixed, random, sums, fixed.area_totals.sum(axis=0))

@@ -1,0 +1,3 @@
+# Probability proportional to size: set sampler.size and sampler.n, and sampler.by for strata
+_target_: simstudy.samplers.Pps
+size: ???

@@ -1,0 +1,3 @@
+# Simple random sampling: set sampler.n
+_target_: simstudy.samplers.SimpleRandom
+n: ???

@@ -1,0 +1,70 @@
+"""The scenarios that `scenarios` and `grid` describe, each as the keys that it changes."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+from simstudy.core.errors import InputError, check_choice
+
+MAX_SCENARIOS = 999
+SCENARIO_KEYS = (
+    *("population", "sampler", "nonresponse", "estimators", "methods", "area", "outcomes", "estimands"),
+    *("poverty_line", "covariates", "slope", "family", "redraw_outcomes"),
+)
+
+
+class Variant(NamedTuple):
+    name: str
+    factors: dict[str, str]
+    changes: list[dict[str, Any]]  # to be applied in this order
+
+
+def variants(scenarios: Any, grid: Any) -> list[Variant]:
+    """Every named scenario at every combination of levels. A scenario may have a grid of its own."""
+    if not isinstance(scenarios, dict) or not all(isinstance(one, dict | None) for one in scenarios.values()):
+        raise InputError("scenarios must map each scenario's name to the keys that it changes.")
+    found: list[Variant] = []
+    for name, given in (scenarios or {"": None}).items():
+        change = dict(given or {})
+        stated, factors = change.pop("factors", {}), {**_factors(grid), **_factors(change.pop("grid", {}))}
+        _check_keys(change, f"the scenario {name}")
+        if len(found) + math.prod(map(len, factors.values())) > MAX_SCENARIOS:
+            raise InputError(f"A study can have at most {MAX_SCENARIOS} scenarios, and this grid gives more.")
+        for levels in itertools.product(*factors.values()):
+            chosen = dict(zip(factors, levels, strict=True))
+            title = ",".join(filter(None, [str(name), *(f"{key}={level}" for key, level in chosen.items())]))
+            own = {"scenario": str(name)} if name != "" and chosen else {}
+            changes = [change, *(factors[key][level] for key, level in chosen.items())]
+            found.append(Variant(title or "default", {**stated, **own, **chosen}, changes))
+    return found
+
+
+def _factors(grid: Any) -> dict[str, dict[str, dict[str, Any]]]:
+    """A factor is a name with named levels, or a key with a list of values."""
+    if not isinstance(grid, dict):
+        raise InputError("grid must map each factor to its levels.")
+    factors = {}
+    for name, levels in grid.items():
+        if isinstance(levels, list) and levels:
+            if len(set(map(str, levels))) < len(levels):
+                raise InputError(f"grid.{name} has a value more than once.")
+            levels = {_label(value): _nested(str(name).split("."), value) for value in levels}
+        if not isinstance(levels, dict) or not levels or not all(isinstance(x, dict | None) for x in levels.values()):
+            raise InputError(f"grid.{name} must be a list of values, or map each level to the keys that it changes.")
+        factors[str(name)] = {str(level): change or {} for level, change in levels.items()}
+        for change in factors[str(name)].values():
+            _check_keys(change, f"the factor {name}")
+    return factors
+
+
+def _label(value: Any) -> str:
+    return "+".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _nested(path: list[str], value: Any) -> Any:
+    return {path[0]: _nested(path[1:], value)} if path else value
+
+
+def _check_keys(change: dict[str, Any], where: str) -> None:
+    for key in change:
+        check_choice(f"key in {where}", key, SCENARIO_KEYS)

@@ -1,0 +1,161 @@
+"""Each scenario's keys, with its own changes made and every reference resolved."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from simstudy.config.composition import Composed
+from simstudy.config.grid import SCENARIO_KEYS, Variant, variants
+from simstudy.config.overrides import Override
+from simstudy.core.errors import InputError, check_names, listing, unknown
+
+log = logging.getLogger("simstudy")
+
+_MAY_BE_MISSING = ("area", "outcomes", "slope")
+
+
+def resolve_scenarios(
+    composed: Composed, overrides: Sequence[Override], needs: Sequence[str] = ("sampler",)
+) -> dict[str, dict[str, Any]]:
+    base: Any = OmegaConf.to_container(composed.config)
+    found = variants(base.pop("scenarios"), base.pop("grid"))
+    if any(key == "estimators" for key, _ in overrides):  # the one key in which the command line beats a scenario
+        found = [one._replace(changes=[*one.changes, {"estimators": base["estimators"]}]) for one in found]
+    added = _added_estimators(base, composed.written, overrides)
+    raws: dict[str, dict[str, Any]] = {}
+    used: set[str] = set()
+    for variant in found:
+        raw = raws[variant.name] = dict(reduce(_merged, variant.changes, base))
+        for key in ("population", *needs):
+            if not raw[key]:
+                raise InputError(f"Set {key}, or choose an experiment. `simstudy list` shows the choices.")
+        if not isinstance(raw["methods"], dict):
+            raise InputError("methods must map each estimator's name to its _target_ and parameters.")
+        if not raw["estimators"] and not added:
+            raise InputError("Set estimators, or choose an experiment. `simstudy list` shows the choices.")
+        listed = check_names("estimators", raw["estimators"]) if raw["estimators"] else ()
+        entries = dict(_entry(raw["methods"], name, used) for name in dict.fromkeys([*listed, *added]))
+        raw["estimators"], raw["methods"] = list(entries), entries
+    _check_effects(base, found, overrides, used)
+    return {one.name: {**_values(raws[one.name]), **({"factors": one.factors} if one.factors else {})} for one in found}
+
+
+def _added_estimators(base: dict[str, Any], written: dict[str, Any], overrides: Sequence[Override]) -> list[str]:
+    """`add_estimators`, and the methods that a user defines without listing the estimators."""
+    added = list(check_names("add_estimators", base["add_estimators"])) if base["add_estimators"] else []
+    keys = [key for key, _ in overrides]
+    if (
+        "estimators" in [*keys, *written]
+        or "scenarios" in written
+        or "grid" in written
+        or not isinstance(base["methods"], dict)
+    ):
+        return added
+    own = written["methods"] if isinstance(written.get("methods"), dict) else {}
+    whole = {**own, **{key.split(".")[1]: value for key, value in overrides if re.fullmatch(r"methods\.[^.]+", key)}}
+    defined = [name for name, entry in whole.items() if isinstance(entry, dict) and {"_target_", "like"} & set(entry)]
+    return (
+        added + defined + [key.split(".")[1] for key in keys if re.fullmatch(r"methods\.[^.]+\.(_target_|like)", key)]
+    )
+
+
+def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, ...] = ()) -> tuple[str, Any]:
+    """An estimator's name and config. `like: NAME` starts from another, and an import path stands for itself."""
+    if name not in methods and re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*)+", name):
+        return name.rpartition(".")[2], {"_target_": name}
+    if name not in methods:
+        raise InputError(unknown("estimator", name, methods))
+    if name in seen:
+        raise InputError(f"methods.{name}.like leads back to {name}.")
+    used.add(name)
+    entry = methods[name]
+    if not isinstance(entry, dict) or "like" not in entry:
+        return name, entry
+    own = {key: value for key, value in entry.items() if key != "like"}
+    return name, _merged(_entry(methods, str(entry["like"]), used, (*seen, name))[1], own)
+
+
+def _replaces(base: Any, change: Any) -> bool:
+    """A plugin with its own `_target_` replaces another whole; other mappings are merged."""
+    return not isinstance(base, dict) or not isinstance(change, dict) or ("_target_" in change and "_target_" in base)
+
+
+def _merged(base: Any, change: Any) -> Any:
+    if _replaces(base, change):
+        return change
+    return {**base, **{key: _merged(base.get(key), value) for key, value in change.items()}}
+
+
+def _hides(base: Any, change: Any, path: Sequence[str]) -> bool:
+    """Whether a change replaces the value at `path`, instead of only changing something inside it."""
+    if _replaces(base, change):
+        return True
+    return bool(path) and path[0] in change and _hides(base.get(path[0]), change[path[0]], path[1:])
+
+
+def _check_effects(base: Any, found: Sequence[Variant], overrides: Sequence[Override], used: set[str]) -> None:
+    for key, _ in overrides:
+        path = key.split(".")
+        if path[0] == "methods" and len(path) > 1 and path[1] not in used:
+            raise InputError(f"{key} would have no effect, because {path[1]} is not among the estimators.")
+        hidden = [one.name for one in found if any(_hides(base, change, path) for change in one.changes)]
+        if len(hidden) == len(found) and key != "estimators":
+            raise InputError(
+                f"{key} would have no effect, because every scenario sets it. "
+                f"Set scenarios.NAME.{key} or grid.FACTOR.LEVEL.{key}."
+            )
+        if hidden and key != "estimators":
+            log.info("%s does not reach the scenarios that set their own: %s.", key, listing(hidden, 4))
+
+
+def _values(raw: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(raw["population"], dict) and raw["population"].get("columns") == "used":
+        plain = _values({**raw, "population": None})
+        words = [plain.get(key) for key in ("sampler", "nonresponse", "methods")]
+        raw = {**raw, "population": {**raw["population"], "columns": sorted(set(_texts(words)))}}
+    config = OmegaConf.create(raw)
+    present = [key for key in SCENARIO_KEYS if key not in _MAY_BE_MISSING or raw[key] != "???"]
+    return {key: resolved(config, key) for key in present}
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """The parameters that are a column's name or a formula."""
+    for key, one in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        if key in (
+            "by",
+            "size",
+            "on",
+            "cluster",
+            "probability",
+            "order_by",
+            "neyman_on",
+            "classes",
+            "q",
+            "x",
+            "column",
+        ):
+            yield from [f"`{one}`" if key != "x" else one] if isinstance(one, str) else []
+        elif key == "formula":
+            yield str(one)
+        else:
+            yield from _texts(one)
+
+
+def resolved(config: Any, key: str) -> Any:
+    try:
+        value = config[key]
+        return (
+            OmegaConf.to_container(value, resolve=True, throw_on_missing=True) if OmegaConf.is_config(value) else value
+        )
+    except OmegaConfBaseException as error:
+        reason = str(error).splitlines()[0]
+        if missing := re.search(r"Missing mandatory value: (\S+)", reason):
+            user = ".".join(str(error.full_key).split(".")[:2])
+            needed = f"{missing[1]} has no value, and {user} needs it" if "interpolation" in reason else ""
+            raise InputError(f"{needed or f'{error.full_key} has no value'}. Set it with KEY=VALUE.") from None
+        raise InputError(f"Cannot resolve {error.full_key or key}: {reason}") from None

@@ -1,0 +1,113 @@
+"""What the design-based estimators share: a design variance and a t interval from linearised values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.core.arrays import Array
+from simstudy.core.errors import check_choice, check_flag
+from simstudy.core.estimate import Estimate
+from simstudy.core.sample import Sample
+from simstudy.kernels.blocks import area_products
+from simstudy.models.design_variance import DesignVariance
+from simstudy.weights.result import Weights
+
+
+class Linearised(NamedTuple):
+    """Area d's error is about (Σ own over its units + Σ common·loadings_d over all units) / divisors_d.
+
+    The population's is Σ whole / the last divisor.
+    """
+
+    own: Array
+    whole: Array
+    divisors: Array
+    common: Array | None = None
+    loadings: Array | None = None
+
+
+def design_variance(sample: Sample) -> DesignVariance:
+    def build() -> DesignVariance:
+        stages = [(one.probability, one.strata, one.clusters, one.fixed_size) for one in sample.stages]
+        return DesignVariance(stages, sample.codes, len(sample.counts))
+
+    return sample.structure.shared("design variance", build)
+
+
+def with_total(values: Array) -> Array:
+    return np.append(values, values.sum())
+
+
+@cache
+def t_95(degrees_of_freedom: float) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees_of_freedom, 0.975)) if degrees_of_freedom > 0 else np.nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignBased:
+    """Options of the variance and the interval.
+
+    Args:
+        g_weights: Whether residuals are multiplied by the final weights, as in R's survey package, or by the
+            design weights alone.
+        degrees_of_freedom: Of an area's t interval. "design" is the sample's primary units less its strata.
+            "area" counts the area's own.
+    """
+
+    g_weights: bool = True
+    degrees_of_freedom: str = "design"
+
+    def __post_init__(self) -> None:
+        check_flag("g_weights", self.g_weights)
+        check_choice("degrees_of_freedom", self.degrees_of_freedom, ("design", "area"))
+
+    def _residuals(self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: Array) -> Linearised:
+        """Values that the weights were not calibrated on vary only by what the calibration leaves of them."""
+        w = weights.values if self.g_weights or not weights.constraints else 1 / sample.pi
+        own, whole, common, loadings = own.copy(), whole.copy(), None, None
+        for rows, x, a, gram in weights.constraints:
+            whole[rows] -= x @ np.linalg.solve(gram, (a * whole[rows]) @ x)
+            if isinstance(rows, slice):
+                products = area_products((a * own)[:, None], x, sample.codes, len(sample.counts))[:, 0]
+                common, loadings = x * w[:, None], -np.linalg.solve(gram, products.T).T
+            else:
+                own[rows] -= x @ np.linalg.solve(gram, (a * own[rows]) @ x)
+        return Linearised(w * own, w * whole, divisors, common, loadings)
+
+    def _estimate(
+        self,
+        sample: Sample,
+        means: Array,
+        linear: Linearised,
+        no_mse: Any,
+        weights: Array | None,
+        diagnostics: Mapping[str, float],
+    ) -> Estimate:
+        """`means` ends with the population's. `no_mse` marks the areas whose variance has no estimate."""
+        design = design_variance(sample)
+        with np.errstate(all="ignore"):
+            mse = design.by_area(linear.own, linear.common, linear.loadings) / linear.divisors[:-1] ** 2
+            whole = design.whole(linear.whole) / linear.divisors[-1] ** 2
+        mse[no_mse | design.only_lonely | np.isnan(means[:-1])] = np.nan
+        interval = None
+        if self.degrees_of_freedom == "area":
+            half = np.sqrt(mse) * [t_95(max(one, 1)) for one in design.area_degrees_of_freedom.tolist()]
+            interval = means[:-1] - half, means[:-1] + half
+        counted = {**diagnostics, "lonely_strata": design.lonely_strata}
+        if weights is not None:
+            counted["negative_weights"] = int(np.count_nonzero(weights < 0))
+        return Estimate(
+            means[:-1],
+            means[-1],
+            mse=mse,
+            population_mse=whole if design.degrees_of_freedom or not design.lonely_strata else None,
+            interval=interval,
+            critical_value=t_95(max(design.degrees_of_freedom, 1)),
+            weights=weights,
+            diagnostics=counted,
+        )

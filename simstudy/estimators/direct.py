@@ -1,0 +1,84 @@
+"""Direct estimators, which use an area's own sample alone. Each has its design variance and a t interval."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simstudy.core.arrays import Array, totals_by
+from simstudy.core.errors import EstimationError
+from simstudy.core.estimate import Estimate
+from simstudy.core.formula import first_term
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.estimators.design_based import DesignBased, with_total
+from simstudy.weights.design import DesignWeights
+from simstudy.weights.result import Weighting, check_weighting, weigh
+
+
+@dataclass(frozen=True)
+class _Weighted(DesignBased):
+    weights: Weighting = field(default_factory=DesignWeights)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_weighting(self.weights)
+
+    def _ratio(self, sample: Sample, target: Target, x: Array, known_x: Array) -> Estimate:
+        """Each area's known mean of x, times Σwy / Σwx. `known_x` holds the areas' totals."""
+        if not len(sample):
+            raise EstimationError("The sample has no units.")
+        weights, y, codes, sizes = (
+            weigh(self.weights, sample, target),
+            sample.y(target),
+            sample.codes,
+            sample.frame.sizes,
+        )
+        top, bottom = (with_total(totals_by(codes, weights.values * v, len(sizes))) for v in (y, x))
+        ratios = top / np.where(bottom == 0, np.nan, bottom)
+        scale, known = with_total(known_x) / with_total(sizes), with_total(known_x)
+        with np.errstate(all="ignore"):
+            divisors = (bottom if self.g_weights else known) / scale
+        linear = self._residuals(sample, weights, y - np.nan_to_num(ratios)[codes] * x, y - ratios[-1] * x, divisors)
+        single = (sample.counts == 1) & (sizes > 1)  # its one residual is 0, whatever the variance
+        return self._estimate(sample, ratios * scale, linear, single, weights.values, weights.diagnostics)
+
+
+@dataclass(frozen=True)
+class HorvitzThompson(_Weighted):
+    """Σwy over the area's known size. With calibrated `weights`, this is the calibration estimator.
+
+    In a simulation an area with no sample gets 0, which keeps the estimator unbiased. On a real survey it
+    gets no estimate.
+    """
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        sizes = with_total(sample.frame.sizes)
+        if not len(sample):
+            return Estimate(np.zeros(len(sample.counts)), 0.0, mse=np.zeros(len(sample.counts)), population_mse=0.0)
+        weights, y = weigh(self.weights, sample, target), sample.y(target)
+        means = with_total(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
+        if sample.frame.counts is not None:
+            means[:-1][sample.counts == 0] = np.nan
+        linear = self._residuals(sample, weights, y, y, sizes)
+        return self._estimate(sample, means, linear, False, weights.values, weights.diagnostics)
+
+
+@dataclass(frozen=True)
+class Hajek(_Weighted):
+    """Σwy / Σw in each area, with any `weights`. An empty area has no estimate, and a single unit gives no MSE."""
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        return self._ratio(sample, target, np.ones(len(sample)), sample.frame.sizes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ratio(_Weighted):
+    """The area's known mean of the column `x`, times Σwy / Σwx. Given a formula, it takes the first column."""
+
+    x: str
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        frame = sample.frame
+        x = frame.numbers(self.x if self.x in frame.data.columns else first_term(self.x), "ratio's auxiliary")
+        known = frame.shared(("totals", self.x), lambda: frame.totals(x))
+        return self._ratio(sample, target, x.take(sample.rows), known)

@@ -1,0 +1,56 @@
+"""The generalized regression estimator, linear or not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.core.arrays import totals_by
+from simstudy.core.errors import check_choice
+from simstudy.core.estimate import Estimate
+from simstudy.core.families import FAMILIES
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.estimators.design_based import DesignBased, Linearised, with_total
+from simstudy.fits.generalized import check_fixed, glm_fit
+from simstudy.kernels.blocks import area_products
+from simstudy.models.calibration import weighted_gram
+from simstudy.models.glmm import mean_and_variance
+
+
+@dataclass(frozen=True)
+class Greg(DesignBased):
+    """The area's total of fitted values, plus its sample's weighted residuals, over its size.
+
+    One model is fitted to the whole sample, with the design weights. With `family="binomial"` this is
+    Lehtonen and Veijanen's logistic GREG. An area with no sample gets the mean of its fitted values, and no MSE.
+    """
+
+    formula: str = "1"
+    family: str = "gaussian"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_fixed(self.formula)
+        check_choice("family", self.family, FAMILIES)
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        fit, frame, d = glm_fit(sample, target, self.formula, self.family), sample.frame, 1 / sample.pi
+        x, n_areas = fit.design.matrix, len(frame.sizes)
+        fitted, slope = mean_and_variance(self.family, x @ fit.beta)
+        if self.family == "gaussian":
+            totals, gradients = fit.design.area_totals @ fit.beta, fit.design.area_totals
+        else:
+            every, slopes = mean_and_variance(self.family, fit.every_predictor(sample))
+            totals, gradients = frame.totals(every), frame.column_totals(slopes, fit.every_x(sample))
+        z, sizes = d * (sample.y(target) - fitted), with_total(frame.sizes)
+        means = with_total(totals + totals_by(sample.codes, z, n_areas)) / sizes
+
+        # The error in β reaches an area through the part of its gradient that the design weights miss.
+        missed = gradients - area_products((d * slope)[:, None], x, sample.codes, n_areas)[:, 0]
+        loadings = (
+            np.zeros(missed.shape) if fit.fit.diverged else np.linalg.solve(weighted_gram(x, d * slope), missed.T).T
+        )
+        g = 1 + x @ loadings.sum(axis=0)
+        linear = Linearised(z, z * g, sizes, x * z[:, None], loadings) if self.g_weights else Linearised(z, z, sizes)
+        weights = d * g if self.family == "gaussian" else None
+        return self._estimate(sample, means, linear, sample.counts == 0, weights, fit.diagnostics)

@@ -1,0 +1,117 @@
+"""Weighted generalized linear models, with any random effects or none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.core.arrays import Array
+from simstudy.core.design import Design
+from simstudy.core.errors import InputError
+from simstudy.core.families import check_values
+from simstudy.core.formula import parse_formula
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.fits.linear import canonical, fixed_design
+from simstudy.models import glmm
+from simstudy.models.glmm import GlmmFit, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A fit, with the columns that it was made on."""
+
+    formula: str
+    family: str
+    design: Design
+    terms: list[Term]
+    fit: GlmmFit
+
+    @property
+    def beta(self) -> Array:
+        return self.fit.beta
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        found = {"rank_deficient": float(self.design.rank_deficient), "unmet_constraints": len(self.design.unmet)}
+        if self.terms:
+            found["boundary_fit"] = any(not np.diagonal(factor).all() for factor in self.fit.factors)
+        if self.terms or self.family != "gaussian":
+            found["not_converged"] = not self.fit.converged
+        if self.family != "gaussian":
+            found["diverged"] = self.fit.diverged
+        return found
+
+    def predictor(self) -> Array:
+        """The sampled units' linear predictor."""
+        return self.design.matrix @ self.beta + _random_part(self.terms, self.fit)
+
+    def every_x(self, sample: Sample) -> Array:
+        """The fixed columns for all rows of the frame."""
+        sample.frame.units(f"The model '{self.formula}' of the {self.family} family")
+        matrix = sample.frame.design(parse_formula(self.formula).fixed).matrix
+        return matrix if self.design.change is None else matrix @ self.design.change
+
+    def every_predictor(self, sample: Sample) -> Array:
+        return self.every_x(sample) @ self.beta + _random_part(frame_terms(sample, self.formula), self.fit)
+
+
+def _random_part(terms: list[Term], fit: GlmmFit) -> Array | float:
+    parts = zip(terms, fit.effects, strict=True)
+    return sum(np.einsum("ij,ij->i", term.z, effects.take(term.group, axis=0)) for term, effects in parts)
+
+
+def frame_terms(sample: Sample, formula: str) -> list[Term]:
+    def build() -> list[Term]:
+        groups = [
+            (frame.design(term.terms).matrix, frame.grouping(term.group)) for term in parse_formula(formula).random
+        ]
+        return [Term(z, codes, int(codes.max()) + 1) for z, codes in groups]
+
+    frame = sample.frame
+    return frame.shared(("terms", formula), build)
+
+
+def check_fixed(formula: str) -> None:
+    if parse_formula(formula).random:
+        raise InputError(f"It takes no random terms, and '{formula}' has one. See EGREG and wUL.")
+
+
+def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
+    """The fit with the design weights, and no random effects."""
+
+    def fit() -> Fitted:
+        design, y = fixed_design(sample, formula)[0], sample.y(target)
+        check_values(family, target, y, sample.row_number)
+        return Fitted(formula, family, design, [], glmm.fit_glm(family, design.matrix, y, 1 / sample.pi))
+
+    return sample.shared(("glm", canonical(formula), family, target.variable), fit)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`GlmmPredictor` describes the fields."""
+
+    monte_carlo: bool
+    nodes: int
+    tolerance: float
+    max_steps: int
+
+
+def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
+    def fit() -> Fitted:
+        design, y = fixed_design(sample, parse_formula(formula).fixed)[0], sample.y(target)
+        check_values(family, target, y, sample.row_number)
+        x, rows = design.matrix, sample.rows
+        terms = [Term(z.take(rows, axis=0), group.take(rows), size) for z, group, size in frame_terms(sample, formula)]
+        if len(terms) == 1 and not how.monte_carlo and family == "gaussian":
+            found = glmm.fit_closed_form(x, terms[0], y, w)
+        elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
+            found = glmm.fit_quadrature(family, x, terms[0], y, w, how.nodes)
+        else:
+            from simstudy.models.monte_carlo_em import fit_monte_carlo_em
+
+            rng = sample.stream(f"{canonical(formula)} {family}")
+            found = fit_monte_carlo_em(family, x, terms, y, w, rng, how.tolerance, how.max_steps)
+        return Fitted(formula, family, design, terms, found)
+
+    return sample.shared(("glmm", canonical(formula), family, target.variable, how, w.tobytes()), fit)

@@ -1,0 +1,85 @@
+"""A generalized mixed fit's predicted totals by area, and their linearised variance.
+
+The variance is g'H⁻¹g, where g is the total's gradient in (β, γ) and H is the curvature of the weighted joint
+log likelihood. Its β block is the inverse of Louis' information, with moments from the normal approximation at
+the mode. The error in the variance components is left out.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from simstudy.core.arrays import Array, Codes
+from simstudy.core.formula import parse_formula
+from simstudy.core.sample import Sample
+from simstudy.fits.generalized import Fitted, frame_terms
+from simstudy.kernels.blocks import area_products
+from simstudy.models.glmm import Term, mean_and_variance
+from simstudy.models.gls import AreaSums, Gls
+
+
+class Prediction:
+    """`fitted` holds the sampled units' means, and `totals` each area's total of all its units' means."""
+
+    def __init__(self, sample: Sample, model: Fitted, w: Array) -> None:
+        frame, random = sample.frame, parse_formula(model.formula).random
+        self._sample, self._model = sample, model
+        self._by_area = [term.group for term in random] == [(frame.area,)]
+        self.fitted, self._slope = mean_and_variance(model.family, model.predictor())
+        self._working = w * self._slope
+        if self._by_area and model.family == "gaussian":
+            self._gradients = [model.design.area_totals, frame.design(random[0].terms).area_totals]
+            self.totals = self._gradients[0] @ model.beta + (self._gradients[1] * model.fit.effects[0]).sum(axis=1)
+            return
+        means, slopes = mean_and_variance(model.family, model.every_predictor(sample))
+        self.totals, self._slopes = frame.totals(means), slopes if frame.counts is None else slopes * frame.counts
+        if self._by_area:
+            columns = model.every_x(sample), frame_terms(sample, model.formula)[0].z
+            self._gradients = [self._totals(self._slopes, one, frame.codes) for one in columns]
+
+    def _totals(self, weights: Array, matrix: Array, area: Codes) -> Array:
+        return area_products(weights[:, None], matrix, area, len(self.totals))[:, 0]
+
+    def variance(self, unsampled_only: bool) -> Array:
+        """For each area's total and, last, the population's. It is missing where the curvature is singular."""
+        fit = self._model.fit
+        if fit.dispersion == 0:
+            return np.zeros(len(self.totals) + 1)
+        known = self._slope * unsampled_only
+        try:
+            return fit.dispersion * (self._in_blocks(known) if self._by_area else self._in_general(known))
+        except (np.linalg.LinAlgError, RuntimeError):
+            return np.full(len(self.totals) + 1, np.nan)
+
+    def _in_blocks(self, known: Array) -> Array:
+        model, codes, root = self._model, self._sample.codes, np.sqrt(self._working)[:, None]
+        x, z = model.design.matrix, model.terms[0].z
+        sums = AreaSums.of(x * root, z * root, codes, len(self.totals), (x.T * self._working) @ x)
+        gradients = [all_ - self._totals(known, own, codes) for all_, own in zip(self._gradients, (x, z), strict=True)]
+        g1, g2, _ = Gls(sums, model.fit.factors[0] / np.sqrt(model.fit.dispersion)).prasad_rao_terms(*gradients)
+        return g1 + g2
+
+    def _in_general(self, known: Array) -> Array:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        sample, model, n_areas = self._sample, self._model, len(self.totals)
+
+        def columns(x: Array, terms: list[Term]) -> Any:
+            blocks = [sparse.csr_array(x)]
+            for (z, group, size), factor in zip(terms, model.fit.factors, strict=True):
+                (n, q), values = z.shape, z @ factor / np.sqrt(model.fit.dispersion)
+                where = np.arange(n).repeat(q), (group[:, None] * q + np.arange(q)).ravel()
+                blocks.append(sparse.csr_array((values.ravel(), where), shape=(n, size * q)))
+            return sparse.hstack(blocks, format="csr")
+
+        def by_area(weights: Array, area: Codes) -> Any:
+            return sparse.csr_array((weights, (area, np.arange(len(area)))), shape=(n_areas, len(area)))
+
+        sampled = columns(model.design.matrix, model.terms)
+        every = columns(model.every_x(sample), frame_terms(sample, model.formula))
+        prior = sparse.diags_array(1.0 * (np.arange(sampled.shape[1]) >= len(model.beta)))
+        curvature = sampled.T @ sparse.diags_array(self._working) @ sampled + prior
+        g = (by_area(self._slopes, sample.frame.codes) @ every - by_area(known, sample.codes) @ sampled).toarray()
+        g = np.vstack([g, g.sum(axis=0)])
+        return (g * splu(curvature.tocsc()).solve(g.T).T).sum(axis=1)

@@ -1,0 +1,128 @@
+"""The design variance of estimated totals, for every area at once, in time linear in the sample's size.
+
+Each stage adds Σ_h Σ_c a_c (z_c − z̄_h)², over its strata h and their clusters or units c, where z_c is a
+total of weighted values. With the stage's probabilities p, and the product P of the earlier stages',
+
+    fixed size:   a = P (1 − p) m / (m − 1), for the stratum's m draws with p < 1, and z̄ = Σ a z / Σ a
+    Poisson:      a = P (1 − p), and z̄ = 0.
+
+This equals the double sum over π_ij for simple random and Poisson stages, and is Hájek's approximation
+otherwise. A lonely stratum, where m = 1, is taken as Poisson, which overstates its variance.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simstudy.kernels.compiler import Array, Codes
+
+
+def _coded(labels: Any, within: Codes) -> Codes:
+    """A code for each pair of a label and a group. The codes may have gaps, but not many."""
+    if labels is None:
+        return within
+    own = np.broadcast_to(labels, within.shape)
+    if own.dtype.kind not in "iu" or own.min() < 0 or own.max() > 2**31:
+        own = np.unique(own, return_inverse=True)[1]
+    codes = within * (int(own.max()) + 1) + own.astype(np.intp)
+    return codes if codes.max() < 4 * len(codes) + 1000 else np.unique(codes, return_inverse=True)[1]
+
+
+def _of_groups(groups: Codes, values: Any) -> Any:
+    """Each group's value, of something that is constant within groups. It is 0 for a gap."""
+    found = np.zeros(groups.max() + 1, values.dtype)
+    found[groups] = values
+    return found
+
+
+class _Stage:
+    def __init__(self, p: Array, earlier: Array, strata: Codes, clusters: Codes, fixed_size: bool, area: Codes) -> None:
+        self.clusters, self.strata = clusters, _of_groups(clusters, strata)
+        a = _of_groups(clusters, earlier * (1 - p))
+        m = np.bincount(self.strata, a > 0)
+        centred = (m > 1) & fixed_size
+        self.lonely = ((m == 1) & fixed_size)[self.strata] & (a > 0)
+        self.a = a * np.where(centred, m / np.maximum(m - 1, 1), 1)[self.strata]
+        total = np.bincount(self.strata, self.a)
+        self.share = np.where(centred, 1 / np.where(centred, total, 1), 0)
+        # A piece is an area's part of a cluster, and a cell is its part of a stratum.
+        self._pieces = clusters if len(a) == len(area) else _without_gaps(_coded(area, clusters))
+        cluster, self.piece_area = _of_groups(self._pieces, clusters), _of_groups(self._pieces, area)
+        self._piece_a, self._cells = self.a[cluster], _coded(self.piece_area, self.strata[cluster])
+        stratum, self._cell_area = (
+            _of_groups(self._cells, self.strata[cluster]),
+            _of_groups(self._cells, self.piece_area),
+        )
+        self._cell_share = self.share[stratum]
+        self._outside = np.maximum(total[stratum] - np.bincount(self._cells, self._piece_a), 0)
+
+    def times(self, z: Array) -> Array:
+        """Qz, where the stage's variance is z'Qz."""
+        totals = np.bincount(self.clusters, z)
+        centre = np.bincount(self.strata, self.a * totals) * self.share
+        return (self.a * (totals - centre[self.strata]))[self.clusters]
+
+    def whole(self, z: Array) -> float:
+        totals = np.bincount(self.clusters, z)
+        centre = np.bincount(self.strata, self.a * totals) * self.share
+        return float(self.a @ (totals - centre[self.strata]) ** 2)
+
+    def by_area(self, z: Array, n_areas: int) -> Array:
+        totals = np.bincount(self._pieces, z)
+        centre = np.bincount(self._cells, self._piece_a * totals) * self._cell_share
+        inside: Any = np.bincount(self.piece_area, self._piece_a * (totals - centre[self._cells]) ** 2, n_areas)
+        return inside + np.bincount(self._cell_area, self._outside * centre**2, n_areas)
+
+
+class DesignVariance:
+    """`stages` holds each stage's probabilities, strata, clusters, and whether its size is fixed."""
+
+    def __init__(self, stages: Sequence[tuple[Any, Any, Any, bool]], area: Codes, n_areas: int) -> None:
+        self._area, self._n_areas, self._stages = area, n_areas, []
+        earlier, parents = np.ones(len(area)), np.zeros(len(area), np.intp)
+        for probability, given_strata, given_clusters, fixed_size in stages:
+            p, strata = np.broadcast_to(probability, area.shape), _coded(given_strata, parents)
+            parents = np.arange(len(area)) if given_clusters is None else _without_gaps(_coded(given_clusters, strata))
+            self._stages.append(_Stage(p, earlier, strata, parents, fixed_size, area))
+            earlier = earlier * p
+        first = self._stages[0]
+        self.lonely_strata = sum(int(stage.lonely.sum()) for stage in self._stages)
+        self.degrees_of_freedom = len(first.a) - int(np.count_nonzero(np.bincount(first.strata)))
+
+    @cached_property
+    def only_lonely(self) -> Any:
+        """The areas whose units all lie in lonely first-stage strata, so that nothing can be said of their variance."""
+        first = self._stages[0]
+        lonely = np.bincount(self._area, first.lonely[first.clusters], self._n_areas)
+        return (lonely > 0) & (lonely == np.bincount(self._area, minlength=self._n_areas))
+
+    @cached_property
+    def area_degrees_of_freedom(self) -> Array:
+        """An area's primary units, less the number of strata that lie wholly inside it, or less 1 if none does."""
+        first = self._stages[0]
+        strata = first.strata[first.clusters]
+        owner = _of_groups(strata, self._area)
+        whole = (np.bincount(strata, self._area != owner[strata]) == 0) & (np.bincount(strata) > 0)
+        inside: Any = np.bincount(owner, whole, self._n_areas)
+        return np.bincount(first.piece_area, minlength=self._n_areas) - np.maximum(inside, 1.0)
+
+    def whole(self, z: Array) -> float:
+        """The variance of Σz."""
+        return sum(stage.whole(z) for stage in self._stages)
+
+    def by_area(self, z: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
+        """For each area d, the variance of Σz over its units plus Σ common·loadings_d over all units."""
+        variances: Any = sum(stage.by_area(z, self._n_areas) for stage in self._stages)
+        if common is None or loadings is None:
+            return variances
+        between, cross = np.empty((common.shape[1],) * 2), np.empty(loadings.shape)
+        for j, column in enumerate(common.T):
+            product: Any = sum(stage.times(column) for stage in self._stages)
+            between[j], cross[:, j] = product @ common, np.bincount(self._area, z * product, self._n_areas)
+        return np.maximum(variances + ((2 * cross + loadings @ between) * loadings).sum(axis=1), 0)
+
+
+def _without_gaps(codes: Codes) -> Codes:
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]

@@ -1,0 +1,1 @@
+"""Figures from plain arrays and measured values. Nothing here knows a run."""

@@ -1,0 +1,102 @@
+"""Which estimators did best, and whether their margins exceed Monte Carlo error."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.core.errors import listing
+from simstudy.measures.measured import Measured
+from simstudy.report.layout import rounded
+from simstudy.results.cases import Case
+
+MOST_MISSING = 0.05
+
+
+class Lead(NamedTuple):
+    best: str
+    rmse: Measured
+    second: str | None
+    margin: Measured  # the share of the second's RMSE that the best saves
+
+    @property
+    def clear(self) -> bool:
+        return bool(self.margin.value > 2 * self.margin.mcse)
+
+
+def ranked(case: Case) -> dict[str, Measured]:
+    """Each estimator's RMSE averaged over the areas, from the smallest up. Those with none come last."""
+    found = {name: case.measure("relative_rmse" if case.relative else "rmse", name) for name in case.estimators}
+    return dict(sorted(found.items(), key=lambda item: np.nan_to_num(item[1].value, nan=np.inf)))
+
+
+def estimated_share(case: Case, name: str) -> float:
+    """The share of all areas in all replicates that got an estimate."""
+    counts = case.results.counts(name, **case.where)
+    return float(counts.mean() / case.measure("failure_rate", name, "population").n)
+
+
+def lead(case: Case) -> Lead | None:
+    """An estimator that often gives no estimate is judged on easier samples or areas, so it does not compete.
+
+    Nor is one with the same results as the best, under another name, its runner-up.
+    """
+    shares = {name: estimated_share(case, name) for name in case.estimators}
+    complete = [name for name, share in shares.items() if share >= max(shares.values()) - MOST_MISSING]
+    order = [(name, rmse) for name, rmse in ranked(case).items() if name in complete and np.isfinite(rmse.value)]
+    if not order:
+        return None
+    (best, least), others = order[0], [item for item in order if item[1].value > order[0][1].value * (1 + 1e-9)]
+    return (
+        Lead(best, least, others[0][0], 1 - least / others[0][1]) if others else Lead(best, least, None, least * np.nan)
+    )
+
+
+def headline(cases: Sequence[Case]) -> list[str]:
+    leads = [(case, found) for case in cases if (found := lead(case))]
+    if len(leads) == 1:
+        lines = [_one_case(*leads[0])]
+    else:
+        wins, clear = Counter(one.best for _, one in leads), sum(one.clear for _, one in leads)
+        margins = [100 * one.margin.value for _, one in leads if one.second]
+        parts = [f"{name} in {count}" for name, count in wins.most_common()]
+        text = f"Of {len(leads)} cases, the smallest RMSE over the areas was that of {listing(parts, 8)}."
+        if margins:
+            text += f" The lead was {min(margins):.1f} to {max(margins):.1f}%, and beyond Monte Carlo error in {clear}."
+        lines = [text] * bool(leads)
+    if cases and (reference := cases[0].results.manifest.reference):
+        lines += _against(reference, cases)
+    return lines
+
+
+def _shown(found: Measured) -> str:
+    return " ± ".join(filter(None, rounded(float(found.value), float(found.mcse))))
+
+
+def _one_case(case: Case, found: Lead) -> str:
+    size = f"{_shown(100 * found.rmse)}% of the true value" if case.relative else _shown(found.rmse)
+    text = f"{found.best} had the smallest RMSE over the areas: {size}."
+    if found.second is None:
+        return text
+    verdict = "beyond" if found.clear else "within"
+    margin = f"That is {_shown(100 * found.margin)}% less than {found.second}'s"
+    return f"{text} {margin}, which is {verdict} Monte Carlo error."
+
+
+def _against(reference: str, cases: Sequence[Case]) -> list[str]:
+    groups: dict[str, Counter[str]] = {word: Counter() for word in ("Smaller than", "Larger than", "Not told from")}
+    for case in cases:
+        for name in case.estimators:
+            ratio = case.measure("mse_vs_reference", name)
+            if name != reference and np.isfinite(ratio.value):
+                beyond = abs(ratio.value - 1) > max(2 * ratio.mcse, 1e-9)
+                groups[list(groups)[int(ratio.value > 1) if beyond else 2]][name] += 1
+    named = {
+        word: listing((f"{name} ({count})" if len(cases) > 1 else name for name, count in found.most_common()), 30)
+        for word, found in groups.items()
+        if found
+    }
+    counts = ", with the number of cases" * (len(cases) > 1)
+    intro = f"MSE over the areas against {reference}'s, judged by twice the Monte Carlo error of the ratio{counts}."
+    return [" ".join([intro, *(f"{word} it: {names}." for word, names in named.items())])] * bool(named)

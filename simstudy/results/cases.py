@@ -1,0 +1,57 @@
+"""A case is one target in one scenario: the unit within which estimators are compared."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from simstudy.core.errors import NotInRunError
+from simstudy.measures.measured import Measured
+
+if TYPE_CHECKING:
+    from simstudy.results.results import Results
+
+
+class Case(NamedTuple):
+    labels: dict[str, str]  # what tells it from the other cases
+    results: "Results"
+    where: dict[str, Any]  # its scenario, outcome and estimand
+    estimators: list[str]
+    relative: bool  # whether errors make sense as shares of the truth
+
+    def measure(self, name: str, estimator: str, level: str = "mean") -> Measured:
+        """NaN if the case lacks it."""
+        try:
+            return self.results.measure(name, estimator, level, **self.where)
+        except NotInRunError:
+            if estimator in self.estimators and name not in ("mse_vs_reference", "cv_met"):
+                raise
+            return Measured.exact(np.nan)
+
+
+def cases(results: "Results", labels: Mapping[str, str] | None = None) -> list[Case]:
+    """Those that have replicates. With `labels`, they keep all of theirs, to be joined with another run's."""
+    found = []
+    for record in results.manifest.scenarios:
+        if not results.folder.chunks(record.name, results.population_index):
+            continue
+        for outcome in record.outcomes:
+            truth = results.truth(scenario=record.name, outcome=outcome)
+            # Redrawn truths come near 0 unless the first ones are well away from it.
+            near_zero = record.redraw_outcomes and truth.abs().min() < 1.5 * truth.std()
+            signed = truth.min() < 0 < truth.max() or not truth.any() or near_zero
+            for estimand in record.estimands:
+                target = {"outcome": outcome, "estimand": estimand}
+                own = {**(labels or {}), **(record.factors or {"scenario": record.name}), **target}
+                relative = estimand.startswith("poverty") or not signed
+                found.append(Case(own, results, {"scenario": record.name, **target}, list(record.estimators), relative))
+    return found if labels is not None else with_varying_labels(found)
+
+
+def with_varying_labels(found: Sequence[Case]) -> list[Case]:
+    """All get the same labels: those in which any two differ."""
+    keys = sorted(
+        dict.fromkeys(key for case in found for key in case.labels), key=lambda key: key in ("outcome", "estimand")
+    )
+    keys = [key for key in keys if len({case.labels.get(key, "") for case in found}) > 1]
+    return [case._replace(labels={key: case.labels.get(key, "") for key in keys}) for case in found]

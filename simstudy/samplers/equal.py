@@ -1,0 +1,96 @@
+"""Designs that give all units of a stratum the same chance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.core import columns
+from simstudy.core.arrays import Array, Codes
+from simstudy.core.errors import InputError, check_integer
+from simstudy.core.population import Population
+from simstudy.core.sample import Sample
+from simstudy.core.stages import Stage
+from simstudy.samplers.strata import Allocation, EqualDraw, Strata, allocate, check_allocation
+
+
+@dataclass(frozen=True, eq=False)
+class Stratified:
+    """A simple random sample from each stratum, without replacement.
+
+    Args:
+        by: The column that names the strata.
+        n: The whole sample's size.
+        allocation: "proportional", "equal", "neyman", or a mapping from each stratum to its sample size.
+            With both a mapping and `n`, the listed sizes are scaled to sum to `n`.
+        minimum: The fewest units that a computed allocation gives to a stratum.
+        neyman_on: The column whose spread guides Neyman's allocation. By default, the first outcome.
+    """
+
+    by: str | None
+    n: int | None = None
+    allocation: Allocation = "proportional"
+    minimum: int = 1
+    neyman_on: str | None = None
+
+    def __post_init__(self) -> None:
+        check_allocation(self.allocation, self.n, self.minimum, ("proportional", "equal", "neyman"))
+        if self.neyman_on is not None and self.allocation != "neyman":
+            raise InputError("sampler.neyman_on has no effect without sampler.allocation=neyman.")
+
+    def __call__(self, population: Population, rng: np.random.Generator) -> Sample:
+        guide = (self.neyman_on or population.outcomes[0]) if self.allocation == "neyman" else None
+        order, draw, every = population.planned((self, guide), [self.by, guide], lambda: self._plan(population, guide))
+        stage = Stage(draw.pi, draw.strata)
+        return population.sample(order.take(draw(rng)), draw.pi, stage, population_probabilities=every)
+
+    def _plan(self, population: Population, guide: str | None) -> tuple[Codes, EqualDraw, Array | None]:
+        strata, spread = Strata.of(population, self.by), None
+        codes, sizes = strata.codes, strata.sizes
+        if guide is not None:
+            values = columns.numbers(population.table, guide, "Neyman allocation's")
+            deviations = values - (np.bincount(codes, values) / sizes)[codes]
+            spread = np.sqrt(np.bincount(codes, deviations**2) / np.maximum(sizes - 1, 1))
+        taken = allocate(strata, self.n, self.allocation, self.minimum, spread)
+        every = (taken / sizes)[codes] if population.is_auxiliary(self.by) else None
+        return np.argsort(codes, kind="stable"), EqualDraw(np.cumsum(sizes) - sizes, sizes, taken), every
+
+
+@dataclass(frozen=True, eq=False)
+class SimpleRandom:
+    """A simple random sample of `n` units, without replacement."""
+
+    n: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_draw", Stratified(None, self.n))
+
+    def __call__(self, population: Population, rng: np.random.Generator) -> Sample:
+        return vars(self)["_draw"](population, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class Systematic:
+    """Every (N/n)th unit from a random start. The step may be a fraction, so the size is always `n`.
+
+    No unbiased variance estimator exists. That of a simple random sample is used, which is usually too
+    large when the order is related to the outcome.
+
+    Args:
+        order_by: The column to sort by. By default the units keep the population's order.
+    """
+
+    n: int
+    order_by: str | None = None
+
+    def __post_init__(self) -> None:
+        check_integer("sampler.n", self.n, 1)
+
+    def __call__(self, population: Population, rng: np.random.Generator) -> Sample:
+        order, every = population.planned(self, [self.order_by], lambda: self._plan(population))
+        positions = (rng.integers(len(order)) + len(order) * np.arange(self.n)) // self.n
+        return population.sample(order.take(positions), every[0], population_probabilities=every)
+
+    def _plan(self, population: Population) -> tuple[Codes, Array]:
+        allocate(Strata.of(population, None), self.n, "equal", 1)
+        keys = Strata.of(population, self.order_by).codes
+        return np.argsort(keys, kind="stable"), np.full(len(population), self.n / len(population))
