@@ -32,7 +32,7 @@ def _differences(job: Job, folder: Path) -> Iterator[float]:
     codes = job.population.frame.codes[rows]
     by_area = (np.bincount(codes, minlength=len(job.layout.areas)) / job.population.frame.sizes)[codes]
     pi, population = drawn["pi"].fillna(pd.Series(by_area)), job.population
-    every = population.data["pi"] if "pi" in population.data else None
+    every = population.data.get("pi")
     sample = population.sample(rows, pi, Stage(pi, codes), population_probabilities=every)
     if drawn["y"].notna().all():  # R drew the outcomes anew
         sample = sample.with_outcome("y", drawn["y"].to_numpy())
@@ -69,5 +69,5 @@ def measure(experiment: str) -> str:
         f"{experiment}: R {1000 * np.median(r):.0f} ms, simstudy {1000 * np.median(ours):.2f} ms a replicate. "
         f"{np.median(r / ours):.0f} times faster ({min(r / ours):.0f} to {max(r / ours):.0f} over {TURNS} turns). "
         f"On the same samples, the median relative difference of {len(differences):,} estimates and MSEs is "
-        f"{np.median(differences):.0e}, and {np.mean(np.array(differences) < 1e-3):.1%} are within 0.1%."
+        f"{np.nanmedian(differences):.0e}, and {np.mean(np.array(differences) < 1e-3):.1%} are within 0.1%."
     )

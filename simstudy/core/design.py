@@ -6,15 +6,16 @@ squares and products keep their precision however the covariates are scaled or c
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from simstudy.core.arrays import Array, Codes
+from simstudy.core.arrays import Array
 
 _ALIASED = 1e-8  # a column is aliased if the earlier ones leave less than this share of its length
-_WELL_CONDITIONED = 1e-3
 _ROWS_AT_ONCE = 2048
+_FEW_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,22 @@ class Design:
     unmet: tuple[str, ...] = ()
     change: Array | None = None
 
-    @property
-    def rank_deficient(self) -> bool:
-        return self.matrix.shape[1] < len(self.names)
+    @cached_property
+    def distinct_rows(self) -> tuple[Array, Array | None]:
+        """The matrix without its repeated rows, and each unit's place in that; or else the whole matrix, and None.
 
-    def take(self, rows: Codes) -> "Design":
-        return Design(self.matrix.take(rows, axis=0), self.area_totals, self.names, self.basis)
+        Categories and resampled units repeat rows, and a few rows stay in the processor's cache.
+        """
+        keys = self.matrix @ np.sqrt(np.arange(2.0, self.matrix.shape[1] + 2))
+        if len(np.unique(keys[:: len(keys) // 50_000 + 1])) > _FEW_ROWS:
+            return self.matrix, None
+        _, firsts, index = np.unique(keys, return_index=True, return_inverse=True)
+        same = all((column[firsts][index] == column).all() for column in self.matrix.T)
+        return (self.matrix[firsts], index.astype(np.int32)) if same else (self.matrix, None)
+
+    @cached_property
+    def totals(self) -> Array:
+        return self.area_totals.sum(axis=0)
 
 
 def population_design(raw: Array, names: list[str], area_totals: Callable[[Array], Array]) -> Design:
@@ -55,18 +66,12 @@ def population_design(raw: Array, names: list[str], area_totals: Callable[[Array
     return Design(matrix, totals, tuple(names), basis)
 
 
-def full_rank(design: Design) -> tuple[Design, Array]:
-    """A sample's design less the columns that it cannot estimate, and its X'X.
+def full_rank(design: Design) -> Design:
+    """A sample's design less the columns that it cannot estimate.
 
     As in R's `lm`, a column goes if it depends on those before it. The totals of the others still hold.
     """
-    x = design.matrix
-    gram, length = x.T @ x, np.sqrt(len(x))
-    try:
-        if np.linalg.cholesky(gram).diagonal().min() > _WELL_CONDITIONED * length:
-            return design, gram
-    except np.linalg.LinAlgError:
-        pass
+    x, length = design.matrix, np.sqrt(len(design.matrix))
     root = _root(x)
     kept = _independent(root, np.full(x.shape[1], _ALIASED * length))
     own = np.flatnonzero(design.basis.any(axis=1))
@@ -74,8 +79,7 @@ def full_rank(design: Design) -> tuple[Design, Array]:
     span = np.linalg.qr(np.linalg.inv(design.basis[own])[:, kept])[0]
     change = span @ np.linalg.inv(_root(root @ span)) * length
     unmet = tuple(design.names[j] for j in np.delete(own, kept))
-    x = x @ change
-    return Design(x, design.area_totals @ change, design.names, design.basis @ change, unmet, change), x.T @ x
+    return Design(x @ change, design.area_totals @ change, design.names, design.basis @ change, unmet, change)
 
 
 def _root(x: Array) -> Array:

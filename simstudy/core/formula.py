@@ -30,7 +30,7 @@ def parse_formula(text: object) -> Formula:
 
 @lru_cache(maxsize=1024)
 def _parse(text: str) -> Formula:
-    *left, right = _split(text, "~")
+    *left, right = _split(re.sub("`([^`]*)`", lambda name: name[1] if _is_plain(name[1]) else name[0], text), "~")
     if any(left):
         raise InputError(f"Give the formula '{text}' without its left side: `outcomes` names the outcome.")
     fixed, random = [], []
@@ -50,6 +50,11 @@ def _parse(text: str) -> Formula:
             group += tuple(name.strip("`") for name in _split(level, ":"))
             random.append(RandomTerm(sides[0], group))
     return Formula(" + ".join(fixed) or "1", tuple(random))
+
+
+def _is_plain(name: str) -> bool:
+    """Whether a name means the same without backticks, so that `x` and x share their columns and fits."""
+    return name.isascii() and name.isidentifier() and name not in ("True", "False", "None")
 
 
 def _split(text: str, separator: str) -> list[str]:

@@ -30,17 +30,23 @@ class Frame(Memo):
         self.area, self.counts = area, counts
         self.codes, self.labels = columns.groups(data, area, "area")
         self.sizes = np.bincount(self.codes, counts).astype(np.float64)
+        self.size = float(self.sizes.sum())
+        in_order = len(self.codes) > 1000 and (self.codes[1:] >= self.codes[:-1]).all()
+        self._firsts = np.searchsorted(self.codes, np.arange(len(self.sizes))) if in_order else None
         self.withheld = frozenset(withheld)
         self.data = data.drop(columns=[name for name in withheld if name in data.columns])
         self.data[area] = pd.Categorical.from_codes(self.codes, self.labels.rename(None))
 
     def totals(self, values: Array) -> Array:
         """Each area's total of a value that is given for every row."""
-        return totals_by(self.codes, values if self.counts is None else values * self.counts, len(self.sizes))
+        values = values if self.counts is None else values * self.counts
+        if self._firsts is not None:  # several times as fast
+            return np.add.reduceat(values, self._firsts, dtype=np.float64)
+        return totals_by(self.codes, values, len(self.sizes))
 
     def column_totals(self, weights: Array, matrix: Array) -> Array:
         """Each area's totals of a matrix's columns, with a weight for every row."""
-        return np.column_stack([self.totals(weights * column) for column in matrix.T])
+        return np.array([self.totals(weights * column) for column in matrix.T]).T.copy()
 
     @cached_property
     def means(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simstudy.core import columns
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
@@ -122,6 +122,13 @@ class Population(Memo):
         """A sampler's `plan()` from these columns, made again only when they are redrawn."""
         return (self.frame if self.is_auxiliary(*names) else self).shared(key, plan)
 
+    def _observe(self, rows: Codes) -> dict[str, Array]:
+        if len(self._outcomes) < 3 or self._redrawn or len(self) > 1_000_000:
+            return {name: values.take(rows) for name, values in self._outcomes.items()}
+        # Side by side, a unit's outcomes are fetched from memory together.
+        together = self.shared("outcomes", lambda: np.column_stack(list(self._outcomes.values())))
+        return dict(zip(self._outcomes, together.take(rows, axis=0).T.copy(), strict=True))
+
     def sample(
         self,
         rows: ArrayLike,
@@ -157,5 +164,5 @@ class Population(Memo):
         every = None if population_probabilities is None else np.asarray(population_probabilities, dtype=np.float64)
         if every is not None and every.shape != (len(self),):
             raise InputError(f"population_probabilities needs a value for each of the {len(self):,} units.")
-        observed = {name: values.take(positions) for name, values in self._outcomes.items()}
+        observed = self._observe(positions)
         return Sample(self.frame, positions, observed, self.outcomes, pi, stages, every)

@@ -28,7 +28,7 @@ class Sample(Memo):
     It has no link to the population's outcomes. Make one with `Population.sample`.
 
     The pandas objects are built on each use, so an estimator may change them freely. The arrays
-    (`y`, `pi`, `codes`, `counts`) are shared by all estimators, and must be left as they are.
+    (`y`, `pi`, `d`, `codes`, `counts`) are shared by all estimators, and must be left as they are.
     """
 
     def __init__(
@@ -73,6 +73,11 @@ class Sample(Memo):
         if self._pi is None:
             raise InputError("It needs design weights. Name the sample's column of weights with weight=COLUMN.")
         return self._pi
+
+    @property
+    def d(self) -> Array:
+        """`design_weights` as an array."""
+        return self.structure.shared("d", lambda: 1 / self.pi)
 
     @property
     def stages(self) -> tuple[Stage, ...]:

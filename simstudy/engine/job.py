@@ -17,7 +17,7 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
 from simstudy.engine.plan import Scenario
-from simstudy.engine.recorder import Recorder
+from simstudy.engine.recorder import Recorder, failure_message
 from simstudy.storage.chunks import Layout, encode
 
 
@@ -104,16 +104,16 @@ class Job:
             streams = partial(seeds.estimator_stream, self.seed, self.name, self.population_index, replicate)
             for t, target in enumerate(targets):
                 largest[row, t] = sample.y(target).max() if len(sample) else np.nan
-                for column, (name, estimator) in enumerate(estimators.items(), t * width):
+                for slot, (name, estimator) in enumerate(estimators.items(), row * len(series) + t * width):
                     sample.use_streams(streams, name)
                     try:
-                        recorder.record((row, column), estimator(sample, target))
+                        recorder.record(slot, estimator(sample, target))
                     except MemoryError:  # the machine's failure, which another run would not repeat
                         raise
                     except Exception as error:
-                        recorder.fail((row, column), error)
+                        recorder.errors[slot] = failure_message(error)
                         if on_failure:
-                            on_failure(series[column], error)
+                            on_failure(series[slot % len(series)], error)
 
         n = np.column_stack([counts, counts.sum(axis=1)])
         return recorder.block(replicates, series, n, truth.repeat(width, axis=1), largest.repeat(width, axis=1))

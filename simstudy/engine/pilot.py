@@ -15,7 +15,6 @@ from simstudy.core.plugins import Estimator
 from simstudy.core.replicates import Series
 from simstudy.core.target import Target
 from simstudy.engine.job import Job
-from simstudy.engine.recorder import failure_message
 
 PILOT_REPLICATES = 20
 
@@ -39,10 +38,11 @@ def pilot(job: Job, replications: int) -> None:
         if not always_failed:
             return
     series = always_failed[0]
+    message = block.failure[0, job.layout.series.index(series)]
     raise InputError(
         f"{series.estimator} failed for '{series.outcome}' on each of the first {tries} samples of the "
-        f"scenario '{job.name}'.\n{failure_message(errors[series])}{_place(errors[series])}"
-    ) from errors[series]
+        f"scenario '{job.name}'.\n{message}{_place(errors[series]) if series in errors else ''}"
+    ) from errors.get(series)
 
 
 def check_families(

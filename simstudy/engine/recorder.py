@@ -15,61 +15,56 @@ from simstudy.core.replicates import Block, Series
 
 
 class Recorder:
-    """Room for some replicates' estimates. `slot` is (replicate, series), counted from 0."""
+    """Room for some replicates' estimates. A slot is a replicate's row times the number of series, plus a series."""
 
     def __init__(self, frame: Frame, n_replicates: int, n_series: int) -> None:
-        self._frame = frame
-        self._shares = frame.sizes / frame.sizes.sum()
-        self._positions = {str(label): i for i, label in enumerate(frame.labels)}
-        shape = (n_replicates, n_series)
-        self._values = np.full((*shape, 4, len(frame.sizes) + 1), np.nan)  # estimate, mse, lower, upper
-        self._critical = np.full(shape, np.nan)
-        self._failure = np.full(shape, None, dtype=object)
-        self._diagnostics: dict[str, Array] = defaultdict(lambda: np.full(shape, np.nan))
+        self._frame, self._shape, self._by_area_shape = frame, (n_replicates, n_series), frame.sizes.shape
+        slots = n_replicates * n_series
+        self._values = np.full((4, slots, len(frame.sizes) + 1), np.nan)  # estimate, mse, lower, upper
+        self._estimates, self._mses = self._values[:2, :, :-1]
+        self._scalars = [(np.nan, np.nan, np.nan, False)] * slots
+        self._diagnostics: dict[tuple[Any, ...], list[tuple[float, ...]]] = defaultdict(list)
+        self.errors: dict[int, str] = {}
 
-    def record(self, slot: tuple[int, int], result: Estimate) -> None:
+    def record(self, slot: int, result: Estimate) -> None:
         if not isinstance(result, Estimate):
             raise EstimationError(f"It returned {type(result).__name__}, not a simstudy.Estimate.")
-        values = self._values[slot]
         if result.areas is not None:
-            values[0, :-1] = self._by_area(result.areas)
-        values[0, -1] = values[0, :-1] @ self._shares if result.population is None else result.population
+            self._estimates[slot] = self._by_area(result.areas)
         if result.mse is not None:
-            values[1, :-1] = self._by_area(result.mse)
-        if result.population_mse is not None:
-            values[1, -1] = result.population_mse
+            self._mses[slot] = self._by_area(result.mse)
         if result.interval is not None:
-            values[2:, :-1] = [self._by_area(end) for end in result.interval]
+            self._values[2:, slot, :-1] = [self._by_area(end) for end in result.interval]
         if result.population_interval is not None:
-            values[2:, -1] = result.population_interval
-        finite = np.count_nonzero(np.isfinite(values[0]))
-        if finite < values.shape[1] and np.isinf(values[0]).any():
-            raise EstimationError("An estimate is infinite.")
-        if not finite:
-            raise EstimationError("Every estimate is missing.")
-        self._critical[slot] = result.critical_value
-        for name, value in result.diagnostics.items():
-            self._diagnostics[str(name)][slot] = value
-
-    def fail(self, slot: tuple[int, int], error: Exception) -> None:
-        self._values[slot] = np.nan
-        self._failure[slot] = failure_message(error)
+            self._values[2:, slot, -1] = result.population_interval
+        whole, mse = result.population, result.population_mse
+        self._scalars[slot] = (
+            np.nan if whole is None else float(whole),
+            np.nan if mse is None else float(mse),
+            float(result.critical_value),
+            whole is None,
+        )
+        if result.diagnostics:
+            self._diagnostics[tuple(result.diagnostics)].append((slot, *map(float, result.diagnostics.values())))
 
     def _by_area(self, values: Any) -> Any:
+        if type(values) is np.ndarray and values.shape == self._by_area_shape:
+            return values
         labels = self._frame.labels
         if isinstance(values, pd.Series) and values.index.equals(labels):
             return values.to_numpy(np.float64, na_value=np.nan)
-        if type(values) is not np.ndarray and isinstance(values, pd.Series | Mapping):
+        if isinstance(values, pd.Series | Mapping):
             given = pd.Series(values)
+            positions = self._frame.shared("positions", lambda: {str(label): i for i, label in enumerate(labels)})
             names = [str(label) for label in given.index]
-            if strange := [name for name in names if name not in self._positions]:
+            if strange := [name for name in names if name not in positions]:
                 raise EstimationError(
                     f"These are not areas: {listing(strange, 5)}. The areas are {listing(labels, 5)}."
                 )
             if len(set(names)) < len(names):
                 raise EstimationError("An area has more than one value.")
             ordered = np.full(len(labels), np.nan)
-            ordered[[self._positions[name] for name in names]] = given.to_numpy(np.float64, na_value=np.nan)
+            ordered[[positions[name] for name in names]] = given.to_numpy(np.float64, na_value=np.nan)
             return ordered
         if np.shape(values) != labels.shape:
             raise EstimationError(
@@ -77,27 +72,56 @@ class Recorder:
             )
         return values
 
+    def _settle(self) -> Array:
+        """Fill in the population's values, and fail what is unusable. Returns each slot's critical value."""
+        estimate, mse = self._values[:2]
+        whole, mse[:, -1], critical, from_areas = np.array(self._scalars).T
+        with np.errstate(invalid="ignore"):
+            by_size = (self._estimates * (self._frame.sizes / self._frame.size)).sum(axis=1)
+        estimate[:, -1] = np.where(from_areas, by_size, whole)
+        for unusable, message in (
+            (np.isinf(estimate).any(axis=1), "An estimate is infinite."),
+            (np.isnan(estimate).all(axis=1), "Every estimate is missing."),
+        ):
+            for slot in np.flatnonzero(unusable).tolist():
+                self.errors.setdefault(slot, failure_message(EstimationError(message)))
+        self._values[:, list(self.errors)] = np.nan
+        mse[np.isinf(mse)] = np.nan
+        return critical
+
     def block(self, replicates: range, series: Sequence[Series], n: Codes, truth: Array, largest: Array) -> Block:
         """All that was recorded, with means turned into totals where those are the estimand."""
-        sizes = np.append(self._frame.sizes, self._frame.sizes.sum())
-        scale = np.array([sizes if one.estimand == "total" else np.ones_like(sizes) for one in series])
-        estimate, mse, lower, upper = np.moveaxis(self._values, 2, 0)
-        mse = np.where(np.isfinite(mse), mse, np.nan)
+        critical = self._settle()
+        estimate, mse, lower, upper = self._values
         with np.errstate(invalid="ignore"):  # a negative MSE gives no interval
-            half = self._critical[:, :, None] * np.sqrt(mse)
+            half = critical[:, None] * np.sqrt(mse)
         default = np.isnan(lower) & np.isnan(upper)
-        lower, upper = np.where(default, estimate - half, lower), np.where(default, estimate + half, upper)
+        np.subtract(estimate, half, out=lower, where=default)
+        np.add(estimate, half, out=upper, where=default)
+        values, sizes = self._values.reshape(4, *self._shape, -1), np.append(self._frame.sizes, self._frame.size)
+        if totals := [s for s, one in enumerate(series) if one.estimand == "total"]:
+            truth[:, totals] *= sizes
+            values[:, :, totals] *= np.array([sizes, sizes**2, sizes, sizes])[:, None, None]
+
+        failure = np.full(len(critical), None, dtype=object)
+        failure[list(self.errors)] = list(self.errors.values())
+        diagnostics: dict[str, Array] = defaultdict(lambda: np.full(self._shape, np.nan))
+        for names, rows in self._diagnostics.items():
+            slots, *reported = np.array(rows).T
+            for name, column in zip(names, reported, strict=True):
+                diagnostics[str(name)].flat[slots.astype(np.intp)] = column
+        numbers = np.array(replicates, dtype=np.intp)
         return Block(
-            replicate=np.array(replicates, dtype=np.intp),
-            n=n,
-            truth=truth * scale,
-            estimate=estimate * scale,
-            mse=mse * scale**2,
-            lower=lower * scale,
-            upper=upper * scale,
-            largest=largest,
-            failure=self._failure,
-            diagnostics=dict(self._diagnostics),
+            numbers,
+            n,
+            truth,
+            values[0],
+            values[1],
+            values[2],
+            values[3],
+            largest,
+            failure.reshape(self._shape),
+            dict(diagnostics),
         )
 
 

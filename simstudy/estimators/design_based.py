@@ -11,7 +11,8 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import check_choice, check_flag
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
-from simstudy.kernels.blocks import area_products
+from simstudy.kernels.columns import area_totals
+from simstudy.kernels.linalg import solve_rows
 from simstudy.models.design_variance import DesignVariance
 from simstudy.weights.result import Weights
 
@@ -25,7 +26,7 @@ class Linearised(NamedTuple):
     own: Array
     whole: Array
     divisors: Array
-    common: Array | None = None
+    common: Array | None = None  # [column, unit]
     loadings: Array | None = None
 
 
@@ -38,7 +39,9 @@ def design_variance(sample: Sample) -> DesignVariance:
 
 
 def with_total(values: Array) -> Array:
-    return np.append(values, values.sum())
+    found = np.empty(len(values) + 1)
+    found[:-1], found[-1] = values, values.sum()
+    return found
 
 
 @cache
@@ -68,15 +71,15 @@ class DesignBased:
 
     def _residuals(self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: Array) -> Linearised:
         """Values that the weights were not calibrated on vary only by what the calibration leaves of them."""
-        w = weights.values if self.g_weights or not weights.constraints else 1 / sample.pi
+        w = weights.values if self.g_weights or not weights.constraints else sample.d
         own, whole, common, loadings = own.copy(), whole.copy(), None, None
-        for rows, x, a, gram in weights.constraints:
-            whole[rows] -= x @ np.linalg.solve(gram, (a * whole[rows]) @ x)
-            if isinstance(rows, slice):
-                products = area_products((a * own)[:, None], x, sample.codes, len(sample.counts))[:, 0]
-                common, loadings = x * w[:, None], -np.linalg.solve(gram, products.T).T
+        for part in weights.constraints:
+            whole[part.rows] -= part.coefficients(whole[part.rows]) @ part.x
+            if isinstance(part.rows, slice):
+                products = area_totals(part.x, part.a * own, sample.codes, len(sample.counts))
+                common, loadings = part.x * w, -solve_rows(part.root, products)
             else:
-                own[rows] -= x @ np.linalg.solve(gram, (a * own[rows]) @ x)
+                own[part.rows] -= part.coefficients(own[part.rows]) @ part.x
         return Linearised(w * own, w * whole, divisors, common, loadings)
 
     def _estimate(
@@ -90,9 +93,9 @@ class DesignBased:
     ) -> Estimate:
         """`means` ends with the population's. `no_mse` marks the areas whose variance has no estimate."""
         design = design_variance(sample)
-        with np.errstate(all="ignore"):
-            mse = design.by_area(linear.own, linear.common, linear.loadings) / linear.divisors[:-1] ** 2
-            whole = design.whole(linear.whole) / linear.divisors[-1] ** 2
+        variances = design.variances(linear.own, linear.whole, linear.common, linear.loadings)
+        variances /= np.where(linear.divisors == 0, np.nan, linear.divisors) ** 2
+        mse, whole = variances[:-1], variances[-1]
         mse[no_mse | design.only_lonely | np.isnan(means[:-1])] = np.nan
         interval = None
         if self.degrees_of_freedom == "area":

@@ -35,10 +35,12 @@ class _Weighted(DesignBased):
         )
         top, bottom = (with_total(totals_by(codes, weights.values * v, len(sizes))) for v in (y, x))
         ratios = top / np.where(bottom == 0, np.nan, bottom)
-        scale, known = with_total(known_x) / with_total(sizes), with_total(known_x)
-        with np.errstate(all="ignore"):
-            divisors = (bottom if self.g_weights else known) / scale
-        linear = self._residuals(sample, weights, y - np.nan_to_num(ratios)[codes] * x, y - ratios[-1] * x, divisors)
+        known = with_total(known_x)
+        scale = known / with_total(sizes)
+        divisors = (bottom if self.g_weights else known) / np.where(known == 0, np.nan, scale)
+        linear = self._residuals(
+            sample, weights, y - np.where(bottom == 0, 0, ratios)[codes] * x, y - ratios[-1] * x, divisors
+        )
         single = (sample.counts == 1) & (sizes > 1)  # its one residual is 0, whatever the variance
         return self._estimate(sample, ratios * scale, linear, single, weights.values, weights.diagnostics)
 

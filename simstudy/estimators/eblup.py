@@ -11,6 +11,8 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.linear import check_model, mixed_fit, sample_model
 
+_G1_G2_2G3 = np.array([1.0, 1.0, 2.0])
+
 
 @dataclass(frozen=True)
 class Eblup:
@@ -41,19 +43,18 @@ class Eblup:
             raise EstimationError(f"{len(sample)} units are too few for {len(fit.beta)} fixed effects.")
         sizes = sample.frame.sizes
         if self.fpc:
-            x, z, unknown_errors = model.unsampled_x, model.unsampled_z, sizes - sample.counts
+            x, z, unknown_errors = model.fixed.unsampled(sample), model.unsampled_z, sizes - sample.counts
             known = totals_by(sample.codes, sample.y(target), len(sizes))
         else:
             x, z, unknown_errors = model.fixed.area_totals, model.random.area_totals, np.zeros_like(sizes)
             known = unknown_errors
-        totals = known + x @ fit.beta + (z * fit.effects).sum(axis=1)
-        g1, g2, g3 = fit.gls.prasad_rao_terms(x, z)
-        mse, size = g1 + g2 + 2 * g3, sizes.sum()
+        totals = known + x @ fit.beta + np.vecdot(z, fit.effects)
+        mse, size = _G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z), sample.frame.size
         return Estimate(
             totals / sizes,
             totals.sum() / size,
             mse=fit.variance * (mse[:-1] + unknown_errors) / sizes**2,
-            population_mse=fit.variance * (mse[-1] + unknown_errors.sum()) / size**2,
+            population_mse=fit.variance * (mse[-1] + self.fpc * (size - len(sample))) / size**2,
             critical_value=self.critical_value,
             diagnostics=model.diagnostics(fit),
         )

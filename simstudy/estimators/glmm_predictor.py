@@ -74,7 +74,7 @@ class GlmmPredictor(DesignBased):
         diagnostics = fit.diagnostics if weights is None else {**weights.diagnostics, **fit.diagnostics}
         form, residuals = int(self.form), sample.y(target) - prediction.fitted
         if form == 10:
-            residuals = residuals * (1 / sample.pi if weights is None else weights.values)
+            residuals = residuals * (sample.d if weights is None else weights.values)
         means = with_total(prediction.totals + (form != 7) * totals_by(sample.codes, residuals, len(sizes) - 1)) / sizes
         if form == 10:
             linear = Linearised(residuals, residuals, sizes)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from simstudy.core.arrays import totals_by
 from simstudy.core.errors import check_choice
 from simstudy.core.estimate import Estimate
@@ -12,8 +10,8 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, Linearised, with_total
 from simstudy.fits.generalized import check_fixed, glm_fit
-from simstudy.kernels.blocks import area_products
-from simstudy.models.calibration import weighted_gram
+from simstudy.kernels.columns import area_totals, gram
+from simstudy.kernels.linalg import cholesky_factor, solve_rows
 from simstudy.models.glmm import mean_and_variance
 
 
@@ -34,9 +32,9 @@ class Greg(DesignBased):
         check_choice("family", self.family, FAMILIES)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        fit, frame, d = glm_fit(sample, target, self.formula, self.family), sample.frame, 1 / sample.pi
-        x, n_areas = fit.design.matrix, len(frame.sizes)
-        fitted, slope = mean_and_variance(self.family, x @ fit.beta)
+        fit, frame, d = glm_fit(sample, target, self.formula, self.family), sample.frame, sample.d
+        x, n_areas = fit.design.x, len(frame.sizes)
+        fitted, slope = mean_and_variance(self.family, fit.beta @ x)
         if self.family == "gaussian":
             totals, gradients = fit.design.area_totals @ fit.beta, fit.design.area_totals
         else:
@@ -46,11 +44,9 @@ class Greg(DesignBased):
         means = with_total(totals + totals_by(sample.codes, z, n_areas)) / sizes
 
         # The error in β reaches an area through the part of its gradient that the design weights miss.
-        missed = gradients - area_products((d * slope)[:, None], x, sample.codes, n_areas)[:, 0]
-        loadings = (
-            np.zeros(missed.shape) if fit.fit.diverged else np.linalg.solve(weighted_gram(x, d * slope), missed.T).T
-        )
-        g = 1 + x @ loadings.sum(axis=0)
-        linear = Linearised(z, z * g, sizes, x * z[:, None], loadings) if self.g_weights else Linearised(z, z, sizes)
+        missed = gradients - area_totals(x, d * slope, sample.codes, n_areas)
+        loadings = 0 * missed if fit.fit.diverged else solve_rows(cholesky_factor(gram(x, d * slope)), missed)
+        g = 1 + loadings.sum(axis=0) @ x
+        linear = Linearised(z, z * g, sizes, x * z, loadings) if self.g_weights else Linearised(z, z, sizes)
         weights = d * g if self.family == "gaussian" else None
         return self._estimate(sample, means, linear, sample.counts == 0, weights, fit.diagnostics)

@@ -10,8 +10,10 @@ from simstudy.core.errors import EstimationError, InputError, check_choice, chec
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.fits.columns import ones
 from simstudy.fits.linear import check_model, mixed_fit, sample_model
-from simstudy.kernels.blocks import area_products
+from simstudy.kernels import anova
+from simstudy.kernels.columns import area_totals
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
@@ -79,17 +81,17 @@ class YouRao:
         sizes, variances = sample.frame.sizes, Components(fit.covariance[0, 0], fit.variance)
         u, effective = _shares(sample, weights.values)
         gamma = _shrinkage(variances, effective)
-        shrunk_x = gamma[:, None] * area_products(u[:, None], x, codes, len(sizes))[:, 0]
-        z = (u if self.normalise else weights.values)[:, None] * (x - shrunk_x.take(codes, axis=0))
-        operator = z @ np.linalg.inv(z.T @ x).T  # β̂ = y @ operator
+        shrunk_x = gamma[:, None] * area_totals(x, u, codes, len(sizes))
+        z = (u if self.normalise else weights.values) * (x - shrunk_x.T.take(codes, axis=1))
+        operator = np.linalg.inv(z @ x.T) @ z  # β̂ = operator @ y
         rest = model.fixed.area_totals / sizes[:, None] - shrunk_x
-        means = gamma * totals_by(codes, u * y, len(sizes)) + rest @ (y @ operator)
+        means = gamma * totals_by(codes, u * y, len(sizes)) + rest @ (operator @ y)
 
-        by_area = area_products(np.ones((len(y), 1)), operator, codes, len(sizes))[:, 0]
-        spread = variances.within * operator.T @ operator + variances.between * by_area.T @ by_area
+        by_area = area_totals(operator, ones(sample), codes, len(sizes))
+        spread = variances.within * operator @ operator.T + variances.between * by_area.T @ by_area
         g1, g2 = (1 - gamma) * variances.between, ((rest @ spread) * rest).sum(axis=1)
         g3 = _g3(variances, effective, _inverse_information(variances, sample.counts[sample.counts > 0]))
-        implied = u * (gamma * sizes)[codes] + operator @ (sizes @ rest)
+        implied = u * (gamma * sizes)[codes] + sizes @ rest @ operator
         missed = totals_by(codes, implied, len(sizes)) - sizes
         return Estimate(
             means,
@@ -139,47 +141,17 @@ class PrasadRao:
                 f"The variances cannot be estimated: {reason}." if len(y) else "The sample has no units."
             )
         weights = positive_weights(self.weights, sample, target)
-        variances = _analysis_of_variance(
-            sample, y, weights.values if self.components == "weighted" else np.ones(len(y))
-        )
-        u, effective = _shares(sample, weights.values)
-        gamma, direct = _shrinkage(variances, effective), totals_by(sample.codes, u * y, len(effective))
-        precision = effective / np.maximum(variances.between * effective + variances.within, 1e-300)
-        share = precision / precision.sum()
-        g1, g2 = (1 - gamma) * variances.between, (1 - gamma) ** 2 / precision.sum()
-        g3 = _g3(variances, effective, _anova_covariance(variances, n.astype(np.float64)))
-
-        size = sample.frame.sizes / sample.frame.sizes.sum()
-        implied = gamma * size + share * (size @ (1 - gamma))
-        errors = variances.within * implied**2 @ (1 / np.maximum(effective, 1))
-        counted = {"boundary_fit": variances.between == 0, "empty_areas": len(effective) - len(n)}
+        counting = weights.values if self.components == "weighted" else ones(sample)
+        if counting.sum() <= len(n):
+            raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
+        between, within = anova.components(y, counting, sample.codes, len(sample.counts))
+        found = anova.pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
+        counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - len(n)}
         return Estimate(
-            gamma * direct + (1 - gamma) * (share @ direct),
-            mse=g1 + g2 + 2 * g3,
-            population_mse=errors + variances.between * ((implied - size) ** 2).sum(),
+            found[0, :-1],
+            found[0, -1],
+            mse=found[1, :-1],
+            population_mse=found[1, -1],
             weights=weights.values,
             diagnostics={**weights.diagnostics, **counted},
         )
-
-
-def _analysis_of_variance(sample: Sample, y: Array, w: Array) -> Components:
-    sizes, total, m = totals_by(sample.codes, w), w.sum(), np.count_nonzero(sample.counts)
-    centred = y - w @ y / total
-    means = totals_by(sample.codes, w * centred) / np.where(sizes > 0, sizes, 1)
-    if total <= m:
-        raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
-    within = w @ (centred - means[sample.codes]) ** 2 / (total - m)
-    between = (sizes @ means**2 - (m - 1) * within) / (total - sizes @ sizes / total)
-    return Components(max(between, 0.0), within)
-
-
-def _anova_covariance(variances: Components, sizes: Array) -> Array:
-    (between, within), n, m = variances, sizes.sum(), len(sizes)
-    star = n - sizes @ sizes / n
-    stars = sizes @ sizes - 2 * (sizes**3).sum() / n + (sizes @ sizes / n) ** 2
-    of_within = 2 * within**2 / (n - m)
-    of_between = (
-        2 * (within**2 * (m - 1) * (n - 1) / (n - m) + 2 * star * within * between + stars * between**2) / star**2
-    )
-    both = -(m - 1) * of_within / star
-    return np.array([[of_between, both], [both, of_within]])

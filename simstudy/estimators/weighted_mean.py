@@ -33,23 +33,19 @@ class WeightedMean:
         check_number("critical_value", self.critical_value, above=0)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        if not len(sample):
+        y, sizes = sample.y(target), sample.frame.sizes
+        if not len(y):
             raise EstimationError("The sample has no units.")
-        weights, y, sizes = weigh(self.weights, sample, target), sample.y(target), sample.frame.sizes
+        weights = weigh(self.weights, sample, target)
         w = weights.values
-        if weights.regression is None:
-            mean = w @ y / w.sum()
-            fitted, fitted_totals = np.full(len(y), mean), mean * sizes
-        else:
-            design, beta = weights.regression
-            fitted, fitted_totals = design.matrix @ beta, design.area_totals @ beta
-        means, mse = weighted_means(w, y, fitted, sample.codes, sizes, fitted_totals)
+        model = weights.regression or (np.ones((1, len(y))), sizes[:, None].copy(), np.array([w @ y / w.sum()]))
+        found, negative = weighted_means(w, y, sample.codes, sizes, *model)
         return Estimate(
-            means[:-1],
-            means[-1],
-            mse=mse[:-1],
-            population_mse=mse[-1],
+            found[0, :-1],
+            found[0, -1],
+            mse=found[1, :-1],
+            population_mse=found[1, -1],
             critical_value=self.critical_value,
             weights=w,
-            diagnostics={**weights.diagnostics, "negative_weights": float(np.count_nonzero(w < 0))},
+            diagnostics={**weights.diagnostics, "negative_weights": negative},
         )

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.arrays import Array
-from simstudy.core.design import Design
 from simstudy.core.errors import InputError
 from simstudy.core.families import check_values
 from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.linear import canonical, fixed_design
+from simstudy.fits.columns import Columns, fixed_columns
+from simstudy.fits.linear import canonical
 from simstudy.models import glmm
 from simstudy.models.glmm import GlmmFit, Term
 
@@ -22,7 +22,7 @@ class Fitted:
 
     formula: str
     family: str
-    design: Design
+    design: Columns
     terms: list[Term]
     fit: GlmmFit
 
@@ -32,7 +32,7 @@ class Fitted:
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        found = {"rank_deficient": float(self.design.rank_deficient), "unmet_constraints": len(self.design.unmet)}
+        found = self.design.diagnostics.copy()
         if self.terms:
             found["boundary_fit"] = any(not np.diagonal(factor).all() for factor in self.fit.factors)
         if self.terms or self.family != "gaussian":
@@ -43,7 +43,7 @@ class Fitted:
 
     def predictor(self) -> Array:
         """The sampled units' linear predictor."""
-        return self.design.matrix @ self.beta + _random_part(self.terms, self.fit)
+        return self.beta @ self.design.x + _random_part(self.terms, self.fit)
 
     def every_x(self, sample: Sample) -> Array:
         """The fixed columns for all rows of the frame."""
@@ -80,9 +80,9 @@ def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted
     """The fit with the design weights, and no random effects."""
 
     def fit() -> Fitted:
-        design, y = fixed_design(sample, formula)[0], sample.y(target)
+        design, y = fixed_columns(sample, formula), sample.y(target)
         check_values(family, target, y, sample.row_number)
-        return Fitted(formula, family, design, [], glmm.fit_glm(family, design.matrix, y, 1 / sample.pi))
+        return Fitted(formula, family, design, [], glmm.fit_glm(family, design.x, y, sample.d))
 
     return sample.shared(("glm", canonical(formula), family, target.variable), fit)
 
@@ -99,9 +99,9 @@ class Algorithm:
 
 def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
     def fit() -> Fitted:
-        design, y = fixed_design(sample, parse_formula(formula).fixed)[0], sample.y(target)
+        design, y = fixed_columns(sample, parse_formula(formula).fixed), sample.y(target)
         check_values(family, target, y, sample.row_number)
-        x, rows = design.matrix, sample.rows
+        x, rows = design.x, sample.rows
         terms = [Term(z.take(rows, axis=0), group.take(rows), size) for z, group, size in frame_terms(sample, formula)]
         if len(terms) == 1 and not how.monte_carlo and family == "gaussian":
             found = glmm.fit_closed_form(x, terms[0], y, w)

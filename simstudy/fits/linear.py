@@ -1,48 +1,40 @@
 """Linear mixed models whose random effects are grouped by area."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from simstudy.core.arrays import Array
-from simstudy.core.design import Design, full_rank
-from simstudy.core.errors import EstimationError, InputError, check_choice
-from simstudy.core.formula import Formula, parse_formula
+from simstudy.core.design import Design
+from simstudy.core.errors import InputError, check_choice
+from simstudy.core.formula import Formula, RandomTerm, parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.fits.columns import Columns, fixed_columns, gathered, ones
+from simstudy.kernels.columns import area_products, area_totals
 from simstudy.models.gls import AreaSums
 from simstudy.models.linear_mixed import MixedFit, fit_mixed
 
 METHODS = ("REML", "ML")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class SampleModel:
     """A formula's columns on one sample, whatever the outcome."""
 
-    fixed: Design
-    random: Design
+    fixed: Columns
+    random: Design  # the population's
     sums: AreaSums
-    totals: Array  # of the fixed columns, over the whole population
-
-    @cached_property
-    def unsampled_x(self) -> Array:
-        return self.fixed.area_totals - self.sums.sampled_x
-
-    @cached_property
-    def unsampled_z(self) -> Array:
-        """Each area's totals of the random columns over its unsampled units."""
-        return self.random.area_totals - self.sums.sampled_z
+    unsampled_z: Array  # each area's totals of the random columns over its unsampled units
 
     def diagnostics(self, *fits: MixedFit) -> dict[str, float]:
-        found = {
-            "rank_deficient": float(self.fixed.rank_deficient),
-            "unmet_constraints": len(self.fixed.unmet),
-        }
-        if fits and self.random.names:
-            found["boundary_fit"] = any(fit.on_boundary for fit in fits)
-            found["not_converged"] = not all(fit.converged for fit in fits)
+        found = self.fixed.diagnostics.copy()
+        if self.random.names:
+            found["boundary_fit"] = found["not_converged"] = False
+            for fit in fits:
+                found["boundary_fit"] = found["boundary_fit"] or fit.on_boundary
+                found["not_converged"] = found["not_converged"] or not fit.converged
         return found
 
 
@@ -58,22 +50,15 @@ def check_model(formula: str, method: str = "REML") -> Formula:
     return parsed
 
 
-def fixed_design(sample: Sample, terms: str) -> tuple[Design, Array]:
-    """The columns that the sample can estimate, and their X'X."""
-    if not len(sample):
-        raise EstimationError("The sample has no units.")
-    return sample.structure.shared(("fixed", terms), lambda: full_rank(sample.frame.design(terms).take(sample.rows)))
-
-
 def sample_model(sample: Sample, formula: str) -> SampleModel:
-    return sample.structure.shared(("model", canonical(formula)), lambda: _build(sample, parse_formula(formula)))
+    return sample.structure.shared(canonical(formula), lambda: _build(sample, parse_formula(formula)))
 
 
 def mixed_fit(sample: Sample, target: Target, formula: str, method: str = "REML") -> MixedFit:
     def fit() -> MixedFit:
         return fit_mixed(sample_model(sample, formula).sums, sample.y(target), reml=method == "REML")
 
-    return sample.shared(("fit", canonical(formula), target.variable, method), fit)
+    return sample.shared((canonical(formula), target.variable, method), fit)
 
 
 @lru_cache(maxsize=1024)
@@ -82,15 +67,22 @@ def canonical(formula: str) -> str:
 
 
 def _build(sample: Sample, formula: Formula) -> SampleModel:
+    fixed = fixed_columns(sample, formula.fixed)
+    random, z, zz, unsampled = sample.structure.shared(formula.random, lambda: _random_part(sample, formula.random))
+    zx = area_products(z, fixed.x, sample.codes, len(zz))
+    return SampleModel(fixed, random, AreaSums(fixed.x, z, sample.codes, fixed.xx, zz, zx), unsampled)
+
+
+def _random_part(sample: Sample, terms: tuple[RandomTerm, ...]) -> tuple[Design, Array, Array, Array]:
     frame, n_areas = sample.frame, len(sample.counts)
-    fixed, xx = fixed_design(sample, formula.fixed)
-    random = Design(np.empty((len(sample), 0)), np.empty((n_areas, 0)), (), np.empty((0, 0)))
-    for term in formula.random:
-        if term.group != (frame.area,):
-            raise InputError(
-                f"Random effects must be grouped by the area '{frame.area}', not by '{':'.join(term.group)}'. "
-                "BHF and wUL take other groups."
-            )
-        random = frame.design(term.terms).take(sample.rows)
-    sums = AreaSums.of(fixed.matrix, random.matrix, sample.codes, n_areas, xx)
-    return SampleModel(fixed, random, sums, fixed.area_totals.sum(axis=0))
+    if not terms:
+        none = Design(np.empty((0, 0)), np.empty((n_areas, 0)), (), np.empty((0, 0)))
+        return none, np.empty((0, len(sample))), np.empty((n_areas, 0, 0)), none.area_totals
+    if terms[0].group != (frame.area,):
+        raise InputError(
+            f"Random effects must be grouped by the area '{frame.area}', not by '{':'.join(terms[0].group)}'. "
+            "BHF and wUL take other groups."
+        )
+    design, z = frame.design(terms[0].terms), gathered(sample, terms[0].terms)
+    sampled = area_totals(z, ones(sample), sample.codes, n_areas)
+    return design, z, area_products(z, z, sample.codes, n_areas), design.area_totals - sampled

@@ -13,7 +13,7 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.fits.generalized import Fitted, frame_terms
-from simstudy.kernels.blocks import area_products
+from simstudy.kernels.columns import area_totals
 from simstudy.models.glmm import Term, mean_and_variance
 from simstudy.models.gls import AreaSums, Gls
 
@@ -27,6 +27,7 @@ class Prediction:
         self._by_area = [term.group for term in random] == [(frame.area,)]
         self.fitted, self._slope = mean_and_variance(model.family, model.predictor())
         self._working = w * self._slope
+        self._gls: Gls | None = None
         if self._by_area and model.family == "gaussian":
             self._gradients = [model.design.area_totals, frame.design(random[0].terms).area_totals]
             self.totals = self._gradients[0] @ model.beta + (self._gradients[1] * model.fit.effects[0]).sum(axis=1)
@@ -35,10 +36,7 @@ class Prediction:
         self.totals, self._slopes = frame.totals(means), slopes if frame.counts is None else slopes * frame.counts
         if self._by_area:
             columns = model.every_x(sample), frame_terms(sample, model.formula)[0].z
-            self._gradients = [self._totals(self._slopes, one, frame.codes) for one in columns]
-
-    def _totals(self, weights: Array, matrix: Array, area: Codes) -> Array:
-        return area_products(weights[:, None], matrix, area, len(self.totals))[:, 0]
+            self._gradients = [frame.column_totals(slopes, one) for one in columns]
 
     def variance(self, unsampled_only: bool) -> Array:
         """For each area's total and, last, the population's. It is missing where the curvature is singular."""
@@ -52,11 +50,16 @@ class Prediction:
             return np.full(len(self.totals) + 1, np.nan)
 
     def _in_blocks(self, known: Array) -> Array:
-        model, codes, root = self._model, self._sample.codes, np.sqrt(self._working)[:, None]
-        x, z = model.design.matrix, model.terms[0].z
-        sums = AreaSums.of(x * root, z * root, codes, len(self.totals), (x.T * self._working) @ x)
-        gradients = [all_ - self._totals(known, own, codes) for all_, own in zip(self._gradients, (x, z), strict=True)]
-        g1, g2, _ = Gls(sums, model.fit.factors[0] / np.sqrt(model.fit.dispersion)).prasad_rao_terms(*gradients)
+        model, codes, n_areas = self._model, self._sample.codes, len(self.totals)
+        x, z = model.design.x, np.ascontiguousarray(model.terms[0].z.T)
+        if self._gls is None:
+            root = np.sqrt(self._working)
+            sums = AreaSums.of(x * root, z * root, codes, n_areas)
+            self._gls = Gls.of(sums, model.fit.factors[0] / np.sqrt(model.fit.dispersion))
+        fixed, random = (
+            all_ - area_totals(own, known, codes, n_areas) for all_, own in zip(self._gradients, (x, z), strict=True)
+        )
+        g1, g2, _ = self._gls.prasad_rao_terms(fixed, random)
         return g1 + g2
 
     def _in_general(self, known: Array) -> Array:
@@ -76,7 +79,7 @@ class Prediction:
         def by_area(weights: Array, area: Codes) -> Any:
             return sparse.csr_array((weights, (area, np.arange(len(area)))), shape=(n_areas, len(area)))
 
-        sampled = columns(model.design.matrix, model.terms)
+        sampled = columns(model.design.x.T, model.terms)
         every = columns(model.every_x(sample), frame_terms(sample, model.formula))
         prior = sparse.diags_array(1.0 * (np.arange(sampled.shape[1]) >= len(model.beta)))
         curvature = sampled.T @ sparse.diags_array(self._working) @ sampled + prior

@@ -5,37 +5,9 @@ In area d, V⁻¹ = I − Z Ω_d Z' with Ω_d = (Ψ⁻¹ + Z'Z)⁻¹.
 
 import numpy as np
 
+from simstudy.kernels.columns import add_columns, add_effects, dots
 from simstudy.kernels.compiler import Array, Codes, kernel
 from simstudy.kernels.linalg import cholesky, cholesky_solve
-
-
-@kernel
-def area_products(z: Array, x: Array, area: Codes, n_areas: int) -> Array:
-    """Z_d'X_d for each area d."""
-    products = np.zeros((n_areas, z.shape[1], x.shape[1]))
-    for i in range(len(area)):
-        d = area[i]
-        for j in range(z.shape[1]):
-            factor = z[i, j]
-            for k in range(x.shape[1]):
-                products[d, j, k] += factor * x[i, k]
-    return products
-
-
-@kernel
-def area_totals(z: Array, v: Array, area: Codes, n_areas: int) -> Array:
-    """Z_d'v_d for each area d."""
-    totals = np.zeros((n_areas, z.shape[1]))
-    for j in range(z.shape[1]):
-        # A running sum over each stretch of one area's units is faster than adding to memory.
-        d, total = 0, 0.0
-        for i in range(len(area)):
-            if area[i] != d:
-                totals[d, j] += total
-                d, total = area[i], 0.0
-            total += z[i, j] * v[i]
-        totals[d, j] += total
-    return totals
 
 
 @kernel
@@ -47,16 +19,6 @@ def shrink(omega: Array, totals: Array) -> Array:
             for k in range(totals.shape[1]):
                 effects[d, j] += omega[d, j, k] * totals[d, k]
     return effects
-
-
-@kernel
-def expand(z: Array, effects: Array, area: Codes) -> Array:
-    """z_i'u_d for each unit i, where d is its area."""
-    values = np.zeros(len(area))
-    for j in range(z.shape[1]):
-        for i in range(len(area)):
-            values[i] += z[i, j] * effects[area[i], j]
-    return values
 
 
 @kernel
@@ -95,15 +57,6 @@ def factorise(factor: Array, xx: Array, zz: Array, zx: Array) -> tuple[Array, Ar
 
 
 @kernel
-def inverse_times(v: Array, z: Array, area: Codes, omega: Array) -> Array:
-    """V⁻¹v."""
-    result = expand(z, shrink(omega, area_totals(z, v, area, len(omega))), area)
-    for i in range(len(v)):
-        result[i] = v[i] - result[i]
-    return result
-
-
-@kernel
 def solve_effects(xy: Array, zy: Array, zx: Array, omega: Array, information: Array) -> tuple[Array, Array]:
     """The GLS coefficients β and each area's predicted effects Ω_d Z_d'(y − Xβ)."""
     n_areas, q, p = zx.shape
@@ -118,3 +71,34 @@ def solve_effects(xy: Array, zy: Array, zx: Array, omega: Array, information: Ar
             for c in range(p):
                 totals[d, j] -= zx[d, j, c] * beta[c]
     return beta, shrink(omega, totals)
+
+
+@kernel
+def calibrate(
+    start: Array,
+    missed: Array,
+    totals: Array,
+    x: Array,
+    z: Array,
+    area: Codes,
+    zx: Array,
+    omega: Array,
+    information: Array,
+) -> Array:
+    """The weights nearest in the metric V to start + ZΩ missed, among those that meet `totals`."""
+    n_areas, q, p = zx.shape
+    gap, left, predicted = dots(x, start), missed.copy(), shrink(omega, missed)
+    for c in range(p):
+        gap[c] = totals[c] - gap[c]
+        for d in range(n_areas):
+            for j in range(q):
+                gap[c] -= zx[d, j, c] * predicted[d, j]
+    multipliers = cholesky_solve(information, gap)
+    for d in range(n_areas):
+        for j in range(q):
+            for c in range(p):
+                left[d, j] -= zx[d, j, c] * multipliers[c]
+    weights = start.copy()
+    add_columns(weights, x, multipliers, 1.0)
+    add_effects(weights, z, shrink(omega, left), area)
+    return weights

@@ -1,7 +1,10 @@
 """How kernels are compiled, and the notice that says so."""
 
 import sys
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -20,6 +23,16 @@ def kernel(function: F) -> F:
     return numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)
 
 
+def _forget_stale_kernels() -> None:
+    """numba notices a change in a kernel's own file, but not in the files of the kernels that it calls."""
+    folder = Path(__file__).parent
+    with suppress(OSError):  # a folder that cannot be written has no cache, and no edits
+        newest = max(file.stat().st_mtime for file in folder.glob("*.py"))
+        for index in folder.glob("__pycache__/*.nbi"):
+            if index.stat().st_mtime < newest <= time.time():
+                index.unlink()
+
+
 class _Notice(event.Listener):
     """numba sends this event only when a function is missing from its cache."""
 
@@ -34,4 +47,5 @@ class _Notice(event.Listener):
         pass
 
 
+_forget_stale_kernels()
 event.register("numba:compile", _Notice())

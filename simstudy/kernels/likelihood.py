@@ -34,7 +34,8 @@ class Problem(NamedTuple):
 def prepare(xx: Array, xy: Array, yy: float, zz: Array, zx: Array, zy: Array, dof: float, restricted: float) -> Problem:
     n_areas, q, p = zx.shape
     m = p + 1
-    between = np.zeros((m + q, q, n_areas))
+    padded = -(-n_areas // 16) * 16  # empty areas change nothing, and spare each vector loop its slow remainder
+    between = np.zeros((m + q, q, padded))
     for d in range(n_areas):
         # A Cholesky factorisation of Z'[A Z] that skips the directions in which this area has no data.
         for i in range(q):
@@ -56,7 +57,7 @@ def prepare(xx: Array, xy: Array, yy: float, zz: Array, zx: Array, zy: Array, do
         for e in range(c + 1):
             within[c, e] += xx[c, e]
     within[p, p] += yy
-    factor, g = np.zeros((q, q)), np.zeros((q, q, n_areas))
+    factor, g = np.zeros((q, q)), np.zeros((q, q, padded))
     return Problem(between, within, dof, restricted, factor, g, np.zeros(between.shape), np.zeros((m, m)))
 
 

@@ -22,6 +22,13 @@ def cholesky(a: Array) -> bool:
     return True
 
 
+def cholesky_factor(a: Array) -> Array:
+    root = a.copy()
+    if not cholesky(root):
+        raise np.linalg.LinAlgError("The coefficients cannot be estimated: their equations are singular.")
+    return root
+
+
 @kernel
 def cholesky_solve(factor: Array, b: Array) -> Array:
     """The x with L L' x = b, where L is the lower triangle of `factor`."""
@@ -38,6 +45,17 @@ def cholesky_solve(factor: Array, b: Array) -> Array:
             rest -= factor[k, i] * x[k]
         x[i] = rest / factor[i, i]
     return x
+
+
+@kernel
+def solve_rows(factor: Array, rows: Array) -> Array:
+    """`cholesky_solve` for each row."""
+    solved = np.empty(rows.shape)
+    for d in range(len(rows)):
+        x = cholesky_solve(factor, rows[d])
+        for c in range(len(x)):
+            solved[d, c] = x[c]
+    return solved
 
 
 @kernel

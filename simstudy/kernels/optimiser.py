@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from simstudy.kernels.compiler import Array, kernel
+from simstudy.kernels.blocks import factorise, solve_effects
+from simstudy.kernels.columns import add_columns, area_totals, dots
+from simstudy.kernels.compiler import Array, Codes, kernel
 from simstudy.kernels.likelihood import Problem, derivatives, deviance, prepare
 from simstudy.kernels.linalg import cholesky, cholesky_solve, diagonalise
 
 MAX_STEPS = 100
 TOLERANCE = 1e-9  # on the deviance
 LARGEST = 1e6  # no standard deviation exceeds the residual's by more than this
+EXACT_FIT = 1e-13  # residuals below this share of the outcome are rounding error
 NEGLIGIBLE = 1e-6  # a smaller entry of Λ is on the boundary
 
 
@@ -36,8 +39,11 @@ def _direction(gradient: Array, hessian: Array) -> tuple[Array, bool]:
 
 
 @kernel
-def descend(theta: Array, problem: Problem) -> tuple[float, bool]:
-    """Move `theta` to a local minimum. Returns the deviance there, and whether it converged."""
+def descend(theta: Array, problem: Problem, known: Array, least: float) -> tuple[float, bool]:
+    """Move `theta` to a local minimum. Returns the deviance there, and whether it converged.
+
+    It gives up once it is plainly heading for the minimum that is already `known`, whose deviance is `least`.
+    """
     value, trial = deviance(theta, problem), np.empty(len(theta))
     if not value < np.inf:
         return np.inf, False
@@ -50,6 +56,12 @@ def descend(theta: Array, problem: Problem) -> tuple[float, bool]:
             longest, reach = max(longest, abs(step[a])), max(reach, abs(theta[a]))
         if reach > LARGEST:
             break
+        if convex and gain < 1 and value > least:
+            apart = 0.0
+            for a in range(len(theta)):
+                apart = max(apart, abs(abs(theta[a] - step[a]) - abs(known[a])))
+            if apart < 0.25 * longest and abs(value - gain / 2 - least) < 0.1 * gain:
+                return value, False
         # So close to the minimum, a step improves θ although the deviance can no longer show it.
         last = convex and gain < TOLERANCE
         length = min(1.0, (2 * reach + 0.1) / longest)
@@ -89,7 +101,7 @@ def minimise(
             if value < lowest:
                 chosen, lowest = start, value
         theta = starts[family, chosen].copy()
-        value, reached = descend(theta, problem)
+        value, reached = descend(theta, problem, best, least if family else np.inf)
         if value < least:
             best, least, converged = theta, value - TOLERANCE, reached
     for a in range(len(best)):
@@ -97,3 +109,33 @@ def minimise(
             best[a] = 0.0
     value = deviance(best, problem)
     return problem.factor, value, problem.root[-1, -1] ** 2 / dof, converged
+
+
+@kernel
+def fit(
+    y: Array, x: Array, z: Array, area: Codes, xx: Array, zz: Array, zx: Array, dof: float, reml: float, starts: Array
+) -> tuple[Array, Array, Array, Array, Array, float, float, bool]:
+    """β, the effects, Λ, every Ω_d, the Cholesky factor of X'V⁻¹X, σ², the deviance, and convergence."""
+    # Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean.
+    root, residuals = xx.copy(), y.copy()
+    cholesky(root)
+    beta = cholesky_solve(root, dots(x, y))
+    add_columns(residuals, x, beta, -1.0)
+    squares = size = 0.0
+    for i in range(len(y)):
+        squares, size = squares + residuals[i] ** 2, size + y[i] ** 2
+    exact = squares <= EXACT_FIT**2 * size
+    if exact or not len(z):
+        variance = 0.0 if exact else squares / dof
+        value = dof * (1 + np.log(2 * np.pi * variance))
+        for c in range(len(root)):
+            value += 2 * reml * np.log(root[c, c])
+        effects, factor = np.zeros((len(zz), len(z))), np.zeros((len(z), len(z)))
+        return beta, effects, factor, np.zeros(zz.shape), root, variance, value, True
+    xy, zy = dots(x, residuals), area_totals(z, residuals, area, len(zz))
+    factor, value, variance, converged = minimise(xx, xy, squares, zz, zx, zy, dof, reml, starts)
+    omega, information, definite = factorise(factor, xx, zz, zx)
+    shift, effects = solve_effects(xy, zy, zx, omega, information)
+    for c in range(len(beta)):
+        beta[c] += shift[c] if definite else np.nan
+    return beta, effects, factor, omega, information, variance, value, converged

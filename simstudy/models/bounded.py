@@ -8,7 +8,7 @@ so a step takes time linear in the sample size.
 
 import numpy as np
 
-from simstudy.kernels import blocks
+from simstudy.kernels import blocks, columns
 from simstudy.kernels.compiler import Array
 from simstudy.models.calibration import InfeasibleError
 from simstudy.models.gls import Gls
@@ -22,28 +22,25 @@ def bounded_weights(gls: Gls, weights: Array, lower: float) -> Array:
     floor = lower - weights
     if floor.max() <= 0:
         return weights
-    x, z, area, n_areas = gls.sums.x, gls.sums.z @ gls.factor, gls.sums.area, len(gls.omega)
-    eta, effects = np.zeros(len(x)), np.zeros((n_areas, z.shape[1]))
-    scale = np.abs(weights).sum() + abs(lower) * len(x)
+    x, z, area, n_areas = gls.sums.x, gls.factor.T @ gls.sums.z, gls.sums.area, len(gls.omega)
+    eta, effects = np.zeros(len(area)), np.zeros((n_areas, len(z)))
+    scale = np.abs(weights).sum() + abs(lower) * len(area)
     for _ in range(_MAX_STEPS):
         change = np.maximum(floor, eta)
-        by_x, by_z = change @ x, blocks.area_totals(z, change, area, n_areas) + effects
-        if np.abs(by_x).max() < _TOLERANCE * scale and np.abs(by_z).max(initial=0) < _TOLERANCE * scale * np.abs(z).max(
-            initial=1
-        ):
+        by_x, by_z = x @ change, columns.area_totals(z, change, area, n_areas) + effects
+        if max(np.abs(by_x).max(), np.abs(by_z).max(initial=0) / np.abs(z).max(initial=1)) < _TOLERANCE * scale:
             return np.where(eta > floor, weights + eta, lower)
         if np.abs(eta).max() > 1e9 * scale:
             break
-        free = eta > floor
-        x_free, z_free, area_free = x[free], z[free], area[free]
-        zx = blocks.area_products(z_free, x_free, area_free, n_areas)
-        zz = blocks.area_products(z_free, z_free, area_free, n_areas)
-        omega = np.linalg.inv(zz + np.eye(z.shape[1]))
-        shrunk = (omega @ zx).reshape(-1, x.shape[1])
-        information = x_free.T @ x_free - zx.reshape(shrunk.shape).T @ shrunk + _RIDGE * np.eye(x.shape[1])
+        free = 1.0 * (eta > floor)
+        zx, zz = (columns.area_products(z * free, other, area, n_areas) for other in (x, z))
+        omega = np.linalg.inv(zz + np.eye(len(z)))
+        shrunk = (omega @ zx).reshape(-1, len(x))
+        information = columns.gram(x, free) - zx.reshape(shrunk.shape).T @ shrunk + _RIDGE * np.eye(len(x))
         step_x = np.linalg.solve(information, by_z.ravel() @ shrunk - by_x)
         step_z = -blocks.shrink(omega, by_z + zx @ step_x)
-        step = x @ step_x + blocks.expand(z, step_z, area)
+        step = step_x @ x
+        columns.add_effects(step, z, step_z, area)
         slope = float(change @ step + np.sum(effects * step_z))
         length = _step_length(eta - floor, step, slope, np.sum(step_z**2))
         eta, effects = eta + length * step, effects + length * step_z
@@ -67,5 +64,5 @@ def _step_length(slack: Array, step: Array, slope: float, curvature: float) -> f
 def _feasible(x: Array, floor: Array) -> bool:
     from scipy.optimize import linprog
 
-    bounds = np.column_stack([floor, np.full(len(x), np.inf)])
-    return linprog(np.zeros(len(x)), A_eq=x.T, b_eq=np.zeros(x.shape[1]), bounds=bounds).status != 2
+    bounds = np.column_stack([floor, np.full(len(floor), np.inf)])
+    return linprog(np.zeros(len(floor)), A_eq=x, b_eq=np.zeros(len(x)), bounds=bounds).status != 2

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.kernels.compiler import Array, Codes
+from simstudy.kernels.variance import add_stage
 
 
 def _coded(labels: Any, within: Codes) -> Codes:
@@ -46,34 +47,13 @@ class _Stage:
         self.lonely = ((m == 1) & fixed_size)[self.strata] & (a > 0)
         self.a = a * np.where(centred, m / np.maximum(m - 1, 1), 1)[self.strata]
         total = np.bincount(self.strata, self.a)
-        self.share = np.where(centred, 1 / np.where(centred, total, 1), 0)
+        share = np.where(centred, 1 / np.where(centred, total, 1), 0)
         # A piece is an area's part of a cluster, and a cell is its part of a stratum.
-        self._pieces = clusters if len(a) == len(area) else _without_gaps(_coded(area, clusters))
-        cluster, self.piece_area = _of_groups(self._pieces, clusters), _of_groups(self._pieces, area)
-        self._piece_a, self._cells = self.a[cluster], _coded(self.piece_area, self.strata[cluster])
-        stratum, self._cell_area = (
-            _of_groups(self._cells, self.strata[cluster]),
-            _of_groups(self._cells, self.piece_area),
-        )
-        self._cell_share = self.share[stratum]
-        self._outside = np.maximum(total[stratum] - np.bincount(self._cells, self._piece_a), 0)
-
-    def times(self, z: Array) -> Array:
-        """Qz, where the stage's variance is z'Qz."""
-        totals = np.bincount(self.clusters, z)
-        centre = np.bincount(self.strata, self.a * totals) * self.share
-        return (self.a * (totals - centre[self.strata]))[self.clusters]
-
-    def whole(self, z: Array) -> float:
-        totals = np.bincount(self.clusters, z)
-        centre = np.bincount(self.strata, self.a * totals) * self.share
-        return float(self.a @ (totals - centre[self.strata]) ** 2)
-
-    def by_area(self, z: Array, n_areas: int) -> Array:
-        totals = np.bincount(self._pieces, z)
-        centre = np.bincount(self._cells, self._piece_a * totals) * self._cell_share
-        inside: Any = np.bincount(self.piece_area, self._piece_a * (totals - centre[self._cells]) ** 2, n_areas)
-        return inside + np.bincount(self._cell_area, self._outside * centre**2, n_areas)
+        pieces = clusters if len(a) == len(area) else _without_gaps(_coded(area, clusters))
+        self.piece_area = _of_groups(pieces, area)
+        cluster = _of_groups(pieces, clusters)
+        cells = _coded(self.piece_area, self.strata[cluster])
+        self.arrays = (clusters, self.strata, self.a, total, share, pieces, cluster, self.piece_area, cells)
 
 
 class DesignVariance:
@@ -108,20 +88,14 @@ class DesignVariance:
         inside: Any = np.bincount(owner, whole, self._n_areas)
         return np.bincount(first.piece_area, minlength=self._n_areas) - np.maximum(inside, 1.0)
 
-    def whole(self, z: Array) -> float:
-        """The variance of Σz."""
-        return sum(stage.whole(z) for stage in self._stages)
-
-    def by_area(self, z: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
-        """For each area d, the variance of Σz over its units plus Σ common·loadings_d over all units."""
-        variances: Any = sum(stage.by_area(z, self._n_areas) for stage in self._stages)
+    def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
+        """For each area d, that of Σ own over its units plus Σ loadings_d·common over all. Last, that of Σ whole."""
         if common is None or loadings is None:
-            return variances
-        between, cross = np.empty((common.shape[1],) * 2), np.empty(loadings.shape)
-        for j, column in enumerate(common.T):
-            product: Any = sum(stage.times(column) for stage in self._stages)
-            between[j], cross[:, j] = product @ common, np.bincount(self._area, z * product, self._n_areas)
-        return np.maximum(variances + ((2 * cross + loadings @ between) * loadings).sum(axis=1), 0)
+            common, loadings = np.empty((0, len(own))), np.empty((self._n_areas, 0))
+        found = np.zeros(self._n_areas + 1)
+        for stage in self._stages:
+            add_stage(found, own, whole, common, loadings, self._area, *stage.arrays)
+        return np.maximum(found, 0)
 
 
 def _without_gaps(codes: Codes) -> Codes:

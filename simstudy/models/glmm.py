@@ -1,6 +1,6 @@
 """Generalized linear models with weights, and their mixed forms with one grouping factor.
 
-A mixed fit maximises Π_groups ∫ Π_i f(y_i | γ)^w_i φ(γ) dγ, with the canonical link.
+A mixed fit maximises Π_groups ∫ Π_i f(y_i | γ)^w_i φ(γ) dγ, with the canonical link. `x` is [column, unit].
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.kernels import generalized
+from simstudy.kernels.columns import dots, gram
 from simstudy.kernels.compiler import Array, Codes
+from simstudy.kernels.linalg import cholesky_factor, cholesky_solve
 from simstudy.models.gls import AreaSums
 from simstudy.models.linear_mixed import fit_mixed
 
@@ -60,24 +62,23 @@ def mean_and_variance(family: str, eta: Array) -> tuple[Array, Array]:
 
 
 def fit_glm(family: str, x: Array, y: Array, w: Array) -> GlmmFit:
-    weighted = x.T * w
+    root = cholesky_factor(gram(x, w))
     if family == "gaussian":
-        return GlmmFit(np.linalg.solve(weighted @ x, weighted @ y))
+        return GlmmFit(cholesky_solve(root, dots(x, w * y)))
     # The intercept, where there is one, starts at the link of the mean.
-    mean = (w @ y + 0.5 * w.mean()) / (w.sum() + w.mean())
-    start = np.log(mean if family == "poisson" else mean / (1 - mean))
-    beta = np.linalg.solve(weighted @ x, weighted.sum(axis=1) * start)
-    value, converged = generalized.fit_glm(x, y, w / w.mean(), family == "poisson", beta)
+    given, w = w, w * (len(w) / w.sum())
+    mean = (w @ y + 0.5) / (len(w) + 1)
+    beta = cholesky_solve(root, dots(x, given)) * np.log(mean if family == "poisson" else mean / (1 - mean))
+    value, converged = generalized.fit_glm(x.T.copy(), y, w, family == "poisson", beta)
     if family == "binomial":
         return GlmmFit(beta, converged=converged, diverged=value > -generalized.SEPARATED)
-    return GlmmFit(beta, converged=converged, diverged=bool((x @ beta).max() < -_EXTREME_PREDICTOR))
+    return GlmmFit(beta, converged=converged, diverged=bool((beta @ x).max() < -_EXTREME_PREDICTOR))
 
 
 def fit_closed_form(x: Array, term: Term, y: Array, w: Array) -> GlmmFit:
     """A Gaussian density to the power w is that of √w y, up to a factor that the sum of the weights settles."""
     root = np.sqrt(w)
-    scaled = x * root[:, None]
-    sums = AreaSums.of(scaled, term.z * root[:, None], term.group, term.size, scaled.T @ scaled)
+    sums = AreaSums.of(x * root, np.ascontiguousarray(term.z.T) * root, term.group, term.size)
     fit = fit_mixed(sums, y * root, reml=False, total_weight=float(w.sum()))
     return GlmmFit(fit.beta, [fit.gls.factor * np.sqrt(fit.variance)], [fit.effects], fit.variance, fit.converged)
 
@@ -88,7 +89,7 @@ def fit_quadrature(family: str, x: Array, term: Term, y: Array, w: Array, nodes:
     if start.diverged:  # the fixed effects alone fit perfectly
         return GlmmFit(start.beta, [np.zeros((1, 1))], [np.zeros((term.size, 1))], diverged=True)
     order, stops = np.argsort(term.group, kind="stable"), np.cumsum(np.bincount(term.group, minlength=term.size))
-    data = generalized.Data(x[order], term.z[order, 0], y[order], w[order], stops, family == "poisson")
+    data = generalized.Data(x.T[order], term.z[order, 0], y[order], w[order], stops, family == "poisson")
     theta = np.append(start.beta, 1.0)
     _, modes, converged = generalized.maximise(data, theta, *hermite_rule(nodes))
     sd = abs(theta[-1])

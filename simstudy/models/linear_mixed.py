@@ -1,19 +1,17 @@
 """Linear mixed models with one grouping factor, by REML or ML."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from simstudy.kernels.compiler import Array
-from simstudy.kernels.linalg import cholesky, cholesky_solve
-from simstudy.kernels.optimiser import minimise
-from simstudy.models.gls import AreaSums, Gls
-
-_EXACT_FIT = 1e-13  # residuals below this share of the outcome are rounding error
+from simstudy.kernels.optimiser import fit
+from simstudy.models.gls import SINGULAR, AreaSums, Gls
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class MixedFit:
     """A fitted model. With no random terms it is ordinary least squares.
 
@@ -43,24 +41,16 @@ class MixedFit:
 
 def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float | None = None) -> MixedFit:
     """For a weighted likelihood, multiply the rows of X, Z and y by √w, and give the weights' sum."""
-    (n, p), q = sums.x.shape, sums.z.shape[1]
+    (p, n), q = sums.x.shape, len(sums.z)
     if q and n <= p:
         raise ValueError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
-    # Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean.
-    root = sums.xx.copy()
-    cholesky(root)
-    ols = cholesky_solve(root, y @ sums.x)
-    residuals = y - sums.x @ ols
-    squares = float(residuals @ residuals)
-    if squares <= _EXACT_FIT**2 * float(y @ y):
-        return MixedFit(Gls(sums, np.zeros((q, q))), ols, np.zeros((len(sums.zz), q)), 0.0, -np.inf, True)
-    xy, zy, dof = residuals @ sums.x, sums.z_totals(residuals), float((total_weight or n) - p * reml)
-    factor, deviance, variance, converged = minimise(
-        sums.xx, xy, squares, sums.zz, sums.zx, zy, dof, float(reml), starting_points(q)
+    dof = float((total_weight or n) - p * reml)
+    beta, effects, factor, omega, information, variance, deviance, converged = fit(
+        y, sums.x, sums.z, sums.area, sums.xx, sums.zz, sums.zx, dof, float(reml), starting_points(q)
     )
-    gls = Gls(sums, factor)
-    shift, effects = gls.solve(residuals)
-    return MixedFit(gls, ols + shift, effects, variance, deviance, converged)
+    if math.isnan(beta[0]):
+        raise np.linalg.LinAlgError(SINGULAR)
+    return MixedFit(Gls(sums, factor, omega, information), beta, effects, variance, deviance, converged)
 
 
 @cache

@@ -117,14 +117,14 @@ def fit_monte_carlo_em(
 ) -> GlmmFit:
     """`tolerance` bounds the Monte Carlo errors on the link scale, or in residual standard deviations."""
     start = fit_glm(family, x, y, w)
-    dispersion = float(w @ (y - x @ start.beta) ** 2 / w.sum()) if family == "gaussian" else 1.0
+    dispersion = float(w @ (y - start.beta @ x) ** 2 / w.sum()) if family == "gaussian" else 1.0
     if start.diverged or dispersion <= 1e-26 * np.mean(y**2):
         zeros = [np.zeros((term.size, term.z.shape[1])) for term in terms]
         return GlmmFit(start.beta, [one.T @ one for one in zeros], zeros, dispersion, True, start.diverged)
     present = [np.unique(term.group, return_inverse=True) for term in terms]
     sampled = [Term(term.z, codes, len(groups)) for term, (groups, codes) in zip(terms, present, strict=True)]
     order = sorted(range(len(terms)), key=lambda k: -sampled[k].size * sampled[k].z.shape[1])
-    model = Posterior(family, x, [sampled[k] for k in order], y, w)
+    model = Posterior(family, x.T, [sampled[k] for k in order], y, w)
     if model.size > MAX_EFFECTS:
         raise ValueError(f"Monte Carlo EM takes at most {MAX_EFFECTS:,} random effects; this model has {model.size:,}.")
 
@@ -148,7 +148,7 @@ def fit_monte_carlo_em(
     for own, (groups, _), k in zip(effects, present, back, strict=True):
         own[groups] = modes[k] @ at.factors[k].T
     if errors is not None:
-        p, widths = x.shape[1], np.cumsum([term.z.shape[1] for term in model.terms])
+        p, widths = len(x), np.cumsum([term.z.shape[1] for term in model.terms])
         by_term = np.split(errors[p:-1], widths[:-1])
         errors = np.concatenate([errors[:p], *(by_term[k] for k in back)])
     factors = [at.factors[k] for k in back]

@@ -56,7 +56,10 @@ def encode(block: Block, layout: Layout) -> bytes:
         "diagnostics": _as_map(block.diagnostics, whole),
     }
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink, use_dictionary=_REPEATING, write_statistics=False, write_page_checksum=True)
+    # Compression costs time and saves nothing on the estimates' digits.
+    compression = {name: "snappy" if name in _REPEATING else "none" for name in columns}
+    options = {"use_dictionary": _REPEATING, "write_statistics": False, "write_page_checksum": True}
+    pq.write_table(pa.table(columns), sink, compression=compression, **options)
     return sink.getvalue().to_pybytes()
 
 

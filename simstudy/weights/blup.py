@@ -9,18 +9,18 @@ from simstudy.core.target import Target
 from simstudy.fits.linear import SampleModel, check_model, mixed_fit, sample_model
 from simstudy.models.bounded import bounded_weights
 from simstudy.models.gls import Gls
+from simstudy.models.linear_mixed import MixedFit
 from simstudy.weights.result import Regression, Weights
 
 
 def blup_weights(gls: Gls, model: SampleModel) -> Array:
     """Weights whose total is the best linear unbiased predictor of the population total (eqs 5 and 11)."""
-    return gls.calibrate(1 + gls.covariance_with(model.unsampled_z), model.totals)
+    return gls.calibrate(model.fixed.ones, model.unsampled_z, model.fixed.totals)
 
 
-def own_weights(sample: Sample, target: Target, formula: str, method: str) -> Array:
-    """The EBLUP weights from the target's own fit, which several estimators may use."""
-    gls = mixed_fit(sample, target, formula, method).gls
-    return sample.shared(("blup weights", gls), lambda: blup_weights(gls, sample_model(sample, formula)))
+def own_weights(sample: Sample, fit: MixedFit, model: SampleModel) -> Array:
+    """The EBLUP weights from one outcome's fit, which several estimators may use."""
+    return sample.shared(fit, lambda: blup_weights(fit.gls, model))
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,11 @@ class BlupWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
-        values, diagnostics = own_weights(sample, target, self.formula, self.method), model.diagnostics(fit)
+        values, diagnostics = own_weights(sample, fit, model), model.diagnostics(fit)
         if self.lower is not None:
             values = bounded_weights(fit.gls, values, self.lower)
             diagnostics["weights_on_bound"] = (values == self.lower).sum()
-        return Weights(values, Regression(model.fixed, fit.beta), diagnostics)
+        return Weights(values, Regression(model.fixed.x, model.fixed.area_totals, fit.beta), diagnostics)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class EgregWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
-        d = 1 / sample.pi
+        d = sample.d
         missed = model.random.area_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
-        values = fit.gls.calibrate(d + fit.gls.covariance_with(missed), model.totals)
-        return Weights(values, Regression(model.fixed, fit.beta), model.diagnostics(fit))
+        values = fit.gls.calibrate(d, missed, model.fixed.totals)
+        return Weights(values, Regression(model.fixed.x, model.fixed.area_totals, fit.beta), model.diagnostics(fit))

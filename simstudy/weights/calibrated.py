@@ -1,19 +1,21 @@
 """Design weights calibrated on known totals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.design import Design, full_rank, population_design
+from simstudy.core.design import Design
 from simstudy.core.errors import InputError, check_choice, check_number
 from simstudy.core.families import FAMILIES
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.fits.columns import Columns, estimable, fixed_columns, ones
 from simstudy.fits.generalized import check_fixed, glm_fit
-from simstudy.fits.linear import fixed_design
-from simstudy.models.calibration import DISTANCES, calibrated_ratios, weighted_gram
+from simstudy.kernels.columns import gather
+from simstudy.models.calibration import DISTANCES, calibrated_weights
 from simstudy.models.glmm import mean_and_variance
 from simstudy.weights.result import Constraints, Regression, Weights
 
@@ -46,12 +48,13 @@ class CalibratedWeights:
         check_choice("distance", self.distance, DISTANCES)
         check_choice("level", self.level, ("population", "area"))
         check_number("q_power", self.q_power)
-        lower, upper = self._limits()
+        lower, upper = self._limits
         if not lower < 1 < upper:
             raise InputError(f"bounds are on w/d, so they must lie on either side of 1; found {self.bounds!r}.")
         if self.distance == "logit" and upper - lower == np.inf:
             raise InputError("The logit distance needs two bounds on w/d, as in bounds=[0.5,2].")
 
+    @cached_property
     def _limits(self) -> tuple[float, float]:
         given = (None, None) if self.bounds is None else self.bounds
         if (
@@ -60,52 +63,40 @@ class CalibratedWeights:
             or not all(isinstance(x, int | float | None) for x in given)
         ):
             raise InputError(f"bounds must be two numbers, as in [0.5,2]; found {self.bounds!r}.")
-        return -np.inf if given[0] is None else given[0], np.inf if given[1] is None else given[1]
+        return -np.inf if given[0] is None else float(given[0]), np.inf if given[1] is None else float(given[1])
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        design = fixed_design(sample, self.formula)[0]
-        found = sample.structure.shared(self, lambda: self._calibrate(sample, design))
+        columns = fixed_columns(sample, self.formula)
+        found = sample.structure.shared(self, lambda: self._calibrate(sample, columns))
         if self.level == "area":
             return found
-        _, x, a, gram = found.constraints[0]
-        regression = Regression(design, np.linalg.solve(gram, (a * sample.y(target)) @ x))
+        regression = Regression(columns.x, columns.area_totals, found.constraints[0].coefficients(sample.y(target)))
         return Weights(found.values, regression, found.diagnostics, found.constraints)
 
-    def _calibrate(self, sample: Sample, design: Design) -> Weights:
-        d, (lower, upper) = 1 / sample.pi, self._limits()
-        q = np.ones(len(d))
+    def _calibrate(self, sample: Sample, columns: Columns) -> Weights:
+        d, q, (lower, upper) = sample.d, ones(sample), self._limits
         if self.q is not None:
             q = sample.frame.numbers(self.q, "q", positive=True).take(sample.rows) ** self.q_power
             q /= q.mean()
-        ratios, constraints, unmet = np.ones(len(d)), [], len(design.unmet)
-        for rows, x, totals, missed in self._parts(sample, design):
-            constraints.append(Constraints(rows, x, d[rows] * q[rows], weighted_gram(x, d[rows] * q[rows])))
-            ratios[rows] = calibrated_ratios(
-                x, d[rows], q[rows], constraints[-1].gram, totals, self.distance, lower, upper
-            )
-            unmet += missed
-        diagnostics = {
-            "rank_deficient": design.rank_deficient,
-            "unmet_constraints": unmet,
-            "extreme_weights": int(np.count_nonzero((ratios < 1 / 3) | (ratios > 3))),
-        }
-        return Weights(d * ratios, None, diagnostics, constraints)
+        values, constraints, diagnostics = np.empty(len(d)), [], {**columns.diagnostics, "extreme_weights": 0}
+        parts = [(slice(None), columns.x, columns.totals, 0)] if self.level == "population" else self._by_area(sample)
+        for rows, x, totals, unmet in parts:
+            values[rows], root, extreme = calibrated_weights(x, d[rows], q[rows], totals, self.distance, lower, upper)
+            constraints.append(Constraints(rows, x, d[rows] * q[rows], root))
+            diagnostics["unmet_constraints"] += unmet
+            diagnostics["extreme_weights"] += extreme
+        return Weights(values, None, diagnostics, constraints)
 
-    def _parts(self, sample: Sample, design: Design) -> list[tuple[Codes | slice, Array, Array, int]]:
-        """Each separate problem: its units, columns and totals, and the number of constraints that it leaves out."""
-        if self.level == "population":
-            return [(slice(None), design.matrix, design.area_totals.sum(axis=0), 0)]
+    def _by_area(self, sample: Sample) -> Iterator[tuple[Codes | slice, Array, Array, int]]:
+        """Each area's units, columns and totals, and whether it leaves out a constraint."""
         every, members = sample.frame.design(self.formula), np.argsort(sample.codes, kind="stable")
-        parts: list[tuple[Codes | slice, Array, Array, int]] = []
         for area, rows in enumerate(np.split(members, np.cumsum(sample.counts)[:-1])):
             if len(rows):
-                x, totals = every.matrix.take(sample.rows[rows], axis=0), every.area_totals[area]
-                own = full_rank(Design(x, totals[None], every.names, every.basis))[0]
+                x, totals = gather(every.matrix, sample.rows[rows]), every.area_totals[area]
+                own = estimable(x, Design(every.matrix, totals[None], every.names, every.basis), np.ones(len(rows)))
                 # A category that the area does not have needs no constraint.
-                reached = np.linalg.lstsq(own.matrix.T, own.area_totals[0])[0] @ x if own.unmet else totals
-                missed = np.abs(reached - totals).max() > 1e-8 * sample.frame.sizes[area]
-                parts.append((rows, own.matrix, own.area_totals[0], int(missed)))
-        return parts
+                reached = x @ np.linalg.lstsq(own.x, own.totals)[0] if own.change is not None else totals
+                yield rows, own.x, own.totals, int(np.abs(reached - totals).max() > 1e-8 * sample.frame.sizes[area])
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +118,13 @@ class ModelCalibratedWeights(CalibratedWeights):
     def __call__(self, sample: Sample, target: Target) -> Weights:
         frame, fit = sample.frame, glm_fit(sample, target, self.formula, self.family)
         if self.family == "gaussian":
-            fitted, totals = fit.design.matrix @ fit.beta, fit.design.area_totals @ fit.beta
+            fitted, totals = fit.beta @ fit.design.x, fit.design.area_totals @ fit.beta
         else:
             every = mean_and_variance(self.family, fit.every_predictor(sample))[0]
             fitted, totals = every.take(sample.rows), frame.totals(every)
-        known = np.column_stack([frame.sizes, totals])
-        own = population_design(np.column_stack([np.ones(len(fitted)), fitted]), ["1", "fitted"], lambda _: frame.sizes)
-        found = self._calibrate(sample, Design(own.matrix, known @ own.basis, own.names, own.basis))
+        centre, spread = fitted.mean(), fitted.std()
+        count = 1 + (spread > 1e-9 * abs(centre))  # fitted values that are all alike add nothing to the size
+        x = np.array([ones(sample), (fitted - centre) / (spread or 1)])[:count]
+        known = np.column_stack([frame.sizes, (totals - centre * frame.sizes) / (spread or 1)])[:, :count]
+        found = self._calibrate(sample, estimable(x, Design(x.T, known, ("1", "fitted")[:count], np.eye(count)), x[0]))
         return Weights(found.values, None, {**found.diagnostics, **fit.diagnostics}, found.constraints)

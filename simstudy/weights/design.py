@@ -12,7 +12,7 @@ class DesignWeights:
     """The inverses of the inclusion probabilities."""
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        return sample.structure.shared("design weights", lambda: Weights(1 / sample.pi))
+        return Weights(sample.d)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def averaged(fits: Sequence[MixedFit], shares: Array, model: SampleModel) -> Gls
     variance = shares @ [fit.variance for fit in fits]
     covariance = sum(share * fit.covariance for share, fit in zip(shares, fits, strict=True))
     values, vectors = np.linalg.eigh(covariance / (variance or 1))
-    return Gls(model.sums, vectors * np.sqrt(np.maximum(values, 0)))
+    return Gls.of(model.sums, vectors * np.sqrt(np.maximum(values, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class MultipurposeWeights:
         # The MSE's residuals come from the target's own fit, whether or not it helped to define the weights.
         own = mixed_fit(sample, target, self.formula, self.method)
         diagnostics = common.diagnostics if own.converged else {**common.diagnostics, "not_converged": True}
-        return Weights(common.values, Regression(model.fixed, own.beta), diagnostics)
+        return Weights(common.values, Regression(model.fixed.x, model.fixed.area_totals, own.beta), diagnostics)
 
     def _importance(self, sample: Sample) -> dict[str, float]:
         names = self.outcomes or (tuple(self.phi) if isinstance(self.phi, Mapping) else sample.outcomes)
@@ -94,7 +94,7 @@ class MultipurposeWeights:
             fits = [mixed_fit(sample, target, self.formula, self.method) for target in targets]
             gls = averaged(fits, shares, model)
         if self.combine == "weights":
-            values = phi @ [own_weights(sample, target, self.formula, self.method) for target in targets]
+            values = phi @ [own_weights(sample, fit, model) for fit in fits]
         else:
             values = blup_weights(gls, model)
         diagnostics = model.diagnostics(*fits)

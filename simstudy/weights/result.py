@@ -1,5 +1,6 @@
 """What a weighting returns."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -8,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.design import Design
 from simstudy.core.errors import EstimationError, InputError
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.kernels.columns import dots
+from simstudy.kernels.linalg import cholesky_solve
 
 
 class Regression(NamedTuple):
-    design: Design
+    x: Array  # [column, unit]
+    area_totals: Array
     beta: Array
 
 
@@ -23,9 +26,12 @@ class Constraints(NamedTuple):
     """The columns `x` on which the units `rows` were calibrated, and their regression weights `a`, which are dq."""
 
     rows: Codes | slice
-    x: Array
+    x: Array  # [column, unit]
     a: Array
-    gram: Array  # x' diag(a) x
+    root: Array  # the Cholesky factor of X' diag(a) X
+
+    def coefficients(self, values: Array) -> Array:
+        return cholesky_solve(self.root, dots(self.x, self.a * values))
 
 
 @dataclass(slots=True, eq=False)
@@ -69,11 +75,11 @@ def weigh(weighting: Weighting, sample: Sample, target: Target) -> Weights:
     weights = weighting(sample, target)
     if not isinstance(weights, Weights):
         weights = Weights(np.array(weights, dtype=np.float64))
-    if weights.values.shape != (len(sample),):
+    if weights.values.shape != sample.rows.shape:
         raise EstimationError(
             f"The sample has {len(sample):,} units, but the weights have shape {weights.values.shape}."
         )
-    if not np.isfinite(weights.values).all():
+    if not math.isfinite(weights.values.dot(weights.values)):
         first = int(np.argmin(np.isfinite(weights.values)))
         raise EstimationError(f"Some weights are missing or infinite, as in row {sample.row_number(first)}.")
     return weights

@@ -39,7 +39,7 @@ def weight_strata(sample: Sample, most: int, cuts: str) -> WeightStrata:
     def build() -> WeightStrata:
         if not len(sample):
             raise EstimationError("The sample has no units.")
-        d, every = 1 / sample.pi, sample.population_pi
+        d, every = sample.d, sample.population_pi
         if cuts == "population" and every is not None:
             # One slot for each number of strata: a sampler may make new probabilities for every sample.
             slot: list = sample.frame.shared(("weight strata", most), list)
@@ -137,7 +137,7 @@ class TrimmedWeights:
             raise InputError(f"cap is a multiple of the mean weight, so it must be 1 or more; found {self.cap!r}.")
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        return sample.structure.shared(self, lambda: self._trimmed(1 / sample.pi))
+        return sample.structure.shared(self, lambda: self._trimmed(sample.d))
 
     def _trimmed(self, d: Array) -> Weights:
         if not len(d):

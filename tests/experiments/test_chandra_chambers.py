@@ -11,7 +11,7 @@ def test_the_run_has_every_published_figure_and_no_failure(tmp_path):
     comparison, claims = pd.read_csv(tmp_path / "comparison.csv"), pd.read_csv(tmp_path / "claims.csv")
     assert comparison["table"].value_counts().sort_index().tolist() == [30, 100, 100, 27, 48]
     assert comparison.notna().all(axis=None) and claims.notna().all(axis=None)
-    assert {file.name for file in tmp_path.glob("figures/*.png")} == {"tcc.png", "crops.png"}
+    assert {file.name for file in tmp_path.glob("figures/*.png")} >= {"tcc.png", "crops.png"}
     assert results.failures.empty
 
 

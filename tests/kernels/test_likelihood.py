@@ -15,7 +15,7 @@ def case(seed, q, reml):
     rng = np.random.default_rng(seed)
     area = rng.permutation(np.repeat([0, 1, 3, 4, 5, 6], [1, 4, 6, 7, 9, 3]))
     x, z, y = rng.normal(size=(30, 3)), rng.normal(size=(30, q)), rng.normal(size=30)
-    sums, dof = AreaSums.of(x, z, area, 7, x.T @ x), 27.0 if reml else 30.0
+    sums, dof = AreaSums.of(x.T.copy(), z.T.copy(), area, 7), 27.0 if reml else 30.0
     problem = prepare(sums.xx, y @ x, y @ y, sums.zz, sums.zx, sums.z_totals(y), dof, float(reml))
     return problem, rng.normal(size=q * (q + 1) // 2), (x, z, y, area, dof)
 

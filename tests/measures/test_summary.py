@@ -20,12 +20,13 @@ def summarise(estimate, truth, mse, half_width=None, failed=None):
     arrays = [np.broadcast_to(x, estimate.shape) for x in (truth, estimate, mse, estimate - half, estimate + half)]
     block = Block(np.arange(1, count + 1), np.ones((count, width), int), *arrays, np.zeros((count, 2)), failure, {})
     blocks = [block[first : first + GROUPS] for first in range(0, count, GROUPS)]
-    return Summary(lambda: iter(blocks), SERIES, [f"d{d}" for d in range(width - 1)], reference="B")
+    return Summary(lambda: iter(blocks), SERIES, [f"d{d}" for d in range(width - 1)], reference="B", cv_limit=0.08)
 
 
 def study(rng, count=400, width=10):
     """Skewed errors, strongly correlated between areas and between the two estimators, with some failures."""
-    truth, scale = np.linspace(-20, 31, width), np.linspace(1, 2, width)
+    truth = np.linspace(10, 16, width) * np.where(np.arange(width) == 1, -1.3, 1)  # no CV has a divisor near 0
+    scale = np.linspace(1, 2, width)
     common = rng.gamma(9, 1 / 3, (count, 1, 1)) - 3 + 0.5 * rng.normal(size=(count, 1, width))
     estimate = truth + scale * (0.4 + common + 0.4 * rng.normal(size=(count, 2, width)))
     mse = 0.6 * scale**2 * rng.gamma(5, 0.2, (count, 2, 1))
@@ -49,6 +50,8 @@ def test_measures_equal_their_definitions():
         "coverage": (error.abs() <= 2 * mse**0.5).sum() / error.count(),
         "interval_width": 4 * (mse**0.5).mean(),
         "mse_ratio": mse.mean() / (error**2).mean(),
+        "cv": (mse**0.5 / abs(error + truth)).mean(),
+        "cv_met": (mse**0.5 / abs(error + truth) <= 0.08).mean(),
         "failure_rate": error.isna().mean(),
         "mse_vs_reference": (error[both] ** 2).mean() / (other[both] ** 2).mean(),
     }
@@ -58,7 +61,9 @@ def test_measures_equal_their_definitions():
         rows = table[table["measure"] == name]
         assert rows["level"].tolist() == ["area"] * 9 + ["population", "mean", "median"]
         assert_allclose(rows["value"], [*values, values[:-1].mean(), values[:-1].median()], rtol=1e-10)
-        assert set(rows["n"]) == {{"failure_rate": 400, "mse_vs_reference": both.sum()}.get(name, error[0].count())}
+        assert set(rows["n"]) == {
+            {"failure_rate": 400, "cv_met": 400, "mse_vs_reference": both.sum()}.get(name, error[0].count())
+        }
     bias = table[table["measure"] == "bias"]["mcse"][:-1]
     assert_allclose(bias, [*error.sem(), error.iloc[:, :-1].mean(axis=1).sem()], rtol=1e-10)
 

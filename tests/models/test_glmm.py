@@ -87,7 +87,9 @@ def test_a_crossed_binary_fit_maximises_the_likelihood_that_brute_force_gives():
         return -logsumexp(given_v, b=np.outer(weights, weights))
 
     expected = minimize(deviance, [0, 1, 1, 1], method="L-BFGS-B").x
-    found = fit_monte_carlo_em("binomial", x, [Term(x[:, :1], a, 3), Term(x[:, :1], b, 2)], y, w, rng, 0.01, 500)
+    found = fit_monte_carlo_em(
+        "binomial", x.T.copy(), [Term(x[:, :1], a, 3), Term(x[:, :1], b, 2)], y, w, rng, 0.01, 500
+    )
     assert found.converged and expected[2:].min() > 0.3
     assert_allclose([*found.beta, *np.abs(found.factors).ravel()], expected, atol=0.03)
 
@@ -119,6 +121,6 @@ def test_separated_and_constant_binary_samples_give_a_finite_fit(seed, slope, in
     rng, group = np.random.default_rng(seed), np.arange(60) // 3
     x = np.column_stack([np.ones(60), rng.normal(size=60)])
     y = 1.0 * (intercept + slope * x[:, 1] + 3 * rng.normal(size=20)[group] + rng.logistic(size=60) > 0)
-    found = fit_quadrature("binomial", x, Term(x[:, :1], group, 20), y, rng.lognormal(size=60), nodes)
+    found = fit_quadrature("binomial", x.T.copy(), Term(x[:, :1], group, 20), y, rng.lognormal(size=60), nodes)
     assert np.isfinite([*found.beta, *found.effects[0].flat]).all()
     assert found.diverged or y.std() > 0

@@ -59,7 +59,7 @@ def test_lost_and_damaged_chunks_are_reported(run, tmp_path):
     run()
     first, second, _ = sorted((tmp_path / "replicates").iterdir())
     second.unlink()
-    assert "This run is partial: it holds 4 of its 6 replicates." in simstudy.write_report(tmp_path).caveats
+    assert "This run is partial: it holds 4 of its 6 replicates." in simstudy.write_report(tmp_path).caveats[0]
     first.write_bytes(first.read_bytes()[:-20])
     with pytest.raises(InputError, match=f"{first.name}' is damaged"):
         simstudy.write_report(tmp_path)

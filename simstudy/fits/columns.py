@@ -1,0 +1,69 @@
+"""A formula's fixed columns on one sample."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simstudy.core.arrays import Array
+from simstudy.core.design import Design, full_rank
+from simstudy.core.errors import EstimationError
+from simstudy.core.sample import Sample
+from simstudy.kernels.columns import area_totals, gather, gram
+from simstudy.kernels.linalg import cholesky
+
+_WELL_CONDITIONED = 1e-3
+
+
+@dataclass(slots=True, eq=False)
+class Columns:
+    """Those that the sample can estimate. `core.design.Design` describes the basis and its change."""
+
+    x: Array  # [column, unit]
+    xx: Array
+    ones: Array
+    area_totals: Array
+    totals: Array
+    basis: Array
+    change: Array | None
+    diagnostics: dict[str, float]
+
+    def unsampled(self, sample: Sample) -> Array:
+        """Each area's totals over its unsampled units."""
+
+        def totals() -> Array:
+            return self.area_totals - area_totals(self.x, self.ones, sample.codes, len(sample.counts))
+
+        return sample.structure.shared(self, totals)
+
+
+def ones(sample: Sample) -> Array:
+    return sample.structure.shared("ones", lambda: np.ones(len(sample)))
+
+
+def gathered(sample: Sample, terms: str) -> Array:
+    def build() -> Array:
+        distinct, index = sample.frame.design(terms).distinct_rows
+        return gather(distinct, sample.rows if index is None else index.take(sample.rows).astype(np.intp))
+
+    return sample.structure.shared(("rows", terms), build)
+
+
+def estimable(x: Array, design: Design, unit: Array) -> Columns:
+    """`x` holds some units' rows of `design`, and `unit` a 1 for each."""
+    xx = gram(x, unit)
+    root = xx.copy()
+    if not (cholesky(root) and min(root.diagonal().tolist()) > _WELL_CONDITIONED * len(unit) ** 0.5):
+        design = full_rank(replace(design, matrix=x.T))
+        x = np.ascontiguousarray(design.matrix.T)
+        xx = gram(x, unit)
+    found = {"rank_deficient": len(x) < len(design.names), "unmet_constraints": float(len(design.unmet))}
+    return Columns(x, xx, unit, design.area_totals, design.totals, design.basis, design.change, found)
+
+
+def fixed_columns(sample: Sample, terms: str) -> Columns:
+    def build() -> Columns:
+        if not len(sample):
+            raise EstimationError("The sample has no units.")
+        return estimable(gathered(sample, terms), sample.frame.design(terms), ones(sample))
+
+    return sample.structure.shared(("fixed", terms), build)
