@@ -16,8 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.rscript import SCRIPTS, rscript
 from simstudy import Target, load_study
-from simstudy.engine.job import Job
-from simstudy.engine.runner import Jobs
+from simstudy.engine.job import Job, Jobs
 from simstudy.samplers import Stage
 
 TURNS = 5

@@ -33,8 +33,11 @@ populations: 1
 reference: null
 cv_limit: null
 
+precision: null
 n_jobs: null
+scheduler: null
 chunk_size: null
 output: null
 overwrite: false
 store_population: false
+time_estimators: false

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from simstudy.checking import check_estimator
     from simstudy.config.loading import load_study
     from simstudy.core.errors import EstimationError, InputError
     from simstudy.core.estimate import Estimate
@@ -11,7 +12,10 @@ if TYPE_CHECKING:
     from simstudy.core.sample import Sample
     from simstudy.core.target import Target
     from simstudy.engine.plan import Scenario
+    from simstudy.estimating import estimate
+    from simstudy.io.tables import TableFile
     from simstudy.measures.measured import Measured
+    from simstudy.measures.precision import Precision
     from simstudy.report.writing import write_report
     from simstudy.results.results import Results, load_results
     from simstudy.study import Study, run
@@ -22,11 +26,15 @@ __all__ = [
     "InputError",
     "Measured",
     "Population",
+    "Precision",
     "Results",
     "Sample",
     "Scenario",
     "Study",
+    "TableFile",
     "Target",
+    "check_estimator",
+    "estimate",
     "load_results",
     "load_study",
     "run",
@@ -40,11 +48,15 @@ _HOMES = {
     "InputError": "core.errors",
     "Measured": "measures.measured",
     "Population": "core.population",
+    "Precision": "measures.precision",
     "Results": "results.results",
     "Sample": "core.sample",
     "Scenario": "engine.plan",
     "Study": "study",
     "Target": "core.target",
+    "TableFile": "io.tables",
+    "check_estimator": "checking",
+    "estimate": "estimating",
     "load_results": "results.results",
     "load_study": "config.loading",
     "run": "study",

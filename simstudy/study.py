@@ -3,22 +3,24 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from simstudy.core.errors import InputError, check_names, listing
-from simstudy.core.plugins import Estimator, PopulationSource, Sampler
+from simstudy.core.errors import InputError, listing
+from simstudy.core.parameters import named_columns
+from simstudy.core.plugins import Estimators, PopulationSource, Sampler, by_name
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE
 from simstudy.engine.plan import Plan, Scenario
-from simstudy.engine.runner import execute
+from simstudy.engine.replay import Replay, replay
+from simstudy.engine.runner import resumable, resume_run, start_run
+from simstudy.io.tables import TableFile
 from simstudy.report.papers import load_paper
 from simstudy.report.writing import write_report
 from simstudy.results.results import Results
-
-Estimators = Mapping[str, Estimator] | Sequence[Estimator]
+from simstudy.storage.output import Output
 
 
 class Study(Plan):
@@ -30,42 +32,62 @@ class Study(Plan):
         populations: How many populations to generate. The first is the one that is tabulated.
         reference: An estimator to which the others' MSEs are compared.
         cv_limit: The largest acceptable coefficient of variation, as a fraction. It adds the measure `cv_met`.
+        precision: A `Precision` at which each scenario stops. `replications` is then the upper limit.
+        scheduler: The address of a Dask scheduler, whose workers do the work.
+        time_estimators: Whether the report gives each estimator's time for a sample.
         n_jobs: Worker processes; by default, one for each core that this process may use.
         chunk_size: Replicates in a file. Like `n_jobs`, it changes no result.
         store_population: Whether the run's folder gets a copy of the first population's units.
         name: The report's title.
         paper: The built-in paper whose tables, figures and claims the report is to show.
         added: Estimators that are not that paper's own, and join its tables and figures.
-        config, overrides: The config that the study came from and what was changed in it, for the record.
+        origin: The config that the study came from, for the record.
     """
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.paper is not None:
             load_paper(self.paper)
+        object.__setattr__(self, "scenarios", _with_used_columns(self.scenarios))
 
     def with_estimators(self, estimators: Estimators) -> "Study":
         """The same study, with these estimators added to every scenario."""
-        added = _by_name(estimators)
+        added = by_name(estimators)
         if taken := [name for name in added if any(name in one.estimators for one in self.scenarios)]:
             raise InputError(f"The study already has {listing(taken)}. Give yours another name.")
         scenarios = [replace(one, estimators={**one.estimators, **added}) for one in self.scenarios]
-        return replace(self, scenarios=scenarios, added=(*self.added, *added), config=None)
+        return replace(self, scenarios=scenarios, added=(*self.added, *added), origin=replace(self.origin, config=None))
 
-    def run(self, output: str | Path | None = None, *, overwrite: bool = False, progress: bool = True) -> Results:
-        """Run every scenario. With `output`, the replicates, tables, figures and report are kept there."""
+    def run(
+        self, output: str | Path | None = None, *, overwrite: bool = False, resume: bool = False, progress: bool = True
+    ) -> Results:
+        """Run every scenario. With `output`, the replicates, tables, figures and report are kept there.
+
+        With `resume`, a run of the same study that is already there is finished or extended.
+        """
+        if resume and (overwrite or output is None):
+            raise InputError("resume=True needs an output, and cannot go with overwrite=True.")
         if output is not None:
-            results = Results(execute(self, Path(output).expanduser(), overwrite, progress))
-            write_report(results)
+            path, goes_on = Path(output).expanduser(), resume and Output(output).exists
+            results = Results(
+                resume_run(self, path, progress) if goes_on else start_run(self, path, overwrite, progress)
+            )
+            with resumable(self, path):
+                write_report(results)
             return results
         scratch = Path(tempfile.mkdtemp(prefix="simstudy-"))
         try:
-            folder = execute(self, scratch, False, progress)
-        except BaseException:
+            folder = start_run(self, scratch, False, progress)
+        except BaseException as error:
+            error.__notes__ = []  # nothing is kept, so there is nothing to resume
             shutil.rmtree(scratch, ignore_errors=True)
             raise
         weakref.finalize(folder, shutil.rmtree, scratch, ignore_errors=True)
         return Results(folder)
+
+    def replay(self, replicate: int, scenario: str | None = None, population_index: int = 1) -> Replay:
+        """Draw one replicate again, with its `population`, `sample`, `estimates` and `errors`."""
+        return replay(self, replicate, scenario, population_index)
 
 
 def run(
@@ -80,6 +102,7 @@ def run(
     redraw_outcomes: bool = False,
     output: str | Path | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: bool = True,
     **settings: Any,
 ) -> Results:
@@ -92,19 +115,19 @@ def run(
         "default",
         population,
         sampler,
-        _by_name(estimators),
+        by_name(estimators),
         area=area,
         outcomes=outcomes,
         estimands=estimands,
         poverty_line=poverty_line,
         redraw_outcomes=redraw_outcomes,
     )
-    return Study([scenario], **settings).run(output, overwrite=overwrite, progress=progress)
+    return Study([scenario], **settings).run(output, overwrite=overwrite, resume=resume, progress=progress)
 
 
-def _by_name(estimators: Estimators) -> Mapping[str, Estimator]:
-    if isinstance(estimators, Mapping):
-        return estimators
-    listed = [estimators] if callable(estimators) else list(estimators)
-    names = [one if isinstance(one, str) else getattr(one, "__name__", type(one).__name__) for one in listed]
-    return dict(zip(check_names("estimators (use a dict to name them)", names), listed, strict=True))
+def _with_used_columns(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """A file learns which of its columns are used, to match their headers and check them for missing values."""
+    used = named_columns(plugin for one in scenarios for plugin in (one.sampler, *one.estimators.values()))
+    sources: list[Any] = [one.population for one in scenarios]
+    files = {id(source): source.using(used) for source in sources if isinstance(source, TableFile)}
+    return [replace(one, population=cast(Any, files.get(id(one.population), one.population))) for one in scenarios]

@@ -2,54 +2,84 @@
 
 import argparse
 import logging
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from simstudy.cli import commands
-from simstudy.core.errors import InputError, check_choice
+from simstudy.core.errors import InputError, RunStopped, check_choice
 
 _EXAMPLES = """examples:
   simstudy run experiment=chambers2005
-  simstudy run experiment=chambers2005 populations=20 output=out
-  simstudy run experiment=my/study.yaml replications=200 'estimators=[FEW,RIW]'
-  simstudy report out
+  simstudy run population.path=census.csv area=county outcomes=income covariates=age+tax \\
+      sampler=stratified sampler.n=500 'estimators=[Hajek,GREG,EBLUP]' output=out
+  simstudy run -m experiment=my/study.yaml sampler.n=200,400,800
+  simstudy resume out replications=5000
+  simstudy replay out replicate=731
+  simstudy estimate sample=survey.csv weight=w population.path=census.csv area=county \\
+      outcomes=income covariates=age+tax 'estimators=[Hajek,EBLUP]'
 
 The keys are listed in docs/configuration.md. A config can run any code, so trust it as you would a script."""
 
 
 def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
-    look = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    parser = argparse.ArgumentParser("simstudy", description="Monte Carlo studies of survey estimators.", **look)  # type: ignore[arg-type]
-    verbs = parser.add_subparsers(metavar="COMMAND")
-    run = verbs.add_parser("run", help="run a study, and write its tables, figures and report", **look)  # type: ignore[arg-type]
-    run.add_argument("overrides", nargs="*", metavar="KEY=VALUE")
-    run.set_defaults(act=lambda given: commands.run(given.overrides))
-    report = verbs.add_parser("report", help="rebuild a run's tables, figures and report from its replicates")
-    report.add_argument("directory", metavar="DIR")
-    report.set_defaults(act=lambda given: commands.report(given.directory))
-    listing = verbs.add_parser("list", help="list the experiments, populations, samplers and estimators")
-    listing.set_defaults(act=lambda given: commands.list_choices())
+    look: dict[str, Any] = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser("simstudy", description="Monte Carlo studies of survey estimators.", **look)
     parser.set_defaults(act=lambda given: parser.print_help())
+    verbs = parser.add_subparsers(metavar="COMMAND")
+
+    def add(verb: str, text: str, act: Callable[[Any], int], *takes: str) -> argparse.ArgumentParser:
+        own = verbs.add_parser(verb, help=text, description=text, **look)
+        for name in takes:
+            own.add_argument(name, **({"nargs": "*", "metavar": "KEY=VALUE"} if name == "keys" else {}))  # type: ignore[arg-type]
+        own.set_defaults(act=act)
+        return own
+
+    run = add("run", "run a study, and write its tables, figures and report", _run, "keys")
+    run.add_argument("-m", "--multirun", action="store_true", help="run every combination of KEY=a,b")
+    add("report", "rebuild the report of a run or a sweep", lambda x: commands.report(x.DIR), "DIR")
+    add("resume", "finish or extend a run or a sweep", lambda x: commands.resume(x.DIR, x.keys), "DIR", "keys")
+    add("replay", "redraw one replicate, to see why it failed", lambda x: commands.replay(x.DIR, x.keys), "DIR", "keys")
+    add("estimate", "apply estimators to one real sample", lambda x: commands.estimate(x.keys), "keys")
+    add("list", "list the experiments, populations, samplers and estimators", lambda x: commands.list_choices())
+    add("new", "write a small study with its own estimator, to edit", lambda x: commands.new(x.NAME), "NAME")
     return parser, list(verbs.choices)
+
+
+def _run(given: Any) -> int:
+    return (commands.sweep if given.multirun else commands.run)(given.keys)
+
+
+@contextmanager
+def _console() -> Iterator[None]:
+    """Notices go to standard error, and a request to terminate acts like Ctrl-C."""
+    log, handler = logging.getLogger("simstudy"), logging.StreamHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        if is_main:
+            signal.signal(signal.SIGTERM, earlier)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    arguments[1:] = sorted(arguments[1:], key=lambda text: text not in ("-m", "--multirun"))
     parser, verbs = _parser()
-    log, handler = logging.getLogger("simstudy"), logging.StreamHandler()
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
     try:
-        if arguments and not arguments[0].startswith("-"):
-            check_choice("command", arguments[0], verbs)
-        given = parser.parse_args(arguments)
-        given.act(given)
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr)
-        return 130
-    finally:
-        log.removeHandler(handler)
-    return 0
+        with _console():
+            if arguments and not arguments[0].startswith("-"):
+                check_choice("command", arguments[0], verbs)
+            given = parser.parse_args(arguments)
+            return given.act(given) or 0
+    except (InputError, RunStopped, OSError, KeyboardInterrupt) as error:
+        stopped = isinstance(error, KeyboardInterrupt)
+        print("Stopped." if stopped else f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        return 130 if stopped else 2 if isinstance(error, InputError) else 1

@@ -1,41 +1,74 @@
-"""What each command does. Imports wait until they are needed, which keeps `--help` and `list` quick."""
+"""What each command does, and its exit status. Imports wait until needed, which keeps `--help` and `list` quick."""
 
-import itertools
-import re
+import shlex
 import sys
 from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from simstudy.cli.folders import new_study, output_folder
+
 if TYPE_CHECKING:
     from simstudy.report.page import Report
+    from simstudy.storage.sweep import SweepFolder
 
 
-def run(overrides: Sequence[str]) -> None:
+def run(overrides: Sequence[str]) -> int:
+    from simstudy.cli.runs import run_request
     from simstudy.config.loading import read_request
-    from simstudy.engine.runner import execute
-    from simstudy.report.writing import write_report
-    from simstudy.results.results import Results
 
     request = read_request(overrides)
-    path = Path(request.output).expanduser() if request.output else _new_folder(request.study.name)
-    try:
-        folder = execute(request.study, path, request.overwrite, progress=True)
-    finally:
-        if not request.output and not any(path.iterdir()):
-            path.rmdir()
-    print("Writing the tables, figures and report.", file=sys.stderr, flush=True)
-    _show(write_report(Results(folder)))
+    with output_folder(request.output, request.study.name) as path:
+        return _show(run_request(request.study, path, request.overwrite))
 
 
-def report(directory: str) -> None:
+def sweep(overrides: Sequence[str]) -> int:
+    from simstudy.cli.sweeps import start_sweep
+
+    return _show_sweep(start_sweep(overrides))
+
+
+def resume(directory: str, overrides: Sequence[str]) -> int:
+    from simstudy.cli.runs import resume_stored
+    from simstudy.cli.sweeps import resume_sweep
+    from simstudy.storage.output import Output
+    from simstudy.storage.sweep import SweepFolder
+
+    if (output := Output(directory)).read_manifest()["kind"] != "sweep":
+        return _show(resume_stored(output.path, overrides))
+    resume_sweep(folder := SweepFolder.open(directory), overrides)
+    return _show_sweep(folder)
+
+
+def report(directory: str) -> int:
     from simstudy.report.writing import write_report
 
-    _show(write_report(directory))
+    return _show(write_report(directory))
 
 
-def list_choices() -> None:
+def replay(directory: str, overrides: Sequence[str]) -> int:
+    from simstudy.cli.runs import replay_stored
+
+    return 0 if replay_stored(Path(directory).expanduser(), overrides) else 1
+
+
+def estimate(overrides: Sequence[str]) -> int:
+    from simstudy.config.survey import read_estimation
+    from simstudy.storage.output import Output
+
+    estimation, output, overwrite = read_estimation(overrides)
+    with output_folder(output, "estimate") as path:
+        Output(path).check_free(overwrite)
+        return _show(estimation.write(estimation.compute(), Output(path), overwrite), tables=2)
+
+
+def new(name: str) -> int:
+    config, module = new_study(name)
+    print(f"Wrote {config} and {module}. Run the study with:\n  simstudy run {shlex.quote(f'experiment={config}')}")
+    return 0
+
+
+def list_choices() -> int:
     from simstudy.config import catalogue
 
     sections = {f"{group.title()}s ({group}=NAME)": catalogue.choices(group) for group in catalogue.GROUPS}
@@ -46,37 +79,27 @@ def list_choices() -> None:
         for title, section in sections.items()
     ]
     print("\n\n".join(blocks))
+    return 0
 
 
-def _new_folder(name: str) -> Path:
-    """Made at once, so that two runs that start in the same second get different folders."""
-    from simstudy.core.errors import InputError
+def _show_sweep(folder: "SweepFolder") -> int:
+    from simstudy.report.sweep import write_sweep_report
 
-    parent = Path("results", "runs", re.sub(r"[^\w-]+", "_", name))
-    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-    try:
-        parent.mkdir(parents=True, exist_ok=True)
-        for attempt in itertools.count(1):
-            path = parent / (stamp if attempt == 1 else f"{stamp}_{attempt}")
-            try:
-                path.mkdir()
-                break
-            except FileExistsError:
-                continue
-    except OSError as error:
-        raise InputError(f"Cannot make '{parent}': {error.strerror}. Choose a folder with output=DIR.") from None
-    return path
+    _show(write_sweep_report(folder))
+    return int(any(folder.problem(number) for number in range(1, len(folder.jobs) + 1)))
 
 
-def _show(report: "Report") -> None:
+def _show(report: "Report", tables: int = 1) -> int:
     from rich.console import Console
 
-    from simstudy.report.formats import terminal
+    from simstudy.report.formats import printable, terminal
 
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
-    console.print()
-    console.print(terminal(report.grids[0]))
+    for grid in report.grids[:tables]:
+        console.print()
+        console.print(terminal(grid))
     for paragraph in [*report.caveats, "\n".join(report.findings)]:
         if paragraph:
-            console.print(f"\n{paragraph}")
+            console.print(f"\n{printable(paragraph)}")
     console.print(f"\nReport: {report.page}", soft_wrap=True)
+    return 0

@@ -28,13 +28,14 @@ class Composed(NamedTuple):
 
 
 def compose_config(overrides: Sequence[Override], more_keys: Sequence[str] = ()) -> Composed:
+    overrides = _with_file_population(overrides)
     groups = {key: str(value) for key, value in overrides if key in GROUPS and not isinstance(value, dict)}
     file: Path | None = None
     written: dict[str, Any] = {}
     for group, name in groups.items():
         if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
             file = Path(name).expanduser()
-            written = _read_experiment(file)
+            written = read_experiment(file)
             ConfigStore.instance().store(_USERS_FILE, OmegaConf.create(written), group=group, package="_global_")
             groups[group] = _USERS_FILE
         else:
@@ -60,6 +61,16 @@ def compose_config(overrides: Sequence[Override], more_keys: Sequence[str] = ())
         if key not in GROUPS or isinstance(value, dict):
             _apply(config, key, value)
     return Composed(config, file, written)
+
+
+def _with_file_population(overrides: Sequence[Override]) -> list[Override]:
+    """`population=census.csv`, and `population.path` with no other population in sight, mean `population=file`."""
+    given = dict(overrides)
+    if isinstance(name := given.get("population"), str) and ("." in name or "/" in name):
+        others = [one for one in overrides if one.key != "population"]
+        return [Override("population", "file"), Override("population.path", name), *others]
+    alone = "population.path" in given and not {"population", "experiment", "population._target_"} & set(given)
+    return [*[Override("population", "file")] * alone, *overrides]
 
 
 def _apply(config: DictConfig, key: str, value: Any) -> None:
@@ -89,7 +100,7 @@ def _apply(config: DictConfig, key: str, value: Any) -> None:
         raise InputError(f"Cannot set {key}: {str(error).splitlines()[0]}") from error
 
 
-def _read_experiment(path: Path) -> dict[str, Any]:
+def read_experiment(path: Path) -> dict[str, Any]:
     """A user's experiment. `experiment: NAME` in it extends a built-in one, and so for the other groups."""
     try:
         with path.open("rb") as stream:  # as bytes, so that YAML's parser sees a byte-order mark
@@ -102,6 +113,16 @@ def _read_experiment(path: Path) -> dict[str, Any]:
         raise InputError(f"'{path}' must hold lines of the form `key: value`.")
     raw: Any = OmegaConf.to_container(content)
     defaults = [entry for entry in raw.pop("defaults", []) if entry != "_self_"]
+    if isinstance(source := raw.get("population"), str) and ("." in source or "/" in source):
+        raw["population"] = {"name": "file", "path": source}
+    elif (
+        isinstance(source, dict)
+        and "path" in source
+        and not {"name", "_target_"} & set(source)
+        and "experiment" not in raw
+        and not defaults
+    ):
+        source["name"] = "file"
     for group in GROUPS:
         name = raw.pop(group) if isinstance(raw.get(group), str) else None
         if isinstance(raw.get(group), dict) and "name" in raw[group] and "_target_" not in raw[group]:

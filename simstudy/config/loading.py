@@ -1,5 +1,6 @@
 """From overrides to a study."""
 
+import importlib
 import re
 import sys
 from collections.abc import Sequence
@@ -15,13 +16,13 @@ from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import build_plugin
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError, check_flag
-from simstudy.engine.plan import Scenario
+from simstudy.engine.plan import Origin, Scenario
 from simstudy.resources import CONF
 from simstudy.study import Study
 
 _SETTINGS = (
     *("name", "paper", "replications", "seed", "population_seed", "populations"),
-    *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population"),
+    *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population", "scheduler", "time_estimators"),
 )
 _OPTIONS = ("area", "outcomes", "estimands", "poverty_line", "family", "redraw_outcomes", "factors")
 
@@ -47,28 +48,41 @@ def load_study(experiment: str | Path | None = None, *overrides: str, **settings
             [f"experiment={experiment}", *texts],
             [Override("experiment", str(experiment)), *parsed],
         )
-    request = _request(parsed, texts)
+    request = make_request(parsed, texts)
     if request.output is not None or request.overwrite:
         raise InputError("From Python, give output and overwrite to the study's run().")
     return request.study
 
 
 def read_request(arguments: Sequence[str]) -> Request:
-    return _request([parse_override(text) for text in arguments], arguments)
+    return make_request([parse_override(text) for text in arguments], arguments)
 
 
-def _request(overrides: Sequence[Override], texts: Sequence[str]) -> Request:
+def make_request(overrides: Sequence[Override], texts: Sequence[str], folders: Sequence[Path] = ()) -> Request:
+    """`folders` are where files and plugins are looked for, if not in the usual places."""
     composed = compose_config(overrides)
-    find_plugins_beside(composed)
-    settings = {key: resolved(composed.config, key) for key in _SETTINGS}
+    find_plugins_in(folders := folders or search_folders(composed))
+    settings = {key: resolved(composed.config, key) for key in (*_SETTINGS, "precision")}
     values = resolve_scenarios(composed, overrides)
     built: dict[str, Any] = {}
-    scenarios = [_scenario(name, own, built, composed.file) for name, own in values.items()]
+    scenarios = [_scenario(name, own, built, folders) for name, own in values.items()]
     record = {**settings, **(values["default"] if list(values) == ["default"] else {"scenarios": values})}
-    added = _not_the_papers(settings["paper"], scenarios)
     text = yaml.safe_dump(record, sort_keys=False, allow_unicode=True)
-    study = Study(scenarios, **settings, added=added, config=text, overrides=tuple(texts))
+    origin = Origin(text, tuple(texts), Path.cwd(), composed.file, experiment_keys(composed.written))
+    if (precision := settings["precision"]) is not None:
+        if not isinstance(precision, dict):
+            raise InputError("Set precision.measure and precision.mcse, as in precision.measure=coverage.")
+        settings["precision"] = build_plugin({**precision, "_target_": "simstudy.Precision"}, "precision")
+    study = Study(scenarios, **settings, added=_not_the_papers(settings["paper"], scenarios), origin=origin)
     return Request(study, *destination(composed))
+
+
+def experiment_keys(written: dict[str, Any], above: str = "") -> dict[str, str]:
+    """Each dotted key's value as text."""
+    found: dict[str, str] = {}
+    for key, value in written.items():
+        found |= experiment_keys(value, f"{above}{key}.") if isinstance(value, dict) else {f"{above}{key}": str(value)}
+    return found
 
 
 def _not_the_papers(paper: object, scenarios: Sequence[Scenario]) -> list[str]:
@@ -79,11 +93,14 @@ def _not_the_papers(paper: object, scenarios: Sequence[Scenario]) -> list[str]:
     return list(dict.fromkeys(name for one in scenarios for name in one.estimators if name not in listed))
 
 
-def find_plugins_beside(composed: Composed) -> None:
-    """Plugins may lie beside the user's config or in the working folder."""
-    for folder in [*([composed.file.resolve().parent] if composed.file else []), Path.cwd()]:
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))
+def search_folders(composed: Composed) -> list[Path]:
+    """Files and plugins may lie beside the user's config or in the working folder."""
+    return [*([composed.file.resolve().parent] if composed.file else []), Path.cwd()]
+
+
+def find_plugins_in(folders: Sequence[Path]) -> None:
+    sys.path += [str(folder) for folder in dict.fromkeys(folders) if str(folder) not in sys.path]
+    importlib.invalidate_caches()
 
 
 def destination(composed: Composed) -> tuple[str | None, bool]:
@@ -94,10 +111,12 @@ def destination(composed: Composed) -> tuple[str | None, bool]:
     return None if output is None else str(output), overwrite
 
 
-def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], file: Path | None) -> Scenario:
+def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders: Sequence[Path]) -> Scenario:
     source = values["population"]
     if isinstance(source, dict) and source.get("path") is not None:
-        source["path"] = located(str(source["path"]), file)
+        source["path"] = located(str(source["path"]), folders)
+        if "count" in source:
+            raise InputError("population.count is for estimate. A simulation needs a row for each unit.")
     # Scenarios with equal population configs get one object, so that the population is generated once.
     if (same := repr(source)) not in built:
         built[same] = build_plugin(source, "population")
@@ -111,7 +130,9 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], file: Pa
     return Scenario(name, built[same], sampler, estimators, **{key: values[key] for key in _OPTIONS if key in values})
 
 
-def located(path: str, config_file: Path | None) -> str:
-    """A relative path is tried from the working folder, and then from the config's."""
-    beside = config_file.parent / path if config_file else Path(path)
-    return str(beside) if beside.exists() and not Path(path).exists() else path
+def located(path: str, folders: Sequence[Path]) -> str:
+    """A relative path is tried from each folder in turn, and comes back as seen from the working folder."""
+    for found in (folder / path for folder in folders if not Path(path).is_absolute()):
+        if found.exists():
+            return str(found.relative_to(Path.cwd()) if found.is_relative_to(Path.cwd()) else found)
+    return path

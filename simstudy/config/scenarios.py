@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -114,36 +114,9 @@ def _check_effects(base: Any, found: Sequence[Variant], overrides: Sequence[Over
 
 
 def _values(raw: dict[str, Any]) -> dict[str, Any]:
-    if isinstance(raw["population"], dict) and raw["population"].get("columns") == "used":
-        plain = _values({**raw, "population": None})
-        words = [plain.get(key) for key in ("sampler", "nonresponse", "methods")]
-        raw = {**raw, "population": {**raw["population"], "columns": sorted(set(_texts(words)))}}
     config = OmegaConf.create(raw)
     present = [key for key in SCENARIO_KEYS if key not in _MAY_BE_MISSING or raw[key] != "???"]
     return {key: resolved(config, key) for key in present}
-
-
-def _texts(value: Any) -> Iterator[str]:
-    """The parameters that are a column's name or a formula."""
-    for key, one in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
-        if key in (
-            "by",
-            "size",
-            "on",
-            "cluster",
-            "probability",
-            "order_by",
-            "neyman_on",
-            "classes",
-            "q",
-            "x",
-            "column",
-        ):
-            yield from [f"`{one}`" if key != "x" else one] if isinstance(one, str) else []
-        elif key == "formula":
-            yield str(one)
-        else:
-            yield from _texts(one)
 
 
 def resolved(config: Any, key: str) -> Any:

@@ -14,14 +14,18 @@ class EstimationError(RuntimeError):
     """An estimator has no answer on this sample. The run records the message and goes on."""
 
 
+class RunStopped(RuntimeError):
+    """The machine ended a run, through a full disk or a dead worker. The run can be resumed."""
+
+
 class NotInRunError(InputError):
     """A result was asked for that the run does not hold."""
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def listing(items: Iterable[object], most: int = 12, separator: str = ", ") -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    return separator.join(names[:most]) + rest
 
 
 def unknown(kind: str, name: object, choices: Iterable[object]) -> str:

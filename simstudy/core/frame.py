@@ -55,6 +55,11 @@ class Frame(Memo):
         sums = {name: self.totals(column.to_numpy(np.float64, na_value=np.nan)) for name, column in numeric.items()}
         return pd.DataFrame(sums, index=self.labels).div(self.sizes, axis=0)
 
+    @property
+    def known(self) -> "Frame":
+        """All that is known of the population, which for a real survey may be more than its sample has too."""
+        return self
+
     def units(self, user: str) -> pd.DataFrame:
         """The population's units, for a `user` that cannot do with their areas' means."""
         return self.data

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,10 @@ import pandas as pd
 from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.formula import NAME, quote_columns
 
 MAX_COLUMNS = 1000
 MAX_CELLS = 500_000_000
-
-# A string, a name in backticks, or a bare name that is neither a function nor a keyword argument.
-_NAME = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`|(?<![\w.])([^\W\d][\w.]*+)(?!\s*\(|\s*=[^=])""")
 
 
 def model_matrix(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> tuple[Array, list[str]]:
@@ -49,9 +48,23 @@ def model_matrix(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> t
     return values, names
 
 
+def term_factors(terms: str, data: pd.DataFrame) -> dict[str, list[str]]:
+    """Each term's factors, with the columns' names in backticks."""
+    import formulaic
+
+    aliased, used = _alias_columns(terms, data, ())
+    restored = partial(re.sub, r"_column(\d+)_", lambda alias: f"`{used[int(alias[1])]}`")
+    expanded = formulaic.Formula(aliased)
+    return {restored(str(term)).replace("`", ""): [restored(one.expr) for one in term.factors] for term in expanded}
+
+
 def _alias_columns(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> tuple[str, list[str]]:
     """formulaic evaluates terms as Python, so it is given plain aliases and never sees a column's name."""
     used: list[str] = []
+
+    terms = quote_columns(terms, {*data.columns, *withheld})
+    if spaced := re.search(r"(?:^|[+*:])\s*(\w[\w.]*(?: +[\w.]+)+)\s*(?=$|[+*:])", re.sub("`[^`]*`", "_", terms)):
+        raise InputError(unknown("covariate column", spaced[1], data.columns))
 
     def alias(match: re.Match[str]) -> str:
         name = match[1] if match[1] is not None else match[2]
@@ -65,7 +78,7 @@ def _alias_columns(terms: str, data: pd.DataFrame, withheld: Collection[str]) ->
             used.append(name)
         return f"_column{used.index(name)}_"
 
-    return _NAME.sub(alias, terms), used
+    return NAME.sub(alias, terms), used
 
 
 def _check_covariate(data: pd.DataFrame, name: str, as_categories: bool) -> None:

@@ -1,10 +1,11 @@
 """The three things that a user plugs in. Each is any callable with this signature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 from numpy.random import Generator
 
+from simstudy.core.errors import InputError, check_names
 from simstudy.core.estimate import Estimate
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
@@ -13,3 +14,27 @@ from simstudy.core.target import Target
 PopulationSource: TypeAlias = Callable[[Generator], Population]
 Sampler: TypeAlias = Callable[[Population, Generator], Sample]
 Estimator: TypeAlias = Callable[[Sample, Target], Estimate]
+Estimators: TypeAlias = Mapping[str, Estimator] | Sequence[Estimator]
+
+
+def check_plugin(role: str, plugin: object, expected: str) -> None:
+    if isinstance(plugin, type):
+        raise InputError(f"{role} is the class {plugin.__name__}. Call it, as in {plugin.__name__}(...).")
+    if not callable(plugin):
+        found = repr(plugin) if isinstance(plugin, str | None) else f"a {type(plugin).__name__}"
+        raise InputError(f"{role} must be {expected}; found {found}.")
+
+
+def check_estimators(estimators: Mapping[str, Estimator]) -> None:
+    if not isinstance(estimators, Mapping):
+        raise InputError("estimators must be a dict from each estimator's name to the estimator.")
+    for name in check_names("estimators", list(estimators)):
+        check_plugin(f"The estimator '{name}'", estimators[name], "a function (sample, target) -> Estimate")
+
+
+def by_name(estimators: Estimators) -> Mapping[str, Estimator]:
+    if isinstance(estimators, Mapping):
+        return estimators
+    listed = [estimators] if callable(estimators) else list(estimators)
+    names = [one if isinstance(one, str) else getattr(one, "__name__", type(one).__name__) for one in listed]
+    return dict(zip(check_names("estimators (use a dict to name them)", names), listed, strict=True))

@@ -123,7 +123,7 @@ class Sample(Memo):
     @property
     def population_data(self) -> pd.DataFrame:
         """The auxiliary variables of every unit in the population."""
-        return self.frame.units("population_data").reset_index(drop=True).copy()
+        return self.frame.units("sample.population_data").reset_index(drop=True).copy()
 
     @property
     def population_inclusion_probability(self) -> pd.Series | None:

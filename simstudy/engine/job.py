@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
 from simstudy.core.population import Population
 from simstudy.core.replicates import Block, Series
-from simstudy.core.sample import Sample
+from simstudy.core.sample import Sample, Streams
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
-from simstudy.engine.plan import Scenario
+from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.recorder import Recorder, failure_message
 from simstudy.storage.chunks import Layout, encode
 
@@ -72,6 +73,9 @@ class Job:
             )
         return population, sample
 
+    def streams(self, replicate: int) -> Streams:
+        return partial(seeds.estimator_stream, self.seed, self.name, self.population_index, replicate)
+
     def chunk(self, replicates: range) -> Chunk:
         return Chunk(replicates, encode(self.simulate(replicates), self.layout))
 
@@ -82,6 +86,7 @@ class Job:
             times = []
             for replicate in replicates:
                 population, sample = self.draw(replicate)
+                sample.use_streams(self.streams(replicate), name)
                 targets, start = self.targets(population), perf_counter()
                 for target in targets:
                     with suppress(Exception):  # the run has recorded it
@@ -101,7 +106,7 @@ class Job:
             population, sample = self.draw(replicate)
             targets, truth[row] = self._truth(population) if self.scenario.redraw_outcomes else self._fixed_truth
             counts[row] = sample.counts
-            streams = partial(seeds.estimator_stream, self.seed, self.name, self.population_index, replicate)
+            streams = self.streams(replicate)
             for t, target in enumerate(targets):
                 largest[row, t] = sample.y(target).max() if len(sample) else np.nan
                 for slot, (name, estimator) in enumerate(estimators.items(), row * len(series) + t * width):
@@ -117,3 +122,28 @@ class Job:
 
         n = np.column_stack([counts, counts.sum(axis=1)])
         return recorder.block(replicates, series, n, truth.repeat(width, axis=1), largest.repeat(width, axis=1))
+
+
+class Jobs:
+    """Makes a plan's jobs. It keeps the last population, which the next scenario often shares."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._last: tuple[object, int, Population] | None = None
+
+    def make(self, scenario: Scenario, index: int) -> Job:
+        population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes)
+        return Job(replace(scenario, population=population), index, population, self._plan.seed)
+
+    def _population(self, scenario: Scenario, index: int) -> Population:
+        source = scenario.population
+        if isinstance(source, Population):
+            return source
+        if self._last is None or self._last[0] is not source or self._last[1] != index:
+            self._last = None
+            with threadpool_limits(1):
+                population = source(seeds.population_stream(self._plan.population_seed, index))
+            if not isinstance(population, Population):
+                raise InputError(f"The population function returned {type(population).__name__}, not a Population.")
+            self._last = (source, index, population)
+        return self._last[2]

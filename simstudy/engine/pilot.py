@@ -2,8 +2,9 @@
 
 import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
+from time import perf_counter
 
 import pandas as pd
 
@@ -11,16 +12,35 @@ from simstudy.core.arrays import Array
 from simstudy.core.columns import row_number
 from simstudy.core.errors import InputError
 from simstudy.core.families import FAMILIES, check_values
+from simstudy.core.parameters import parts
 from simstudy.core.plugins import Estimator
 from simstudy.core.replicates import Series
+from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.engine.job import Job
+from simstudy.engine.sources import is_users_file
 
 PILOT_REPLICATES = 20
+MAX_ESTIMATES = 200_000  # in a replicate of all scenarios together; summarising takes about 20 kB for each
 
 
-def pilot(job: Job, replications: int) -> None:
-    """Run replicates until every estimator has worked once. This also compiles the kernels, once for all."""
+def check_size(job: Job, earlier: int) -> int:
+    """The estimates in a replicate of this scenario and the earlier ones."""
+    series, areas = len(job.layout.series), len(job.layout.areas)
+    if (count := earlier + series * (areas + 1)) > MAX_ESTIMATES:
+        raise InputError(
+            f"The column '{job.population.area}' has {areas:,} areas, so a replicate would give {count:,} estimates "
+            f"or more, over all estimators, targets and scenarios. The limit is {MAX_ESTIMATES:,}. "
+            "Is it an identifier? If not, split the study."
+        )
+    return count
+
+
+def pilot(job: Job, replications: int) -> float:
+    """Run replicates until every estimator has worked once, and return the seconds that one takes.
+
+    This also compiles the kernels, once for all workers.
+    """
     errors: dict[Series, Exception] = {}
 
     def note(series: Series, error: Exception) -> None:
@@ -36,21 +56,53 @@ def pilot(job: Job, replications: int) -> None:
         failed = {one for one, did in zip(job.layout.series, block.failed[0], strict=True) if did}
         always_failed = [one for one in always_failed if one in failed]
         if not always_failed:
-            return
+            return _timed_trial(job)
     series = always_failed[0]
     message = block.failure[0, job.layout.series.index(series)]
     raise InputError(
         f"{series.estimator} failed for '{series.outcome}' on each of the first {tries} samples of the "
-        f"scenario '{job.name}'.\n{message}{_place(errors[series]) if series in errors else ''}"
+        f"scenario '{job.name}'.\n{message}{place_of(errors[series]) if series in errors else ''}"
     ) from errors.get(series)
+
+
+def _timed_trial(job: Job) -> float:
+    """An estimator that changes the sample's arrays would spoil the results of those after it."""
+    start = perf_counter()
+    population, sample = job.draw(1)
+    seconds, before = perf_counter() - start, snapshot(sample)
+    for target in job.targets(population):
+        for name, estimator in job.scenario.estimators.items():
+            sample.use_streams(job.streams(1), name)
+            start = perf_counter()
+            with suppress(Exception):  # the run will record it
+                estimator(sample, target)
+            seconds += perf_counter() - start
+            check_unchanged(sample, before, name)
+    return seconds
+
+
+def check_unchanged(sample: Sample, before: Mapping[str, bytes], estimator: str) -> None:
+    for name in [name for name, values in snapshot(sample).items() if values != before[name]]:
+        raise InputError(f"{estimator} changes its input, {name}, which all estimators share. Have it work on a copy.")
+
+
+def snapshot(sample: Sample) -> dict[str, bytes]:
+    """The content of each array that an estimator can reach and must leave as it is."""
+    arrays = {f"sample.{name}": getattr(sample, name) for name in ("rows", "codes", "counts")}
+    with suppress(InputError):  # a real sample may have no weights
+        arrays |= {"sample.pi": sample.pi, "sample.d": sample.d}
+    outcomes = {f"sample.y of '{name}'": sample.y(Target(name)) for name in sample.outcomes}
+    return {name: values.tobytes() for name, values in {**arrays, **outcomes}.items()}
 
 
 def check_families(
     family: str, estimators: Mapping[str, Estimator], table: pd.DataFrame, values: Mapping[Target, Array]
 ) -> None:
-    """Every unit must suit the study's family, and that of any estimator or its `weights` that has a `family`."""
-    parts = [(f"{name}: ", part) for name, one in estimators.items() for part in (one, getattr(one, "weights", None))]
-    for name, own in [("", family), *((name, getattr(part, "family", None)) for name, part in parts)]:
+    """Every unit must suit the study's family, and that of any estimator or part of one that has a `family`."""
+    own_families = [
+        (f"{name}: ", getattr(part, "family", None)) for name, one in estimators.items() for part in parts(one)
+    ]
+    for name, own in [("", family), *own_families]:
         for target in values if own in FAMILIES else ():
             try:
                 check_values(str(own), target, values[target], partial(row_number, table))
@@ -58,10 +110,9 @@ def check_families(
                 raise InputError(f"{name}{error}") from None
 
 
-def _place(error: Exception) -> str:
+def place_of(error: Exception) -> str:
     """The last line of the user's own code that the error passed through."""
-    ours = str(Path(__file__).parents[1])
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if not frame.filename.startswith(ours) and "-packages" not in frame.filename and Path(frame.filename).exists():
+        if is_users_file(frame.filename):
             return f"\nAt {frame.filename}, line {frame.lineno}: {frame.line}"
     return ""

@@ -1,12 +1,15 @@
 """What to run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
 
 from simstudy.core.errors import InputError, check_choice, check_flag, check_integer, check_names, check_share, unknown
 from simstudy.core.families import FAMILIES
-from simstudy.core.plugins import Estimator, PopulationSource, Sampler
+from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin
 from simstudy.core.population import Population
+from simstudy.core.replicates import Block, Series
 from simstudy.core.target import DEFAULT_LINE, ESTIMANDS, median_share
 
 MAX_REPLICATIONS = 100_000_000
@@ -46,12 +49,9 @@ class Scenario:
     def __post_init__(self) -> None:
         check_names("A scenario's name", [self.name])
         if not isinstance(self.population, Population):
-            _check_plugin("population", self.population, "a Population or a function (rng) -> Population")
-        _check_plugin("sampler", self.sampler, "a function (population, rng) -> Sample")
-        if not isinstance(self.estimators, Mapping):
-            raise InputError("estimators must be a dict from each estimator's name to the estimator.")
-        for name in check_names("estimators", list(self.estimators)):
-            _check_plugin(f"The estimator '{name}'", self.estimators[name], "a function (sample, target) -> Estimate")
+            check_plugin("population", self.population, "a Population or a function (rng) -> Population")
+        check_plugin("sampler", self.sampler, "a function (population, rng) -> Sample")
+        check_estimators(self.estimators)
         if self.area is not None:
             check_names("area", [self.area])
         if self.outcomes is not None:
@@ -64,12 +64,36 @@ class Scenario:
         check_flag("redraw_outcomes", self.redraw_outcomes)
 
 
-def _check_plugin(role: str, plugin: object, expected: str) -> None:
-    if isinstance(plugin, type):
-        raise InputError(f"{role} is the class {plugin.__name__}. Call it, as in {plugin.__name__}(...).")
-    if not callable(plugin):
-        found = repr(plugin) if isinstance(plugin, str | None) else f"a {type(plugin).__name__}"
-        raise InputError(f"{role} must be {expected}; found {found}.")
+class StoppingRule(Protocol):
+    """What the engine needs of a `simstudy.Precision`."""
+
+    def settings(self) -> dict[str, Any]: ...
+
+    def check(self, estimators: Sequence[str], reference: str | None, cv_limit: float | None) -> None: ...
+
+    def is_met(self, error: float) -> bool: ...
+
+    def next_look(self, done: int, error: float) -> int: ...
+
+    def error(
+        self,
+        blocks: Callable[[int], Iterator[Block]],
+        series: Sequence[Series],
+        areas: Sequence[str],
+        reference: str | None,
+        cv_limit: float | None,
+    ) -> float: ...
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The config that a plan came from, if it came from one."""
+
+    config: str | None = None  # resolved; None once Python has changed the plan
+    overrides: Sequence[str] = ()
+    working_folder: Path | None = None
+    experiment: Path | None = None
+    experiment_keys: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +108,16 @@ class Plan:
     populations: int = 1
     reference: str | None = None
     cv_limit: float | None = None
+    precision: StoppingRule | None = None
     n_jobs: int | None = None
+    scheduler: str | None = None
     chunk_size: int | None = None
     store_population: bool = False
+    time_estimators: bool = False
     name: str = "study"
     paper: str | None = None
     added: Sequence[str] = ()
-    config: str | None = None
-    overrides: Sequence[str] = ()
+    origin: Origin = field(default_factory=Origin, repr=False)
 
     def __post_init__(self) -> None:
         check_names("scenarios", [scenario.name for scenario in self.scenarios])
@@ -101,6 +127,11 @@ class Plan:
         check_integer("seed", self.seed, 0)
         check_integer("population_seed", self.population_seed, 0)
         check_flag("store_population", self.store_population)
+        check_flag("time_estimators", self.time_estimators)
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and ":" in self.scheduler):
+            raise InputError(f"scheduler must be an address such as tcp://10.0.0.5:8786; found {self.scheduler!r}.")
+        if self.precision is not None and not hasattr(self.precision, "next_look"):
+            raise InputError(f"precision must be a simstudy.Precision; found {self.precision!r}.")
         if self.cv_limit is not None:
             check_share("cv_limit", self.cv_limit)
         if self.n_jobs not in (None, -1):
@@ -110,5 +141,8 @@ class Plan:
         for scenario in self.scenarios:
             if self.reference is not None and self.reference not in list(scenario.estimators):
                 raise InputError(unknown("reference estimator", self.reference, scenario.estimators))
-            if self.populations > 1 and isinstance(scenario.population, Population):
+            if self.precision is not None:
+                self.precision.check(list(scenario.estimators), self.reference, self.cv_limit)
+            is_fixed = isinstance(scenario.population, Population) or getattr(scenario.population, "is_fixed", False)
+            if self.populations > 1 and is_fixed:
                 raise InputError(f"populations={self.populations} needs a generated population, and this one is fixed.")

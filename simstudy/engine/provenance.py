@@ -1,21 +1,27 @@
-"""What a reader needs in order to know what was run."""
+"""What a reader needs in order to know what was run, and what must be the same for a run to go on."""
 
 import dataclasses
 import functools
-import hashlib
+import os
 import platform
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from simstudy.core.parameters import parameters
 from simstudy.core.target import POVERTY_ESTIMANDS
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, Scenario
+from simstudy.engine.sources import input_hashes, source_hashes
 from simstudy.storage.manifest import Manifest, ScenarioRecord
 
 _PACKAGES = ("simstudy", "numpy", "scipy", "pandas", "numba", "formulaic", "pyarrow", "joblib")
+_FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision")
 
 
 def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
@@ -34,12 +40,13 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
     )
 
 
-def new_manifest(plan: Plan, records: Sequence[ScenarioRecord]) -> Manifest:
-    files = {file for scenario in plan.scenarios for file in _files(scenario.population)}
+def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) -> Manifest:
+    plugins = [plugin for one in plan.scenarios for plugin in (one.population, one.sampler, *one.estimators.values())]
+    origin = plan.origin
     return Manifest(
         name=plan.name,
         paper=plan.paper,
-        overrides=list(plan.overrides),
+        overrides=list(origin.overrides),
         replications=int(plan.replications),
         populations=int(plan.populations),
         seed=int(plan.seed),
@@ -48,43 +55,70 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord]) -> Manifest:
         cv_limit=plan.cv_limit,
         added=list(plan.added),
         scenarios=list(records),
-        versions={"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
-        input_hashes={str(file): _sha256(file) for file in sorted(files)},
+        versions=versions(),
+        input_hashes=input_hashes(plugins),
+        source_hashes=source_hashes(plugins),
+        working_folder=seen_from(folder, origin.working_folder),
+        experiment=seen_from(folder, origin.experiment),
+        experiment_keys=dict(origin.experiment_keys),
+        precision=None if plan.precision is None else plan.precision.settings(),
     )
 
 
+def seen_from(folder: Path, path: Path | None) -> str | None:
+    """A relative path, so that a project can be moved whole."""
+    with suppress(ValueError):  # on another drive
+        return None if path is None else Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    return str(path)
+
+
+def changes(old: Manifest, new: Manifest) -> Iterator[str]:
+    """Each difference that could change a replicate or its meaning."""
+    yield from differences("", *({key: getattr(one, key) for key in _FIXED_SETTINGS} for one in (old, new)))
+    before, now = ([record.name for record in one.scenarios] for one in (old, new))
+    if before != now:
+        yield f"The scenarios were {before}, and are now {now}."
+    for first, second in zip(old.scenarios, new.scenarios, strict=True) if before == now else ():
+        values = [
+            {**vars(one), **{f"the estimator {name}": text for name, text in one.estimators.items()}}
+            | {"estimators": list(one.estimators), "note": None}
+            for one in (first, second)
+        ]
+        yield from differences(f"In the scenario '{first.name}', " * (len(now) > 1), *values)
+    for what, key in (("The content of", "input_hashes"), ("The source of", "source_hashes")):
+        first_hashes, second_hashes = getattr(old, key), getattr(new, key)
+        for name in first_hashes:
+            if second_hashes.get(name, first_hashes[name]) != first_hashes[name]:
+                yield f"{what} {name} has changed."
+
+
+def differences(place: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for key in {**old, **new}:
+        if old.get(key) != new.get(key):
+            yield f"{place}{key} was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}."
+
+
 def describe(plugin: object) -> str:
-    """A plugin's name and parameters, the same in every process."""
+    """A plugin's name and parameters, the same in every process and from any working folder."""
     if isinstance(plugin, pd.DataFrame):
         return f"<table of {len(plugin):,} rows>"
     if isinstance(plugin, functools.partial):
         name = describe(plugin.func)
     elif dataclasses.is_dataclass(plugin):
         name = type(plugin).__name__
+    elif callable(plugin):
+        return getattr(plugin, "__qualname__", type(plugin).__name__)
     else:
-        return getattr(plugin, "__qualname__", type(plugin).__name__) if callable(plugin) else repr(plugin)
-    return f"{name}({', '.join(f'{key}={describe(value)}' for key, value in _parameters(plugin).items())})"
+        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(sorted(plugin, key=repr) if isinstance(plugin, set) else plugin))
+    given = {
+        key: Path(value).name if isinstance(value, Path) or (key == "path" and isinstance(value, str)) else value
+        for key, value in parameters(plugin).items()
+    }
+    return f"{name}({', '.join(f'{key}={describe(value)}' for key, value in given.items())})"
 
 
-def _parameters(plugin: object) -> dict[str, object]:
-    if isinstance(plugin, functools.partial):
-        return plugin.keywords
-    if dataclasses.is_dataclass(plugin):
-        return {field.name: getattr(plugin, field.name) for field in dataclasses.fields(plugin) if field.repr}
-    return {}
-
-
-def _files(plugin: object) -> Iterator[Path]:
-    """The files among a plugin's parameters: any `Path`, and text under the name `path`."""
-    for key, value in _parameters(plugin).items():
-        is_path = isinstance(value, Path) or (key == "path" and isinstance(value, str))
-        if is_path and (file := Path(str(value)).expanduser()).is_file():
-            yield file
-
-
-def _sha256(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
 
 
 def _version(package: str) -> str:

@@ -1,104 +1,158 @@
-"""From a plan to a folder of replicates."""
+"""From a plan to a folder of replicates: starts a run, or takes one up again."""
 
-import math
+import logging
+import shlex
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from simstudy.core.errors import InputError
-from simstudy.core.population import Population
-from simstudy.core.target import Target
-from simstudy.engine.job import Job
-from simstudy.engine.pilot import pilot
-from simstudy.engine.plan import Plan, Scenario
+from simstudy.core.errors import InputError, RunStopped
+from simstudy.core.extras import import_extra
+from simstudy.engine.filling import Filler
+from simstudy.engine.job import Job, Jobs
+from simstudy.engine.pilot import check_size, pilot
+from simstudy.engine.plan import Plan
 from simstudy.engine.progress import show_progress
-from simstudy.engine.provenance import new_manifest, scenario_record
-from simstudy.engine.seeds import population_stream
-from simstudy.engine.workers import check_portable, run_chunks, worker_count
+from simstudy.engine.provenance import changes, new_manifest, scenario_record
+from simstudy.engine.shipping import check_portable
+from simstudy.engine.workers import Processes, Workers, worker_count
 from simstudy.storage.folder import RunFolder
+from simstudy.storage.manifest import Manifest
+from simstudy.storage.output import Output
 
-_CHUNK_REPLICATES = 250
-_CHUNK_ROWS = 100_000
+log = logging.getLogger("simstudy")
 
-
-class Jobs:
-    """Makes a plan's jobs. It keeps the last population, which the next scenario often shares."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._last: tuple[object, int, Population] | None = None
-
-    def make(self, scenario: Scenario, index: int) -> Job:
-        population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes)
-        return Job(replace(scenario, population=population), index, population, self._plan.seed)
-
-    def _population(self, scenario: Scenario, index: int) -> Population:
-        source = scenario.population
-        if isinstance(source, Population):
-            return source
-        if self._last is None or self._last[0] is not source or self._last[1] != index:
-            self._last = None
-            with threadpool_limits(1):
-                population = source(population_stream(self._plan.population_seed, index))
-            if not isinstance(population, Population):
-                raise InputError(f"The population function returned {type(population).__name__}, not a Population.")
-            self._last = (source, index, population)
-        return self._last[2]
+_WORTH_WORKERS = 3.0  # seconds; less work is done before they would have started
+_TIMED_REPLICATES = 20
 
 
-def execute(plan: Plan, path: Path, overwrite: bool, progress: bool) -> RunFolder:
+class _Checked(NamedTuple):
+    manifest: Manifest
+    jobs: Jobs
+    seconds: dict[str, float]  # for a replicate of each scenario
+
+
+def start_run(plan: Plan, path: Path, overwrite: bool, progress: bool) -> RunFolder:
     """Check every scenario, and only then touch the folder."""
-    RunFolder.check_free(path, overwrite)
-    started, clock = datetime.now(UTC), monotonic()
-    jobs, n_workers, records = Jobs(plan), worker_count(plan.n_jobs), []
-    for scenario in plan.scenarios:
-        job = jobs.make(scenario, 1)
-        with threadpool_limits(1):
-            pilot(job, plan.replications)
-        if n_workers > 1:
-            check_portable(job)
-        records.append(scenario_record(scenario, job))
-
-    folder = RunFolder.create(path, new_manifest(plan, records), overwrite)
-    if plan.config:
-        folder.write("config.yaml", plan.config)
-    with show_progress(plan.replications * plan.populations * len(plan.scenarios), progress) as advance:
-        for index in range(1, plan.populations + 1):
-            for scenario in plan.scenarios:
-                job = jobs.make(scenario, index)
-                folder.write_table(job.name, index, "areas", _areas(job.population))
-                if plan.store_population and index == 1:
-                    folder.write_table(job.name, index, "units", job.population.data)
-                for chunk in run_chunks(job, _chunks(plan, job, n_workers), n_workers):
-                    folder.write_chunk(job.name, index, chunk.replicates, chunk.parquet)
-                    advance(len(chunk.replicates))
-    folder.manifest.timings = {
-        "started": started.isoformat(timespec="seconds"),
-        "seconds": round(monotonic() - clock, 3),
-        "n_jobs": int(n_workers),
-    }
-    folder.save_manifest()
+    Output(path).check_free(overwrite)
+    clock, checked = monotonic(), _check(plan, path)
+    folder = RunFolder(path, checked.manifest)
+    with _workers(plan, checked) as workers, folder.emptied(overwrite):
+        folder.manifest.timings["started"] = datetime.now(UTC).isoformat(timespec="seconds")
+        folder.save_manifest()
+        _fill(plan, folder, checked, workers, clock, progress)
     return folder
 
 
-def _chunks(plan: Plan, job: Job, n_workers: int) -> list[range]:
-    """Enough chunks to keep the workers evenly busy, each small enough to hold in memory."""
-    rows = len(job.layout.series) * (len(job.layout.areas) + 1)
-    even = math.ceil(plan.replications / (8 * n_workers))
-    size = plan.chunk_size or max(1, min(even, _CHUNK_REPLICATES, _CHUNK_ROWS // rows))
-    stop = plan.replications + 1
-    return [range(first, min(first + size, stop)) for first in range(1, stop, size)]
+def resume_run(plan: Plan, path: Path, progress: bool) -> RunFolder:
+    """Compute the replicates that the folder lacks. `plan` may ask for more replicates or populations than before."""
+    with RunFolder.open(path).locked():
+        clock, folder = monotonic(), RunFolder.open(path)
+        old = folder.manifest
+        for key in ("replications", "populations"):
+            if getattr(plan, key) < getattr(old, key):
+                raise InputError(f"{key} is {getattr(old, key):,} in this run. Resuming can raise it, not lower it.")
+        checked = _check(plan, path)
+        refuse_changes(list(changes(old, checked.manifest)))
+        for file in folder.damaged_chunks():
+            log.info("%s is damaged, and will be computed again.", file)
+            file.unlink()
+        for scenario in plan.scenarios:
+            _check_repeats(checked.jobs.make(scenario, 1), folder)
+        with _workers(plan, checked) as workers:
+            folder.remove_report(old.report_files)
+            old.replications, old.populations = checked.manifest.replications, checked.manifest.populations
+            old.stops, old.report_files = [], []
+            _fill(plan, folder, checked, workers, clock - old.timings.get("seconds", 0), progress)
+    return folder
 
 
-def _areas(population: Population) -> pd.DataFrame:
-    """Each area's size, and its means of the numeric auxiliary variables and of the outcomes."""
-    frame = population.frame
-    means = frame.means.assign(**{y: population.true_means(Target(y))[:-1] for y in population.outcomes})
-    table = means.rename(columns=lambda name: f"mean {name}")
-    table.insert(0, "N", frame.sizes.astype(np.int64))
-    return table.set_axis(pd.Index([str(label) for label in frame.labels], name="area"))
+def refuse_changes(found: list[str]) -> None:
+    if found:
+        lines = [*(line[:400] for line in found[:5]), *[f"There are {len(found) - 5} more."] * (len(found) > 5)]
+        raise InputError("\n  ".join(["The run cannot be resumed, because its study has changed.", *lines]))
+
+
+def _check(plan: Plan, path: Path) -> _Checked:
+    jobs, records, seconds, milliseconds, cells = Jobs(plan), [], {}, {}, 0
+    for scenario in plan.scenarios:
+        job = jobs.make(scenario, 1)
+        cells = check_size(job, cells)
+        with threadpool_limits(1):
+            seconds[job.name] = pilot(job, plan.replications)
+            if plan.time_estimators:
+                milliseconds[job.name] = job.milliseconds(range(1, min(plan.replications, _TIMED_REPLICATES) + 1))
+        if worker_count(plan.n_jobs) > 1 or plan.scheduler:
+            check_portable(job)
+        records.append(scenario_record(scenario, job))
+    return _Checked(replace(new_manifest(plan, records, path), milliseconds=milliseconds), jobs, seconds)
+
+
+def _check_repeats(job: Job, folder: RunFolder) -> None:
+    """What no hash shows, such as a changed library or a plugin's unseeded randomness, shows in a replicate."""
+    if not (stored := folder.chunks(job.name, 1)):
+        return
+    old = folder.read_chunk(job.name, *stored[0], len(job.layout.areas))[:1]
+    with threadpool_limits(1):
+        new = job.simulate(stored[0][0][:1])
+    same = [np.isclose(getattr(old, x), getattr(new, x), 1e-7, 0, True) for x in ("truth", "estimate", "mse")]
+    if names := {job.layout.series[s].estimator: None for s in np.flatnonzero(~np.all(same, axis=(0, 1, 3))).tolist()}:
+        refuse_changes(
+            [
+                f"{', '.join(names)} no longer gives the stored replicate {old.replicate[0]} of '{job.name}'.",
+                "Some code or data has changed, or a plugin is random and does not use the rng that it is given.",
+            ]
+        )
+
+
+@contextmanager
+def _workers(plan: Plan, checked: _Checked) -> Iterator[Workers]:
+    work = sum(checked.seconds.values()) * plan.replications * plan.populations
+    if plan.scheduler is not None:
+        import_extra("distributed", "distributed", "scheduler")
+        from simstudy.engine.cluster import connect
+
+        with connect(plan.scheduler) as cluster:
+            yield cluster
+    elif worker_count(plan.n_jobs) == 1 or (plan.n_jobs is None and work < _WORTH_WORKERS):
+        yield Workers()
+    else:
+        with tempfile.TemporaryDirectory(prefix="simstudy-", ignore_cleanup_errors=True) as scratch:
+            yield Processes(worker_count(plan.n_jobs), Path(scratch))
+
+
+def _fill(plan: Plan, folder: RunFolder, checked: _Checked, workers: Workers, clock: float, progress: bool) -> None:
+    total = plan.replications * plan.populations * len(plan.scenarios)
+    with resumable(plan, folder.path), show_progress(total, progress) as advance:
+        if plan.origin.config:
+            folder.write("config.yaml", plan.origin.config)
+        folder.save_manifest()
+        for index in range(1, plan.populations + 1):
+            for scenario in plan.scenarios:
+                job = checked.jobs.make(scenario, index)
+                Filler(plan, folder, job, workers, checked.seconds[job.name], advance).fill()
+        folder.manifest.timings.update(seconds=round(monotonic() - clock, 3), n_jobs=int(workers.count))
+        folder.save_manifest()
+
+
+@contextmanager
+def resumable(plan: Plan, path: Path) -> Iterator[None]:
+    """Whatever ends the work, say how to go on."""
+    try:
+        try:
+            yield
+        except (OSError, MemoryError) as error:
+            raise RunStopped(f"The run cannot go on: {str(error) or 'out of memory'}.") from error
+    except BaseException as error:
+        how = f"simstudy resume {shlex.quote(str(path))}" if plan.origin.config else "run(..., resume=True)"
+        if not isinstance(error, InputError):
+            error.add_note(f"Finished replicates are kept. Go on with: {how}")
+        raise

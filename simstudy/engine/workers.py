@@ -1,56 +1,138 @@
-"""Runs a job's chunks, here or in worker processes. BLAS has one thread in either, so results agree."""
+"""Runs a job's chunks, here or in other processes. BLAS has one thread in either, so results agree."""
 
+import mmap
+import os
 import pickle
+import shutil
+import signal
 import sys
-import tempfile
+import threading
+import time
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
-import cloudpickle
 import joblib
+from joblib.externals.loky.process_executor import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
-from simstudy.core.errors import InputError
+from simstudy.core.errors import RunStopped
 from simstudy.engine.job import Chunk, Job
+from simstudy.engine.shipping import Parcel, pack_population, pack_scenario, unpack_job
+
+_ALIGNMENT = 64  # bytes
 
 
 def worker_count(n_jobs: int | None) -> int:
     return joblib.cpu_count() if n_jobs is None or n_jobs == -1 else n_jobs
 
 
-def check_portable(job: Job) -> None:
-    for name, plugin in {"The sampler": job.scenario.sampler, **job.scenario.estimators}.items():
-        try:
-            cloudpickle.dumps(plugin)
-        except Exception as error:
-            raise InputError(f"{name} cannot be sent to a worker process ({error}). Use n_jobs=1.") from error
+class Workers:
+    """This process alone."""
 
+    count = 1
 
-def run_chunks(job: Job, chunks: Sequence[range], n_workers: int) -> Iterator[Chunk]:
-    """The chunks, in the order in which they finish."""
-    if n_workers == 1 or len(chunks) == 1:
+    def run(self, job: Job, chunks: Sequence[range]) -> Iterator[Chunk]:
+        """The chunks, in the order in which they finish."""
         with threadpool_limits(1):
             yield from map(job.chunk, chunks)
-        return
-    with tempfile.TemporaryDirectory(prefix="simstudy-") as scratch:
-        # Each worker reads the population once, instead of receiving it with every chunk.
-        file = Path(scratch) / "job.pickle"
+
+
+class Remote(Workers):
+    """Other processes, which get each population once, and each scenario once."""
+
+    def __init__(self) -> None:
+        self._job: Job | None = None
+        self._addresses: dict[str, Any] = {}
+
+    def run(self, job: Job, chunks: Sequence[range]) -> Iterator[Chunk]:
+        if self._job is None or self._job.population.frame is not job.population.frame:
+            self._addresses["population"] = self._send("population", pack_population(job))
+        if self._job is not job:
+            self._addresses["scenario"], self._job = self._send("scenario", pack_scenario(job)), job
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*tasks (which were|have been)")  # joblib's, after an early stop
+            yield from self._map(self._addresses["population"], self._addresses["scenario"], chunks)
+
+    def _send(self, role: str, parcel: Parcel) -> Any:
+        """Replace the parcel of this role, and return where a worker finds it."""
+        raise NotImplementedError
+
+    def _map(self, population: Any, scenario: Any, chunks: Sequence[range]) -> Iterator[Chunk]:
+        raise NotImplementedError
+
+
+class Processes(Remote):
+    """Processes on this machine. They map a parcel's file into memory, and so share one copy of the population."""
+
+    def __init__(self, count: int, scratch: Path) -> None:
+        super().__init__()
+        self.count, self._scratch, self._sent = count, scratch, 0
+
+    def _send(self, role: str, parcel: Parcel) -> Path:
+        if role in self._addresses and os.name == "posix":  # elsewhere, a mapped file cannot be removed
+            self._addresses[role].unlink()
+        self._sent += 1
+        file = self._scratch / f"{self._sent}.parcel"
         with file.open("wb") as stream:
-            pickle.dump(sys.path, stream)
-            cloudpickle.dump(job, stream)
-        with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
-            parallel = joblib.Parallel(n_workers, return_as="generator_unordered", batch_size=1)
-        yield from parallel(joblib.delayed(_run)(file, replicates) for replicates in chunks)
+            pickle.dump((sys.path, parcel.content, [buffer.nbytes for buffer in parcel.buffers]), stream)
+            for buffer in parcel.buffers:
+                stream.write(bytes(-stream.tell() % _ALIGNMENT))
+                stream.write(buffer)
+        return file
+
+    def _map(self, population: Path, scenario: Path, chunks: Sequence[range]) -> Iterator[Chunk]:
+        with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(),)):
+            parallel = joblib.Parallel(self.count, return_as="generator_unordered", batch_size=1)
+        try:
+            yield from parallel(joblib.delayed(_run)(population, scenario, replicates) for replicates in chunks)
+        except BrokenProcessPool as error:
+            raise RunStopped("A worker process died. It may have run out of memory, or crashed.") from error
+
+
+_scratch_in_use: set[Path] = set()
+
+
+def _serve(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.3)
+        for folder in _scratch_in_use:
+            shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _open(file: Path) -> Parcel:
+    _scratch_in_use.add(file.parent)
+    with file.open("rb") as stream:
+        # A worker that outlived an earlier run does not know where this run's plugins lie.
+        sys.path[:], content, sizes = pickle.load(stream)
+        mapped, start = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY)), stream.tell()
+    buffers = []
+    for size in sizes:
+        start += -start % _ALIGNMENT
+        buffers.append(mapped[start : start + size])
+        start += size
+    return Parcel(content, buffers)
 
 
 @lru_cache(maxsize=1)
-def _load(file: Path) -> Job:
-    with file.open("rb") as stream:
-        # A worker that outlived an earlier run does not know where this run's plugins lie.
-        sys.path[:] = pickle.load(stream)
-        return pickle.load(stream)
+def _population(file: Path) -> Any:
+    return _open(file).unpack()
 
 
-def _run(file: Path, replicates: range) -> Chunk:
-    return _load(file).chunk(replicates)
+@lru_cache(maxsize=1)
+def _job(population: Path, scenario: Path) -> Job:
+    return unpack_job(_population(population), _open(scenario))
+
+
+def _run(population: Path, scenario: Path, replicates: range) -> Chunk:
+    return _job(population, scenario).chunk(replicates)

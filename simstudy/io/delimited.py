@@ -3,15 +3,18 @@
 import codecs
 import csv
 import io
-import itertools
+import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from simstudy.core.errors import InputError
+from simstudy.io.headers import HEADER_WITHIN, below_header, header_score
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MARKS = {
@@ -21,7 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_HEADER_WITHIN = 50  # lines
+_LARGE = 1_000_000  # bytes
 
 
 class Delimited(NamedTuple):
@@ -30,46 +33,59 @@ class Delimited(NamedTuple):
     description: str
 
 
-def fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
-
-
-def read_delimited(content: bytes, wanted: Sequence[str], encoding: str | None, path: str) -> Delimited:
-    text, encoding = _decode(content, encoding, path)
+def read_delimited(content: bytes, wanted: Sequence[str], encoding: str | None, path: str, key: str) -> Delimited:
+    text, encoding = _decode(content, encoding, path, key)
     text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"'{path}' is empty.")
     if "\0" in text:
-        raise InputError(f"'{path}' is not a text file, or is damaged: it holds a NUL byte.")
-    separator, skipped = _find_header(text, wanted)
+        raise InputError(f"'{path}' is not a table that simstudy reads, or is damaged: it holds a NUL byte.")
+    separator, skipped, width = _find_header(text, wanted)
     # Blank lines stand in for the title, so that the parser's messages count the file's own lines.
-    body = "\n" * skipped + text.split("\n", skipped)[-1]
+    body = ("\n" * skipped + text.split("\n", skipped)[-1]).encode()
+    del text
+    rows = _regular_rows(body, separator, width)
+    rows = _any_rows(body, separator, path) if rows is None else rows
+    cells = below_header(rows.apply(lambda column: column.str.strip()), path).reset_index(drop=True)
+    where = f", header on line {skipped + 1}" if skipped else ""
+    return Delimited(cells, separator, f"{encoding}, {_SEPARATORS[separator]}{where}")
+
+
+def _regular_rows(body: bytes, separator: str, width: int) -> pd.DataFrame | None:
+    """A large file in a fraction of the time and memory, if it is plainly quoted and its rows are of one length."""
+    if len(body) < _LARGE or b' "' in body or body.count(b'"') % 2:
+        return None
+    names = list(map(str, range(width)))
+    try:
+        return arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).to_pandas()
+    except pa.ArrowInvalid:
+        return None
+
+
+def _any_rows(body: bytes, separator: str, path: str) -> pd.DataFrame:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            rows = pd.read_csv(
-                io.StringIO(body),
+            return pd.read_csv(
+                io.BytesIO(body),
                 sep=separator,
                 header=None,
                 dtype=str,
                 na_filter=False,
                 skipinitialspace=True,
-            )
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+                low_memory=False,
+            ).fillna("")
+    except (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError) as error:
         reason = str(error).strip().removeprefix("Error tokenizing data. C error: ")
         raise InputError(f"Cannot read '{path}' as a table separated by {_SEPARATORS[separator]}: {reason}.") from None
-    rows = rows.fillna("").apply(lambda column: column.str.strip())
-    filled = rows != ""
-    rows = rows.loc[filled.any(axis=1), filled.any(axis=0)]
-    if rows.empty:
-        raise InputError(f"'{path}' is empty.")
-    header = [name or f"column {i}" for i, name in enumerate(rows.iloc[0], 1)]
-    cells = rows.iloc[1:].set_axis(header, axis=1).reset_index(drop=True)
-    where = f", header on line {skipped + 1}" if skipped else ""
-    return Delimited(cells, separator, f"{encoding}, {_SEPARATORS[separator]}{where}")
 
 
-def _decode(content: bytes, encoding: str | None, path: str) -> tuple[str, str]:
+def _decode(content: bytes, encoding: str | None, path: str, key: str) -> tuple[str, str]:
     """The text, and how it was decoded."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if not (marked or encoding) and content[:200].count(0) > len(content[:200]) / 8:
@@ -81,21 +97,25 @@ def _decode(content: bytes, encoding: str | None, path: str) -> tuple[str, str]:
         except UnicodeError:
             continue
         except LookupError:
-            raise InputError(f"population.encoding: '{name}' is not an encoding. Try utf-8 or cp1252.") from None
-        guessed = name == "cp1252" and not declared
-        return text, "not UTF-8, so taken as cp1252; population.encoding names another" if guessed else name
-    raise InputError(f"'{path}' is not {declared or 'UTF-8'} text. Name its encoding with population.encoding.")
+            raise InputError(f"{key}.encoding: '{name}' is not an encoding. Try utf-8 or cp1252.") from None
+        if declared or name == "utf-8":
+            return text, name
+        if garbled := re.search("[\xc0-\xff]{4,}", text):  # as other scripts look in the Western code page
+            raise InputError(
+                f"'{path}' is not UTF-8, and as cp1252 it has '{garbled[0][:12]}'. "
+                f"Name its encoding, as in {key}.encoding=cp1251."
+            )
+        return text, f"not UTF-8, so taken as cp1252; {key}.encoding names another"
+    raise InputError(f"'{path}' is not {declared or 'UTF-8'} text. Name its encoding with {key}.encoding.")
 
 
-def _find_header(text: str, wanted: Sequence[str]) -> tuple[str, int]:
-    """The separator and line that show most of the wanted names; failing that, the most fields."""
-    names = {fold(name) for name in wanted}
+def _find_header(text: str, wanted: Sequence[str]) -> tuple[str, int, int]:
+    """The separator, the number of lines above the header, and its number of fields."""
     candidates = []
-    for number, line in enumerate(itertools.islice(io.StringIO(text[:1_000_000]), _HEADER_WITHIN)):
+    for number, line in enumerate(text[:_LARGE].split("\n")[:HEADER_WITHIN]):
         for separator in _SEPARATORS:
             row = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
-            fields = [fold(field) for field in row if field.strip()]
-            found = len(names.intersection(fields))
-            candidates.append((found, 0 if found else len(fields), -number, len(fields), separator))
-    _, _, number, _, separator = max(candidates, key=lambda candidate: candidate[:4])
-    return separator, -number
+            filled = sum(bool(field.strip()) for field in row)
+            found, fields = header_score(row, wanted)
+            candidates.append(((found, filled > 1, fields, -number, filled), (separator, number, len(row))))
+    return max(candidates, key=lambda candidate: candidate[0])[1]

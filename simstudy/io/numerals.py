@@ -4,53 +4,44 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from simstudy.core.errors import InputError
 
-_MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", ".")
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", ".")
 _SPACES = " '’\u00a0\u202f"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the thousands separator
 
 
 def _pattern(mark: str, thousands: str) -> str:
     whole = f"[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+"
+    whole += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (mark == ".")  # lakhs and crores
     return f"[-+−]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
 _PATTERNS = {style: _pattern(*marks) for style, marks in _MARKS.items()}
 
 
-def convert_numbers(
-    cells: pd.DataFrame,
-    labels: Sequence[str],
-    numeric: Sequence[str],
-    decimal: str | None,
-    comma_separated: bool,
-) -> tuple[pd.DataFrame, str]:
-    """The table with its numeric columns converted, and the decimal mark that it uses.
-
-    `labels` stay text, and only an empty one is missing: NA may be an area's name. Other columns of
-    digits with leading zeros stay text too, unless they are listed as `numeric`.
-    """
-    named = list(cells.items())
-    present = [column[column != "" if name in labels else ~column.isin(_MISSING)] for name, column in named]
-    open_columns = [column for column in present if column.name not in labels]
-    decimal = decimal or _decimal_mark(open_columns, comma_separated)
-    converted = []
-    for column in present:
-        fits = column.str.fullmatch(_PATTERNS[decimal])
-        if column.name in numeric and not fits.all():
-            row = fits.index[~fits][0]
-            raise InputError(
-                f"The column '{column.name}' must hold numbers with a decimal {decimal}, "
-                f"but row {row + 1} has '{column[row]}'."
-            )
-        is_code = column.name in labels or (column.name not in numeric and column.str.fullmatch("0[0-9]+").any())
-        converted.append((_parse(column, decimal) if fits.all() and not is_code else column).reindex(cells.index))
-    return pd.concat(converted, axis=1), decimal
+def convert_column(column: pd.Series, decimal: str, is_numeric: bool, key: str) -> pd.Series:
+    """The cells that are not missing, as numbers if they all are. Digits with leading zeros are codes."""
+    fits = column.str.fullmatch(_PATTERNS[decimal])
+    if is_numeric and not fits.all():
+        row = fits.index[~fits][0]
+        raise InputError(
+            f"The column '{column.name}' must hold numbers with a decimal {decimal}, but row {row + 1} has "
+            f"'{column[row]}'. If that stands for a missing value, list it in {key}.na_values."
+        )
+    if not fits.all() or (not is_numeric and column.str.fullmatch("0[0-9]+").any()):
+        return column
+    mark, thousands = _MARKS[decimal]
+    plain = column.str.replace(f"[+{thousands}{_SPACES}]", "", regex=True).str.replace(mark, ".").str.replace("−", "-")
+    values = pd.Series(np.asarray(pa.array(plain, pa.large_string()).cast(pa.float64())), column.index)
+    if not is_numeric and (values.abs() >= 2**53).any() and column.str.isdigit().all():
+        return column  # identifiers, which would lose their last digits
+    return values.rename(str(column.name))
 
 
-def _decimal_mark(columns: list[pd.Series], comma_separated: bool) -> str:
+def decimal_mark(columns: Sequence[pd.Series], comma_separated: bool, key: str) -> str:
     """Settled by the numbers that can be read in one way only. `1,234` alone settles nothing."""
     votes = dict.fromkeys(_MARKS, 0)
     doubtful = None
@@ -66,14 +57,13 @@ def _decimal_mark(columns: list[pd.Series], comma_separated: bool) -> str:
     if doubtful and not any(votes.values()):
         raise InputError(
             f"{doubtful} may have a decimal mark or a thousands separator. "
-            "Set population.decimal=point or population.decimal=comma."
+            f"Set {key}.decimal=point or {key}.decimal=comma."
         )
     return max(votes, key=votes.__getitem__)
 
 
-def _parse(column: pd.Series, decimal: str) -> pd.Series:
-    mark, thousands = _MARKS[decimal]
-    plain = column.str.replace(f"[{thousands}{_SPACES}]", "", regex=True).str.replace(mark, ".").str.replace("−", "-")
-    values = plain.astype(np.float64)
-    whole = (values == values.round()).all() and (values.abs() < 2**53).all()
-    return values.astype(np.int64) if whole else values
+def as_text(values: pd.Series) -> pd.Series:
+    """Labels of any type as text, with 7.0 as '7'. A missing one is empty."""
+    codes, distinct = pd.factorize(values)
+    texts = [str(int(x)) if isinstance(x, float) and x.is_integer() else str(x).strip() for x in distinct.tolist()]
+    return pd.Series(pd.array([*texts, ""], dtype=str).take(codes), values.index, name=values.name, dtype=str)

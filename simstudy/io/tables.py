@@ -1,84 +1,127 @@
 """A user's table, from a file or a DataFrame."""
 
-import gzip
-import io
 import logging
-import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
+import numpy as np
 import pandas as pd
 
-from simstudy.core.errors import InputError, check_choice, unknown
-from simstudy.io.delimited import fold, read_delimited
-from simstudy.io.numerals import convert_numbers
+from simstudy.core.columns import FILE_ROW, first_rows
+from simstudy.core.errors import InputError, check_choice, check_flag, listing
+from simstudy.io.cleaning import clean_columns, without_total_row
+from simstudy.io.formats import Raw, Request, read_file
+from simstudy.io.headers import renamed
 
 log = logging.getLogger("simstudy")
 
-_OTHER_FORMATS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"$FL2", b"<stata_dta>", b"RDX", b"%PDF")
 
+@dataclass(frozen=True, eq=False)
+class TableFile:
+    """A table, and how to read it.
 
-def read_table(
-    source: str | Path | pd.DataFrame,
-    labels: Sequence[str],
-    numeric: Sequence[str],
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> pd.DataFrame:
-    """Read delimited text (gzipped or not) or Parquet.
-
-    The table must have the columns `labels`, which stay as they are spelt, and `numeric`. A header that
-    differs from one of these names only in letter case or spacing is renamed to it.
+    Args:
+        path: A DataFrame, or a file: delimited text (gzipped or not), Parquet, Excel, Stata, SPSS, SAS or R data.
+        encoding: Of text that is neither UTF-8, UTF-16 nor Western European.
+        decimal: "point" or "comma", where the numbers leave it open.
+        sheet: The sheet of a workbook, or the data frame in an R file, where several would do.
+        na_values: Further codes for a missing value, such as -99.
+        drop_missing: Whether to drop the rows that lack a value in a used column, instead of refusing them.
+        rename: A new name for some columns.
+        labels: Columns to keep as text, so that digits are categories and "NA" is a name.
+        columns: Columns that count as used, besides those that the design and the estimators' formulas name.
     """
-    if decimal is not None:
-        check_choice("population.decimal", decimal, ("point", "comma"))
-    wanted = [*labels, *numeric]
-    if isinstance(source, pd.DataFrame):
-        return _with_columns(source.reset_index(drop=True), wanted, "the table")
-    path = Path(str(source)).expanduser()
-    content = _content(path)
-    if content.startswith(b"PAR1"):
-        table, how = _with_columns(_read_parquet(content, path), wanted, f"'{path}'"), "Parquet"
-    else:
-        text = read_delimited(content, wanted, encoding, str(path))
-        cells = _with_columns(text.cells, wanted, f"'{path}'")
-        table, decimal = convert_numbers(cells, labels, numeric, decimal, text.separator == ",")
-        how = f"{text.description}, decimal {decimal}"
-    if table.empty:
-        raise InputError(f"'{path}' has a header and no rows.")
-    log.info("Read %s: %s rows, %d columns (%s).", path, f"{len(table):,}", table.shape[1], how)
-    return table
 
+    path: str | Path | pd.DataFrame
+    _: KW_ONLY
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    na_values: Sequence[str | float] = ()
+    drop_missing: bool = False
+    rename: Mapping[str, str] = field(default_factory=dict)
+    labels: Sequence[str] = ()
+    columns: Sequence[str] = ()
 
-def _content(path: Path) -> bytes:
-    try:
-        content = path.read_bytes()
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except FileNotFoundError:
-        nearby = sorted(str(other) for other in path.parent.glob(f"*{path.suffix}"))
-        raise InputError(unknown("file", path, nearby)) from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"Cannot read '{path}': {error}") from None
-    if content.startswith(_OTHER_FORMATS):
-        raise InputError(f"'{path}' is neither delimited text nor Parquet. Save it as CSV.")
-    return content
+    def __post_init__(self) -> None:
+        if not isinstance(self.path, str | Path | pd.DataFrame) or (isinstance(self.path, str) and not self.path):
+            raise InputError(f"path must name a file; found {self.path!r}.")
+        if self.decimal is not None:
+            check_choice("decimal mark", self.decimal, ("point", "comma"))
+        check_flag("drop_missing", self.drop_missing)
+        if not isinstance(self.rename, Mapping):
+            raise InputError(f"rename must map old names to new ones, as in {{OLD:NEW}}; found {self.rename!r}.")
+        for name in ("na_values", "labels", "columns"):
+            given = getattr(self, name)
+            listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+            object.__setattr__(self, name, tuple(str(one) for one in listed if one is not None))
 
+    def using(self, names: Iterable[str]) -> Self:
+        return replace(self, columns=tuple(sorted({*self.columns, *names})))
 
-def _read_parquet(content: bytes, path: Path) -> pd.DataFrame:
-    try:
-        table = pd.read_parquet(io.BytesIO(content))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read '{path}' as Parquet: {error}") from None
-    return table.reset_index(drop=table.index.names == [None])
+    def read(self, labels: Sequence[str], numeric: Sequence[str], key: str = "population") -> pd.DataFrame:
+        """The table must have the columns `labels`, which stay text, and `numeric`. Its index numbers the rows.
 
+        A header that differs from a used name only in letter case or spacing is renamed to it.
+        """
+        labels = [*labels, *self.labels]
+        wanted = list(dict.fromkeys([*labels, *numeric, *self.columns]))
+        if isinstance(self.path, pd.DataFrame):
+            raw, where = Raw(self.path, ""), f"the {key}"
+        else:
+            path, sheet = Path(self.path).expanduser(), None if self.sheet is None else str(self.sheet)
+            raw = read_file(Request(path, [*wanted, *map(str, self.rename)], self.encoding, sheet, key))
+            where = f"'{path}'"
+        table = raw.table.reset_index(drop=raw.table.index.names in ([None], [FILE_ROW])).rename(columns=str)
+        if table.empty:
+            raise InputError(f"There are no rows in {where}.")
+        names = self._names(table.iloc[:0], wanted, [*labels, *numeric], where)
+        raw = replace(
+            raw,
+            table=table.set_axis(names, axis=1),
+            value_labels={new: raw.value_labels.get(old, {}) for old, new in zip(table.columns, names, strict=True)},
+        )
+        try:
+            table, decimal = clean_columns(raw, labels, numeric, wanted, self.na_values, self.decimal, key)
+        except InputError as error:
+            raise InputError(f"In {where}: {error}") from None
+        table.index = pd.RangeIndex(1, len(table) + 1, name=FILE_ROW)
+        kept = without_total_row(table)
+        if raw.how:
+            how = raw.how + f", decimal {decimal}" * bool(raw.separator)
+            how += ", without its last row of totals" * (len(kept) < len(table))
+            log.info("Read %s: %s rows, %d columns (%s).", self.path, f"{len(kept):,}", kept.shape[1], how)
+        return self._complete(kept, [name for name in wanted if name in names], where, key)
 
-def _with_columns(table: pd.DataFrame, wanted: Sequence[str], where: str) -> pd.DataFrame:
-    for name in wanted:
-        exact = [column for column in table.columns if column == name]
-        matches = exact or [column for column in table.columns if fold(str(column)) == fold(name)]
-        if not matches:
-            raise InputError(f"In {where}: " + unknown("column", name, table.columns))
-        if len(matches) > 1:
-            raise InputError(f"In {where}, {len(matches)} columns are named '{name}'.")
-        table = table.rename(columns={matches[0]: name})
-    return table
+    def _names(self, header: pd.DataFrame, wanted: Sequence[str], required: Sequence[str], where: str) -> list[str]:
+        """Columns that are not used may share a name, and then get a number."""
+        for old in self.rename:
+            header = renamed(header, str(old), str(old), where)
+        header = header.rename(columns={str(old): str(new) for old, new in self.rename.items()})
+        for name in wanted:
+            spelt_alike = [other for other in wanted if other != name and other.casefold() == name.casefold()]
+            if name in header.columns or not set(spelt_alike) & set(header.columns):
+                header = renamed(header, name, name, where, name in required)
+        names = list(header.columns)
+        return [f"{name} ({i + 1})" if names.index(name) < i else name for i, name in enumerate(names)]
+
+    def _complete(self, table: pd.DataFrame, used: Sequence[str], where: str, key: str) -> pd.DataFrame:
+        missing = table[list(used)].isna()
+        lacking = [name for name in used if missing[name].any()]
+        if not lacking:
+            return table
+        if not self.drop_missing:
+            lines = [
+                f"the column '{name}' lacks {missing[name].sum():,} value(s), in {first_rows(table, missing[name])}"
+                for name in lacking[:3]
+            ]
+            raise InputError(f"In {where}, {'; '.join(lines)}.\nTo leave such rows out, set {key}.drop_missing=true.")
+        kept = table[~np.asarray(missing.any(axis=1))]
+        if kept.empty:
+            raise InputError(f"In {where}, every row lacks a value in one of {listing(lacking)}.")
+        note = f"{len(table) - len(kept):,} of the {key}'s {len(table):,} rows were dropped, for lack of"
+        kept.attrs["note"] = f"{note} {listing(lacking)}."
+        log.info(kept.attrs["note"])
+        return kept

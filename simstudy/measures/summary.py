@@ -76,6 +76,7 @@ class Summary:
         reference: str | None = None,
         cv_limit: float | None = None,
         scenario: str = "",
+        only: str | None = None,
     ) -> None:
         varying = [part for part in (0, 1) if len({one[part] for one in series}) > 1]
         places = [", ".join(filter(None, [scenario, *(one[part] for part in varying)])) for one in series]
@@ -86,7 +87,7 @@ class Summary:
             np.array([self.series.index(one._replace(estimator=reference)) for one in series]) if reference else None
         )
         shape = (len(series), len(areas) + 1)
-        self.measures = {name: _Accumulator(MEASURES[name], shape) for name in names}
+        self.measures = {name: _Accumulator(MEASURES[name], shape) for name in names if only in (None, name)}
         self.failures = np.zeros(len(series), dtype=np.intp)
         self.replicates = 0
         centre = np.full(shape, np.nan)

@@ -10,7 +10,7 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import InputError, check_number, listing
 from simstudy.core.population import Population
-from simstudy.io.tables import read_table
+from simstudy.io.tables import TableFile
 from simstudy.populations.broadacre_outcomes import SourceFarms, further_outcomes
 from simstudy.populations.resample import resample
 
@@ -113,7 +113,8 @@ class Broadacre:
         )
 
     def _real(self, path: str | Path, rng: np.random.Generator) -> pd.DataFrame:
-        source = read_table(path, ["zone"], ["region", "size", "TCC", "weight"], self.encoding, self.decimal)
+        file = TableFile(path, encoding=self.encoding, decimal=self.decimal)
+        source = file.read(["zone"], ["region", "size", "TCC", "weight"])
         region = columns.numbers(source, "region", "area")
         if odd := sorted(set(region) ^ set(REGIONS.index)):
             raise InputError(

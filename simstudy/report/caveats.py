@@ -48,7 +48,11 @@ def progress_notes(results: Results) -> list[str]:
     notes = [text + "." + f" The poverty line is {listing(sorted(lines))}." * bool(lines)]
     if manifest.precision and manifest.stops:
         wanted = f"a Monte Carlo error of {manifest.precision['mcse']:g} in {manifest.precision['measure']}"
-        missed = [f"{one['scenario']} ({one['mcse']})" for one in manifest.stops if not one["reached"]]
+        missed = [
+            f"{one['scenario']} ({one['mcse'] or 'no estimator has it'})"
+            for one in manifest.stops
+            if not one["reached"]
+        ]
         if missed:
             notes.append(f"The precision asked for, {wanted}, was not reached in: {listing(missed)}.")
         elif len(manifest.stops) == len(counts):
@@ -56,7 +60,7 @@ def progress_notes(results: Results) -> list[str]:
     return notes
 
 
-def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
+def run_caveats(results: Results) -> list[str]:
     manifest, counts = results.manifest, _counts(results)
     found = list(dict.fromkeys(record.note for record in manifest.scenarios if record.note))
     planned = sum(manifest.planned(*key) for key in counts)
@@ -67,7 +71,11 @@ def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, c
         )
     if (fewest := min(filter(None, counts.values()))) < _FEW_REPLICATES:
         found.append(f"With only {fewest} replicates, the Monte Carlo errors are themselves rough.")
-    found += estimator_warnings(results.diagnostics, cases)
+    return found
+
+
+def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
+    manifest, found = results.manifest, [*run_caveats(results), *estimator_warnings(results.diagnostics, cases)]
     changed = [
         text
         for text in manifest.overrides

@@ -10,6 +10,7 @@ from rich.text import Text
 from simstudy.report.comparison import heading
 from simstudy.report.layout import Entry, Grid
 
+_TERMINAL_ROWS = 60
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -92,13 +93,19 @@ def latex(grid: Grid) -> str:
     return "\n".join(lines) + "\n"
 
 
+def printable(text: str) -> str:
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
 def terminal(grid: Grid) -> TerminalTable:
     def text(label: str) -> Text:
-        return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", label))
+        return Text(printable(label))
+
+    rest = f"The report has all {len(grid.rows):,} rows. " * (len(grid.rows) > _TERMINAL_ROWS)
 
     table = TerminalTable(
         title=text(grid.title),
-        caption=text(grid.note),
+        caption=text(rest + grid.note),
         box=box.SIMPLE_HEAD,
         title_justify="left",
         caption_justify="left",
@@ -111,6 +118,6 @@ def terminal(grid: Grid) -> TerminalTable:
         table.add_column(text(label), overflow="fold")
     for column in grid.columns:
         table.add_column(text("\n".join(column)), justify="right", overflow="fold")
-    for row, entries in grid.rows:
+    for row, entries in grid.rows[:_TERMINAL_ROWS]:
         table.add_row(*map(text, row), *(text(f"{entry.ours}\n{entry.theirs}".strip()) for entry in entries))
     return table

@@ -65,8 +65,8 @@ def headline(cases: Sequence[Case]) -> list[str]:
         if margins:
             text += f" The lead was {min(margins):.1f} to {max(margins):.1f}%, and beyond Monte Carlo error in {clear}."
         lines = [text] * bool(leads)
-    if cases and (reference := cases[0].results.manifest.reference):
-        lines += _against(reference, cases)
+    for reference in filter(None, dict.fromkeys(case.results.manifest.reference for case in cases)):
+        lines += _against(reference, [case for case in cases if case.results.manifest.reference == reference])
     return lines
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from simstudy.core.errors import NotInRunError
+from simstudy.core.errors import NotInRunError, listing
 from simstudy.measures.measured import Measured
 from simstudy.report.comparison import heading
 from simstudy.report.ranking import MOST_MISSING, estimated_share, lead, ranked
@@ -44,10 +44,11 @@ def tables(cases: Sequence[Case]) -> list[Table]:
 
 
 def _estimators(cases: Sequence[Case]) -> Table:
-    relative, manifest, cells = all(case.relative for case in cases), cases[0].results.manifest, []
+    relative, cells = all(case.relative for case in cases), []
     errors = {"relative_bias": "Bias", "relative_rmse": "RMSE"} if relative else {"bias": "Bias", "rmse": "RMSE"}
     shares = {(k, name): estimated_share(case, name) for k, case in enumerate(cases) for name in case.estimators}
     for k, case in enumerate(cases):
+        manifest = case.results.manifest
         for name in ranked(case._replace(relative=relative)):
             row = (*case.labels.values(), name)
             for level, group in _LEVELS.items():
@@ -62,12 +63,15 @@ def _estimators(cases: Sequence[Case]) -> Table:
                 cells.append(Cell(row, (group, f"MSE / {manifest.reference}"), ratio, against=1))
             if min(shares.values()) < 1:
                 cells.append(Cell(row, ("Areas", "Estimated"), _known(Measured.exact(100 * shares[k, name])), digits=1))
+            if milliseconds := manifest.milliseconds.get(case.where["scenario"]):
+                cells.append(Cell(row, ("Time", "ms"), _known(Measured.exact(milliseconds[name]))))
     units = "in % of the true value" if relative else "in the outcome's units, because some true values are near 0"
     note = f"Bias and RMSE are {units}. Shares are in %. Rows are ranked by the areas' mean RMSE."
-    limit = f" CV met is the share of areas with an estimated CV of at most {manifest.cv_limit}." * bool(
-        manifest.cv_limit
-    )
-    return Table("estimators", "All estimators", _stub(cases, "Estimator"), cells, note=note + limit)
+    if limits := sorted({case.results.manifest.cv_limit or 0 for case in cases} - {0}):
+        note += f" CV met is the share of areas with an estimated CV of at most {listing(limits, separator=' or ')}."
+    if any(case.results.manifest.milliseconds for case in cases):
+        note += " Time is the median for all of a sample's targets, on one core and sharing no fit."
+    return Table("estimators", "All estimators", _stub(cases, "Estimator"), cells, note=note)
 
 
 def _best(cases: Sequence[Case]) -> Table:
@@ -113,17 +117,31 @@ def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, 
     return KINDS[kind](Selection(cases, measure, "mean", every, every))
 
 
-def drawings(cases: Sequence[Case], by_area: bool) -> Iterator[Drawing]:
+def _shown(cases: Sequence[Case]) -> tuple[list[str], str, str]:
+    """The estimators, and the key and name of the RMSE that suits all cases."""
     every = list(dict.fromkeys(name for case in cases for name in case.estimators))
-    rmse, words = ("relative_rmse", "Relative RMSE") if all(case.relative for case in cases) else ("rmse", "RMSE")
+    return (
+        (every, "relative_rmse", "Relative RMSE") if all(case.relative for case in cases) else (every, "rmse", "RMSE")
+    )
+
+
+def overview_drawings(cases: Sequence[Case]) -> Iterator[Drawing]:
+    every, rmse, words = _shown(cases)
     averaged = f"{words}, averaged over the areas. {_BARS}"
     yield Drawing("lollipop", averaged, partial(_draw, "lollipop", cases, every, rmse))
     if len(cases) > 1:
-        yield Drawing(
-            "nested_loop", f"All cases in a row. {averaged}", partial(_draw, "nested_loop", cases, every, rmse)
-        )
-        if len(cases[0].labels) > 1 and by_area and not any("" in case.labels.values() for case in cases):
+        draw = partial(_draw, "nested_loop", cases, every, rmse)
+        yield Drawing("nested_loop", f"All cases in a row. {averaged}", draw)
+        if not any("" in case.labels.values() for case in cases):
             yield Drawing("panels", f"By factor. {averaged}", partial(_draw, "panels", cases, every, rmse))
+
+
+def drawings(cases: Sequence[Case], by_area: bool) -> Iterator[Drawing]:
+    """A paper draws the areas and the factors in its own way, and so does without `by_area`."""
+    every, rmse, words = _shown(cases)
+    yield from (
+        one for one in overview_drawings(cases) if one.name != "panels" or (by_area and len(cases[0].labels) > 1)
+    )
     for number, case in enumerate(cases[: _CASES_DRAWN_ALONE if by_area else 1], 1):
         subject, suffix = (f" ({heading(list(case.labels.values()))})", f"_{number}") if case.labels else ("", "")
         for key, label in ((rmse, words), ("coverage", "Coverage")) if by_area else ():

@@ -12,17 +12,28 @@ from simstudy.report.page import Report, report_files
 from simstudy.report.papers import load_paper
 from simstudy.report.ranking import headline
 from simstudy.report.recipes import Drawing, Paper
+from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
 from simstudy.results.results import Results, load_results
 from simstudy.storage.manifest import Manifest
+from simstudy.storage.output import Output
+from simstudy.storage.sweep import SweepFolder
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def write_report(run: Results | str | Path) -> Report:
-    """Write a run's CSV files, tables, figures and report.html into its folder, replacing earlier ones."""
-    results = run if isinstance(run, Results) else load_results(run)
+    """Write the CSV files, tables, figures and report.html of a run or a sweep, replacing earlier ones."""
+    output = run.folder if isinstance(run, Results) else Output(run)
+    is_sweep = output.read_manifest()["kind"] == "sweep"
+    with output.locked():
+        if is_sweep:
+            return write_sweep_report(SweepFolder.open(output.path))
+        return _write(run if isinstance(run, Results) else load_results(run))
+
+
+def _write(results: Results) -> Report:
     folder, manifest, found = results.folder, results.manifest, cases(results)
     if not found:
         raise NotInRunError(f"'{folder.path}' holds no replicates yet. Go on with: simstudy resume {folder.path}")

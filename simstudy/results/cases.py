@@ -48,10 +48,10 @@ def cases(results: "Results", labels: Mapping[str, str] | None = None) -> list[C
     return found if labels is not None else with_varying_labels(found)
 
 
-def with_varying_labels(found: Sequence[Case]) -> list[Case]:
-    """All get the same labels: those in which any two differ."""
+def with_varying_labels(found: Sequence[Case], keep: Sequence[str] = ()) -> list[Case]:
+    """All get the same labels: `keep`, and those in which any two differ."""
     keys = sorted(
         dict.fromkeys(key for case in found for key in case.labels), key=lambda key: key in ("outcome", "estimand")
     )
-    keys = [key for key in keys if len({case.labels.get(key, "") for case in found}) > 1]
+    keys = [key for key in keys if key in keep or len({case.labels.get(key, "") for case in found}) > 1]
     return [case._replace(labels={key: case.labels.get(key, "") for key in keys}) for case in found]

@@ -73,9 +73,21 @@ def _as_map(diagnostics: dict[str, Array], whole: Any) -> Any:
     return pa.MapArray.from_arrays(np.cumsum(lengths, dtype=np.int32), keys, values[given])
 
 
-def decode(path: Path, count: int, n_series: int, n_areas: int) -> Block:
-    """The block of `count` replicates in a file."""
-    shape = (count, n_series, n_areas + 1)
+def is_whole(path: Path, scenario: str, population_index: int, replicates: range) -> bool:
+    """Whether every page has its checksum, and the file holds what its name says."""
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            table = file.read(use_threads=False)
+        table.validate(full=True)
+        found = [table[name].unique().to_pylist() for name in ("scenario", "population_index", "replicate")]
+        has_columns = {*_REPEATING, *_BY_AREA, "largest", "failure", "diagnostics"} <= set(table.column_names)
+    except (OSError, ValueError, KeyError, pa.ArrowException):
+        return False
+    return has_columns and found == [[scenario], [population_index], list(replicates)]
+
+
+def decode(path: Path, replicates: range, n_series: int, n_areas: int) -> Block:
+    shape = (len(replicates), n_series, n_areas + 1)
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             table = file.read(["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics"], use_threads=False)
@@ -84,7 +96,7 @@ def decode(path: Path, count: int, n_series: int, n_areas: int) -> Block:
         largest, failure = (whole[name].to_numpy().reshape(shape[:2]) for name in ("largest", "failure"))
         diagnostics = _from_map(whole["diagnostics"].combine_chunks(), shape[:2])
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
-        raise InputError(f"'{path}' is damaged: {error}") from None
+        raise InputError(f"'{path}' is damaged ({str(error).strip()}). `simstudy resume` computes it again.") from None
     replicate, n = arrays.pop("replicate")[:, 0, 0].astype(np.intp), arrays.pop("n")[:, 0].astype(np.intp)
     return Block(replicate, n, **arrays, largest=largest, failure=failure, diagnostics=diagnostics)
 

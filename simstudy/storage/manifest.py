@@ -1,13 +1,10 @@
 """manifest.json: what was run, with what, and how long it took."""
 
-import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.core.errors import InputError
 from simstudy.core.replicates import Series
-
-FORMAT_VERSION = 1
 
 
 @dataclass
@@ -46,8 +43,13 @@ class Manifest:
     scenarios: list[ScenarioRecord]
     versions: dict[str, str]
     input_hashes: dict[str, str]
+    source_hashes: dict[str, str]
+    working_folder: str | None  # this and the next are relative to the run's folder
+    experiment: str | None  # the user's own file
+    experiment_keys: dict[str, str]  # what it held
     precision: dict[str, Any] | None = None
     stops: list[dict[str, Any]] = field(default_factory=list)  # where each scenario stopped, given a precision
+    milliseconds: dict[str, dict[str, float]] = field(default_factory=dict)  # by scenario and estimator
     timings: dict[str, Any] = field(default_factory=dict)
     report_files: list[str] = field(default_factory=list)
 
@@ -55,19 +57,12 @@ class Manifest:
         own = [one for one in self.stops if (one["scenario"], one["population_index"]) == (scenario, population_index)]
         return own[0]["replicates"] if own else self.replications
 
-    def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2, ensure_ascii=False) + "\n"
-
     @classmethod
-    def from_json(cls, content: bytes, where: str) -> "Manifest":
+    def of(cls, values: dict[str, Any], where: str) -> "Manifest":
         try:
-            values = json.loads(content)
-            version = values.pop("format_version")
-            if version == FORMAT_VERSION:
-                return cls(**{**values, "scenarios": [ScenarioRecord(**one) for one in values["scenarios"]]})
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"'{where}' is damaged, or is not a simstudy manifest ({error!r}).") from None
-        raise InputError(
-            f"'{where}' has format version {version}, and this simstudy reads version {FORMAT_VERSION}. "
-            "Upgrade simstudy."
-        )
+            records = [ScenarioRecord(**one) for one in values["scenarios"]]
+            own: dict[str, Any] = {**values, "scenarios": records}
+            del own["kind"]
+            return cls(**own)
+        except (KeyError, TypeError) as error:
+            raise InputError(f"The manifest of '{where}' is damaged ({error!r}).") from None

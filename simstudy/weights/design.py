@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from simstudy.core import columns
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.weights.result import Weights
@@ -17,9 +18,11 @@ class DesignWeights:
 
 @dataclass(frozen=True)
 class ColumnWeights:
-    """The values of an auxiliary column, which must all be above 0."""
+    """The values of a column, which must all be above 0."""
 
     column: str
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
+        if self.column not in sample.frame.data and self.column in sample.data:
+            return Weights(columns.positive_numbers(sample.data, self.column, "weight"))
         return Weights(sample.frame.numbers(self.column, "weight", positive=True).take(sample.rows))

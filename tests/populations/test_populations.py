@@ -13,14 +13,17 @@ SOURCE = pd.DataFrame({"area": list("aabbb"), "y": [0, 1, 2, 3, 4], "w": [1000, 
 
 @pytest.mark.parametrize("by_area", [True, False])
 def test_units_are_copied_in_proportion_to_their_weights(by_area):
-    population = Resampled(SOURCE, "w", "area", "y", by_area=by_area)(np.random.default_rng(0))
+    population = Resampled(SOURCE, "area", "y", weight="w", by_area=by_area)(np.random.default_rng(0))
     assert chisquare(population.data["y"].value_counts().sort_index(), SOURCE["w"]).pvalue > 0.001
     assert (population.frame.sizes.tolist() == [4000, 6000]) == by_area
     assert "w" not in population.frame.data
 
 
 def test_a_given_size_is_shared_among_the_areas():
-    assert Resampled(SOURCE, "w", "area", "y", size=50)(np.random.default_rng(0)).frame.sizes.tolist() == [20, 30]
+    assert Resampled(SOURCE, "area", "y", weight="w", size=50)(np.random.default_rng(0)).frame.sizes.tolist() == [
+        20,
+        30,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -28,7 +31,7 @@ def test_a_given_size_is_shared_among_the_areas():
 )
 def test_impossible_weights_are_refused(weight, message):
     with pytest.raises(InputError, match=message):
-        Resampled(SOURCE.assign(w=[1, 1, weight, 1, 1]), "w", "area", "y")(np.random.default_rng(0))
+        Resampled(SOURCE.assign(w=[1, 1, weight, 1, 1]), "area", "y", weight="w")(np.random.default_rng(0))
 
 
 @pytest.fixture(scope="module")

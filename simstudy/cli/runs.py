@@ -1,0 +1,76 @@
+"""Starts, resumes and replays a single run."""
+
+import logging
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.config.overrides import parse_override
+from simstudy.config.stored import experiment_changes, stored_study
+from simstudy.core.errors import InputError, check_choice
+from simstudy.engine.provenance import changes, new_manifest
+from simstudy.engine.runner import refuse_changes, resumable, resume_run, start_run
+from simstudy.report.formats import csv_text
+from simstudy.report.page import Report
+from simstudy.report.writing import write_report
+from simstudy.results.results import Results
+from simstudy.storage.folder import RunFolder
+from simstudy.study import Study
+
+log = logging.getLogger("simstudy")
+
+
+def run_request(study: Study, path: Path, overwrite: bool) -> Report:
+    return _report(study, start_run(study, path, overwrite, progress=True))
+
+
+def resume_stored(path: Path, arguments: Sequence[str]) -> Report:
+    folder = RunFolder.open(path)
+    refuse_changes(experiment_changes(folder))
+    study = stored_study(folder, [parse_override(text) for text in arguments])
+    return _report(study, resume_run(study, path, progress=True))
+
+
+def _report(study: Study, folder: RunFolder) -> Report:
+    print("Writing the tables, figures and report.", file=sys.stderr, flush=True)
+    with resumable(study, folder.path):
+        return write_report(Results(folder))
+
+
+def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
+    """Whether every estimator worked. Changed code is allowed, since this is how a fix is tried."""
+    given: dict[str, Any] = {}
+    for text in arguments:
+        key, value = parse_override(text)
+        check_choice("key", key, ("replicate", "scenario", "population_index"))
+        given[key] = text.partition("=")[2] if key == "scenario" else value
+    if "replicate" not in given:
+        raise InputError("Name the replicate, as in replicate=731.")
+    folder = RunFolder.open(path)
+    study = stored_study(folder)
+    for change in changes(folder.manifest, new_manifest(study, folder.manifest.scenarios, path)):
+        log.info("This is not the stored run's study: %s", change)
+    found = study.replay(**given)
+    place = f"replay/{folder.stem(found.scenario, given.get('population_index', 1))}-r{given['replicate']}"
+    design = pd.DataFrame({"population_row": found.sample.rows + 1, "inclusion_probability": found.sample.pi})
+    design["design_weight"] = found.sample.d
+    tables = {
+        "sample": found.sample.data.join(design, rsuffix="_drawn"),
+        "population": found.population.data,
+        "estimates": found.estimates,
+    }
+    for name, table in tables.items():
+        folder.write(f"{place}/{name}.csv", csv_text(table))
+    print(
+        f"Its sample of {len(found.sample):,} units, population and estimates are in {folder.path / place}", flush=True
+    )
+    for series, error in found.errors.items():
+        print(f"\n{series.estimator} failed on the {series.estimand} of {series.outcome}:", file=sys.stderr)
+        traceback.print_exception(error)
+    if not found.errors:
+        print("No estimator failed.")
+    return not found.errors

@@ -1,0 +1,65 @@
+"""From the overrides of `estimate` to what it is to do."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from simstudy.config.composition import compose_config
+from simstudy.config.loading import destination, find_plugins_in, located, search_folders
+from simstudy.config.overrides import Override, parse_override
+from simstudy.config.plugins import build_plugin
+from simstudy.config.scenarios import resolve_scenarios, resolved
+from simstudy.core.errors import InputError
+from simstudy.estimating import Estimation, make_roles
+
+_DESIGN = ("weight", "strata", "cluster")
+_ONLY_IN_STUDIES = (
+    *("sampler", "nonresponse", "scenarios", "grid", "replications", "populations", "population_seed"),
+    *("redraw_outcomes", "reference", "precision", "scheduler", "chunk_size", "store_population", "time_estimators"),
+)
+
+
+def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, bool]:
+    """With its `output` and `overwrite`."""
+    overrides = [parse_override(text) for text in arguments]
+    for key in [key for key, _ in overrides if key.split(".")[0] in _ONLY_IN_STUDIES]:
+        raise InputError(f"{key} belongs to a simulation, and has no meaning for estimate.")
+    overrides = [Override("sample.path", x) if key == "sample" else Override(key, x) for key, x in overrides]
+    composed = compose_config(overrides, more_keys=["sample", *_DESIGN])
+    config, folders = composed.config, search_folders(composed)
+    find_plugins_in(folders)
+    sample = resolved(config, "sample") if "sample" in config else None
+    if not sample or not config.population:
+        raise InputError("Name the sample with sample=FILE, and the population with population.path=FILE.")
+    scenarios = resolve_scenarios(composed, overrides, needs=())
+    values = next(iter(scenarios.values()))
+    population = dict(values["population"])
+    if len(scenarios) > 1 or population.pop("_target_", None) != "simstudy.populations.File":
+        raise InputError("estimate takes one scenario, whose population is a file: set population.path=FILE.")
+    area, outcomes, count = population.pop("area"), population.pop("outcomes"), population.pop("count", None)
+    sample = {
+        "na_values": population.get("na_values", []),
+        **(sample if isinstance(sample, dict) else {"path": sample}),
+    }
+    design = {key: resolved(config, key) if key in config else None for key in _DESIGN}
+    settings = {key: resolved(config, key) for key in ("seed", "cv_limit")}
+    kept = {key: value for key, value in values.items() if key not in _ONLY_IN_STUDIES}
+    estimation = Estimation(
+        _file(sample, "sample", folders),
+        _file(population, "population", folders),
+        {name: build_plugin(entry, f"methods.{name}") for name, entry in values["methods"].items()},
+        make_roles(area, outcomes, *design.values(), count),
+        **{key: values[key] for key in ("estimands", "poverty_line", "family")},
+        **settings,
+        config=yaml.safe_dump({"sample": sample, **design, **settings, **kept}, sort_keys=False, allow_unicode=True),
+    )
+    return estimation, *destination(composed)
+
+
+def _file(options: dict[str, Any], key: str, folders: Sequence[Path]) -> Any:
+    if "path" not in options:
+        raise InputError(f"Name the {key}'s file with {key}.path=FILE.")
+    path = located(str(options["path"]), folders)
+    return build_plugin({**options, "_target_": "simstudy.TableFile", "path": path}, key)

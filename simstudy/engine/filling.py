@@ -1,0 +1,97 @@
+"""Brings one scenario on one population up to its number of replicates, or to its precision."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.population import Population
+from simstudy.core.replicates import Block
+from simstudy.core.target import Target
+from simstudy.engine.job import Job
+from simstudy.engine.plan import Plan, StoppingRule
+from simstudy.engine.progress import Advance
+from simstudy.engine.workers import Workers
+from simstudy.storage.folder import RunFolder
+
+_CHUNK_REPLICATES = 2000
+_CHUNK_ROWS = 100_000
+_CHUNK_SECONDS = 3.0  # about the most work that a killed worker loses
+
+
+@dataclass(frozen=True)
+class Filler:
+    plan: Plan
+    folder: RunFolder
+    job: Job
+    workers: Workers
+    seconds: float  # for a replicate
+    advance: Advance
+
+    def fill(self) -> None:
+        job, plan = self.job, self.plan
+        self.folder.write_table(job.name, job.population_index, "areas", _areas(job.population))
+        if plan.store_population and job.population_index == 1:
+            self.folder.write_table(job.name, 1, "units", job.population.data)
+        if plan.precision is None:
+            self._compute(range(1, plan.replications + 1))
+        else:
+            self._compute_until(plan.precision)
+
+    def _compute_until(self, rule: StoppingRule) -> None:
+        """Where the error is next looked at follows from the replicates alone, whoever computed them and when."""
+        job, plan, done, error = self.job, self.plan, 0, math.inf
+
+        def blocks(size: int) -> Iterator[Block]:
+            for block in self.folder.blocks(job.name, job.population_index, size):
+                if block.replicate[0] > done:
+                    return
+                yield block[block.replicate <= done]
+
+        while done < plan.replications and not rule.is_met(error):
+            wanted = min(rule.next_look(done, error), plan.replications)
+            self._compute(range(done + 1, wanted + 1))
+            done = wanted
+            error = rule.error(blocks, job.layout.series, job.layout.areas, plan.reference, plan.cv_limit)
+        self.advance(0, plan.replications - done)
+        stop = {"scenario": job.name, "population_index": job.population_index, "replicates": done}
+        found = {"mcse": float(f"{error:.4g}") if math.isfinite(error) else None, "reached": rule.is_met(error)}
+        self.folder.manifest.stops.append({**stop, **found})
+        self.folder.save_manifest()
+
+    def _compute(self, wanted: range) -> None:
+        job, gaps, first = self.job, [], wanted.start
+        for stored, _ in self.folder.chunks(job.name, job.population_index):
+            gaps.append(range(first, min(stored.start, wanted.stop)))
+            first = max(first, stored.stop)
+        gaps.append(range(first, wanted.stop))
+        missing = sum(map(len, gaps))
+        self.advance(0, len(wanted) - missing)
+        if not missing:
+            return
+        size = self._chunk_size(missing)
+        finished: Any = self.workers.run(job, [gap[i : i + size] for gap in gaps for i in range(0, len(gap), size)])
+        with closing(finished):
+            for chunk in finished:
+                self.folder.write_chunk(job.name, job.population_index, chunk.replicates, chunk.parquet)
+                self.advance(len(chunk.replicates), 0)
+
+    def _chunk_size(self, replicates: int) -> int:
+        """Enough chunks to keep the workers evenly busy, each quick to compute and small enough to hold in memory."""
+        rows = len(self.job.layout.series) * (len(self.job.layout.areas) + 1)
+        even = math.ceil(replicates / (8 * self.workers.count))
+        quick = int(_CHUNK_SECONDS / max(self.seconds, 1e-6))
+        return self.plan.chunk_size or max(1, min(even, quick, _CHUNK_REPLICATES, _CHUNK_ROWS // rows))
+
+
+def _areas(population: Population) -> pd.DataFrame:
+    """Each area's size, and its means of the numeric auxiliary variables and of the outcomes."""
+    frame = population.frame
+    means = frame.means.assign(**{y: population.true_means(Target(y))[:-1] for y in population.outcomes})
+    table = means.rename(columns=lambda name: f"mean {name}")
+    table.insert(0, "N", frame.sizes.astype(np.int64))
+    return table.set_axis(pd.Index([str(label) for label in frame.labels], name="area"))

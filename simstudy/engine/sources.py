@@ -1,0 +1,96 @@
+"""A user's own code and files behind some plugins, and their hashes."""
+
+import hashlib
+import inspect
+import sys
+import sysconfig
+from collections.abc import Iterable
+from pathlib import Path
+from types import CodeType, ModuleType
+
+import pandas as pd
+
+from simstudy.core.parameters import parameters, parts
+from simstudy.core.population import Population
+
+_OURS = Path(__file__).resolve().parents[1]
+
+
+def is_users_file(file: str | None) -> bool:
+    if not file or not file.endswith(".py") or not (path := Path(file).resolve()).is_file():
+        return False
+    is_library = any(part.endswith("-packages") for part in path.parts)
+    return not (is_library or path.is_relative_to(_OURS) or path.is_relative_to(sysconfig.get_path("stdlib")))
+
+
+def _home(thing: object) -> ModuleType | None:
+    if inspect.ismodule(thing):
+        return thing
+    return sys.modules.get((thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)).__module__)
+
+
+def users_modules(plugins: Iterable[object]) -> dict[str, ModuleType]:
+    """The modules that define these plugins, and those that they import, apart from libraries and `__main__`."""
+    seen: dict[str, ModuleType] = {}
+    found: dict[str, ModuleType] = {}
+    waiting = [_home(part) for plugin in plugins for part in parts(plugin)]
+    while waiting:
+        if (module := waiting.pop()) is None or module.__name__ in seen:
+            continue
+        seen[module.__name__] = module
+        if module.__name__ != "__main__" and is_users_file(vars(module).get("__file__")):
+            found[module.__name__] = module
+        if module.__name__ == "__main__" or module.__name__ in found:
+            waiting += map(_home, list(vars(module).values()))
+    return found
+
+
+def source_hashes(plugins: Iterable[object]) -> dict[str, str]:
+    """A module counts whole. Of a script or a notebook, which also holds the study's settings, only the plugin does."""
+    plugins = [part for plugin in plugins for part in parts(plugin)]
+    modules = {name: module for name, module in users_modules(plugins).items() if module.__file__}
+    found = {name: _sha256(Path(str(module.__file__))) for name, module in modules.items()}
+    for plugin in plugins:
+        function = plugin if inspect.isfunction(plugin) else inspect.getattr_static(plugin, "__call__", None)
+        if inspect.isfunction(function) and function.__module__ == "__main__":
+            found[function.__qualname__] = hashlib.sha256(repr(_essence(function.__code__)).encode()).hexdigest()
+    return dict(sorted(found.items()))
+
+
+def _essence(value: object) -> object:
+    """Code without its line numbers."""
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, list(map(_essence, value.co_consts))
+    return sorted(map(repr, value)) if isinstance(value, frozenset) else value
+
+
+def input_hashes(plugins: Iterable[object]) -> dict[str, str]:
+    """Of the plugins' tables, and of their files: any `Path`, and text under the name `path`."""
+    found: dict[str, str] = {}
+    distinct = {id(part): part for one in plugins for part in parts(one)}
+    for plugin in distinct.values():
+        for key, value in (
+            {"population": plugin.table} if isinstance(plugin, Population) else parameters(plugin)
+        ).items():
+            is_path = isinstance(value, Path) or (key == "path" and isinstance(value, str))
+            if isinstance(value, pd.DataFrame):
+                name, digest = "the table", _table_hash(value)
+            elif is_path and (file := Path(str(value)).expanduser()).is_file():
+                name, digest = file.name, _sha256(file)
+            else:
+                continue
+            found[name if found.get(name, digest) == digest else f"{name} ({len(found) + 1})"] = digest
+    return found
+
+
+def _table_hash(table: pd.DataFrame) -> str:
+    try:
+        rows = pd.util.hash_pandas_object(table, index=False)
+    except TypeError:  # a cell holds a list or the like
+        rows = pd.util.hash_pandas_object(table.astype(str), index=False)
+    return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
+
+
+def _sha256(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

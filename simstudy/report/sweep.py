@@ -1,0 +1,56 @@
+"""One report across the runs of a sweep."""
+
+import pandas as pd
+
+from simstudy.core.errors import InputError, NotInRunError
+from simstudy.report import formats, standard
+from simstudy.report.caveats import estimator_warnings, run_caveats
+from simstudy.report.layout import lay_out
+from simstudy.report.page import Report, report_files
+from simstudy.report.ranking import headline
+from simstudy.results.cases import Case, cases, with_varying_labels
+from simstudy.results.results import Results, load_results
+from simstudy.storage.sweep import SweepFolder
+
+_OWN_COLUMNS = ("area", "measure", "value", "level", "n", "scenario", "outcome", "estimand", "estimator")
+
+
+def write_sweep_report(folder: SweepFolder) -> Report:
+    runs: list[tuple[dict[str, str], Results]] = []
+    found: list[Case] = []
+    notes, problems = [], []
+    for number, job in enumerate(folder.jobs, 1):
+        levels = {f"swept {key}" if key in _OWN_COLUMNS else key: level for key, level in job.levels.items()}
+        problem = folder.problem(number)
+        try:
+            results = load_results(folder.job(number).path)
+            if own := cases(results, levels):
+                notes += run_caveats(results)
+                runs.append((levels, results))
+                found += own
+        except InputError as error:
+            problem = problem or f"cannot be read: {error}"
+        if problem:
+            problems.append(f"Job {number} ({job.title}) {problem}")
+    if not runs:
+        raise NotInRunError("\n".join(["No job of the sweep has results.", *problems[:5]]))
+    found = with_varying_labels(found, keep=list(runs[0][0]))
+    summary, diagnostics = (_joined(runs, name) for name in ("summary", "diagnostics"))
+    nothing = pd.DataFrame(columns=["table", "row", "column", "verdict"])
+    report = Report(
+        f"Sweep of {folder.name}",
+        "Each job's own tables, figures and report are in its folder.",
+        [f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished.", *headline(found)],
+        [*problems, *dict.fromkeys(notes), *estimator_warnings(diagnostics, found)],
+        [grid for table in standard.tables(found) if (grid := lay_out(table, runs[0][1], nothing))],
+        folder.path / "report.html",
+        details={"Jobs": {folder.job(k).path.name: " ".join(job.overrides) for k, job in enumerate(folder.jobs, 1)}},
+    )
+    csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
+    folder.replace_report({**csv, **report_files(report, list(standard.overview_drawings(found)), None)})
+    return report
+
+
+def _joined(runs: list[tuple[dict[str, str], Results]], name: str) -> pd.DataFrame:
+    tables = [pd.DataFrame(levels, getattr(one, name).index).join(getattr(one, name)) for levels, one in runs]
+    return pd.concat(tables, ignore_index=True)
