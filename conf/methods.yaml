@@ -176,3 +176,19 @@ methods:
       _target_: simstudy.weights.SmoothedWeights
       model: NPAR
       family: ${family}
+  FH:
+    description: Fay and Herriot's area-level EBLUP, on Hajek's estimates and variances
+    _target_: simstudy.estimators.FayHerriot
+    formula: ${covariates}
+  EBP:
+    description: Molina and Rao's empirical best predictor under a model for the log
+    _target_: simstudy.estimators.Ebp
+    formula: *intercepts
+  MQ:
+    description: Chambers and Tzavidis' M-quantile estimator
+    _target_: simstudy.estimators.MQuantile
+    formula: ${covariates}
+  PSpline:
+    description: EBLUP with a penalised spline in the inclusion probability
+    _target_: simstudy.estimators.PSpline
+    formula: ${covariates}

@@ -32,7 +32,7 @@ class _Problem(Exception):
 def check_estimator(estimator: Estimator, population: Population | None = None, *, estimand: str = "mean") -> None:
     """Raise an `AssertionError` that lists what is wrong with an estimator, if anything is.
 
-    It must work on an ordinary sample. On an awkward one it may raise `EstimationError`, and nothing else.
+    It must work on an ordinary sample. On an awkward one it may raise `EstimationError` or NumPy's `LinAlgError`.
 
     Args:
         population: One with the columns that the estimator uses; its first outcome is the target. By default,
@@ -82,7 +82,7 @@ class _Trial:
         try:
             result = self._estimator(sample, self._target)
         except Exception as error:
-            if may_fail and isinstance(error, EstimationError):
+            if may_fail and isinstance(error, EstimationError | np.linalg.LinAlgError):
                 return None
             advice = "Give NaN for an area without an answer, or raise simstudy.EstimationError."
             advice = advice if may_fail else "If it needs other columns, pass a population that has them."

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simstudy import Estimate, Population, Target
+from simstudy import Estimate, Population, Target, load_results, load_study
+from simstudy.engine.runner import start_run
 from simstudy.samplers import Stratified
 
 Y = Target("y")
@@ -77,3 +78,14 @@ def norway(shared):
     means = areas[["mean.canopy.ht.bar"]].set_axis(["height"], axis=1)
     sample = surveyed(units, "domain.ID", "biomass.ha", areas["N.i"], means)
     return sample, Target("biomass.ha"), "height + (1 | domain.ID)"
+
+
+def same_results(*folders):
+    """Whether runs hold the same replicates, to the last bit."""
+    first, second = (load_results(folder).replicates().astype(object) for folder in folders)
+    return first.equals(second)
+
+
+def ran(*overrides, output="whole"):
+    """A run of study.yaml, without its report."""
+    return start_run(load_study("study.yaml", *overrides), Path(output), overwrite=False, progress=False).path

@@ -59,7 +59,7 @@ def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
     design = pd.DataFrame({"population_row": found.sample.rows + 1, "inclusion_probability": found.sample.pi})
     design["design_weight"] = found.sample.d
     tables = {
-        "sample": found.sample.data.join(design, rsuffix="_drawn"),
+        "sample": pd.concat([design, found.sample.data], axis=1),
         "population": found.population.data,
         "estimates": found.estimates,
     }

@@ -13,7 +13,7 @@ import yaml
 from simstudy.config.catalogue import choices
 from simstudy.config.composition import Composed, compose_config
 from simstudy.config.overrides import Override, parse_override
-from simstudy.config.plugins import build_plugin
+from simstudy.config.plugins import build_estimator, build_plugin
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError, check_flag
 from simstudy.engine.plan import Origin, Scenario
@@ -126,7 +126,7 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
         sampler = build_plugin(
             {"_target_": "simstudy.samplers.Nonresponse", "sampler": sampler, **given}, "nonresponse"
         )
-    estimators = {name: build_plugin(entry, f"methods.{name}") for name, entry in values["methods"].items()}
+    estimators = {name: build_estimator(entry, name) for name, entry in values["methods"].items()}
     return Scenario(name, built[same], sampler, estimators, **{key: values[key] for key in _OPTIONS if key in values})
 
 

@@ -41,6 +41,23 @@ def build_plugin(entry: object, key: str) -> Any:
         raise InputError(str(error) if key in str(error) else f"{key}: {error}") from error
 
 
+def build_estimator(entry: Any, name: str) -> Any:
+    """`bootstrap: DRAWS`, or a mapping of `Bootstrap`'s parameters, wraps the estimator in that."""
+    key = f"methods.{name}"
+    if (
+        not _is_plugin(entry)
+        or "bootstrap" not in entry
+        or "bootstrap" in (_parameters(_locate(entry["_target_"], key)) or ())
+    ):
+        return build_plugin(entry, key)
+    given, estimator = entry["bootstrap"], build_plugin({x: entry[x] for x in entry if x != "bootstrap"}, key)
+    if given is None or given is False:
+        return estimator
+    options = given if isinstance(given, Mapping) else {} if given is True else {"draws": given}
+    wrapper = {"_target_": "simstudy.estimators.Bootstrap", "estimator": estimator, **options}
+    return build_plugin(wrapper, f"{key}.bootstrap")
+
+
 def _is_plugin(value: Any) -> bool:
     return isinstance(value, Mapping) and "_target_" in value
 

@@ -71,13 +71,27 @@ def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, 
     if name not in methods:
         raise InputError(unknown("estimator", name, methods))
     if name in seen:
-        raise InputError(f"methods.{name}.like leads back to {name}.")
+        raise InputError(f"methods.{name} is defined by way of itself.")
     used.add(name)
     entry = methods[name]
+    if isinstance(entry, dict) and isinstance(entry.get("direct"), str):  # one estimator feeds another
+        entry = {**entry, "direct": _entry(methods, entry["direct"], used, (*seen, name))[1]}
+    if isinstance(entry, dict) and isinstance(entry.get("weights"), str):
+        entry = {**entry, "weights": _weights_of(methods, entry["weights"], used, (*seen, name))}
     if not isinstance(entry, dict) or "like" not in entry:
         return name, entry
     own = {key: value for key, value in entry.items() if key != "like"}
     return name, _merged(_entry(methods, str(entry["like"]), used, (*seen, name))[1], own)
+
+
+def _weights_of(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, ...]) -> Any:
+    """`weights: XRE` takes the weights of that estimator, and `weights: design` the design's."""
+    if name == "design":
+        return {"_target_": "simstudy.weights.DesignWeights"}
+    entry = _entry(methods, name, used, seen)[1]
+    if name in methods and not (isinstance(entry, dict) and entry.get("weights")):
+        raise InputError(f"methods.{seen[-1]}.weights: {name} has no weights of its own. For 1/π, write design.")
+    return entry.get("weights", entry)
 
 
 def _replaces(base: Any, change: Any) -> bool:

@@ -9,7 +9,7 @@ import yaml
 from simstudy.config.composition import compose_config
 from simstudy.config.loading import destination, find_plugins_in, located, search_folders
 from simstudy.config.overrides import Override, parse_override
-from simstudy.config.plugins import build_plugin
+from simstudy.config.plugins import build_estimator, build_plugin
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError
 from simstudy.estimating import Estimation, make_roles
@@ -49,7 +49,7 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     estimation = Estimation(
         _file(sample, "sample", folders),
         _file(population, "population", folders),
-        {name: build_plugin(entry, f"methods.{name}") for name, entry in values["methods"].items()},
+        {name: build_estimator(entry, name) for name, entry in values["methods"].items()},
         make_roles(area, outcomes, *design.values(), count),
         **{key: values[key] for key in ("estimands", "poverty_line", "family")},
         **settings,

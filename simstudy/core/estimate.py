@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from simstudy.core.errors import EstimationError, listing
+from simstudy.core.frame import Frame
 
 ByArea: TypeAlias = pd.Series | Mapping[Any, float] | ArrayLike
 
@@ -38,3 +42,26 @@ class Estimate:
     critical_value: float = NORMAL_95
     weights: ArrayLike | None = None
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+
+
+def by_area(values: Any, frame: Frame) -> Any:
+    """Values by area in any of the forms that an `Estimate` allows, in the order of the areas."""
+    if type(values) is np.ndarray and values.shape == frame.sizes.shape:
+        return values
+    labels = frame.labels
+    if isinstance(values, pd.Series) and values.index.equals(labels):
+        return values.to_numpy(np.float64, na_value=np.nan)
+    if isinstance(values, pd.Series | Mapping):
+        given = pd.Series(values)
+        positions = frame.shared("positions", lambda: {str(label): i for i, label in enumerate(labels)})
+        names = [str(label) for label in given.index]
+        if strange := [name for name in names if name not in positions]:
+            raise EstimationError(f"These are not areas: {listing(strange, 5)}. The areas are {listing(labels, 5)}.")
+        if len(set(names)) < len(names):
+            raise EstimationError("An area has more than one value.")
+        ordered = np.full(len(labels), np.nan)
+        ordered[[positions[name] for name in names]] = given.to_numpy(np.float64, na_value=np.nan)
+        return ordered
+    if np.shape(values) != labels.shape:
+        raise EstimationError(f"Expected a value for each of {len(labels):,} areas; found shape {np.shape(values)}.")
+    return values

@@ -1,15 +1,14 @@
 """Checks what estimators return, and collects it into a block."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.errors import EstimationError, listing
-from simstudy.core.estimate import Estimate
+from simstudy.core.errors import EstimationError
+from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.frame import Frame
 from simstudy.core.replicates import Block, Series
 
@@ -18,7 +17,7 @@ class Recorder:
     """Room for some replicates' estimates. A slot is a replicate's row times the number of series, plus a series."""
 
     def __init__(self, frame: Frame, n_replicates: int, n_series: int) -> None:
-        self._frame, self._shape, self._by_area_shape = frame, (n_replicates, n_series), frame.sizes.shape
+        self._frame, self._shape = frame, (n_replicates, n_series)
         slots = n_replicates * n_series
         self._values = np.full((4, slots, len(frame.sizes) + 1), np.nan)  # estimate, mse, lower, upper
         self._estimates, self._mses = self._values[:2, :, :-1]
@@ -30,11 +29,11 @@ class Recorder:
         if not isinstance(result, Estimate):
             raise EstimationError(f"It returned {type(result).__name__}, not a simstudy.Estimate.")
         if result.areas is not None:
-            self._estimates[slot] = self._by_area(result.areas)
+            self._estimates[slot] = by_area(result.areas, self._frame)
         if result.mse is not None:
-            self._mses[slot] = self._by_area(result.mse)
+            self._mses[slot] = by_area(result.mse, self._frame)
         if result.interval is not None:
-            self._values[2:, slot, :-1] = [self._by_area(end) for end in result.interval]
+            self._values[2:, slot, :-1] = [by_area(end, self._frame) for end in result.interval]
         if result.population_interval is not None:
             self._values[2:, slot, -1] = result.population_interval
         whole, mse = result.population, result.population_mse
@@ -46,31 +45,6 @@ class Recorder:
         )
         if result.diagnostics:
             self._diagnostics[tuple(result.diagnostics)].append((slot, *map(float, result.diagnostics.values())))
-
-    def _by_area(self, values: Any) -> Any:
-        if type(values) is np.ndarray and values.shape == self._by_area_shape:
-            return values
-        labels = self._frame.labels
-        if isinstance(values, pd.Series) and values.index.equals(labels):
-            return values.to_numpy(np.float64, na_value=np.nan)
-        if isinstance(values, pd.Series | Mapping):
-            given = pd.Series(values)
-            positions = self._frame.shared("positions", lambda: {str(label): i for i, label in enumerate(labels)})
-            names = [str(label) for label in given.index]
-            if strange := [name for name in names if name not in positions]:
-                raise EstimationError(
-                    f"These are not areas: {listing(strange, 5)}. The areas are {listing(labels, 5)}."
-                )
-            if len(set(names)) < len(names):
-                raise EstimationError("An area has more than one value.")
-            ordered = np.full(len(labels), np.nan)
-            ordered[[positions[name] for name in names]] = given.to_numpy(np.float64, na_value=np.nan)
-            return ordered
-        if np.shape(values) != labels.shape:
-            raise EstimationError(
-                f"Expected a value for each of {len(labels):,} areas; found shape {np.shape(values)}."
-            )
-        return values
 
     def _settle(self) -> Array:
         """Fill in the population's values, and fail what is unusable. Returns each slot's critical value."""

@@ -1,10 +1,13 @@
 """A user's own code and files behind some plugins, and their hashes."""
 
+import ast
 import hashlib
 import inspect
 import sys
 import sysconfig
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from importlib.util import resolve_name
 from pathlib import Path
 from types import CodeType, ModuleType
 
@@ -40,9 +43,18 @@ def users_modules(plugins: Iterable[object]) -> dict[str, ModuleType]:
         seen[module.__name__] = module
         if module.__name__ != "__main__" and is_users_file(vars(module).get("__file__")):
             found[module.__name__] = module
+            waiting += [sys.modules.get(name) for name in _imported(module)]
         if module.__name__ == "__main__" or module.__name__ in found:
             waiting += map(_home, list(vars(module).values()))
     return found
+
+
+def _imported(module: ModuleType) -> Iterator[str]:
+    """A constant that was imported does not show which module it came from, so the statements are read."""
+    with suppress(SyntaxError, ImportError, ValueError):
+        for node in ast.walk(ast.parse(Path(str(module.__file__)).read_bytes())):
+            if isinstance(node, ast.ImportFrom):
+                yield resolve_name("." * node.level + (node.module or ""), module.__package__)
 
 
 def source_hashes(plugins: Iterable[object]) -> dict[str, str]:

@@ -1,19 +1,29 @@
 """Estimators: `(sample, target) -> Estimate`."""
 
+from simstudy.estimators.bootstrap import Bootstrap
 from simstudy.estimators.direct import Hajek, HorvitzThompson, Ratio
 from simstudy.estimators.eblup import Eblup
+from simstudy.estimators.ebp import Ebp
+from simstudy.estimators.fay_herriot import FayHerriot
 from simstudy.estimators.glmm_predictor import Bhf, GlmmPredictor
 from simstudy.estimators.greg import Greg
+from simstudy.estimators.m_quantile import MQuantile
+from simstudy.estimators.p_spline import PSpline
 from simstudy.estimators.pseudo_eblup import PrasadRao, YouRao
 from simstudy.estimators.weighted_mean import WeightedMean
 
 __all__ = [
     "Bhf",
+    "Bootstrap",
     "Eblup",
+    "Ebp",
+    "FayHerriot",
     "GlmmPredictor",
     "Greg",
     "Hajek",
     "HorvitzThompson",
+    "MQuantile",
+    "PSpline",
     "PrasadRao",
     "Ratio",
     "WeightedMean",

@@ -11,12 +11,13 @@ from simstudy.core.families import FAMILIES
 from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.bootstrap import Errors, model_errors
 from simstudy.estimators.design_based import DesignBased, Linearised, with_total
 from simstudy.estimators.eblup import Eblup
-from simstudy.fits.generalized import Algorithm, glmm_fit
+from simstudy.fits.generalized import Algorithm, Fitted, glmm_fit
 from simstudy.fits.prediction import Prediction
 from simstudy.weights.design import DesignWeights
-from simstudy.weights.result import Weighting, check_weighting, positive_weights
+from simstudy.weights.result import Weighting, Weights, check_weighting, positive_weights
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,7 @@ class GlmmPredictor(DesignBased):
             check_weighting(self.weights)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        if not len(sample):
-            raise EstimationError("The sample has no units.")
-        weights = None if self.weights is None else positive_weights(self.weights, sample, target)
-        w = np.ones(len(sample)) if weights is None else self._scaled(weights.values, sample)
-        how = Algorithm(self.algorithm == "mcem", self.nodes, self.tolerance, self.max_steps)
-        fit = glmm_fit(sample, target, self.formula, self.family, w, how)
+        fit, weights, w = self._fit(sample, target)
         prediction, sizes = sample.shared(fit, lambda: Prediction(sample, fit, w)), with_total(sample.frame.sizes)
         diagnostics = fit.diagnostics if weights is None else {**weights.diagnostics, **fit.diagnostics}
         form, residuals = int(self.form), sample.y(target) - prediction.fitted
@@ -83,6 +79,18 @@ class GlmmPredictor(DesignBased):
         if self.family == "binomial":  # no proportion varies more than this, so the linearisation has broken down
             mse[mse > 0.25] = np.nan
         return Estimate(means[:-1], means[-1], mse=mse[:-1], population_mse=mse[-1], diagnostics=diagnostics)
+
+    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
+        return model_errors(self, sample, target, self._fit(sample, target)[0])
+
+    def _fit(self, sample: Sample, target: Target) -> tuple[Fitted, Weights | None, Array]:
+        """With the weights as given, and as scaled for the fit."""
+        if not len(sample):
+            raise EstimationError("The sample has no units.")
+        weights = None if self.weights is None else positive_weights(self.weights, sample, target)
+        w = np.ones(len(sample)) if weights is None else self._scaled(weights.values, sample)
+        how = Algorithm(self.algorithm == "mcem", self.nodes, self.tolerance, self.max_steps)
+        return glmm_fit(sample, target, self.formula, self.family, w, how), weights, w
 
     def _scaled(self, w: Array, sample: Sample) -> Array:
         if self.scaling in ("sample", "none"):

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes, totals_by
-from simstudy.core.errors import EstimationError, InputError, check_choice, check_flag
+from simstudy.core.errors import EstimationError, check_choice, check_flag
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.bootstrap import Errors, model_errors
 from simstudy.fits.columns import ones
-from simstudy.fits.linear import check_model, mixed_fit, sample_model
+from simstudy.fits.generalized import unweighted_fit
+from simstudy.fits.linear import check_intercept_model, mixed_fit, sample_model
 from simstudy.kernels import anova
 from simstudy.kernels.columns import area_totals
 from simstudy.weights.design import DesignWeights
@@ -65,8 +67,7 @@ class YouRao:
     normalise: bool = False
 
     def __post_init__(self) -> None:
-        if [term.terms for term in check_model(self.formula).random] != ["1"]:
-            raise InputError(f"It needs a random intercept alone, as in x + (1 | area); found '{self.formula}'.")
+        check_intercept_model(self.formula)
         check_weighting(self.weights)
         check_flag("normalise", self.normalise)
 
@@ -155,3 +156,7 @@ class PrasadRao:
             weights=weights.values,
             diagnostics={**weights.diagnostics, **counted},
         )
+
+    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
+        model = unweighted_fit(sample, target, f"1 + (1 | `{sample.frame.area}`)", "gaussian")
+        return model_errors(self, sample, target, model)

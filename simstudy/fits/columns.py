@@ -67,3 +67,10 @@ def fixed_columns(sample: Sample, terms: str) -> Columns:
         return estimable(gathered(sample, terms), sample.frame.design(terms), ones(sample))
 
     return sample.structure.shared(("fixed", terms), build)
+
+
+def every_row(sample: Sample, terms: str, beta: Array) -> Array:
+    """xβ for each row of the frame, where β is for the sample's `fixed_columns`."""
+    change, (distinct, index) = fixed_columns(sample, terms).change, sample.frame.design(terms).distinct_rows
+    values = distinct @ (beta if change is None else change @ beta)
+    return values if index is None else values.take(index)

@@ -1,5 +1,6 @@
 """Weighted generalized linear models, with any random effects or none."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,8 @@ from simstudy.core.families import check_values
 from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.columns import Columns, fixed_columns
-from simstudy.fits.linear import canonical
+from simstudy.fits.columns import Columns, fixed_columns, ones
+from simstudy.fits.linear import canonical, mixed_fit
 from simstudy.models import glmm
 from simstudy.models.glmm import GlmmFit, Term
 
@@ -43,7 +44,7 @@ class Fitted:
 
     def predictor(self) -> Array:
         """The sampled units' linear predictor."""
-        return self.beta @ self.design.x + _random_part(self.terms, self.fit)
+        return self.beta @ self.design.x + random_part(self.terms, self.fit.effects)
 
     def every_x(self, sample: Sample) -> Array:
         """The fixed columns for all rows of the frame."""
@@ -52,12 +53,12 @@ class Fitted:
         return matrix if self.design.change is None else matrix @ self.design.change
 
     def every_predictor(self, sample: Sample) -> Array:
-        return self.every_x(sample) @ self.beta + _random_part(frame_terms(sample, self.formula), self.fit)
+        return self.every_x(sample) @ self.beta + random_part(frame_terms(sample, self.formula), self.fit.effects)
 
 
-def _random_part(terms: list[Term], fit: GlmmFit) -> Array | float:
-    parts = zip(terms, fit.effects, strict=True)
-    return sum(np.einsum("ij,ij->i", term.z, effects.take(term.group, axis=0)) for term, effects in parts)
+def random_part(terms: Sequence[Term], effects: Sequence[Array]) -> Array | float:
+    parts = zip(terms, effects, strict=True)
+    return sum(np.einsum("ij,ij->i", term.z, own.take(term.group, axis=0)) for term, own in parts)
 
 
 def frame_terms(sample: Sample, formula: str) -> list[Term]:
@@ -91,18 +92,17 @@ def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted
 class Algorithm:
     """`GlmmPredictor` describes the fields."""
 
-    monte_carlo: bool
-    nodes: int
-    tolerance: float
-    max_steps: int
+    monte_carlo: bool = False
+    nodes: int = 9
+    tolerance: float = 0.01
+    max_steps: int = 500
 
 
 def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
     def fit() -> Fitted:
         design, y = fixed_columns(sample, parse_formula(formula).fixed), sample.y(target)
         check_values(family, target, y, sample.row_number)
-        x, rows = design.x, sample.rows
-        terms = [Term(z.take(rows, axis=0), group.take(rows), size) for z, group, size in frame_terms(sample, formula)]
+        x, terms = design.x, _sampled_terms(sample, formula)
         if len(terms) == 1 and not how.monte_carlo and family == "gaussian":
             found = glmm.fit_closed_form(x, terms[0], y, w)
         elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
@@ -115,3 +115,18 @@ def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array
         return Fitted(formula, family, design, terms, found)
 
     return sample.shared(("glmm", canonical(formula), family, target.variable, how, w.tobytes()), fit)
+
+
+def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
+    """By REML for a Gaussian model by area, and otherwise by ML."""
+    parsed = parse_formula(formula)
+    if family != "gaussian" or [term.group for term in parsed.random] != [(sample.frame.area,)]:
+        return glmm_fit(sample, target, formula, family, ones(sample), Algorithm())
+    fit = mixed_fit(sample, target, formula)
+    found = GlmmFit(fit.beta, [fit.gls.factor * np.sqrt(fit.variance)], [fit.effects], fit.variance, fit.converged)
+    return Fitted(formula, family, fixed_columns(sample, parsed.fixed), _sampled_terms(sample, formula), found)
+
+
+def _sampled_terms(sample: Sample, formula: str) -> list[Term]:
+    rows = sample.rows
+    return [Term(z.take(rows, axis=0), group.take(rows), size) for z, group, size in frame_terms(sample, formula)]

@@ -50,6 +50,11 @@ def check_model(formula: str, method: str = "REML") -> Formula:
     return parsed
 
 
+def check_intercept_model(formula: str) -> None:
+    if [term.terms for term in check_model(formula).random] != ["1"]:
+        raise InputError(f"It needs a random intercept alone, as in x + (1 | area); found '{formula}'.")
+
+
 def sample_model(sample: Sample, formula: str) -> SampleModel:
     return sample.structure.shared(canonical(formula), lambda: _build(sample, parse_formula(formula)))
 

@@ -43,7 +43,7 @@ def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float |
     """For a weighted likelihood, multiply the rows of X, Z and y by √w, and give the weights' sum."""
     (p, n), q = sums.x.shape, len(sums.z)
     if q and n <= p:
-        raise ValueError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
+        raise np.linalg.LinAlgError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
     dof = float((total_weight or n) - p * reml)
     beta, effects, factor, omega, information, variance, deviance, converged = fit(
         y, sums.x, sums.z, sums.area, sums.xx, sums.zz, sums.zx, dof, float(reml), starting_points(q)

@@ -34,6 +34,7 @@ _STYLE: Any = {
 _AXES = {
     "bias": ("Bias", 1, 0.0),
     "rmse": ("RMSE", 1, 0.0),
+    "rmse_vs_best": ("RMSE over the smallest", 1, 1.0),
     "cv": ("Estimated CV (%)", 100, 0.0),
     "cv_met": ("CV within the limit (%)", 100, 100.0),
     "relative_bias": ("Relative bias (%)", 100, 0.0),

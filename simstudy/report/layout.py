@@ -75,7 +75,8 @@ def lay_out(table: Table, results: Results, comparison: pd.DataFrame) -> Grid | 
         if found is None and not cell.published:
             continue
         value, mcse = (math.nan, math.nan) if found is None else (float(found.value), float(found.mcse))
-        shown = ("–", "") if found is None else rounded(value, mcse, cell.digits)
+        is_same = cell.against is not None and abs(value - cell.against) + mcse < 1e-5  # but for a fit's last digits
+        shown = ("–", "") if found is None else rounded(value, 0 if is_same else mcse, cell.digits)
         is_outside = (heading(cell.row), name) in outside
         differs = cell.against is not None and bool(shown[1]) and abs(value - cell.against) > 2 * mcse
         entries.setdefault(cell.row, {})[cell.column] = Entry(*shown, cell.published or "", is_outside, differs)

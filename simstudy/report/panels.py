@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from simstudy.core.errors import NotInRunError
 from simstudy.plots import style
+from simstudy.report.ranking import area_rmse
 from simstudy.results.results import Results
 
 _TAIL = 0.005  # the share of values at each end that may not stretch an axis
@@ -112,4 +113,31 @@ def area_profiles(
         bottom.set_xlabel(label)
         bottom.tick_params(axis="x", labelsize=7)
     figure.legend(grid[0, 0].get_lines()[1:], lines, loc="outside upper center", ncols=len(lines), handlelength=3)
+    return figure
+
+
+def time_against_rmse(results: Results) -> Figure:
+    """A panel for each scenario of a run with `time_estimators`. Both axes are logarithmic."""
+    if not (times := results.manifest.milliseconds):
+        raise NotInRunError("The run did not time its estimators.")
+    columns = min(len(times), 3)
+    rows = -(-len(times) // columns)
+    figure = Figure(figsize=(1.5 + 3.2 * columns, 0.5 + 3.2 * rows))
+    panels = figure.subplots(rows, columns, sharex=True, squeeze=False).ravel()
+    for axes, (scenario, own) in zip(panels, times.items(), strict=False):
+        rmse = {name: area_rmse(results, name, scenario) for name in own}
+        best = min(rmse, key=lambda name: np.nan_to_num(rmse[name].value, nan=np.inf))
+        for name in own:
+            ratio = rmse[name] / rmse[best]
+            axes.errorbar(own[name], ratio.value, 2 * ratio.mcse, markersize=5, elinewidth=0.8, **look(name, results))
+        axes.set(title=f"{scenario}: {best} is smallest", xscale="log", yscale="log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set_yticks([x for x in (1, 1.2, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000) if x < axes.get_ylim()[1]])
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+    for axes in panels[len(times) :]:
+        axes.remove()
+    figure.supxlabel("Milliseconds for a sample", fontsize=9)
+    figure.supylabel("RMSE over the smallest", fontsize=9)
+    style.add_legend(figure, results.estimators, results.estimators)
     return figure

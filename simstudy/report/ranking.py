@@ -1,15 +1,18 @@
 """Which estimators did best, and whether their margins exceed Monte Carlo error."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.core.errors import listing
+from simstudy.core.errors import NotInRunError, listing
 from simstudy.measures.measured import Measured
 from simstudy.report.layout import rounded
 from simstudy.results.cases import Case
+from simstudy.results.cases import cases as cases_of
+from simstudy.results.results import Results
 
 MOST_MISSING = 0.05
 
@@ -27,8 +30,16 @@ class Lead(NamedTuple):
 
 def ranked(case: Case) -> dict[str, Measured]:
     """Each estimator's RMSE averaged over the areas, from the smallest up. Those with none come last."""
-    found = {name: case.measure("relative_rmse" if case.relative else "rmse", name) for name in case.estimators}
+    found = {name: case.rmse(name) for name in case.estimators}
     return dict(sorted(found.items(), key=lambda item: np.nan_to_num(item[1].value, nan=np.inf)))
+
+
+def area_rmse(results: Results, estimator: str, scenario: str) -> Measured:
+    """What the report ranks by, for a scenario's first target. It is NaN if the scenario lacks the estimator."""
+    for case in cases_of(results):
+        if case.where["scenario"] == scenario:
+            return case.rmse(estimator)
+    raise NotInRunError(f"The run has no results for '{scenario}'.")
 
 
 def estimated_share(case: Case, name: str) -> float:
@@ -76,7 +87,9 @@ def _shown(found: Measured) -> str:
 
 def _one_case(case: Case, found: Lead) -> str:
     size = f"{_shown(100 * found.rmse)}% of the true value" if case.relative else _shown(found.rmse)
-    text = f"{found.best} had the smallest RMSE over the areas: {size}."
+    passed_over = list(itertools.takewhile(lambda name: name != found.best, ranked(case)))
+    apart = f", apart from {listing(passed_over)}, which often gave no estimate" * bool(passed_over)
+    text = f"{found.best} had the smallest RMSE over the areas{apart}: {size}."
     if found.second is None:
         return text
     verdict = "beyond" if found.clear else "within"

@@ -1,5 +1,6 @@
 """The tables and figures that any study or sweep gets."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -16,6 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEVELS = {"mean": "Mean of areas", "population": "Population"}
+_COLUMNS = {
+    "relative_bias": "Bias (%)",
+    "relative_rmse": "RMSE (%)",
+    "bias": "Bias",
+    "rmse": "RMSE",
+    "coverage": "Coverage (%)",
+    "cv_met": "CV met (%)",
+}
 _COUNTS = {
     "failed": "Failed",
     "boundary_fit": "Boundary fit",
@@ -44,34 +53,35 @@ def tables(cases: Sequence[Case]) -> list[Table]:
 
 
 def _estimators(cases: Sequence[Case]) -> Table:
-    relative, cells = all(case.relative for case in cases), []
-    errors = {"relative_bias": "Bias", "relative_rmse": "RMSE"} if relative else {"bias": "Bias", "rmse": "RMSE"}
     shares = {(k, name): estimated_share(case, name) for k, case in enumerate(cases) for name in case.estimators}
+    cells, some_lack = [], min(shares.values()) < 1
     for k, case in enumerate(cases):
-        manifest = case.results.manifest
-        for name in ranked(case._replace(relative=relative)):
+        milliseconds = case.results.manifest.milliseconds.get(case.where["scenario"], {})
+        for name in ranked(case):
             row = (*case.labels.values(), name)
-            for level, group in _LEVELS.items():
-                for key, label in {
-                    **errors,
-                    "coverage": "Coverage",
-                    **({"cv_met": "CV met"} if level == "mean" else {}),
-                }.items():
-                    found = case.measure(key, name, level) * (1 if key in ("bias", "rmse") else 100)
-                    cells.append(Cell(row, (group, label), _known(found), digits=1))
-                ratio = _known(case.measure("mse_vs_reference", name, level))
-                cells.append(Cell(row, (group, f"MSE / {manifest.reference}"), ratio, against=1))
-            if min(shares.values()) < 1:
-                cells.append(Cell(row, ("Areas", "Estimated"), _known(Measured.exact(100 * shares[k, name])), digits=1))
-            if milliseconds := manifest.milliseconds.get(case.where["scenario"]):
-                cells.append(Cell(row, ("Time", "ms"), _known(Measured.exact(milliseconds[name]))))
-    units = "in % of the true value" if relative else "in the outcome's units, because some true values are near 0"
-    note = f"Bias and RMSE are {units}. Shares are in %. Rows are ranked by the areas' mean RMSE."
+            cells += [cell for level in _LEVELS for cell in _measures(case, row, level)]
+            estimated = 100 * shares[k, name] if some_lack else math.nan
+            cells.append(Cell(row, ("Areas", "Estimated (%)"), _known(Measured.exact(estimated)), digits=1))
+            cells.append(Cell(row, ("Time", "ms"), _known(Measured.exact(milliseconds.get(name, math.nan)))))
+    note = "Rows are ranked by the areas' mean RMSE."
+    note += " Bias and RMSE in % are shares of the true value." * any(case.relative for case in cases)
+    if not all(case.relative for case in cases):
+        note += " Where some true values are near 0, they are in the target's own units."
     if limits := sorted({case.results.manifest.cv_limit or 0 for case in cases} - {0}):
         note += f" CV met is the share of areas with an estimated CV of at most {listing(limits, separator=' or ')}."
     if any(case.results.manifest.milliseconds for case in cases):
         note += " Time is the median for all of a sample's targets, on one core and sharing no fit."
     return Table("estimators", "All estimators", _stub(cases, "Estimator"), cells, note=note)
+
+
+def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
+    """A cell for every column, so that all cases agree on their order. Those with no value stay empty."""
+    for key, label in _COLUMNS.items():
+        applies = {"relative_bias": case.relative, "bias": not case.relative, "cv_met": level == "mean"}
+        times = (100 if "%" in label else 1) if applies.get(key.replace("rmse", "bias"), True) else math.nan
+        yield Cell(row, (_LEVELS[level], label), _known(times * case.measure(key, row[-1], level)), digits=1)
+    ratio = _known(case.measure("mse_vs_reference", row[-1], level))
+    yield Cell(row, (_LEVELS[level], f"MSE / {case.results.manifest.reference}"), ratio, against=1)
 
 
 def _best(cases: Sequence[Case]) -> Table:
@@ -127,6 +137,8 @@ def _shown(cases: Sequence[Case]) -> tuple[list[str], str, str]:
 
 def overview_drawings(cases: Sequence[Case]) -> Iterator[Drawing]:
     every, rmse, words = _shown(cases)
+    if rmse == "rmse" and len({(case.where["outcome"], case.where["estimand"], case.relative) for case in cases}) > 1:
+        rmse, words = "rmse_vs_best", "RMSE over the smallest in each case"  # the targets have no common unit
     averaged = f"{words}, averaged over the areas. {_BARS}"
     yield Drawing("lollipop", averaged, partial(_draw, "lollipop", cases, every, rmse))
     if len(cases) > 1:
@@ -138,11 +150,12 @@ def overview_drawings(cases: Sequence[Case]) -> Iterator[Drawing]:
 
 def drawings(cases: Sequence[Case], by_area: bool) -> Iterator[Drawing]:
     """A paper draws the areas and the factors in its own way, and so does without `by_area`."""
-    every, rmse, words = _shown(cases)
+    every = _shown(cases)[0]
     yield from (
         one for one in overview_drawings(cases) if one.name != "panels" or (by_area and len(cases[0].labels) > 1)
     )
     for number, case in enumerate(cases[: _CASES_DRAWN_ALONE if by_area else 1], 1):
+        _, rmse, words = _shown([case])
         subject, suffix = (f" ({heading(list(case.labels.values()))})", f"_{number}") if case.labels else ("", "")
         for key, label in ((rmse, words), ("coverage", "Coverage")) if by_area else ():
             yield Drawing(

@@ -19,8 +19,14 @@ class Case(NamedTuple):
     estimators: list[str]
     relative: bool  # whether errors make sense as shares of the truth
 
+    def rmse(self, estimator: str) -> Measured:
+        """Averaged over the areas. Estimators are ranked by this."""
+        return self.measure("relative_rmse" if self.relative else "rmse", estimator)
+
     def measure(self, name: str, estimator: str, level: str = "mean") -> Measured:
         """NaN if the case lacks it."""
+        if name == "rmse_vs_best":
+            return self.rmse(estimator) / Measured.stack([self.rmse(one) for one in self.estimators]).min()
         try:
             return self.results.measure(name, estimator, level, **self.where)
         except NotInRunError:
@@ -43,7 +49,7 @@ def cases(results: "Results", labels: Mapping[str, str] | None = None) -> list[C
             for estimand in record.estimands:
                 target = {"outcome": outcome, "estimand": estimand}
                 own = {**(labels or {}), **(record.factors or {"scenario": record.name}), **target}
-                relative = estimand.startswith("poverty") or not signed
+                relative = not (record.redraw_outcomes if estimand.startswith("poverty") else signed)
                 found.append(Case(own, results, {"scenario": record.name, **target}, list(record.estimators), relative))
     return found if labels is not None else with_varying_labels(found)
 

@@ -178,7 +178,7 @@ class Results:
         *,
         level: str = "mean",
         estimators: Sequence[str] | None = None,
-        scenario: str | None = None,
+        scenario: str | Sequence[str] | None = None,
         outcome: str | None = None,
         estimand: str | None = None,
     ) -> "Figure":
@@ -188,19 +188,28 @@ class Results:
             kind: For one scenario and target, "areas" shows the measure in each area against its sample size,
                 and "zip" shows intervals about the truth. For all that match, "lollipop", "panels" and
                 "nested_loop" show the measure at `level`.
+            scenario: One, or for the last three kinds, several.
         """
         from simstudy.plots.style import style
         from simstudy.results import figures
 
         check_choice("kind of plot", kind, list(figures.KINDS))
         names = [_choose("estimator", name, self.estimators) for name in estimators or self.estimators]
-        where = {"scenario": scenario, "outcome": outcome, "estimand": estimand}
-        if kind in figures.FOR_ONE_CASE:
-            record = self._record(scenario)
-            self._find(next(iter(record.estimators)), scenario, outcome, estimand)
-        chosen = [case for case in cases(self) if all(x in (None, case.where[key]) for key, x in where.items())]
+        scenarios = [scenario] if isinstance(scenario, str) else list(scenario or self.scenarios())
+        for one in scenarios:
+            self._record(one)
+        chosen = [
+            case
+            for case in cases(self)
+            if case.where["scenario"] in scenarios
+            and outcome in (None, case.where["outcome"])
+            and estimand in (None, case.where["estimand"])
+        ]
         if not chosen:
-            raise NotInRunError(f"The run has no results for {listing(filter(None, where.values()))}.")
+            raise NotInRunError(f"The run has no results for {listing(filter(None, [*scenarios, outcome, estimand]))}.")
+        if kind in figures.FOR_ONE_CASE:
+            for key in chosen[0].where:
+                _choose(key, None, list(dict.fromkeys(case.where[key] for case in chosen)))
         with style():
             return figures.KINDS[kind](figures.Selection(chosen, measure, level, names, self.estimators))
 

@@ -18,7 +18,7 @@ from simstudy.io.numerals import as_text
 from simstudy.io.tables import TableFile
 from simstudy.survey.frame import SurveyFrame
 
-_WEIGHTS_OFF = 0.1  # the share by which the weights may miss the population's size without a warning
+_WEIGHTS_OFF = 0.05  # the share by which the weights may miss the population's size without a warning
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _check_sizes(sample: Sample, roles: Roles) -> None:
     frame = sample.frame
     if len(over := np.flatnonzero(sample.counts > frame.sizes)):
         sizes = (f"'{frame.labels[d]}' ({sample.counts[d]:,} of {frame.sizes[d]:,g})" for d in over.tolist())
-        by_area = roles.count is None and (frame.sizes == 1).all()
+        by_area = roles.count is None and bool((frame.sizes == 1).all())
         raise InputError(
             f"The sample has more units than the population in the areas {listing(sizes, 4)}."
             + "\nIf the population has a row for each area, name its column of sizes with population.count." * by_area
@@ -102,8 +102,7 @@ def _check_sizes(sample: Sample, roles: Roles) -> None:
 
 def _weight_notes(sample: Sample, weight: str) -> list[str]:
     frame, total = sample.frame, sample.d.sum()
-    sampled = frame.sizes[sample.counts > 0].sum()
-    if (1 - _WEIGHTS_OFF) * sampled <= total <= (1 + _WEIGHTS_OFF) * frame.size:
+    if abs(total / frame.size - 1) <= _WEIGHTS_OFF:
         return []
     sums = f"The weights in '{weight}' sum to {total:,.0f}, and the population has {frame.size:,.0f} units."
     if total < 1.01 * len(sample):

@@ -67,3 +67,30 @@ def test_an_override_that_every_scenario_hides_is_refused(study_file):
 
 def test_the_public_names_all_exist():
     assert [name for name in simstudy.__all__ if not hasattr(simstudy, name)] == []
+
+
+def test_a_grids_levels_become_scenarios_and_can_be_chosen():
+    study = load_study("elliott", "grid.f=cubic", "grid.z=[common]", "grid.population.size=[500,900]")
+    assert len(study.scenarios) == 8
+    last = study.scenarios[-1]
+    assert last.factors == {
+        "f": "cubic",
+        "spread": "high",
+        "z": "common",
+        "area_variance": "4",
+        "population.size": "900",
+    }
+    assert (last.population.informative, last.population.alpha0, last.population.size) == (True, -5, 900)
+
+
+def test_estimators_compose_by_config_alone():
+    overrides = [
+        "methods.YR.weights=XRE",
+        "methods.FH.direct=GREG",
+        "methods.EBP.bootstrap=30",
+        "methods.wUL.weights=Trim",
+    ]
+    study = load_study("burgard_dorr", "estimators=[YR,XRE,FH,GREG,EBP,wUL]", *overrides)
+    found = study.scenarios[0].estimators
+    assert found["YR"].weights == found["XRE"].weights and found["FH"].direct == found["GREG"]
+    assert found["EBP"].draws == 30 and found["wUL"].weights.cap == 3

@@ -1,0 +1,115 @@
+"""A parametric bootstrap MSE, around any estimator that rests on a mixed model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from simstudy.core.arrays import Array, totals_by
+from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer
+from simstudy.core.estimate import NORMAL_95, Estimate, by_area
+from simstudy.core.families import FAMILIES
+from simstudy.core.formula import parse_formula
+from simstudy.core.frame import Frame
+from simstudy.core.parameters import parts
+from simstudy.core.plugins import Estimator, check_plugin
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.fits.generalized import Fitted, frame_terms, random_part, unweighted_fit
+from simstudy.models.glmm import mean_and_variance
+
+# Draws outcomes from a fitted model, and returns the estimator's error in each area and, last, in the population.
+Errors: TypeAlias = Callable[[np.random.Generator], Array]
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The estimator's own estimates, with the mean squared error over populations drawn from its fitted model.
+
+    The sampled units stay the same, so the design is taken as not informative. An estimator can bring its own
+    model, in a method `bootstrap_errors(sample, target)`.
+
+    Args:
+        draws: The number of bootstrap populations. The MSE's own relative error is about √(2 / draws).
+        formula, family: Another model to draw from. By default, those of the estimator or of its weights.
+    """
+
+    estimator: Estimator
+    draws: int = 200
+    formula: str | None = None
+    family: str | None = None
+
+    def __post_init__(self) -> None:
+        check_plugin("estimator", self.estimator, "an estimator")
+        check_integer("draws", self.draws, 2, 1_000_000)
+        if self.family is not None:
+            check_choice("family", self.family, FAMILIES)
+        if self.formula or self.family or not hasattr(self.estimator, "bootstrap_errors"):
+            self._model()
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        found, rng = self.estimator(sample, target), sample.rng
+        own = None if self.formula or self.family else getattr(self.estimator, "bootstrap_errors", None)
+        if own is None:
+            errors = model_errors(self.estimator, sample, target, unweighted_fit(sample, target, *self._model()))
+        else:
+            errors = own(sample, target)
+        squares, counts, failed = np.zeros(len(sample.counts) + 1), np.zeros(len(sample.counts) + 1), 0
+        for _ in range(self.draws):
+            try:
+                error = errors(rng)
+            except (EstimationError, np.linalg.LinAlgError):
+                failed += 1
+                continue
+            squares, counts = squares + np.nan_to_num(error) ** 2, counts + ~np.isnan(error)
+        mse = squares / np.where(counts > self.draws / 2, counts, np.nan)
+        diagnostics = {**found.diagnostics, "failed_draws": failed}
+        return replace(
+            found,
+            mse=mse[:-1],
+            population_mse=mse[-1],
+            interval=None,
+            population_interval=None,
+            critical_value=NORMAL_95,
+            diagnostics=diagnostics,
+        )
+
+    def _model(self) -> tuple[str, str]:
+        for owner in [self, *parts(self.estimator)]:
+            if (formula := getattr(owner, "formula", None)) and parse_formula(formula).random:
+                return formula, self.family or getattr(owner, "family", None) or "gaussian"
+        raise InputError("The bootstrap needs a mixed model to draw from. Give it a formula, as in x + (1 | area).")
+
+
+def error_of(estimate: Estimate, true_totals: Array, frame: Frame) -> Array:
+    means = np.asarray(by_area(estimate.areas, frame), dtype=np.float64)
+    whole = means @ frame.sizes / frame.size if estimate.population is None else estimate.population
+    return np.append(means - true_totals / frame.sizes, whole - true_totals.sum() / frame.size)
+
+
+def model_errors(estimator: Estimator, sample: Sample, target: Target, model: Fitted) -> Errors:
+    """The model is for the target's unit values. The unsampled units' errors enter as one normal total an area."""
+    frame, fit, family, n_areas = sample.frame, model.fit, model.family, len(sample.counts)
+    random, fixed = parse_formula(model.formula).random, model.beta @ model.design.x
+    is_linear = family == "gaussian" and [term.group for term in random] == [(frame.area,)]
+    every_fixed = np.empty(0) if is_linear else model.every_x(sample) @ model.beta
+
+    def errors(rng: np.random.Generator) -> Array:
+        effects = [rng.standard_normal(u.shape) @ root.T for u, root in zip(fit.effects, fit.factors, strict=True)]
+        mean, variance = mean_and_variance(family, fixed + random_part(model.terms, effects))
+        if is_linear:
+            z_totals = frame.design(random[0].terms).area_totals
+            totals, variances = model.design.area_totals @ model.beta + np.vecdot(z_totals, effects[0]), frame.sizes
+        else:
+            every = every_fixed + random_part(frame_terms(sample, model.formula), effects)
+            totals, variances = map(frame.totals, mean_and_variance(family, every))
+        if family == "gaussian":
+            y = mean + np.sqrt(fit.dispersion) * rng.standard_normal(len(mean))
+        else:
+            y = 1.0 * (rng.random(len(mean)) < mean if family == "binomial" else rng.poisson(np.minimum(mean, 1e15)))
+        unsampled = fit.dispersion * np.maximum(variances - totals_by(sample.codes, variance, n_areas), 0)
+        totals = rng.normal(totals + totals_by(sample.codes, y - mean, n_areas), np.sqrt(unsampled))
+        return error_of(estimator(sample.with_outcome(target.outcome, y), Target(target.outcome)), totals, frame)
+
+    return errors

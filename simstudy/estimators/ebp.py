@@ -1,0 +1,120 @@
+"""The empirical best predictor under a nested-error model for the log of a skewed outcome."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simstudy.core.arrays import Array, totals_by
+from simstudy.core.errors import EstimationError, check_choice, check_number
+from simstudy.core.estimate import Estimate
+from simstudy.core.formula import parse_formula
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.estimators.bootstrap import Errors, error_of
+from simstudy.fits.columns import Columns, every_row
+from simstudy.fits.linear import canonical, check_intercept_model, sample_model
+from simstudy.models.linear_mixed import MixedFit, fit_mixed
+
+
+@dataclass(frozen=True)
+class Ebp:
+    """Molina and Rao (2010): the sampled values, and each other unit's expectation given the sample.
+
+    The model for log(y + shift) is fitted by REML, without weights. The expectations have closed forms. It needs the
+    population's units, and has no MSE of its own: wrap it in `Bootstrap`.
+
+    Args:
+        formula: With a random intercept by area.
+        shift: A number, or "symmetric" for the one that leaves least-squares residuals unskewed. "auto" is 0 if
+            all sampled values are above 0, and otherwise "symmetric".
+    """
+
+    formula: str
+    shift: float | str = "auto"
+
+    def __post_init__(self) -> None:
+        check_intercept_model(self.formula)
+        if isinstance(self.shift, str):
+            check_choice("shift", self.shift, ("auto", "symmetric"))
+        else:
+            check_number("shift", self.shift)
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        frame, model, (fit, shift) = sample.frame, sample_model(sample, self.formula), self._fit(sample, target)
+        centre = self._centre(sample, fit)
+        # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
+        sd = np.sqrt(fit.variance * (1 + fit.gls.omega[:, 0, 0]))
+        every = expected_values(target, centre + fit.effects[:, 0].take(frame.codes), sd.take(frame.codes), shift)
+        own = totals_by(sample.codes, sample.y(target) - every.take(sample.rows), len(frame.sizes))
+        means = (frame.totals(every) + own) / frame.sizes
+        if target.poverty_line is not None:  # a real sample's rows need not be among the population's
+            means = np.clip(means, 0, 1 if target.estimand == "poverty_rate" else None)
+        return Estimate(means, diagnostics={**model.diagnostics(fit), "shifted": shift != 0})
+
+    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
+        """A whole population is drawn each time. The shift stays as it is."""
+        frame, (fit, shift) = sample.frame, self._fit(sample, target)
+        centre, fixed = self._centre(sample, fit), replace(self, shift=shift)
+
+        def errors(rng: np.random.Generator) -> Array:
+            effects = rng.normal(0, np.sqrt(fit.covariance[0, 0]), len(frame.sizes))
+            mean, sd = centre + effects.take(frame.codes), np.sqrt(fit.variance)
+            y = np.exp(mean + sd * rng.standard_normal(len(mean))) - shift
+            totals = frame.totals(values := target.unit_values(y))
+            if frame.counts is not None:  # a real sample's errors take the place of as many of the population's
+                surprise = values - expected_values(target, mean, sd, shift)
+                shrunk = np.sqrt(1 - sample.counts / frame.sizes) - 1
+                totals += shrunk * frame.totals(surprise) + totals_by(
+                    sample.codes, surprise.take(sample.rows), len(totals)
+                )
+            return error_of(fixed(sample.with_outcome(target.outcome, y.take(sample.rows)), target), totals, frame)
+
+        return errors
+
+    def _centre(self, sample: Sample, fit: MixedFit) -> Array:
+        sample.frame.units("It")
+        return every_row(sample, parse_formula(self.formula).fixed, fit.beta)
+
+    def _fit(self, sample: Sample, target: Target) -> tuple[MixedFit, float]:
+        def fit() -> tuple[MixedFit, float]:
+            model, y = sample_model(sample, self.formula), sample.y(Target(target.outcome))
+            shift = 0.0 if self.shift == "auto" and y.min() > 0 else self.shift
+            shift = _symmetric_shift(model.fixed, y) if isinstance(shift, str) else float(shift)
+            if y.min() + shift <= 0:
+                raise EstimationError(f"The outcome plus the shift of {shift:g} is not above 0. Raise the shift.")
+            return fit_mixed(model.sums, np.log(y + shift)), shift
+
+        return sample.shared(("log", canonical(self.formula), target.outcome, self.shift), fit)
+
+
+def expected_values(target: Target, mean: Array, sd: Array | float, shift: float) -> Array:
+    """The expectation of a target's unit values, where log(y + shift) is normal."""
+    from scipy.special import ndtr
+
+    if target.poverty_line is None:
+        return np.exp(mean + sd**2 / 2) - shift
+    if (line := target.poverty_line + shift) <= 0:
+        return np.zeros(len(mean))
+    below = (np.log(line) - mean) / np.maximum(sd, 1e-12)
+    if target.estimand == "poverty_rate":
+        return ndtr(below)
+    return (line * ndtr(below) - np.exp(mean + sd**2 / 2) * ndtr(below - sd)) / target.poverty_line
+
+
+def _symmetric_shift(columns: Columns, y: Array) -> float:
+    """If no shift removes the skew, it is the end of the range tried that leaves least."""
+    from scipy.optimize import brentq
+
+    if not np.ptp(y):
+        return 1 - y.min()
+    projection = np.linalg.solve(columns.xx, columns.x)
+
+    def skewness(log_gap: float) -> float:
+        logs = np.log1p((y - y.min()) / np.exp(log_gap))
+        residuals = logs - (projection @ logs) @ columns.x
+        return float((residuals**3).mean() / ((residuals**2).mean() ** 1.5 + 1e-300))
+
+    ends = np.log(y.std() * np.array([1e-4, 1e3]))
+    at_ends = np.array([skewness(end) for end in ends])
+    log_gap = brentq(skewness, *ends, xtol=1e-9) if at_ends.prod() < 0 else ends[np.abs(at_ends).argmin()]
+    return float(np.exp(log_gap) - y.min())

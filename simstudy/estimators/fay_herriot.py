@@ -1,0 +1,133 @@
+"""The area-level EBLUP."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.core import columns
+from simstudy.core.arrays import Array
+from simstudy.core.design import full_rank
+from simstudy.core.errors import EstimationError, InputError, check_choice
+from simstudy.core.estimate import Estimate, by_area
+from simstudy.core.formula import parse_formula
+from simstudy.core.plugins import Estimator, check_plugin
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.estimators.bootstrap import Errors
+from simstudy.estimators.direct import Hajek
+from simstudy.models.area_level import AreaFit, fit_area_level
+
+
+class _Data(NamedTuple):
+    """By area. One with no direct estimate has ψ = ∞, and one that is wholly sampled has ψ = 0."""
+
+    x: Array  # [column, area]
+    y: Array
+    psi: Array
+    diagnostics: dict[str, float]
+
+    @property
+    def fitted(self) -> Array:
+        return np.isfinite(self.psi) & (self.psi > 0)
+
+    def fit(self) -> AreaFit:
+        return fit_area_level(self.x[:, self.fitted], self.y[self.fitted], self.psi[self.fitted])
+
+    def shrinkage(self, fit: AreaFit) -> Array:
+        """1 − γ."""
+        return np.divide(self.psi, self.psi + fit.variance, out=1.0 * (self.psi > 0), where=self.fitted)
+
+    def predict(self, fit: AreaFit) -> Array:
+        return self.y + self.shrinkage(fit) * (fit.beta @ self.x - self.y)
+
+
+@dataclass(frozen=True)
+class FayHerriot:
+    """γy + (1 − γ)x̄β̂, from each area's direct estimate y and its variance ψ, by REML, with the MSE g1 + g2 + 2 g3.
+
+    An area with no sample gets x̄β̂. One that is wholly sampled keeps its direct estimate.
+
+    Args:
+        formula: x̄ is each area's population mean of these columns.
+        direct: Any estimator that gives variances.
+        variances: A direct variance is unknown for a single unit, and 0 where all sampled values are equal. "own"
+            replaces just those by the pooled S²(1/n − 1/N), and "pooled" replaces all. "drop" treats those areas
+            as unsampled, which biases a rate upwards.
+        standard_error: For a sample that has one row for each area, with its direct estimate: this column holds
+            the estimate's standard error. `direct` is then not used.
+    """
+
+    formula: str = "1"
+    direct: Estimator = field(default_factory=Hajek)
+    variances: str = "own"
+    standard_error: str | None = None
+
+    def __post_init__(self) -> None:
+        if parse_formula(self.formula).random:
+            raise InputError(f"Its area effect needs no term, so leave the random part out of '{self.formula}'.")
+        check_plugin("direct", self.direct, "an estimator, such as Hajek()")
+        check_choice("variances", self.variances, ("own", "pooled", "drop"))
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        data = self._data(sample, target)
+        fit, shares = data.fit(), sample.frame.sizes / sample.frame.size
+        left, precision = data.shrinkage(fit), data.fitted / (fit.variance + np.where(data.fitted, data.psi, 1))
+        g1, g3 = left * fit.variance, left**2 * precision * 2 / (precision**2).sum()
+        rest = left * data.x
+        g2, whole = (rest * (fit.covariance @ rest)).sum(axis=0), rest @ shares
+        return Estimate(
+            data.predict(fit),
+            mse=g1 + g2 + 2 * g3,
+            population_mse=shares**2 @ (g1 + 2 * g3) + whole @ fit.covariance @ whole,
+            diagnostics={**data.diagnostics, "boundary_fit": fit.variance == 0},
+        )
+
+    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
+        data = self._data(sample, target)
+        fit, shares = data.fit(), sample.frame.sizes / sample.frame.size
+
+        def errors(rng: np.random.Generator) -> Array:
+            truth = rng.normal(fit.beta @ data.x, np.sqrt(fit.variance))
+            drawn = data._replace(y=rng.normal(truth, np.sqrt(np.where(data.fitted, data.psi, 0))))
+            error = drawn.predict(drawn.fit()) - truth
+            return np.append(error, shares @ error)
+
+        return errors
+
+    def _data(self, sample: Sample, target: Target) -> _Data:
+        y, psi, replaced = self._given(sample, target) if self.standard_error else self._direct(sample, target)
+        fitted, design = np.isfinite(psi) & (psi > 0), sample.frame.known.design(self.formula)
+        means = design.area_totals / sample.frame.known.sizes[:, None]
+        if fitted.sum() < 2:
+            raise EstimationError("Fewer than two areas have a direct estimate with a variance above 0.")
+        design = full_rank(replace(design, matrix=means[fitted], area_totals=means))
+        if fitted.sum() <= design.matrix.shape[1]:
+            raise EstimationError(f"{fitted.sum()} areas are too few for {len(design.names)} coefficients.")
+        counted = {"unusable_variances": replaced, "rank_deficient": bool(design.unmet)}
+        return _Data(design.area_totals.T, np.where(np.isinf(psi), 0, y), psi, counted)
+
+    def _direct(self, sample: Sample, target: Target) -> tuple[Array, Array, float]:
+        direct, n, frame = self.direct(sample, target), sample.counts, sample.frame
+        if direct.mse is None:
+            raise InputError("Its direct estimator gives no variances.")
+        y, psi = (np.array(by_area(values, frame), dtype=np.float64) for values in (direct.areas, direct.mse))
+        has_one, fraction = np.isfinite(y) & (n > 0), 1 / np.maximum(n, 1) - 1 / frame.sizes
+        is_open = has_one & (fraction > 0)
+        psi[psi <= (1e-10 * np.abs(y[has_one]).max(initial=0)) ** 2] = 0  # all that rounding leaves of 0
+        known, unusable = is_open & np.isfinite(psi) & (n > 1), is_open & ~(psi > 0)
+        pooled = fraction * ((n - 1)[known] @ (psi[known] / fraction[known])) / max((n - 1)[known].sum(), 1)
+        psi = np.where(unusable | (self.variances == "pooled"), np.where(pooled > 0, pooled, np.inf), psi)
+        psi[~has_one | (unusable & (self.variances == "drop"))] = np.inf
+        psi[has_one & ~is_open] = 0
+        return y, psi, float(unusable.sum())
+
+    def _given(self, sample: Sample, target: Target) -> tuple[Array, Array, float]:
+        if sample.counts.max() > 1 or target.estimand != "mean":
+            raise InputError(
+                "With standard_error, the sample must have one row for each area, and the estimand is mean."
+            )
+        y, psi = np.zeros(len(sample.counts)), np.full(len(sample.counts), np.inf)
+        y[sample.codes] = sample.y(target)
+        psi[sample.codes] = columns.positive_numbers(sample.data, str(self.standard_error), "standard error") ** 2
+        return y, psi, 0.0

@@ -1,0 +1,144 @@
+"""Elliott's proposal for informative designs: model the outcome's relation to the inclusion probability."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.core.arrays import Array, totals_by
+from simstudy.core.errors import InputError, check_integer
+from simstudy.core.estimate import Estimate
+from simstudy.core.formula import parse_formula
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.estimators.bootstrap import Errors, error_of
+from simstudy.fits.columns import fixed_columns, ones
+from simstudy.kernels.columns import area_totals
+from simstudy.models.spline import SplineFit, fit_spline, spline_basis
+
+
+class _Columns(NamedTuple):
+    x: Array  # [column, unit]: the fixed ones, and then the penalised
+    n_fixed: int
+    unsampled: Array  # each area's totals over its unsampled units
+    diagnostics: dict[str, float]
+
+
+class _Spline(NamedTuple):
+    low: float
+    width: float
+    knots: Array
+    degree: int
+
+    def basis(self, pi: Array) -> Array:
+        return spline_basis((pi - self.low) / self.width, self.knots, self.degree)
+
+
+@dataclass(frozen=True)
+class PSpline:
+    """The EBLUP under y = xβ + a penalised spline in π + an area effect + an error, by REML.
+
+    It needs the unsampled units' π. Where the design does not reveal them, they are estimated, by letting each
+    sampled unit stand for 1/π − 1 others of its area. The MSE is g1 + g2, which leaves out the errors of that
+    estimate and of the variances.
+
+    Args:
+        formula: Further fixed terms.
+        degree, knots: Of the truncated power basis. The knots lie at quantiles of π among the units that the
+            design is expected to draw.
+        probability: A column that holds every unit's π, for a real survey.
+    """
+
+    formula: str = "1"
+    degree: int = 3
+    knots: int = 10
+    probability: str | None = None
+
+    def __post_init__(self) -> None:
+        if parse_formula(self.formula).random:
+            raise InputError(f"Its area effect needs no term, so leave the random part out of '{self.formula}'.")
+        check_integer("degree", self.degree, 1, 3)
+        check_integer("knots", self.knots, 1, 50)
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        columns, fit, sizes = self._columns(sample), self._fit(sample, target), sample.frame.sizes
+        others = sizes - sample.counts
+        known = totals_by(sample.codes, sample.y(target), len(sizes))
+        totals = known + columns.unsampled @ fit.coefficients + others * fit.effects
+        means = area_totals(columns.x, ones(sample), sample.codes, len(sizes)) / np.maximum(sample.counts, 1)[:, None]
+        rest = columns.unsampled - (others * fit.shrinkage)[:, None] * means
+        g1, whole = others**2 * fit.area_ratio * (1 - fit.shrinkage) + others, rest.sum(axis=0)
+        return Estimate(
+            totals / sizes,
+            mse=fit.variance * (g1 + np.maximum(np.vecdot(rest @ fit.covariance, rest), 0)) / sizes**2,
+            population_mse=fit.variance * (g1.sum() + max(whole @ fit.covariance @ whole, 0)) / sizes.sum() ** 2,
+            diagnostics={**columns.diagnostics, "boundary_fit": fit.on_boundary},
+        )
+
+    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
+        """The fitted curve stays as it is, and the area effects and errors are drawn anew."""
+        columns, fit, frame = self._columns(sample), self._fit(sample, target), sample.frame
+        others, sd = frame.sizes - sample.counts, np.sqrt(fit.variance)
+
+        def errors(rng: np.random.Generator) -> Array:
+            effects = rng.normal(0, sd * np.sqrt(fit.area_ratio), len(others))
+            y = rng.normal(fit.coefficients @ columns.x + effects.take(sample.codes), sd)
+            unsampled = rng.normal(columns.unsampled @ fit.coefficients + others * effects, sd * np.sqrt(others))
+            found = self(sample.with_outcome(target.outcome, y), Target(target.outcome))
+            return error_of(found, unsampled + totals_by(sample.codes, y, len(others)), frame)
+
+        return errors
+
+    def _fit(self, sample: Sample, target: Target) -> SplineFit:
+        def fit() -> SplineFit:
+            x, p = self._columns(sample)[:2]
+            return fit_spline(x[:p], x[p:], sample.y(target), sample.codes, len(sample.counts))
+
+        return sample.shared((self, target.variable), fit)
+
+    def _columns(self, sample: Sample) -> _Columns:
+        def build() -> _Columns:
+            fixed, n_areas = fixed_columns(sample, self.formula), len(sample.counts)
+            if (every := self._every_probability(sample)) is None:
+                basis = self._spline(sample.pi, ones(sample)).basis(sample.pi)
+                unsampled = _estimated_totals(sample, basis)
+            else:
+                spline, totals = self._known_totals(sample, every)
+                basis = spline.basis(every.take(sample.rows))
+                unsampled = totals - area_totals(basis, ones(sample), sample.codes, n_areas)
+            counted = {**fixed.diagnostics, "estimated_probabilities": every is None}
+            x, p = np.vstack([fixed.x, basis]), len(fixed.x) + self.degree
+            return _Columns(x, p, np.hstack([fixed.unsampled(sample), unsampled]), counted)
+
+        return sample.structure.shared(self, build)
+
+    def _every_probability(self, sample: Sample) -> Array | None:
+        if self.probability is None:
+            return sample.population_pi
+        sample.frame.units("A spline in a column")
+        return sample.frame.numbers(self.probability, "probability", positive=True)
+
+    def _spline(self, pi: Array, weights: Array) -> _Spline:
+        low, width, shares = pi.min(), np.ptp(pi), np.arange(1, self.knots + 1) / (self.knots + 1)
+        knots = np.unique(np.quantile(pi, shares, weights=weights, method="inverted_cdf"))
+        width = width if width > 1e-9 * low else np.inf
+        return _Spline(low, width, (knots - low) / width, self.degree)
+
+    def _known_totals(self, sample: Sample, every: Array) -> tuple[_Spline, Array]:
+        """Kept for as long as the design hands over the same array."""
+        frame = sample.frame
+        kept: dict[str, Any] = frame.shared(self, dict)
+        if (found := kept.get("last")) is None or found[0] is not every:
+            spline = self._spline(every, every if frame.counts is None else every * frame.counts)
+            totals = np.column_stack([frame.totals(column) for column in spline.basis(every)])
+            found = kept["last"] = every, spline, totals
+        return found[1], found[2]
+
+
+def _estimated_totals(sample: Sample, basis: Array) -> Array:
+    """An area whose sample stands for no others takes the whole sample's means."""
+    others, n_areas = np.maximum(sample.d - 1, 0), len(sample.counts)
+    totals, counts = area_totals(basis, others, sample.codes, n_areas), totals_by(sample.codes, others, n_areas)
+    overall = np.tile(totals.sum(axis=0) / (counts.sum() or 1), (n_areas, 1))
+    means = np.divide(totals, counts[:, None], out=overall, where=counts[:, None] > 0)
+    return means * (sample.frame.sizes - sample.counts)[:, None]

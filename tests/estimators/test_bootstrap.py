@@ -1,0 +1,102 @@
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import simstudy
+from simstudy import InputError, Target
+from simstudy.estimators import (
+    Bhf,
+    Bootstrap,
+    Eblup,
+    Ebp,
+    FayHerriot,
+    GlmmPredictor,
+    Hajek,
+    PrasadRao,
+    PSpline,
+    WeightedMean,
+    YouRao,
+)
+from simstudy.populations import Glmm, Households
+from simstudy.samplers import Stratified
+from simstudy.weights import BlupWeights
+
+Model = partial(
+    Glmm,
+    covariates={
+        "x1": {"distribution": "normal", "mean": 6, "sd": 3, "coefficient": -3},
+        "x2": {"distribution": "exponential", "rate": 3, "coefficient": -8},
+    },
+)
+MODEL = "x1 + x2 + (1 | area)"
+
+
+def seeded(population, n, seed=0):
+    sample = Stratified("area", n, "equal")(population, np.random.default_rng(seed))
+    sample.use_streams(lambda name: np.random.default_rng(seed + 1), "")
+    return sample
+
+
+@pytest.mark.parametrize(
+    "estimator", [Eblup(MODEL), YouRao(MODEL), FayHerriot("x1 + x2"), PrasadRao(), PSpline("x1 + x2")]
+)
+def test_with_100_areas_it_is_within_5_per_cent_of_the_analytic_mse(estimator):
+    sample = seeded(
+        Model(areas=100, area_size=1000, area_sd=6 if isinstance(estimator, PrasadRao | FayHerriot) else 2)(
+            np.random.default_rng(0)
+        ),
+        600,
+    )
+    found, own = Bootstrap(estimator, 300)(sample, Target("y")), estimator(sample, Target("y"))
+    assert np.mean(found.mse / own.mse) == pytest.approx(1, abs=0.05)
+    assert_allclose(found.areas, own.areas)
+
+
+@pytest.mark.parametrize(
+    ("population", "estimator", "options"),
+    [
+        (
+            Households(1200, 30, 0.3),
+            Ebp("log_x + educated + (1 | area)"),
+            {"outcomes": ["income"], "estimands": ["poverty_gap"], "poverty_line": 9000},
+        ),
+        (Model(areas=30, area_size=20), WeightedMean(BlupWeights(MODEL)), {}),
+        (Model(areas=30, area_size=20), GlmmPredictor("x1 + x2 + (x1 | area)"), {}),
+        (
+            Model(
+                areas=30,
+                intercept=0,
+                covariates={"x1": {"distribution": "normal", "mean": 0, "sd": 1, "coefficient": 0.5}},
+                area_sd=1,
+                family="binomial",
+            ),
+            Bhf("x1 + (1 | area)", "binomial"),
+            {},
+        ),
+    ],
+)
+def test_under_the_model_it_estimates_the_true_mse(population, estimator, options):
+    run = partial(simstudy.run, redraw_outcomes=True, replications=150, n_jobs=1, **options)
+    results = run(population, Stratified("area", 300, "equal"), [Bootstrap(estimator, 10)])
+    assert results.measure("mse_ratio", "Bootstrap", "mean").value == pytest.approx(1, abs=0.1)
+
+
+def test_a_real_survey_gets_the_mse_that_a_linked_sample_does():
+    population = Households(600, 10, 0.3)(np.random.default_rng(0))
+    sample, estimator = seeded(population, 150), Bootstrap(Ebp("log_x + (1 | area)"), 1500)
+    options = {"area": "area", "outcomes": "income", "estimands": ["poverty_rate"], "poverty_line": 12000}
+    real = simstudy.estimate(sample.data, sample.population_data, [estimator], **options).estimates[:-1]
+    linked = estimator(sample, Target("income", "poverty_rate", 12000))
+    assert_allclose(real["estimate"], linked.areas)
+    assert np.mean(real["mse"] / linked.mse) == pytest.approx(1, abs=0.06)
+
+
+def test_an_estimator_with_no_mixed_model_needs_a_formula():
+    with pytest.raises(InputError, match="needs a mixed model"):
+        Bootstrap(Hajek())
+    sample = seeded(Model()(np.random.default_rng(0)), 500)
+    assert np.mean(Bootstrap(Hajek(), formula="1 + (1 | area)")(sample, Target("y")).mse) == pytest.approx(
+        np.mean(Hajek()(sample, Target("y")).mse), rel=0.1
+    )

@@ -1,0 +1,25 @@
+import pandas as pd
+import pytest
+
+from simstudy import load_study
+from simstudy.report.papers import load_paper
+
+# Each experiment's published figures, and some of its own pictures.
+EXPECTED = {
+    "burgard_dorr": (34, {"published"}),
+    "elliott": (0, {"nested_loop"}),
+    "calibration": (0, {"lollipop"}),
+    "poverty": (0, {"rate_rmse", "rate_by_area"}),
+    "shootout": (0, {"cost"}),
+}
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
+    results = load_study(name, replications=6).run(tmp_path)
+    published, pictures = EXPECTED[name]
+    assert pd.read_csv(tmp_path / "claims.csv")["verdict"].notna().all()
+    assert not published or pd.read_csv(tmp_path / "comparison.csv")["verdict"].count() == published
+    pictures |= {drawing.name for drawing in load_paper(name).drawings}
+    assert pictures <= {file.stem for file in tmp_path.glob("figures/*.png")}
+    assert results.failures["message"].str.startswith("EstimationError").all()

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from simstudy import Estimate, InputError, Population, check_estimator, load_study, run
+from simstudy.config import catalogue
+from simstudy.estimators import Bootstrap, Eblup, Hajek
+from simstudy.populations import Households
+from simstudy.samplers import SimpleRandom
+
+HOUSEHOLDS = Households(1200, 12)(np.random.default_rng(1))
+
+
+@pytest.fixture(scope="module")
+def presets():
+    return (
+        load_study(population="households", sampler="srs", estimators=list(catalogue.estimators()), **{"sampler.n": 99})
+        .scenarios[0]
+        .estimators
+    )
+
+
+@pytest.mark.parametrize("name", catalogue.estimators())
+def test_every_built_in_estimator_passes(presets, name):
+    assert check_estimator(presets[name], estimand="poverty_rate" if name == "LGREG" else "mean") is None
+
+
+def test_a_bootstrap_and_a_plugin_that_uses_its_own_stream_pass():
+    assert check_estimator(Bootstrap(Eblup("x + (1 | area)"), 5)) is None
+    assert check_estimator(lambda sample, target: Estimate(means(sample, target) + sample.rng.normal())) is None
+
+
+def means(sample, target):
+    return sample.values(target).groupby(sample.area).mean()
+
+
+def in_place(sample, target):
+    sample.y(target)[0] += 1
+    return Estimate(means(sample, target))
+
+
+def in_text_order(sample, target):
+    return Estimate(means(sample, target).reindex(sorted(sample.area_sizes.index, key=str)).to_numpy())
+
+
+def in_order_of_appearance(sample, target):
+    return Estimate(np.resize(sample.values(target).groupby(sample.area, sort=False).mean(), len(sample.area_sizes)))
+
+
+FAULTS = {
+    "not a simstudy.Estimate": means,
+    "Expected a value for each of 12 areas": lambda s, t: Estimate(np.ones(3)),
+    "These are not areas: 0": lambda s, t: Estimate(means(s, t).reset_index(drop=True)),
+    "with an empty area: Expected a value": lambda s, t: Estimate(means(s, t).to_numpy()),
+    "wrong areas when their labels change": in_text_order,
+    "order of the sampled rows": in_order_of_appearance,
+    "changes its input, sample.y": in_place,
+    "unseeded randomness": lambda s, t: Estimate(means(s, t) + np.random.default_rng().normal()),
+    "negative MSE": lambda s, t: Estimate(means(s, t), mse=-means(s, t)),
+    "its weights have the shape": lambda s, t: Estimate(means(s, t), weights=[1, 2]),
+    "KeyError: 'size'": lambda s, t: s.data["size"],
+}
+
+
+@pytest.mark.parametrize("message", FAULTS)
+def test_each_fault_is_named(message):
+    with pytest.raises(AssertionError, match=message):
+        check_estimator(FAULTS[message])
+
+
+def test_a_users_population_is_left_as_it_was():
+    population = Population(HOUSEHOLDS.data, "area", "income")
+    with pytest.raises(AssertionError):
+        check_estimator(in_place, population)
+    assert population.y("income").tolist() == HOUSEHOLDS.y("income").tolist()
+
+
+def test_a_run_refuses_an_estimator_that_would_spoil_the_others():
+    with pytest.raises(InputError, match="in_place changes its input"):
+        run(HOUSEHOLDS, SimpleRandom(50), [in_place, Hajek()])
