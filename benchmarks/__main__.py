@@ -4,11 +4,19 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import criterion, footprint, speed
+from benchmarks import calibration, criterion, engine, fits, footprint, scaling, speed
 
 BENCHMARKS: dict[str, Callable[[], str]] = {
     **{f"speed {name}": partial(speed.measure, name) for name in speed.REPLICATES},
-    **{f"footprint {name}": partial(footprint.measure, name) for name in speed.REPLICATES},
+    "fits": fits.measure,
+    "calibration": calibration.measure,
+    "workers": engine.workers,
+    "overhead": engine.overhead,
+    "imports": engine.imports,
+    "footprint": footprint.measure,
+    "scaling replicates": scaling.replicates,
+    "scaling sizes": scaling.sizes,
+    "scaling census": scaling.census,
     "criterion": criterion.measure,
 }
 

@@ -1,6 +1,7 @@
 """The command line: arguments in, calls out."""
 
 import argparse
+import io
 import logging
 import signal
 import sys
@@ -59,6 +60,8 @@ def _console() -> Iterator[None]:
     log, handler = logging.getLogger("simstudy"), logging.StreamHandler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack some of a label's letters
+        sys.stdout.reconfigure(errors="replace")
     is_main = threading.current_thread() is threading.main_thread()
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:

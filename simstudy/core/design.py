@@ -49,7 +49,7 @@ class Design:
             return self.matrix, None
         _, firsts, index = np.unique(keys, return_index=True, return_inverse=True)
         same = all((column[firsts][index] == column).all() for column in self.matrix.T)
-        return (self.matrix[firsts], index.astype(np.int32)) if same else (self.matrix, None)
+        return (self.matrix[firsts], index.astype(np.min_scalar_type(len(firsts)))) if same else (self.matrix, None)
 
     @cached_property
     def totals(self) -> Array:

@@ -37,6 +37,14 @@ class Frame(Memo):
         self.data = data.drop(columns=[name for name in withheld if name in data.columns])
         self.data[area] = pd.Categorical.from_codes(self.codes, self.labels.rename(None))
 
+    @cached_property
+    def _small_codes(self) -> Array:
+        return self.codes.astype(np.min_scalar_type(len(self.sizes)))
+
+    def areas_of(self, rows: Codes) -> Codes:
+        """`codes[rows]`, from a copy that is small enough to stay in the processor's cache."""
+        return self._small_codes.take(rows).astype(np.intp)
+
     def totals(self, values: Array) -> Array:
         """Each area's total of a value that is given for every row."""
         values = values if self.counts is None else values * self.counts

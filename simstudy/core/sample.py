@@ -44,7 +44,7 @@ class Sample(Memo):
         super().__init__()
         self.frame = frame
         self.rows = rows
-        self.codes = frame.codes.take(rows)
+        self.codes = frame.areas_of(rows)
         self.counts = np.bincount(self.codes, minlength=len(frame.sizes))
         self.outcomes = outcomes  # those under study; the sample may hold others too
         self.population_pi = population_pi

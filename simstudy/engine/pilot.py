@@ -36,7 +36,7 @@ def check_size(job: Job, earlier: int) -> int:
     return count
 
 
-def pilot(job: Job, replications: int) -> float:
+def pilot(job: Job) -> float:
     """Run replicates until every estimator has worked once, and return the seconds that one takes.
 
     This also compiles the kernels, once for all workers.
@@ -50,8 +50,7 @@ def pilot(job: Job, replications: int) -> float:
 
     check_families(job.scenario.family, job.scenario.estimators, job.population.table, job.values())
     always_failed = job.layout.series
-    tries = min(replications, PILOT_REPLICATES)
-    for replicate in range(1, tries + 1):
+    for replicate in range(1, PILOT_REPLICATES + 1):
         block = job.simulate(range(replicate, replicate + 1), note)
         failed = {one for one, did in zip(job.layout.series, block.failed[0], strict=True) if did}
         always_failed = [one for one in always_failed if one in failed]
@@ -60,7 +59,7 @@ def pilot(job: Job, replications: int) -> float:
     series = always_failed[0]
     message = block.failure[0, job.layout.series.index(series)]
     raise InputError(
-        f"{series.estimator} failed for '{series.outcome}' on each of the first {tries} samples of the "
+        f"{series.estimator} failed for '{series.outcome}' on each of the first {PILOT_REPLICATES} samples of the "
         f"scenario '{job.name}'.\n{message}{place_of(errors[series]) if series in errors else ''}"
     ) from errors.get(series)
 

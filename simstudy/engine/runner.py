@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, RunStopped
 from simstudy.core.extras import import_extra
+from simstudy.core.processes import worker_count
 from simstudy.engine.filling import Filler
 from simstudy.engine.job import Job, Jobs
 from simstudy.engine.pilot import check_size, pilot
@@ -23,7 +24,7 @@ from simstudy.engine.plan import Plan
 from simstudy.engine.progress import show_progress
 from simstudy.engine.provenance import changes, new_manifest, scenario_record
 from simstudy.engine.shipping import check_portable
-from simstudy.engine.workers import Processes, Workers, worker_count
+from simstudy.engine.workers import Processes, Workers
 from simstudy.storage.folder import RunFolder
 from simstudy.storage.manifest import Manifest
 from simstudy.storage.output import Output
@@ -87,7 +88,7 @@ def _check(plan: Plan, path: Path) -> _Checked:
         job = jobs.make(scenario, 1)
         cells = check_size(job, cells)
         with threadpool_limits(1):
-            seconds[job.name] = pilot(job, plan.replications)
+            seconds[job.name] = pilot(job)
             if plan.time_estimators:
                 milliseconds[job.name] = job.milliseconds(range(1, min(plan.replications, _TIMED_REPLICATES) + 1))
         if worker_count(plan.n_jobs) > 1 or plan.scheduler:

@@ -3,30 +3,20 @@
 import mmap
 import os
 import pickle
-import shutil
-import signal
 import sys
-import threading
-import time
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import joblib
-from joblib.externals.loky.process_executor import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
-from simstudy.core.errors import RunStopped
+from simstudy.core.processes import in_processes, scratch_folders
 from simstudy.engine.job import Chunk, Job
 from simstudy.engine.shipping import Parcel, pack_population, pack_scenario, unpack_job
 
 _ALIGNMENT = 64  # bytes
-
-
-def worker_count(n_jobs: int | None) -> int:
-    return joblib.cpu_count() if n_jobs is None or n_jobs == -1 else n_jobs
 
 
 class Workers:
@@ -52,9 +42,7 @@ class Remote(Workers):
             self._addresses["population"] = self._send("population", pack_population(job))
         if self._job is not job:
             self._addresses["scenario"], self._job = self._send("scenario", pack_scenario(job)), job
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*tasks (which were|have been)")  # joblib's, after an early stop
-            yield from self._map(self._addresses["population"], self._addresses["scenario"], chunks)
+        yield from self._map(self._addresses["population"], self._addresses["scenario"], chunks)
 
     def _send(self, role: str, parcel: Parcel) -> Any:
         """Replace the parcel of this role, and return where a worker finds it."""
@@ -84,34 +72,11 @@ class Processes(Remote):
         return file
 
     def _map(self, population: Path, scenario: Path, chunks: Sequence[range]) -> Iterator[Chunk]:
-        with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(),)):
-            parallel = joblib.Parallel(self.count, return_as="generator_unordered", batch_size=1)
-        try:
-            yield from parallel(joblib.delayed(_run)(population, scenario, replicates) for replicates in chunks)
-        except BrokenProcessPool as error:
-            raise RunStopped("A worker process died. It may have run out of memory, or crashed.") from error
-
-
-_scratch_in_use: set[Path] = set()
-
-
-def _serve(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.3)
-        for folder in _scratch_in_use:
-            shutil.rmtree(folder, ignore_errors=True)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        return in_processes(self.count, (joblib.delayed(_run)(population, scenario, one) for one in chunks))
 
 
 def _open(file: Path) -> Parcel:
-    _scratch_in_use.add(file.parent)
+    scratch_folders.add(file.parent)
     with file.open("rb") as stream:
         # A worker that outlived an earlier run does not know where this run's plugins lie.
         sys.path[:], content, sizes = pickle.load(stream)

@@ -43,6 +43,8 @@ def ones(sample: Sample) -> Array:
 def gathered(sample: Sample, terms: str) -> Array:
     def build() -> Array:
         distinct, index = sample.frame.design(terms).distinct_rows
+        if len(distinct) == 1:
+            return distinct.T.repeat(len(sample), axis=1)
         return gather(distinct, sample.rows if index is None else index.take(sample.rows).astype(np.intp))
 
     return sample.structure.shared(("rows", terms), build)

@@ -100,6 +100,10 @@ def _decode(content: bytes, encoding: str | None, path: str, key: str) -> tuple[
             raise InputError(f"{key}.encoding: '{name}' is not an encoding. Try utf-8 or cp1252.") from None
         if declared or name == "utf-8":
             return text, name
+        lenient = content.decode(errors="replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", lenient)) >= lenient.count("\ufffd"):
+            line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+            raise InputError(f"'{path}' is mostly UTF-8, but line {line} is not. Were two files joined?")
         if garbled := re.search("[\xc0-\xff]{4,}", text):  # as other scripts look in the Western code page
             raise InputError(
                 f"'{path}' is not UTF-8, and as cp1252 it has '{garbled[0][:12]}'. "

@@ -1,6 +1,7 @@
 """Matches the labels of a sample to those of its population."""
 
 import re
+import unicodedata
 from collections import defaultdict
 
 import pandas as pd
@@ -10,10 +11,18 @@ from simstudy.io.headers import fold
 
 
 def plain_label(label: object) -> str:
-    """Without letter case, extra spaces, leading zeros, or a fraction of .0."""
-    text = fold(label)
+    """Without letter case, extra spaces, a final stop, leading zeros, or a fraction of .0."""
+    text = fold(unicodedata.normalize("NFKC", str(label))).removesuffix(".")
     number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)
     return number[1] if number else text
+
+
+def spelt_alike(column: pd.Series) -> list[str]:
+    """Each group of labels that may be meant as one."""
+    spellings = defaultdict(list)
+    for label in column.dropna().unique():
+        spellings[plain_label(label)].append(f"'{label}'")
+    return [" and ".join(labels) for labels in spellings.values() if len(labels) > 1]
 
 
 def matched(own: pd.Series, known: pd.Series, kind: str) -> pd.Series:

@@ -1,7 +1,7 @@
 """A user's table, from a file or a DataFrame."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -14,8 +14,11 @@ from simstudy.core.errors import InputError, check_choice, check_flag, listing
 from simstudy.io.cleaning import clean_columns, without_total_row
 from simstudy.io.formats import Raw, Request, read_file
 from simstudy.io.headers import renamed
+from simstudy.io.matching import spelt_alike
 
 log = logging.getLogger("simstudy")
+
+_MOST_COMPARED = 100_000  # labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,7 @@ class TableFile:
         """The table must have the columns `labels`, which stay text, and `numeric`. Its index numbers the rows.
 
         A header that differs from a used name only in letter case or spacing is renamed to it.
+        The table's `attrs["notes"]` lists what a reader of the results should know.
         """
         labels = [*labels, *self.labels]
         wanted = list(dict.fromkeys([*labels, *numeric, *self.columns]))
@@ -93,7 +97,12 @@ class TableFile:
             how = raw.how + f", decimal {decimal}" * bool(raw.separator)
             how += ", without its last row of totals" * (len(kept) < len(table))
             log.info("Read %s: %s rows, %d columns (%s).", self.path, f"{len(kept):,}", kept.shape[1], how)
-        return self._complete(kept, [name for name in wanted if name in names], where, key)
+        used = [name for name in wanted if name in names]
+        complete = self._complete(kept, used, where, key)
+        complete.attrs = {"notes": [*_dropped(kept, complete, used, key), *_doubts(complete[used], key)]}
+        for note in complete.attrs["notes"]:
+            log.info(note)
+        return complete
 
     def _names(self, header: pd.DataFrame, wanted: Sequence[str], required: Sequence[str], where: str) -> list[str]:
         """Columns that are not used may share a name, and then get a number."""
@@ -121,7 +130,16 @@ class TableFile:
         kept = table[~np.asarray(missing.any(axis=1))]
         if kept.empty:
             raise InputError(f"In {where}, every row lacks a value in one of {listing(lacking)}.")
-        note = f"{len(table) - len(kept):,} of the {key}'s {len(table):,} rows were dropped, for lack of"
-        kept.attrs["note"] = f"{note} {listing(lacking)}."
-        log.info(kept.attrs["note"])
         return kept
+
+
+def _dropped(table: pd.DataFrame, kept: pd.DataFrame, used: Sequence[str], key: str) -> Iterator[str]:
+    if len(kept) < len(table):
+        lacking = listing(name for name in used if table[name].hasnans)
+        yield f"{len(table) - len(kept):,} of the {key}'s {len(table):,} rows were dropped, for lack of {lacking}."
+
+
+def _doubts(table: pd.DataFrame, key: str) -> Iterator[str]:
+    for name, column in table.select_dtypes(exclude="number").items():
+        if column.nunique() <= _MOST_COMPARED and (alike := spelt_alike(column)):
+            yield f"In the {key}'s column '{name}', these are spelt alike but taken as different: {listing(alike, 5)}."

@@ -58,8 +58,7 @@ def zip_plot(
             own["lower"],
             own["upper"],
             colours,
-            linewidth=0.4,
-            rasterized=True,
+            linewidth=0.5,
         )
         axes.axvline(0, color="black", linewidth=0.8)
         axes.axhline(95, color="black", linewidth=0.8, linestyle="--")

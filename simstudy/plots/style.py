@@ -54,14 +54,6 @@ def style() -> Iterator[None]:
         yield
 
 
-def freeze_layout(figure: Figure) -> None:
-    """Place the panels once. Otherwise each format that is saved draws the figure twice."""
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-
-
 def axis_of(measure: str) -> tuple[str, float, float]:
     return _AXES.get(measure, (measure.replace("_", " "), 1, 0.0))
 

@@ -1,6 +1,5 @@
 """A census or a register as the population."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,9 +7,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from simstudy.core.errors import InputError, check_names, listing
+from simstudy.core.errors import InputError, check_names
 from simstudy.core.population import Population
-from simstudy.io.matching import plain_label
 from simstudy.io.tables import TableFile
 
 
@@ -29,18 +27,10 @@ class File(TableFile):
 
     def __call__(self, rng: np.random.Generator) -> Population:
         table = self._units()
-        return Population(table, self.area, self.outcomes, hidden=self.hidden, note=self._note(table))
+        return Population(table, self.area, self.outcomes, hidden=self.hidden, note=" ".join(table.attrs["notes"]))
 
     def _units(self, *numeric: str) -> pd.DataFrame:
         outcomes = check_names("outcomes", self.outcomes)
         if check_names("area", [self.area])[0] in outcomes:
             raise InputError(f"The area column '{self.area}' cannot also be an outcome.")
         return self.read([self.area], [*outcomes, *numeric])
-
-    def _note(self, table: pd.DataFrame) -> str:
-        spellings = defaultdict(list)
-        for label in table[self.area].unique():
-            spellings[plain_label(label)].append(f"'{label}'")
-        alike = [" and ".join(labels) for labels in spellings.values() if len(labels) > 1]
-        doubt = f"These are taken as different areas, though they are spelt alike: {listing(alike, 5)}."
-        return " ".join(filter(None, [table.attrs.get("note"), doubt * bool(alike)]))

@@ -1,7 +1,6 @@
 """A report's content as files: tables in three formats, figures in two, and one self-contained page."""
 
 import base64
-import io
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,11 +10,16 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from simstudy.core.errors import NotInRunError
+from simstudy.core.processes import worker_count
+from simstudy.plots.rendering import render
+from simstudy.plots.style import style
 from simstudy.report import formats
 from simstudy.report.layout import Grid
 from simstudy.report.recipes import Drawing
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from simstudy.results.results import Results
 
 
@@ -50,29 +54,25 @@ def report_files(report: Report, drawings: Sequence[Drawing], results: "Results 
         files[f"tables/{grid.name}.csv"] = formats.csv_text(grid.numbers)
         files[f"tables/{grid.name}.md"] = formats.markdown(grid)
         files[f"tables/{grid.name}.tex"] = formats.latex(grid)
-    pictures = []
-    for drawing, png, pdf in _draw(drawings, results):
+    # As many workers as the run had, which are still there if it has just ended.
+    workers = min(results.manifest.timings.get("n_jobs", 1), worker_count(None)) if results else 1
+    rendered, pictures = render(_figures(drawings, results), workers), []
+    for drawing in [drawing for drawing in drawings if drawing.name in rendered]:
+        png, pdf = rendered[drawing.name]
         files[f"figures/{drawing.name}.png"], files[f"figures/{drawing.name}.pdf"] = png, pdf
         pictures.append((drawing.name, drawing.caption, base64.b64encode(png).decode()))
     files["report.html"] = _page(report, pictures)
     return files
 
 
-def _draw(drawings: Sequence[Drawing], results: "Results | None") -> Iterator[tuple[Drawing, bytes, bytes]]:
-    from simstudy.plots.style import freeze_layout, style
-
+def _figures(drawings: Sequence[Drawing], results: "Results | None") -> Iterator[tuple[str, "Figure"]]:
     for drawing in drawings:
-        png, pdf = io.BytesIO(), io.BytesIO()
-        with style():
-            try:
+        try:
+            with style():
                 figure = drawing.draw(results)  # type: ignore[arg-type]
-            except NotInRunError:
-                continue
-            freeze_layout(figure)
-            figure.savefig(png, format="png", metadata={"Software": None})
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-            figure.clear()
-        yield drawing, png.getvalue(), pdf.getvalue()
+        except NotInRunError:
+            continue
+        yield drawing.name, figure
 
 
 def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:

@@ -12,8 +12,8 @@ from simstudy.measures.measured import Measured
 from simstudy.plots import areas, overview
 from simstudy.results.cases import Case, with_varying_labels
 
-_INTERVALS_SHOWN = 500
-_MOST_ZIPS = 20
+_INTERVALS_SHOWN = 250
+_MOST_ZIPS = 12
 
 
 class Selection(NamedTuple):
@@ -34,7 +34,7 @@ def _by_area(chosen: Selection) -> Figure:
 def _zip(chosen: Selection) -> Figure:
     (case,), intervals = chosen.cases, {}
     labels = case.results.areas(case.where["scenario"]).index
-    for name in [name for name in chosen.names if name in case.estimators][:_MOST_ZIPS]:
+    for name in _first([name for name in chosen.names if name in case.estimators], case.results.manifest.added):
         rows = case.results.intervals(name, _INTERVALS_SHOWN, **case.where)
         rmse = rows["area"].map(pd.Series(case.measure("rmse", name, "area").value, labels))
         if len(rows):
@@ -44,6 +44,12 @@ def _zip(chosen: Selection) -> Figure:
     if not intervals:
         raise NotInRunError("No estimator gave intervals for the areas.")
     return areas.zip_plot(intervals, {name: case.measure("coverage", name) for name in intervals}, chosen.every)
+
+
+def _first(names: list[str], added: Sequence[str]) -> list[str]:
+    """As many as have room, with a user's own among them."""
+    kept = sorted(names, key=lambda name: name not in added)[:_MOST_ZIPS]
+    return [name for name in names if name in kept]
 
 
 def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:

@@ -41,9 +41,10 @@ class Stratified:
         guide = (self.neyman_on or population.outcomes[0]) if self.allocation == "neyman" else None
         order, draw, every = population.planned((self, guide), [self.by, guide], lambda: self._plan(population, guide))
         stage = Stage(draw.pi, draw.strata)
-        return population.sample(order.take(draw(rng)), draw.pi, stage, population_probabilities=every)
+        rows = draw(rng) if order is None else order.take(draw(rng))
+        return population.sample(rows, draw.pi, stage, population_probabilities=every)
 
-    def _plan(self, population: Population, guide: str | None) -> tuple[Codes, EqualDraw, Array | None]:
+    def _plan(self, population: Population, guide: str | None) -> tuple[Codes | None, EqualDraw, Array | None]:
         strata, spread = Strata.of(population, self.by), None
         codes, sizes = strata.codes, strata.sizes
         if guide is not None:
@@ -52,7 +53,8 @@ class Stratified:
             spread = np.sqrt(np.bincount(codes, deviations**2) / np.maximum(sizes - 1, 1))
         taken = allocate(strata, self.n, self.allocation, self.minimum, spread)
         every = (taken / sizes)[codes] if population.is_auxiliary(self.by) else None
-        return np.argsort(codes, kind="stable"), EqualDraw(np.cumsum(sizes) - sizes, sizes, taken), every
+        order = None if (np.diff(codes) >= 0).all() else np.argsort(codes, kind="stable")
+        return order, EqualDraw(np.cumsum(sizes) - sizes, sizes, taken), every
 
 
 @dataclass(frozen=True, eq=False)

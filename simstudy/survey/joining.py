@@ -46,7 +46,7 @@ def join(sample: TableFile, population: TableFile, roles: Roles, used: Collectio
     labels = [name for name in (area, roles.strata, roles.cluster) if name]
     rows = sample.using(used).read(labels, [*outcomes, *filter(None, [roles.weight])], "sample")
     table = population.using(set(used) - withheld).read([area], [roles.count] if roles.count else [])
-    notes = [one.attrs["note"] for one in (rows, table) if "note" in one.attrs]
+    notes = [*rows.attrs["notes"], *table.attrs["notes"]]
     rows, table = _spelt_alike(rows, table, area, set(used) - withheld)
     known = Frame(table, area, withheld, None if roles.count is None else _counts(table, area, roles.count))
     frame = SurveyFrame(known, rows, withheld)

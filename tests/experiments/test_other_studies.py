@@ -22,4 +22,4 @@ def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
     assert not published or pd.read_csv(tmp_path / "comparison.csv")["verdict"].count() == published
     pictures |= {drawing.name for drawing in load_paper(name).drawings}
     assert pictures <= {file.stem for file in tmp_path.glob("figures/*.png")}
-    assert results.failures["message"].str.startswith("EstimationError").all()
+    assert results.failures["message"].str.match("EstimationError|InfeasibleError").all()

@@ -58,6 +58,7 @@ def test_an_ambiguous_number_is_refused_until_a_key_settles_it(tmp_path, decimal
         (b"PK\x03\x04...", "as an Excel workbook"),
         (b"area,y,w\na,1,2\n\nb,,2\nc,NA,2\n", "'y' lacks 2 value.*rows 2, 3"),
         ("area,y,w\nМосква,1,2\n".encode("cp1251"), "population.encoding"),
+        ("area,y,w\nZürich,1,2\n".encode() + b"Gen\xe8ve,1,2\n", "mostly UTF-8, but line 3"),
         (b"PAR1...", "as Parquet"),
     ],
 )
@@ -79,7 +80,9 @@ def test_missing_codes_are_refused_or_dropped_in_used_columns_alone(tmp_path):
         read(tmp_path, content, **options)
     kept = read(tmp_path, content, **options, drop_missing=True)
     assert (
-        kept.index.tolist() == [2] and kept["unused"].isna().all() and "2 of the population's 3" in kept.attrs["note"]
+        kept.index.tolist() == [2]
+        and kept["unused"].isna().all()
+        and "2 of the population's 3" in kept.attrs["notes"][0]
     )
 
 
@@ -95,3 +98,8 @@ def test_any_number_comes_back_exactly(tmp_path_factory, values, with_comma):
     text = "area;y;w\n" + "".join(f"a;{value!r};0.5\n" for value in values)
     content = text.replace(".", "," if with_comma else ".").encode()
     assert read(tmp_path_factory.getbasetemp(), content)["y"].tolist() == values
+
+
+def test_labels_that_may_be_meant_as_one_are_kept_apart_with_a_warning(tmp_path):
+    table = read(tmp_path, b"area,y,w\nWien,1,2\nWIEN,1,2\n01,1,2\n1,1,2\n")
+    assert table["area"].nunique() == 4 and "'Wien' and 'WIEN', '01' and '1'" in table.attrs["notes"][0]

@@ -43,7 +43,7 @@ def test_elliotts_outcome_depends_on_the_probability_only_if_it_is_informative()
     for informative in (False, True):
         data = generate(Elliott(alpha0=-5, alpha1=1.5, informative=informative)).data
         within = data["y"] - data.groupby("area")["y"].transform("mean")
-        assert (abs(within.corr(data["pi"], "spearman")) > 0.02) == informative
+        assert (abs(within.corr(data["pi"] ** 3)) > 0.02) == informative
 
 
 def test_log_income_follows_its_nested_error_model():

@@ -1,0 +1,11 @@
+# CPU seconds for survey::calibrate, and then its first five weights.
+suppressMessages(library(survey))
+arguments <- commandArgs(TRUE)
+read <- function(name) readBin(file.path(arguments[1], name), "double", 1e8)
+totals <- read("totals")
+units <- as.data.frame(matrix(read("x"), ncol = length(totals) - 1, byrow = TRUE))
+formula <- reformulate(names(units))
+names(totals) <- c("(Intercept)", names(units))
+design <- svydesign(~1, weights = read("d"), data = units)
+time <- system.time(calibrated <- calibrate(design, formula, totals, calfun = arguments[2], epsilon = 1e-10))
+cat(time[["user.self"]] + time[["sys.self"]], sprintf("%.12g", weights(calibrated)[1:5]))
