@@ -3,6 +3,8 @@
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy import Results
@@ -68,7 +70,13 @@ def _weight_and_outcome(results: Results) -> Figure:
                 [*range(0, len(units) - 100, len(units) // _SHOWN_UNITS + 1), *range(-min(100, len(units)), 0)]
             ]
             axes.scatter(1 / shown["pi"], shown["y"], s=4, color="#555555", alpha=0.4, linewidths=0, rasterized=True)
-            axes.set(xscale="log", title=f"f = {f}, spread = {spread}", xlabel="Weight")
+            classes = units.assign(weight=1 / units["pi"]).groupby(pd.cut(np.log(units["pi"]), 15), observed=True)
+            means, margin = classes.mean(), 2 * classes["y"].sem()
+            axes.errorbar(means["weight"], means["y"], margin, color="#D55E00", marker="o", markersize=3)
+            axes.set(xscale="log", title=f"f = {f}, spread = {spread}", xlabel="Weight", ylim=(-6, 7))
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+            axes.locator_params(axis="x", numticks=5)
+            axes.minorticks_off()
         row[0].set_ylabel("Outcome")
     return figure
 

@@ -16,3 +16,10 @@ class Memo:
         if result is None:
             result = self._memo[key] = compute()
         return result
+
+    def latest(self, key: Hashable, source: object, compute: Callable[[], T]) -> T:
+        """Like `shared`, but computed again when `source` is another object, as it may be for every sample."""
+        found = self._memo.get(key)
+        if found is None or found[0] is not source:
+            found = self._memo[key] = source, compute()
+        return found[1]

@@ -161,7 +161,9 @@ class Population(Memo):
                 f"Inclusion probabilities must be above 0 and at most 1, but that of row "
                 f"{columns.row_number(self._table, positions[first])} is {pi[first]:g}."
             )
-        every = None if population_probabilities is None else np.asarray(population_probabilities, dtype=np.float64)
+        every = None if population_probabilities is None else np.asarray(population_probabilities)
+        if every is not None and every.dtype != np.float64:  # otherwise it stays the same object: see Memo.latest
+            every = every.astype(np.float64)
         if every is not None and every.shape != (len(self),):
             raise InputError(f"population_probabilities needs a value for each of the {len(self):,} units.")
         observed = self._observe(positions)

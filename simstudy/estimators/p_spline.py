@@ -1,7 +1,7 @@
 """Elliott's proposal for informative designs: model the outcome's relation to the inclusion probability."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import InputError, check_integer
 from simstudy.core.estimate import Estimate
 from simstudy.core.formula import parse_formula
+from simstudy.core.frame import Frame
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
@@ -103,7 +104,7 @@ class PSpline:
                 basis = self._spline(sample.pi, ones(sample)).basis(sample.pi)
                 unsampled = _estimated_totals(sample, basis)
             else:
-                spline, totals = self._known_totals(sample, every)
+                spline, totals = sample.frame.latest(self, every, lambda: self._known_totals(sample.frame, every))
                 basis = spline.basis(every.take(sample.rows))
                 unsampled = totals - area_totals(basis, ones(sample), sample.codes, n_areas)
             counted = {**fixed.diagnostics, "estimated_probabilities": every is None}
@@ -124,15 +125,9 @@ class PSpline:
         width = width if width > 1e-9 * low else np.inf
         return _Spline(low, width, (knots - low) / width, self.degree)
 
-    def _known_totals(self, sample: Sample, every: Array) -> tuple[_Spline, Array]:
-        """Kept for as long as the design hands over the same array."""
-        frame = sample.frame
-        kept: dict[str, Any] = frame.shared(self, dict)
-        if (found := kept.get("last")) is None or found[0] is not every:
-            spline = self._spline(every, every if frame.counts is None else every * frame.counts)
-            totals = np.column_stack([frame.totals(column) for column in spline.basis(every)])
-            found = kept["last"] = every, spline, totals
-        return found[1], found[2]
+    def _known_totals(self, frame: Frame, every: Array) -> tuple[_Spline, Array]:
+        spline = self._spline(every, every if frame.counts is None else every * frame.counts)
+        return spline, np.column_stack([frame.totals(column) for column in spline.basis(every)])
 
 
 def _estimated_totals(sample: Sample, basis: Array) -> Array:

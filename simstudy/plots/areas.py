@@ -52,7 +52,7 @@ def zip_plot(
         reach = np.where(own["estimate"] > 0, own["estimate"] - own["lower"], own["upper"] - own["estimate"])
         own = own.iloc[np.argsort(np.abs(own["estimate"].to_numpy()) / np.maximum(reach, 1e-12))]
         missed = (own["lower"] > 1e-9) | (own["upper"] < -1e-9)
-        colours = np.where(missed, "#444444", look(name, estimators)["color"] + "99")
+        colours = np.where(missed, "#000000", look(name, estimators)["color"] + "66")
         axes.hlines(
             100 * np.arange(1, len(own) + 1) / len(own),
             own["lower"],

@@ -13,8 +13,12 @@ from matplotlib.lines import Line2D
 
 from simstudy.core.arrays import Array
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Okabe and Ito's seven colours, then four from Paul Tol's palettes. Both are made for colour-blind readers.
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#882255", "#999933", "#332288", "#888888"),
+)
+_FEW = 24  # values, of which each one off the scale has room for its number
 _MARKERS = "osD^vPX*"
 _STYLE: Any = {
     "text.parse_math": False,  # a label such as $x$ is the user's text
@@ -78,7 +82,7 @@ def robust_limits(values: Array, errors: Array, ideal: float) -> tuple[float, fl
     known = np.isfinite(values)
     values, errors = values[known], np.nan_to_num(errors[known], posinf=0)
     if len(values) > 2:
-        count = max(1, len(values) // 10)
+        count = max(1, len(values) // (10 if len(values) > _FEW else 4))
         core = np.append(np.sort(values)[count:-count], ideal)
         reach = 4 * max(np.ptp(core), 2 * np.median(errors)) or np.inf
         near = (core.min() - reach <= values) & (values <= core.max() + reach)
@@ -91,7 +95,7 @@ def robust_limits(values: Array, errors: Array, ideal: float) -> tuple[float, fl
 def mark_beyond(
     axes: Axes, at: Array, values: Array, limits: tuple[float, float], colour: str, upright: bool = True
 ) -> None:
-    """Show each value beyond the limits as an arrow at the edge, with its number."""
+    """Show each value beyond the limits as an arrow at the edge."""
     for place, value in zip(at, values, strict=True):
         if value < limits[0] or value > limits[1]:
             high = bool(value > limits[1])
@@ -99,8 +103,16 @@ def mark_beyond(
             axes.plot(
                 *point, ("v^" if upright else "<>")[high], color=colour, markersize=5, clip_on=False, in_layout=False
             )
+            if len(values) > _FEW:
+                continue
             offset = (5, -7 if high else 2) if upright else (-6 if high else 6, 2)
             side = "right" if high and not upright else "left"
             axes.annotate(
-                f"{value:.3g}", point, offset, textcoords="offset points", ha=side, fontsize=6.5, color=colour
+                f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}",
+                point,
+                offset,
+                textcoords="offset points",
+                ha=side,
+                fontsize=6.5,
+                color=colour,
             )

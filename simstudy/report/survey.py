@@ -72,6 +72,11 @@ def _warnings(found: "Estimates") -> list[str]:
         f"{row['estimator']} has no {row['estimand']} of {row['outcome']}. {row['message']}"
         for row in found.failures.to_dict("records")
     ]
+    shares = found.estimates[found.estimates["estimand"].str.startswith("poverty")]
+    if len(beyond := shares.loc[(shares["estimate"] < 0) | (shares["estimate"] > 1), "estimator"].unique()):
+        notes.append(
+            f"These estimators gave poverty figures below 0 or above 1, as linear ones can: {listing(beyond)}."
+        )
     seen = found.diagnostics[found.diagnostics["value"] > 0]
     for name, words in _WARNINGS.items():
         if len(hit := seen.loc[seen["diagnostic"] == name, "estimator"].unique()):

@@ -41,11 +41,9 @@ def weight_strata(sample: Sample, most: int, cuts: str) -> WeightStrata:
             raise EstimationError("The sample has no units.")
         d, every = sample.d, sample.population_pi
         if cuts == "population" and every is not None:
-            # One slot for each number of strata: a sampler may make new probabilities for every sample.
-            slot: list = sample.frame.shared(("weight strata", most), list)
-            if not slot or slot[0] is not every:
-                slot[:] = every, _cut_points(1 / every[every > 0], most)
-            points = slot[1]
+            points = sample.frame.latest(
+                ("weight strata", most), every, lambda: _cut_points(1 / every[every > 0], most)
+            )
         else:
             points = _cut_points(d, most, None if cuts == "sample" else d)
         codes = np.searchsorted(points, d.round(9))

@@ -6,7 +6,9 @@ import pytest
 
 import simstudy
 from simstudy import Estimate, InputError, Population, Precision, Scenario, Study
+from simstudy.engine.job import Jobs
 from simstudy.engine.runner import resume_run, start_run
+from simstudy.engine.shipping import pack_population, pack_scenario, unpack_job
 from simstudy.estimators import Hajek
 from simstudy.report.caveats import progress_notes
 from simstudy.samplers import SimpleRandom, Stratified
@@ -77,3 +79,10 @@ def test_an_identifier_as_the_area_is_refused_at_once():
     table = small_table().sample(250_000, replace=True, random_state=0).assign(area=np.arange(250_000))
     with pytest.raises(InputError, match=r"250,000 areas.*Is it an identifier"):
         simstudy.run(Population(table, "area", "y"), SimpleRandom(9), [Hajek()])
+
+
+def test_a_job_that_was_sent_to_a_worker_still_shares_its_designs_probabilities(population):
+    job = Jobs(plan := study(population)).make(plan.scenarios[0], 1)
+    job.draw(1)
+    sent = unpack_job(pack_population(job).unpack(), pack_scenario(job))
+    assert sent.draw(1)[1].population_pi is sent.draw(2)[1].population_pi
