@@ -91,7 +91,7 @@ PAPER = Paper(
         Drawing(
             "weight_and_outcome",
             "Weight against outcome, with a common z and an area variance of 1: an even selection of the population's "
-            "units, and the 100 with the smallest weights.",
+            "units, and the 100 with the smallest weights. The line joins all units' means in classes of weight.",
             _weight_and_outcome,
         ),
         *(

@@ -1,0 +1,89 @@
+"""python results/regenerate.py [STUDY ...] runs the studies, and copies what is worth keeping to results/STUDY.
+
+The runs themselves stay in results/runs/published, so a second call goes on where the first one stopped.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy import InputError, Study, load_study, write_report
+from simstudy.engine.runner import resume_run, start_run
+from simstudy.report.formats import markdown, markdown_text
+from simstudy.report.page import Report
+from simstudy.report.papers import load_paper
+
+HERE = Path(__file__).parent
+# Each study's number of populations.
+STUDIES = {
+    **dict.fromkeys(["chambers2005", "chandra_chambers", "burgard_dorr", "elliott", "calibration"], 20),
+    **dict.fromkeys(["robust_weights", "poverty", "shootout"], 5),
+}
+_LONGEST_SHOWN = 50  # rows; a longer table gets a link
+
+
+def first_replicates(study: Study) -> pd.DataFrame:
+    """Each estimator's sums over the areas, in the first two replicates of each scenario."""
+    tables = {
+        (scenario.name, replicate): study.replay(replicate, scenario.name).estimates
+        for scenario in study.scenarios
+        for replicate in (1, 2)
+    }
+    rows = pd.concat(tables, names=["scenario", "replicate", None])
+    keys = ["scenario", "replicate", "outcome", "estimand", "estimator"]
+    return rows.assign(estimate=rows["estimate"].abs()).groupby(keys, sort=False)[["estimate", "mse"]].sum()
+
+
+def regenerate(name: str) -> None:
+    study, run, kept = load_study(name, populations=STUDIES[name]), HERE / "runs" / "published" / name, HERE / name
+    folder = resume_run(study, run, True) if (run / "manifest.json").exists() else start_run(study, run, False, True)
+    report, captions = write_report(folder.path), {"published": "Published figures against ours."}
+    captions |= {one.name: one.caption for one in load_paper(name).drawings}
+    pictures = {key: text for key, text in captions.items() if (run / f"figures/{key}.png").exists()}
+    shutil.rmtree(kept, ignore_errors=True)
+    shutil.copytree(run / "tables", kept / "tables")
+    (kept / "figures").mkdir()
+    for file in ["comparison.csv", "claims.csv", *(f"figures/{key}.png" for key in pictures)]:
+        if (run / file).exists():
+            shutil.copy(run / file, kept / file)
+    first_replicates(study).to_csv(kept / "first_replicates.csv", float_format="%.8g", lineterminator="\n")
+    (kept / "README.md").write_text(_page(name, report, pictures), encoding="utf-8")
+
+
+def _page(name: str, report: Report, pictures: dict[str, str]) -> str:
+    claims = [
+        f"| {markdown_text(claim)} | {value:.4g} | {low:.4g} to {high:.4g} | {verdict} |"
+        for claim, value, low, high, verdict in report.claims.itertuples(index=False)
+    ]
+    tables = [
+        markdown(grid) if len(grid.rows) <= _LONGEST_SHOWN else f"[{grid.title}](tables/{grid.name}.md)\n"
+        for grid in report.grids
+    ]
+    parts = [
+        f"# {report.title}\n\n{markdown_text(report.source)}\n",
+        f"Made by `python results/regenerate.py {name}`. [The study's page](../../docs/studies/{name}.md) gives its "
+        "design, and what does and does not reproduce.\n",
+        "".join(f"- {markdown_text(line)}\n" for line in report.findings),
+        *(f"> {markdown_text(caveat)}\n" for caveat in report.caveats),
+        tables[0],
+        "## Claims\n\nA claim holds if its whole band meets the threshold, and fails if none of it does.\n",
+        "\n".join(["| Finding [test] | First population | Band | Verdict |", "|:--|--:|--:|:--|", *claims, ""]),
+        "## Figures\n",
+        *(f"![{key}](figures/{key}.png)\n\n{markdown_text(text)}\n" for key, text in pictures.items()),
+        "## Further tables\n\nEach is in [tables/](tables) as CSV, Markdown and LaTeX.\n",
+        *tables[1:],
+    ]
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    if strange := set(sys.argv[1:]) - set(STUDIES):
+        sys.exit(f"No such study: {', '.join(strange)}. Choices: {', '.join(STUDIES)}.")
+    for chosen in sys.argv[1:] or STUDIES:
+        print(chosen, file=sys.stderr, flush=True)
+        try:
+            regenerate(chosen)
+        except InputError as error:
+            sys.exit(f"{error}\nTo start afresh, remove results/runs/published/{chosen}.")
