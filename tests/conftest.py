@@ -23,3 +23,10 @@ def shared():
     if not folder:
         pytest.skip("SIMSTUDY_REFERENCE_DIR does not name a folder with data/ and reference/")
     return lambda name: pd.read_csv(Path(folder) / f"{name}.csv")
+
+
+@pytest.fixture(autouse=True)
+def figures_only_where_marked(request, monkeypatch):
+    """Drawing takes most of a small run's time."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("simstudy.report.page._figures", lambda drawings, results: [])

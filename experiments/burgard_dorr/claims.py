@@ -63,6 +63,7 @@ CLAIMS = [
     ),
     _more_efficient("Its MSE still competes with GREG's.", "BHF", "GREG", *_HARD, below=1.1),
     _less_biased("Weights in the fit reduce that bias.", "wUL", "BHF", *_HARD),
+    _more_efficient("They bring important gains in efficiency.", "wUL", "BHF", *_HARD, below=0.9),
     _more_efficient("wUL and YR then give comparable results.", "wUL", _YR, *_HARD, above=0.9, below=1.1),
     _less_biased(
         "For a binary outcome under the informative design, wUL is less biased than BHF.", "wUL", "BHF", *_HARD_BINARY

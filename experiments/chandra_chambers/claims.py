@@ -75,7 +75,7 @@ CLAIMS = [
         above=2,
     ),
     Claim(
-        "Where a variable has many zeros, the standard mixed model cannot be fitted.",
+        "In some situations with many zeros the mixed model cannot be fitted; we ask whether Crops is one.",
         "share of samples in which the fit to Crops failed or did not converge",
         _unfitted,
         above=0,

@@ -66,6 +66,12 @@ CLAIMS = [
     ),
     Claim("NPAR gains nothing.", f"{_MSE}, in all scenarios", lambda r: _relative(r, "NPAR"), above=0.95),
     Claim(
+        "NPAR simply mimics the fully weighted estimator.",
+        "largest distance of its relative MSE from 1, over the two spreads",
+        lambda r: Measured.stack([abs(_relative(r, "NPAR", spread=x) - 1) for x in ("low", "high")]).max(),
+        below=0.1,
+    ),
+    Claim(
         "With weights unrelated to the outcome, the MSE estimator is about 2% too high.",
         f"{_RATIO}, for the four estimators",
         partial(_ratio, f="none"),
@@ -88,8 +94,9 @@ CLAIMS = [
     ),
     Claim(
         "Weighted variance components remove the slight and the moderate upward bias.",
-        f"{_RATIO_W}, in whichever case it is larger",
+        f"{_RATIO_W}, in whichever case it is larger, where the slides allow for 10% too low",
         lambda r: Measured.stack([_ratio(r, _WEIGHTED, f="none"), _ratio(r, _WEIGHTED, f="cubic", z="by_area")]).max(),
+        above=0.9,
         below=1.01,
     ),
     Claim(

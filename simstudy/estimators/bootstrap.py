@@ -32,7 +32,7 @@ class Bootstrap:
 
     Args:
         draws: The number of bootstrap populations. The MSE's own relative error is about √(2 / draws).
-        formula, family: Another model to draw from. By default, those of the estimator or of its weights.
+        formula, family: Otherwise, the model to draw from. By default, that of the estimator or of its weights.
     """
 
     estimator: Estimator
@@ -45,13 +45,14 @@ class Bootstrap:
         check_integer("draws", self.draws, 2, 1_000_000)
         if self.family is not None:
             check_choice("family", self.family, FAMILIES)
-        if self.formula or self.family or not hasattr(self.estimator, "bootstrap_errors"):
+        if not hasattr(self.estimator, "bootstrap_errors"):
             self._model()
+        elif self.formula or self.family:
+            raise InputError("This estimator brings its own model to the bootstrap, so leave out formula and family.")
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         found, rng = self.estimator(sample, target), sample.rng
-        own = None if self.formula or self.family else getattr(self.estimator, "bootstrap_errors", None)
-        if own is None:
+        if (own := getattr(self.estimator, "bootstrap_errors", None)) is None:
             errors = model_errors(self.estimator, sample, target, unweighted_fit(sample, target, *self._model()))
         else:
             errors = own(sample, target)
@@ -78,7 +79,7 @@ class Bootstrap:
     def _model(self) -> tuple[str, str]:
         for owner in [self, *parts(self.estimator)]:
             if (formula := getattr(owner, "formula", None)) and parse_formula(formula).random:
-                return formula, self.family or getattr(owner, "family", None) or "gaussian"
+                return formula, self.family or getattr(self.estimator, "family", None) or "gaussian"
         raise InputError("The bootstrap needs a mixed model to draw from. Give it a formula, as in x + (1 | area).")
 
 

@@ -10,7 +10,7 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.formula import first_term
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.design_based import DesignBased, with_total
+from simstudy.estimators.design_based import DesignBased, design_variance, with_total
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, weigh
 
@@ -41,7 +41,8 @@ class _Weighted(DesignBased):
         linear = self._residuals(
             sample, weights, y - np.where(bottom == 0, 0, ratios)[codes] * x, y - ratios[-1] * x, divisors
         )
-        single = (sample.counts == 1) & (sizes > 1)  # its one residual is 0, whatever the variance
+        # The residuals of a single unit or cluster sum to 0, whatever the variance.
+        single = ((sample.counts == 1) | design_variance(sample).one_uncertain_unit) & (sample.counts < sizes)
         return self._estimate(sample, ratios * scale, linear, single, weights.values, weights.diagnostics)
 
 
@@ -67,7 +68,7 @@ class HorvitzThompson(_Weighted):
 
 @dataclass(frozen=True)
 class Hajek(_Weighted):
-    """Σwy / Σw in each area, with any `weights`. An empty area has no estimate, and a single unit gives no MSE."""
+    """Σwy / Σw in each area, with any `weights`. An empty area has no estimate, and one unit or cluster no MSE."""
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         return self._ratio(sample, target, np.ones(len(sample)), sample.frame.sizes)

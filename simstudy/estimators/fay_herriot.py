@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core import columns
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, totals_by
 from simstudy.core.design import full_rank
 from simstudy.core.errors import EstimationError, InputError, check_choice
 from simstudy.core.estimate import Estimate, by_area
@@ -15,7 +15,8 @@ from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors
-from simstudy.estimators.direct import Hajek
+from simstudy.estimators.design_based import DesignBased, design_variance
+from simstudy.estimators.direct import Hajek, Ratio
 from simstudy.models.area_level import AreaFit, fit_area_level
 
 
@@ -51,9 +52,9 @@ class FayHerriot:
     Args:
         formula: x̄ is each area's population mean of these columns.
         direct: Any estimator that gives variances.
-        variances: A direct variance is unknown for a single unit, and 0 where all sampled values are equal. "own"
-            replaces just those by the pooled S²(1/n − 1/N), and "pooled" replaces all. "drop" treats those areas
-            as unsampled, which biases a rate upwards.
+        variances: A direct variance is unknown for a single unit or cluster, and 0 where all sampled values are
+            equal. "own" replaces just those by the pooled S²(1 − n/N)/m, for m primary units, and "pooled" replaces
+            all. "drop" treats those areas as unsampled, which biases a rate upwards.
         standard_error: For a sample that has one row for each area, with its direct estimate: this column holds
             the estimate's standard error. `direct` is then not used.
     """
@@ -112,15 +113,26 @@ class FayHerriot:
         if direct.mse is None:
             raise InputError("Its direct estimator gives no variances.")
         y, psi = (np.array(by_area(values, frame), dtype=np.float64) for values in (direct.areas, direct.mse))
-        has_one, fraction = np.isfinite(y) & (n > 0), 1 / np.maximum(n, 1) - 1 / frame.sizes
-        is_open = has_one & (fraction > 0)
+        m, scale = self._primary_units(sample)
+        has_one = np.isfinite(y) & (n > 0)
+        is_open = has_one & (n < frame.sizes)
         psi[psi <= (1e-10 * np.abs(y[has_one]).max(initial=0)) ** 2] = 0  # all that rounding leaves of 0
-        known, unusable = is_open & np.isfinite(psi) & (n > 1), is_open & ~(psi > 0)
-        pooled = fraction * ((n - 1)[known] @ (psi[known] / fraction[known])) / max((n - 1)[known].sum(), 1)
+        known, unusable = is_open & np.isfinite(psi) & (m > 1) & (scale > 0), is_open & ~(psi > 0)
+        unit_variance = (m - 1)[known] @ (psi[known] / scale[known]) / max((m - 1)[known].sum(), 1)
+        pooled = unit_variance * (1 - n / frame.sizes) / np.maximum(m, 1)
         psi = np.where(unusable | (self.variances == "pooled"), np.where(pooled > 0, pooled, np.inf), psi)
         psi[~has_one | (unusable & (self.variances == "drop"))] = np.inf
         psi[has_one & ~is_open] = 0
         return y, psi, float(unusable.sum())
+
+    def _primary_units(self, sample: Sample) -> tuple[Array, Array]:
+        """Each area's number of them, and the multiple of S² that its direct variance estimates."""
+        n, sizes = sample.counts, sample.frame.sizes
+        if not isinstance(self.direct, DesignBased) or not len(sample):
+            return n, (1 - n / sizes) / np.maximum(n, 1)
+        design, weighted = design_variance(sample), totals_by(sample.codes, sample.d, len(n))
+        kept = design.ratio_shortfall if isinstance(self.direct, Hajek | Ratio) else 1
+        return design.primary_units, kept * (1 - n / np.maximum(weighted, 1)) / np.maximum(design.primary_units, 1)
 
     def _given(self, sample: Sample, target: Target) -> tuple[Array, Array, float]:
         if sample.counts.max() > 1 or target.estimand != "mean":

@@ -68,10 +68,13 @@ class Precision:
         reference: str | None,
         cv_limit: float | None,
     ) -> float:
-        """The largest Monte Carlo error among those asked for. It is infinite if there is none."""
+        """The largest Monte Carlo error among those asked for. It is infinite if one that is needed is unknown."""
         summary = Summary(partial(blocks, GROUPS), series, areas, reference, cv_limit, only=self.measure)
         chosen = [s for s, one in enumerate(series) if self.estimators is None or one.estimator in self.estimators]
-        errors = np.hstack([np.nan, *(summary.measured(self.measure, s, self.level).mcse for s in chosen)])
+        each = [summary.measured(self.measure, s, self.level).mcse for s in chosen]
+        errors, lacking = np.hstack(each), [np.isnan(one).all() for one in each]
+        if all(lacking) or (self.estimators and any(lacking)):
+            return math.inf
         # A share of 0 or 1 shows no error, though the next replicate could change it by this much.
         least = 1 / summary.replicates if self.measure in _SHARES else 0.0
-        return math.inf if np.isnan(errors).all() else max(float(np.nanmax(errors)), least)
+        return max(float(np.nanmax(errors)), least)

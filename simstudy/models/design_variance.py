@@ -45,7 +45,8 @@ class _Stage:
         m = np.bincount(self.strata, a > 0)
         centred = (m > 1) & fixed_size
         self.lonely = ((m == 1) & fixed_size)[self.strata] & (a > 0)
-        self.a = a * np.where(centred, m / np.maximum(m - 1, 1), 1)[self.strata]
+        self.correction = np.where(centred, m / np.maximum(m - 1, 1), 1)[self.strata]
+        self.a = a * self.correction
         total = np.bincount(self.strata, self.a)
         share = np.where(centred, 1 / np.where(centred, total, 1), 0)
         # A piece is an area's part of a cluster, and a cell is its part of a stratum.
@@ -79,6 +80,25 @@ class DesignVariance:
         return (lonely > 0) & (lonely == np.bincount(self._area, minlength=self._n_areas))
 
     @cached_property
+    def primary_units(self) -> Array:
+        """The sampled primary units, or clusters, that reach into each area."""
+        return np.bincount(self._stages[0].piece_area, minlength=self._n_areas)
+
+    @cached_property
+    def one_uncertain_unit(self) -> Any:
+        """The areas whose sample is one primary unit that might not have been drawn."""
+        first = self._stages[0]
+        return (self.primary_units == 1) & (np.bincount(self._area, first.a[first.clusters], self._n_areas) > 0)
+
+    @cached_property
+    def ratio_shortfall(self) -> Array:
+        """The share of an area's variance that residuals about its own mean keep: (m − 1)/m for its m primary
+        units, except as far as its strata's own m/(m − 1) makes up for that."""
+        first, m = self._stages[0], np.maximum(self.primary_units, 2)
+        made_up = np.bincount(self._area, first.correction[first.clusters], self._n_areas)
+        return np.minimum((m - 1) / m * made_up / np.maximum(np.bincount(self._area, minlength=len(m)), 1), 1)
+
+    @cached_property
     def area_degrees_of_freedom(self) -> Array:
         """An area's primary units, less the number of strata that lie wholly inside it, or less 1 if none does."""
         first = self._stages[0]
@@ -86,7 +106,7 @@ class DesignVariance:
         owner = _of_groups(strata, self._area)
         whole = (np.bincount(strata, self._area != owner[strata]) == 0) & (np.bincount(strata) > 0)
         inside: Any = np.bincount(owner, whole, self._n_areas)
-        return np.bincount(first.piece_area, minlength=self._n_areas) - np.maximum(inside, 1.0)
+        return self.primary_units - np.maximum(inside, 1.0)
 
     def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
         """For each area d, that of Σ own over its units plus Σ loadings_d·common over all. Last, that of Σ whole."""

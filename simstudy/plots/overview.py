@@ -62,7 +62,7 @@ def panels(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame,
     figure = Figure(figsize=(max(8, 1.2 + 4.2 * columns), 0.8 + max(2.9 * rows, 0.2 * len(by_name))))
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     shared = not {"outcome", "estimand"} & set(outer)  # different targets have scales of their own
-    for axes, members in zip(grid, sorted(groups.values(), key=min), strict=False):
+    for axes, members in zip(grid, sorted(groups.values(), key=lambda rows: int(rows[0])), strict=False):
         scale = slice(None) if shared else members
         limits = robust_limits(values[:, scale].ravel(), errors[:, scale].ravel(), ideal)
         axes.axhline(ideal, color="grey", linewidth=0.8)

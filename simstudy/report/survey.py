@@ -23,6 +23,8 @@ _WARNINGS = {
     "not_converged": "had a fit that did not converge",
     "diverged": "had a fit that diverged",
     "unmet_constraints": "had model columns that the sample cannot support",
+    "unusable_variances": "met areas whose direct variance is 0 or unknown, and pooled or dropped those",
+    "estimated_probabilities": "had to estimate the unsampled units' probabilities, which their MSE ignores",
     "negative_weights": "gave negative weights",
     "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large",
 }

@@ -55,6 +55,7 @@ def join(sample: TableFile, population: TableFile, roles: Roles, used: Collectio
     pi = None if roles.weight is None else 1 / columns.positive_numbers(rows, roles.weight, "weight")
     joined = Sample(frame, len(table) + np.arange(len(rows)), observed, outcomes, pi, _stages(rows, roles, pi))
     _check_sizes(joined, roles)
+    notes += _covariate_notes(joined, rows, known, used, np.ones(len(rows)) if pi is None else 1 / pi)
     return Survey(joined, rows, notes + ([] if pi is None else _weight_notes(joined, str(roles.weight))))
 
 
@@ -98,6 +99,21 @@ def _check_sizes(sample: Sample, roles: Roles) -> None:
             f"The sample has more units than the population in the areas {listing(sizes, 4)}."
             + "\nIf the population has a row for each area, name its column of sizes with population.count." * by_area
         )
+
+
+def _covariate_notes(sample: Sample, rows: pd.DataFrame, known: Frame, used: Collection[str], w: Array) -> list[str]:
+    """Totals in place of means, or other units, would give estimates that are far off and look precise."""
+    notes, sizes = [], known.sizes * (sample.counts > 0)
+    for name in sorted(set(used) & set(known.means.columns) & set(rows.select_dtypes("number").columns)):
+        x, expected = rows[name].to_numpy(np.float64), known.means[name] @ sizes / sizes.sum()
+        mean = np.average(x, weights=w)
+        sd, error = np.sqrt(np.average((x - mean) ** 2, weights=w)), np.linalg.norm(w * (x - mean)) / w.sum()
+        if abs(mean - expected) > max(6 * error, sd / 2, 1e-6 * abs(expected)):
+            notes.append(
+                f"'{name}' averages {mean:.4g} in the sample, and {expected:.4g} in the population of the sampled "
+                "areas. Are the units the same, and does a table of areas hold means?"
+            )
+    return notes
 
 
 def _weight_notes(sample: Sample, weight: str) -> list[str]:

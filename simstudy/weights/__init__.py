@@ -1,10 +1,9 @@
-"""Weightings: `(sample, target) -> Weights`, or any function that returns a weight for each sampled unit."""
+"""Weightings: `(sample, target)` in, a weight for each sampled unit out. Any such function is one."""
 
 from simstudy.weights.blup import BlupWeights, EgregWeights
 from simstudy.weights.calibrated import CalibratedWeights, ModelCalibratedWeights
 from simstudy.weights.design import ColumnWeights, DesignWeights
 from simstudy.weights.multipurpose import MultipurposeWeights
-from simstudy.weights.result import Weights
 from simstudy.weights.smoothed import SmoothedWeights, StratumWeights, TrimmedWeights
 
 __all__ = [
@@ -18,5 +17,4 @@ __all__ = [
     "SmoothedWeights",
     "StratumWeights",
     "TrimmedWeights",
-    "Weights",
 ]

@@ -22,6 +22,7 @@ def test_commas_sweep_except_inside_brackets():
     assert jobs[0].overrides[0] == "estimators=[HT,GREG]"
 
 
+@pytest.mark.figures
 def test_a_sweep_keeps_the_other_jobs_when_one_fails(project, capsys):
     assert main(["run", "experiment=study.yaml", "-m", "sampler.n=40,9999,80", "output=out"]) == 1
     shown = capsys.readouterr().out

@@ -86,3 +86,10 @@ def test_a_job_that_was_sent_to_a_worker_still_shares_its_designs_probabilities(
     job.draw(1)
     sent = unpack_job(pack_population(job).unpack(), pack_scenario(job))
     assert sent.draw(1)[1].population_pi is sent.draw(2)[1].population_pi
+
+
+def test_a_named_estimator_that_lacks_the_measure_never_reaches_the_precision(population):
+    estimators = {"Hajek": Hajek(), "bare": lambda sample, target: Estimate(population=1.0)}
+    for names, reached in ((None, True), (list(estimators), False)):
+        options = {"precision": Precision("coverage", 0.1, estimators=names), "replications": 150}
+        assert simstudy.run(population, SimpleRandom(60), estimators, **options).manifest.stops[0]["reached"] == reached

@@ -100,3 +100,8 @@ def test_an_estimator_with_no_mixed_model_needs_a_formula():
     assert np.mean(Bootstrap(Hajek(), formula="1 + (1 | area)")(sample, Target("y")).mse) == pytest.approx(
         np.mean(Hajek()(sample, Target("y")).mse), rel=0.1
     )
+
+
+def test_an_estimator_with_its_own_model_takes_no_other():
+    with pytest.raises(InputError, match="brings its own model"):
+        Bootstrap(Ebp(MODEL), family="binomial")

@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 import simstudy
 from simstudy import Estimate, EstimationError, Population, Target
 from simstudy.estimators import FayHerriot, Greg, Hajek, HorvitzThompson
+from simstudy.samplers import Stratified
 from tests.support import Y, draw
 
 
@@ -79,3 +80,12 @@ def test_the_mse_is_unbiased_under_the_model_with_unsampled_areas_too():
     ratio = np.mean(stated, axis=0) / np.mean(np.square(errors), axis=0)
     assert_allclose([ratio[:45].mean(), ratio[45:50].mean()], 1, atol=0.04)
     assert ratio[-1] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("planned", [True, False])
+def test_the_pooled_variance_is_unbiased_whether_or_not_the_areas_are_strata(planned):
+    rng, area = np.random.default_rng(0), np.arange(2000).repeat(50)
+    population = Population(pd.DataFrame({"area": area, "y": rng.normal(size=len(area))}), "area", "y")
+    sample = Stratified("area" if planned else None, 6000)(population, rng)
+    psi, n = FayHerriot(variances="pooled")._direct(sample, Y)[1], sample.counts
+    assert_allclose(psi[n > 0], 1 / n[n > 0] - 1 / 50, rtol=0.06)

@@ -15,6 +15,7 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.figures
 def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
     results = load_study(name, replications=6).run(tmp_path)
     published, pictures = EXPECTED[name]

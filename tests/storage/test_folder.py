@@ -22,6 +22,7 @@ def contents(folder):
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
+@pytest.mark.figures
 def test_a_report_is_rebuilt_byte_for_byte_from_the_replicates(run, tmp_path):
     run()
     before = contents(tmp_path)

@@ -119,6 +119,7 @@ def test_the_poverty_line_follows_the_weighted_median_and_an_empty_area_has_no_d
     assert_allclose(found.estimates["estimate"][:2], [0.2, np.nan])
 
 
+@pytest.mark.figures
 def test_one_failure_leaves_the_other_estimates(tables, tmp_path):
     def fussy(sample, target):
         raise EstimationError("Not today.")
@@ -132,3 +133,18 @@ def test_one_failure_leaves_the_other_estimates(tables, tmp_path):
         == "outcome,estimand,estimator,level,area,estimate,mse,lower,upper,cv,n"
     )
     assert ",".join(pd.read_csv(tmp_path / "weights.csv")) == "outcome,estimator,row,weight"
+
+
+def test_an_area_with_one_sampled_cluster_has_no_direct_variance_and_gets_a_pooled_one(tables):
+    _, rows, units = tables
+    rows = rows.assign(psu=rows["area"].where(rows["area"] < "A4", rows.index // 2))
+    found = estimate(rows, units, [Hajek(), FayHerriot()], strata=None, cluster="psu")
+    assert found.estimates["mse"][:8].isna().tolist() == [True] * 3 + [False] * 5
+    assert found.diagnostics.set_index("diagnostic")["value"]["unusable_variances"] == 3
+
+
+def test_totals_in_place_of_means_get_a_warning(tables):
+    _, rows, units = tables
+    areas = by_area(units)
+    assert not estimate(rows, areas, [Greg("x")], count="N").notes
+    assert "'x' averages" in estimate(rows, areas.assign(x=areas["x"] * areas["N"]), [Greg("x")], count="N").notes[0]

@@ -1,0 +1,82 @@
+"""Runs each page's commands and code in order, in a copy of docs/examples, with few replicates."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import simstudy
+from simstudy.cli import main
+from simstudy.config import catalogue
+from simstudy.config.loading import read_request
+from simstudy.config.sweeps import check_launcher, is_for_launcher, sweep_jobs
+from simstudy.measures.definitions import MEASURES
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
+BLOCKS = {page: re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL) for page, text in PAGES.items()}
+
+
+def run_command(words):
+    """A command for a cluster is checked and not run; tests/cli/test_sweeps.py runs its like."""
+    if launcher := list(filter(is_for_launcher, words)):
+        check_launcher(launcher)
+        assert all(
+            read_request(job.overrides) for job in sweep_jobs([word for word in words[2:] if word not in launcher])
+        )
+    elif any(word.startswith("scheduler=") for word in words):
+        assert read_request(words[1:]).study.scheduler
+    else:
+        assert main([*words, *["replications=4", "n_jobs=1"] * (words[0] == "run")]) == 0, words
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]])
+def test_a_pages_commands_and_code_work(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "methods", raising=False)
+    names = {}
+    for language, text in BLOCKS[page]:
+        if file := re.match(r"# (\w+\.\w+)\n", text):
+            Path(file[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, page, "exec"), names)
+        else:
+            assert language == "sh"
+            for words in map(shlex.split, text.replace("\\\n", " ").splitlines()):
+                if "simstudy" in words:
+                    run_command(words[words.index("simstudy") + 1 :])
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_leads_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", PAGES[page]):
+        assert (ROOT / page).parent.joinpath(target).exists(), target
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("estimators", [*catalogue.estimators(), *simstudy.estimators.__all__, *simstudy.weights.__all__]),
+        (
+            "configuration",
+            [
+                *list(yaml.safe_load((ROOT / "conf/config.yaml").read_bytes()))[1:],
+                *catalogue.choices("population"),
+                *catalogue.choices("sampler"),
+            ],
+        ),
+        ("measures", list(MEASURES)),
+        ("python", simstudy.__all__),
+    ],
+)
+def test_the_reference_names_everything(page, names):
+    assert [name for name in names if not re.search(rf"(`|-> ){re.escape(name)}[`(=]", PAGES[f"docs/{page}.md"])] == []
