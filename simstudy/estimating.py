@@ -49,7 +49,8 @@ class Estimation:
             check_share("cv_limit", self.cv_limit)
 
     def compute(self) -> Estimates:
-        survey = join(self.sample, self.population, self.roles, named_columns(self.estimators.values()))
+        file = self.sample.using(named_columns(self.estimators.values()))
+        survey = join(file, self.population, self.roles, named_columns(self.estimators.values(), also=()))
         sample, weights = survey.sample, None if self.roles.weight is None else survey.sample.d
         targets = [
             make_target(y, kind, self.poverty_line, survey.rows[y].to_numpy(float), weights)

@@ -1,5 +1,7 @@
 """Composes the config: defaults, then an experiment with its population and sampler, then the overrides."""
 
+import importlib
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config.catalogue import GROUPS, choices
 from simstudy.config.overrides import Override
+from simstudy.config.plugins import accepted_keys
 from simstudy.core.errors import InputError, check_choice, unknown
 from simstudy.resources import CONF
 
@@ -25,10 +28,14 @@ class Composed(NamedTuple):
     config: DictConfig
     file: Path | None  # the user's own experiment
     written: dict[str, Any]  # what it holds
+    folders: Sequence[Path]  # where files and plugins are looked for
 
 
-def compose_config(overrides: Sequence[Override], more_keys: Sequence[str] = ()) -> Composed:
-    overrides = _with_file_population(overrides)
+def compose_config(
+    overrides: Sequence[Override], more_keys: Sequence[str] = (), folders: Sequence[Path] = ()
+) -> Composed:
+    """By default, files and plugins may lie beside the user's config or in the working folder."""
+    overrides = [_with_own_sampler(one) for one in _with_file_population(overrides)]
     groups = {key: str(value) for key, value in overrides if key in GROUPS and not isinstance(value, dict)}
     file: Path | None = None
     written: dict[str, Any] = {}
@@ -36,10 +43,14 @@ def compose_config(overrides: Sequence[Override], more_keys: Sequence[str] = ())
         if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
             file = Path(name).expanduser()
             written = read_experiment(file)
-            ConfigStore.instance().store(_USERS_FILE, OmegaConf.create(written), group=group, package="_global_")
+            stored = {key: _without_target(value) if key in groups else value for key, value in written.items()}
+            ConfigStore.instance().store(_USERS_FILE, OmegaConf.create(stored), group=group, package="_global_")
             groups[group] = _USERS_FILE
         else:
             check_choice(group, name, list(choices(group)))
+    folders = folders or [*([file.resolve().parent] if file else []), Path.cwd()]
+    sys.path += [str(folder) for folder in dict.fromkeys(folders) if str(folder) not in sys.path]
+    importlib.invalidate_caches()
     selected = [f"{group}={name}" for group, name in groups.items()]
     outer = GlobalHydra.instance().hydra  # the caller may be a Hydra application itself
     GlobalHydra.instance().clear()
@@ -60,7 +71,32 @@ def compose_config(overrides: Sequence[Override], more_keys: Sequence[str] = ())
     for key, value in overrides:
         if key not in GROUPS or isinstance(value, dict):
             _apply(config, key, value)
-    return Composed(config, file, written)
+    for group in GROUPS[1:]:
+        if {group, f"{group}._target_"} & {key for key, _ in overrides}:
+            _drop_foreign_keys(config[group], group, overrides)
+    return Composed(config, file, written, folders)
+
+
+def _without_target(entry: Any) -> Any:
+    return {key: value for key, value in entry.items() if key != "_target_"} if isinstance(entry, dict) else entry
+
+
+def _drop_foreign_keys(entry: Any, group: str, overrides: Sequence[Override]) -> None:
+    """A sampler or population that replaces the experiment's keeps those of its keys that it takes too."""
+    if (
+        OmegaConf.is_dict(entry)
+        and "_target_" in entry
+        and not any(key == group and isinstance(x, dict) for key, x in overrides)
+    ):
+        typed = {key.split(".")[1] for key, _ in overrides if key.startswith(f"{group}.")}
+        accepted = accepted_keys(entry["_target_"], group)
+        for key in [] if accepted is None else set(entry) - {"_target_", "count", *typed, *accepted}:
+            del entry[key]
+
+
+def _with_own_sampler(given: Override) -> Override:
+    is_path = given.key == "sampler" and isinstance(given.value, str) and "." in given.value
+    return Override("sampler._target_", given.value) if is_path else given
 
 
 def _with_file_population(overrides: Sequence[Override]) -> list[Override]:

@@ -1,8 +1,6 @@
 """From overrides to a study."""
 
-import importlib
 import re
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,12 +58,11 @@ def read_request(arguments: Sequence[str]) -> Request:
 
 def make_request(overrides: Sequence[Override], texts: Sequence[str], folders: Sequence[Path] = ()) -> Request:
     """`folders` are where files and plugins are looked for, if not in the usual places."""
-    composed = compose_config(overrides)
-    find_plugins_in(folders := folders or search_folders(composed))
+    composed = compose_config(overrides, folders=folders)
     settings = {key: resolved(composed.config, key) for key in (*_SETTINGS, "precision")}
     values = resolve_scenarios(composed, overrides)
     built: dict[str, Any] = {}
-    scenarios = [_scenario(name, own, built, folders) for name, own in values.items()]
+    scenarios = [_scenario(name, own, built, composed.folders) for name, own in values.items()]
     record = {**settings, **(values["default"] if list(values) == ["default"] else {"scenarios": values})}
     text = yaml.safe_dump(record, sort_keys=False, allow_unicode=True)
     origin = Origin(text, tuple(texts), Path.cwd(), composed.file, experiment_keys(composed.written))
@@ -91,16 +88,6 @@ def _not_the_papers(paper: object, scenarios: Sequence[Scenario]) -> list[str]:
     own = (CONF / "experiment" / f"{paper}.yaml").read_text(encoding="utf-8")
     listed = set(re.findall(r"[\w-]+", " ".join(re.findall(r"estimators: [^\]]*", own))))
     return list(dict.fromkeys(name for one in scenarios for name in one.estimators if name not in listed))
-
-
-def search_folders(composed: Composed) -> list[Path]:
-    """Files and plugins may lie beside the user's config or in the working folder."""
-    return [*([composed.file.resolve().parent] if composed.file else []), Path.cwd()]
-
-
-def find_plugins_in(folders: Sequence[Path]) -> None:
-    sys.path += [str(folder) for folder in dict.fromkeys(folders) if str(folder) not in sys.path]
-    importlib.invalidate_caches()
 
 
 def destination(composed: Composed) -> tuple[str | None, bool]:

@@ -23,7 +23,7 @@ def build_plugin(entry: object, key: str) -> Any:
     given = {name: value for name, value in entry.items() if name not in _NOT_PARAMETERS}
     accepted, inner = _parameters(target), given.get("weights", {})
     if accepted is not None:
-        passed_on = _parameters(_locate(inner["_target_"], key)) if _is_plugin(inner) else []
+        passed_on = accepted_keys(inner["_target_"], key) if _is_plugin(inner) else []
         for name in [name for name in given if name not in accepted]:
             if passed_on is not None and name not in passed_on:
                 raise InputError(unknown("key", f"{key}.{name}", [f"{key}.{x}" for x in accepted + passed_on]))
@@ -47,7 +47,7 @@ def build_estimator(entry: Any, name: str) -> Any:
     if (
         not _is_plugin(entry)
         or "bootstrap" not in entry
-        or "bootstrap" in (_parameters(_locate(entry["_target_"], key)) or ())
+        or "bootstrap" in (accepted_keys(entry["_target_"], key) or ())
     ):
         return build_plugin(entry, key)
     given, estimator = entry["bootstrap"], build_plugin({x: entry[x] for x in entry if x != "bootstrap"}, key)
@@ -56,6 +56,11 @@ def build_estimator(entry: Any, name: str) -> Any:
     options = given if isinstance(given, Mapping) else {} if given is True else {"draws": given}
     wrapper = {"_target_": "simstudy.estimators.Bootstrap", "estimator": estimator, **options}
     return build_plugin(wrapper, f"{key}.bootstrap")
+
+
+def accepted_keys(target: object, key: str) -> list[str] | None:
+    """The parameters of what an import path names, or None if it takes any."""
+    return _parameters(_locate(target, key))
 
 
 def _is_plugin(value: Any) -> bool:

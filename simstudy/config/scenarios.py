@@ -69,7 +69,8 @@ def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, 
     if name not in methods and re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*)+", name):
         return name.rpartition(".")[2], {"_target_": name}
     if name not in methods:
-        raise InputError(unknown("estimator", name, methods))
+        hint = f"\nFor several, write estimators=[{name}]. For a sweep, add -m." * ("," in name)
+        raise InputError(unknown("estimator", name, methods) + hint)
     if name in seen:
         raise InputError(f"methods.{name} is defined by way of itself.")
     used.add(name)
@@ -128,9 +129,15 @@ def _check_effects(base: Any, found: Sequence[Variant], overrides: Sequence[Over
 
 
 def _values(raw: dict[str, Any]) -> dict[str, Any]:
-    config = OmegaConf.create(raw)
+    names = {key: _as_text(raw[key]) for key in ("area", "outcomes", "covariates", "slope")}
+    config = OmegaConf.create({**raw, **names})
     present = [key for key in SCENARIO_KEYS if key not in _MAY_BE_MISSING or raw[key] != "???"]
     return {key: resolved(config, key) for key in present}
+
+
+def _as_text(value: Any) -> Any:
+    """The formula 1, or a column named 2019, arrives as a number."""
+    return [_as_text(one) for one in value] if isinstance(value, list) else str(value) if type(value) is int else value
 
 
 def resolved(config: Any, key: str) -> Any:

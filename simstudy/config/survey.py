@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from simstudy.config.composition import compose_config
-from simstudy.config.loading import destination, find_plugins_in, located, search_folders
+from simstudy.config.loading import destination, located
 from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import build_estimator, build_plugin
 from simstudy.config.scenarios import resolve_scenarios, resolved
@@ -28,8 +28,7 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
         raise InputError(f"{key} belongs to a simulation, and has no meaning for estimate.")
     overrides = [Override("sample.path", x) if key == "sample" else Override(key, x) for key, x in overrides]
     composed = compose_config(overrides, more_keys=["sample", *_DESIGN])
-    config, folders = composed.config, search_folders(composed)
-    find_plugins_in(folders)
+    config, folders = composed.config, composed.folders
     sample = resolved(config, "sample") if "sample" in config else None
     if not sample or not config.population:
         raise InputError("Name the sample with sample=FILE, and the population with population.path=FILE.")

@@ -74,7 +74,7 @@ class Frame(Memo):
 
     def design(self, terms: str) -> Design:
         def build() -> Design:
-            raw, names = model_matrix(terms, self.data, self.withheld)
+            raw, names = model_matrix(str(terms), self.data, self.withheld)
             return population_design(raw, names, self.totals)
 
         return self.shared(("design", terms), build)

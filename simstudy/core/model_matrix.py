@@ -25,6 +25,9 @@ def model_matrix(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> t
 
     aliased, used = _alias_columns(terms, data, withheld)
 
+    if re.search(r"\w\([^()]*\^", aliased):  # between whole numbers, Python would take it for exclusive or
+        raise InputError(f"In the formula '{terms}', write a power with **, as in I(x**2).")
+
     def restored(text: object) -> str:
         return re.sub(r"_column(\d+)_", lambda alias: used[int(alias[1])], str(text))
 
@@ -38,7 +41,8 @@ def model_matrix(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> t
         with np.errstate(all="ignore"):
             matrix = formula.get_model_matrix(table, context={}, output="numpy", na_action="ignore")
     except (FormulaicError, SyntaxError) as error:
-        raise InputError(f"Cannot use the formula '{terms}': {restored(error).splitlines()[0]}") from error
+        hint = "\nWrite C(x) for R's factor(x)." * ("factor(" in terms)
+        raise InputError(f"Cannot use the formula '{terms}': {restored(error).splitlines()[0]}{hint}") from error
     names, values = [restored(name) for name in matrix.model_spec.column_names], np.asarray(matrix, dtype=np.float64)
     if not values.any():
         raise InputError(f"The formula '{terms}' leaves no column. For no covariates, write 1.")

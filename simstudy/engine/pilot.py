@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 from time import perf_counter
 
+import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
@@ -69,6 +70,8 @@ def _timed_trial(job: Job) -> float:
     start = perf_counter()
     population, sample = job.draw(1)
     seconds, before = perf_counter() - start, snapshot(sample)
+    if len(np.unique(sample.rows)) < len(sample):
+        raise InputError("The sampler drew a unit more than once. Samples must be drawn without replacement.")
     for target in job.targets(population):
         for name, estimator in job.scenario.estimators.items():
             sample.use_streams(job.streams(1), name)

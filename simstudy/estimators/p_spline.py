@@ -92,8 +92,9 @@ class PSpline:
 
     def _fit(self, sample: Sample, target: Target) -> SplineFit:
         def fit() -> SplineFit:
-            x, p = self._columns(sample)[:2]
-            return fit_spline(x[:p], x[p:], sample.y(target), sample.codes, len(sample.counts))
+            columns = self._columns(sample)
+            fixed, penalised = np.split(columns.x, [columns.n_fixed])
+            return fit_spline(fixed, penalised, sample.y(target), sample.codes, len(sample.counts))
 
         return sample.shared((self, target.variable), fit)
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from simstudy.core.errors import InputError
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", ".")
+_TRUTH = {**dict.fromkeys(["TRUE", "True", "true"], 1.0), **dict.fromkeys(["FALSE", "False", "false"], 0.0)}
 _SPACES = " '’\u00a0\u202f"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the thousands separator
 
@@ -24,12 +25,16 @@ _PATTERNS = {style: _pattern(*marks) for style, marks in _MARKS.items()}
 
 def convert_column(column: pd.Series, decimal: str, is_numeric: bool, key: str) -> pd.Series:
     """The cells that are not missing, as numbers if they all are. Digits with leading zeros are codes."""
+    if len(column) and column.iloc[0] in _TRUTH and column.isin(list(_TRUTH)).all():
+        return column.map(_TRUTH)
     fits = column.str.fullmatch(_PATTERNS[decimal])
     if is_numeric and not fits.all():
         row = fits.index[~fits][0]
+        hint = f"If that stands for a missing value, list it in {key}.na_values."
+        hint = hint if fits.any() else "For the share of a category, code it as 1 and the others as 0."
         raise InputError(
             f"The column '{column.name}' must hold numbers with a decimal {decimal}, but row {row + 1} has "
-            f"'{column[row]}'. If that stands for a missing value, list it in {key}.na_values."
+            f"'{column[row]}'. {hint}"
         )
     if not fits.all() or (not is_numeric and column.str.fullmatch("0[0-9]+").any()):
         return column

@@ -140,6 +140,14 @@ def _dropped(table: pd.DataFrame, kept: pd.DataFrame, used: Sequence[str], key: 
 
 
 def _doubts(table: pd.DataFrame, key: str) -> Iterator[str]:
+    for name, column in table.select_dtypes("number").items():
+        negative = column[column < 0]
+        if negative.nunique() == 1 and set(f"{-negative.iloc[0]:.12g}") == {"9"}:
+            yield (
+                f"The only negative value in the {key}'s column '{name}' is {negative.iloc[0]:.0f}, "
+                f"in {len(negative):,} row(s), and it is taken as a number. "
+                f"If it means missing, list it in {key}.na_values."
+            )
     for name, column in table.select_dtypes(exclude="number").items():
         if column.nunique() <= _MOST_COMPARED and (alike := spelt_alike(column)):
             yield f"In the {key}'s column '{name}', these are spelt alike but taken as different: {listing(alike, 5)}."

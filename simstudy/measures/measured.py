@@ -111,7 +111,13 @@ class Measured(NDArrayOperatorsMixin):
         return self._over_areas(np.mean)
 
     def median(self) -> "Measured":
-        return self._over_areas(np.median)
+        """An area with one replicate has no error of its own, and takes that of one replicate in a typical other."""
+        copies, errors = self._copies.reshape(-1, GROUPS + 2).copy(), np.ravel(self.mcse)
+        known = np.flatnonzero(np.isfinite(errors))
+        for k, area in enumerate(np.flatnonzero(np.isnan(errors) & ~np.isnan(copies[:, 0])) if len(known) else (), 1):
+            typical = copies[known[np.argsort(errors[known])[len(known) // 2]]]
+            copies[area, 1:] = copies[area, 0] + np.sqrt(self.n) * np.roll(typical[1:] - typical[0], k)
+        return Measured(copies, self.n, self.failures)._over_areas(np.median)
 
     def sum(self) -> "Measured":
         return self._over_areas(np.sum)

@@ -71,10 +71,11 @@ class Precision:
         """The largest Monte Carlo error among those asked for. It is infinite if one that is needed is unknown."""
         summary = Summary(partial(blocks, GROUPS), series, areas, reference, cv_limit, only=self.measure)
         chosen = [s for s, one in enumerate(series) if self.estimators is None or one.estimator in self.estimators]
-        each = [summary.measured(self.measure, s, self.level).mcse for s in chosen]
-        errors, lacking = np.hstack(each), [np.isnan(one).all() for one in each]
-        if all(lacking) or (self.estimators and any(lacking)):
+        each = [summary.measured(self.measure, s, self.level) for s in chosen]
+        errors = np.hstack([np.where(np.isnan(one.value), 0, one.mcse) for one in each])
+        lacking = [np.isnan(one.value).all() for one in each]
+        if np.isnan(errors).any() or all(lacking) or (self.estimators and any(lacking)):
             return math.inf
         # A share of 0 or 1 shows no error, though the next replicate could change it by this much.
         least = 1 / summary.replicates if self.measure in _SHARES else 0.0
-        return max(float(np.nanmax(errors)), least)
+        return max(float(errors.max()), least)

@@ -49,8 +49,7 @@ class _Accumulator:
         self._areas = known[:, :-1].sum(axis=1)
         mean = np.where(known, value, 0)[:, :-1].sum(axis=1) / self._areas
         self.value = np.column_stack([np.where(known, value, np.nan), mean])
-        alone = known & (n < 2)  # one replicate says nothing about its error
-        self._no_error = np.isnan(self.value) | np.column_stack([alone, alone[:, :-1].any(axis=1)])
+        self._alone = known & (n < 2)  # one replicate says nothing about its error
 
     def weigh(self, errors: Errors) -> None:
         terms, known = self._terms(errors)
@@ -62,7 +61,13 @@ class _Accumulator:
 
     @property
     def mcse(self) -> Array:
-        return np.where(self._no_error, np.nan, np.sqrt(self._squares))
+        """In the mean over areas, an area with one replicate is taken to vary as much as any other does."""
+        squares, alone = self._squares.copy(), self._alone[:, :-1].sum(axis=1)
+        if alone.any():
+            widest = (squares * self.n)[:, :-2].max(axis=1)
+            squares[:, -1] += np.where(alone < self._areas, alone * widest / np.maximum(self._areas, 1) ** 2, np.nan)
+        squares[:, :-1][self._alone] = np.nan
+        return np.where(np.isnan(self.value), np.nan, np.sqrt(squares))
 
 
 class Summary:

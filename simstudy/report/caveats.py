@@ -49,7 +49,7 @@ def progress_notes(results: Results) -> list[str]:
     if manifest.precision and manifest.stops:
         wanted = f"a Monte Carlo error of {manifest.precision['mcse']:g} in {manifest.precision['measure']}"
         missed = [
-            f"{one['scenario']} ({one['mcse'] or 'an estimator lacks the measure'})"
+            f"{one['scenario']} ({one['mcse'] or 'an estimator lacks the measure or its error'})"
             for one in manifest.stops
             if not one["reached"]
         ]

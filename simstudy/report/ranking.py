@@ -1,6 +1,5 @@
 """Which estimators did best, and whether their margins exceed Monte Carlo error."""
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -86,10 +85,15 @@ def _shown(found: Measured) -> str:
 
 
 def _one_case(case: Case, found: Lead) -> str:
-    size = f"{_shown(100 * found.rmse)}% of the true value" if case.relative else _shown(found.rmse)
-    passed_over = list(itertools.takewhile(lambda name: name != found.best, ranked(case)))
-    apart = f", apart from {listing(passed_over)}, which often gave no estimate" * bool(passed_over)
-    text = f"{found.best} had the smallest RMSE over the areas{apart}: {size}."
+    def size(rmse: Measured) -> str:
+        return f"{_shown(100 * rmse)}% of the true value" if case.relative else _shown(rmse)
+
+    text, first = f"{found.best} had the smallest RMSE over the areas: {size(found.rmse)}.", next(iter(ranked(case)))
+    if first != found.best:
+        text = (
+            f"{first} had the smallest RMSE over the areas, {size(case.rmse(first))}, but often gave no estimate. "
+            f"Of those that seldom lacked one, {found.best} had the smallest: {size(found.rmse)}."
+        )
     if found.second is None:
         return text
     verdict = "beyond" if found.clear else "within"

@@ -37,7 +37,7 @@ _COUNTS = {
     "weights_on_bound": "Weights on a bound",
 }
 _CASES_DRAWN_ALONE = 4
-_BARS = "Bars are two Monte Carlo errors each way."
+_BARS = "Bars are two Monte Carlo errors each way. A triangle on the edge marks a value off the scale."
 
 
 def _known(found: Measured) -> Statistic:
@@ -66,7 +66,7 @@ def _estimators(cases: Sequence[Case]) -> Table:
     note = "Rows are ranked by the areas' mean RMSE."
     note += " Bias and RMSE in % are shares of the true value." * any(case.relative for case in cases)
     if not all(case.relative for case in cases):
-        note += " Where some true values are near 0, they are in the target's own units."
+        note += " For poverty targets, and where true values come near 0, they are in the target's own units."
     if limits := sorted({case.results.manifest.cv_limit or 0 for case in cases} - {0}):
         note += f" CV met is the share of areas with an estimated CV of at most {listing(limits, separator=' or ')}."
     if any(case.results.manifest.milliseconds for case in cases):

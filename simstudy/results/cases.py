@@ -49,7 +49,7 @@ def cases(results: "Results", labels: Mapping[str, str] | None = None) -> list[C
             for estimand in record.estimands:
                 target = {"outcome": outcome, "estimand": estimand}
                 own = {**(labels or {}), **(record.factors or {"scenario": record.name}), **target}
-                relative = not (record.redraw_outcomes if estimand.startswith("poverty") else signed)
+                relative = not (signed or estimand.startswith("poverty"))  # a rate of 0.1% would swamp the other areas
                 found.append(Case(own, results, {"scenario": record.name, **target}, list(record.estimators), relative))
     return found if labels is not None else with_varying_labels(found)
 

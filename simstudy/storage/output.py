@@ -47,7 +47,8 @@ class Output:
                 "Upgrade simstudy."
             )
         if kind not in (None, values["kind"]):
-            raise InputError(f"'{self.path}' holds {held}, not {_KINDS[str(kind)]}.")
+            hint = f" Its runs are {self.job(1).path} and onwards." * (values["kind"] == "sweep")
+            raise InputError(f"'{self.path}' holds {held}, not {_KINDS[str(kind)]}.{hint}")
         return values
 
     def write_manifest(self, kind: str, values: Mapping[str, Any]) -> None:

@@ -47,6 +47,7 @@ class SurveyFrame(Frame):
         return self._known.data
 
     def design(self, terms: str) -> Design:
+        terms = str(terms)
         self._check_both(formula_names(terms), "covariate")
         self._known.design(terms)  # so that a mistake in the population is told by its own rows
         if self._known.counts is not None:

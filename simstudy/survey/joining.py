@@ -44,7 +44,7 @@ def join(sample: TableFile, population: TableFile, roles: Roles, used: Collectio
     if area in outcomes:
         raise InputError(f"The area column '{area}' cannot also be an outcome.")
     labels = [name for name in (area, roles.strata, roles.cluster) if name]
-    rows = sample.using(used).read(labels, [*outcomes, *filter(None, [roles.weight])], "sample")
+    rows = sample.read(labels, [*outcomes, *filter(None, [roles.weight])], "sample")
     table = population.using(set(used) - withheld).read([area], [roles.count] if roles.count else [])
     notes = [*rows.attrs["notes"], *table.attrs["notes"]]
     rows, table = _spelt_alike(rows, table, area, set(used) - withheld)

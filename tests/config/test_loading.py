@@ -94,3 +94,13 @@ def test_estimators_compose_by_config_alone():
     found = study.scenarios[0].estimators
     assert found["YR"].weights == found["XRE"].weights and found["FH"].direct == found["GREG"]
     assert found["EBP"].draws == 30 and found["wUL"].weights.cap == 3
+
+
+@pytest.mark.parametrize(
+    "written", ["{name: stratified, by: area, n: 50}", "{_target_: simstudy.samplers.Stratified, by: area, n: 50}"]
+)
+@pytest.mark.parametrize("choice", ["sampler=srs", "sampler=simstudy.samplers.SimpleRandom"])
+def test_another_sampler_keeps_the_files_keys_that_it_takes(tmp_path, written, choice):
+    (tmp_path / "s.yaml").write_text(f"population: households\nestimators: [GREG, FH]\nsampler: {written}")
+    study = load_study(tmp_path / "s.yaml", choice, "covariates=1")
+    assert repr(study.scenarios[0].sampler) == "SimpleRandom(n=50)" and not study.replay(1).errors

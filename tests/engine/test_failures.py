@@ -84,3 +84,8 @@ def test_a_plugin_that_workers_cannot_receive_is_named(run):
 
     with pytest.raises(InputError, match=r"locked cannot be sent.*n_jobs=1"):
         run(locked, n_jobs=2)
+
+
+def test_a_sampler_that_repeats_units_is_refused(population):
+    with pytest.raises(InputError, match="more than once"):
+        simstudy.run(population, lambda units, rng: units.sample(rng.choice(len(units), 100), 0.4), [sample_mean])

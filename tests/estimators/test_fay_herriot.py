@@ -89,3 +89,11 @@ def test_the_pooled_variance_is_unbiased_whether_or_not_the_areas_are_strata(pla
     sample = Stratified("area" if planned else None, 6000)(population, rng)
     psi, n = FayHerriot(variances="pooled")._direct(sample, Y)[1], sample.counts
     assert_allclose(psi[n > 0], 1 / n[n > 0] - 1 / 50, rtol=0.06)
+
+
+def test_a_published_table_with_gaps_gives_those_areas_synthetic_estimates():
+    table = pd.DataFrame({"area": range(6), "y": [1, 5, 2, 6, 3, np.nan], "se": [1, 1, 1, 1, 1, np.nan]})
+    sample, estimators = simstudy.TableFile(table, drop_missing=True), [FayHerriot(standard_error="se")]
+    assert simstudy.estimate(sample, table, estimators, area="area", outcomes="y").estimates["estimate"][
+        5
+    ] == pytest.approx(3.4)

@@ -103,3 +103,8 @@ def test_any_number_comes_back_exactly(tmp_path_factory, values, with_comma):
 def test_labels_that_may_be_meant_as_one_are_kept_apart_with_a_warning(tmp_path):
     table = read(tmp_path, b"area,y,w\nWien,1,2\nWIEN,1,2\n01,1,2\n1,1,2\n")
     assert table["area"].nunique() == 4 and "'Wien' and 'WIEN', '01' and '1'" in table.attrs["notes"][0]
+
+
+def test_true_and_false_are_numbers_and_a_likely_code_gets_a_warning(tmp_path):
+    table = read(tmp_path, b"area,y,w\na,TRUE,2\nb,FALSE,-99\n")
+    assert table["y"].tolist() == [1, 0] and "'w' is -99, in 1 row(s)" in table.attrs["notes"][0]

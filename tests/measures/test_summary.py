@@ -127,3 +127,14 @@ def test_an_average_over_replicates_has_the_usual_standard_error():
     values = pd.Series(np.random.default_rng(0).poisson(2, 300)).where(lambda x: x < 5)
     found = Measured.mean_of(values.to_numpy(), np.arange(1, 301))
     assert (found.value, found.mcse, found.n) == pytest.approx((values.mean(), values.sem(), values.count()))
+
+
+def test_an_area_with_one_replicate_leaves_the_mean_and_median_their_errors():
+    found = []
+    for seed in range(300):
+        estimate = np.random.default_rng(seed).normal(size=(20, 2, 6)) + np.arange(6)
+        estimate[1:, :, 0] = np.nan
+        found.append([summarise(estimate, 0.0, np.nan).measured("bias", 0, level) for level in ("mean", "median")])
+    means, medians = zip(*found, strict=True)
+    assert 1 < np.mean([one.mcse for one in means]) / np.std([one.value for one in means]) < 1.3
+    assert all(one.mcse > 0 for one in medians)
