@@ -17,7 +17,8 @@ def published_against_reproduced(comparison: pd.DataFrame) -> Figure:
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for axes, (name, cells) in zip(panels, tables, strict=False):
         sizes = cells["published"].abs().loc[lambda size: size > 0]
-        if len(sizes) and sizes.max() > 20 * sizes.quantile(0.25):  # so that a few large figures do not crowd the rest
+        largest = cells[["published", "low", "high"]].abs().max().max()
+        if len(sizes) and largest > 20 * sizes.quantile(0.25):  # so that a few large figures do not crowd the rest
             threshold = 10 ** np.round(np.log10(sizes.quantile(0.25)))
             axes.set_xscale("symlog", linthresh=threshold)
             axes.set_yscale("symlog", linthresh=threshold)
