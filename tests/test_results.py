@@ -8,6 +8,9 @@ from results.regenerate import STUDIES, first_replicates
 from simstudy import load_study
 from simstudy.config import catalogue
 
+RESULTS = Path(__file__).parents[1] / "results"
+README = (RESULTS.parent / "README.md").read_text(encoding="utf-8")
+
 
 def test_every_experiment_has_committed_results():
     assert set(STUDIES) == set(catalogue.choices("experiment"))
@@ -16,9 +19,23 @@ def test_every_experiment_has_committed_results():
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_code_still_gives_the_stored_first_replicates(name):
     found = first_replicates(load_study(name))
-    stored = pd.read_csv(
-        Path(__file__).parents[1] / "results" / name / "first_replicates.csv", index_col=found.index.names
-    )
+    stored = pd.read_csv(RESULTS / name / "first_replicates.csv", index_col=found.index.names)
     assert found.index.tolist() == stored.index.tolist()
     # An optimiser stops at a slightly different point on another processor.
     assert_allclose(found, stored, rtol=1e-4, err_msg=f"If this is meant, run: python results/regenerate.py {name}")
+
+
+@pytest.mark.parametrize("name", [name for name, populations in STUDIES.items() if populations == 20])
+def test_the_readmes_scorecard_is_that_of_the_results(name):
+    claims, figures = pd.read_csv(RESULTS / name / "claims.csv")["verdict"], "none to compare"
+    if (RESULTS / name / "comparison.csv").exists():
+        verdicts = pd.read_csv(RESULTS / name / "comparison.csv").query("not fitted")["verdict"]
+        figures = f"{(verdicts == 'inside').sum()} of {len(verdicts)}"
+    counts = " | ".join(str((claims == verdict).sum()) for verdict in ("holds", "mixed", "fails"))
+    assert f"| {figures} | {counts} | [Results](results/{name}/README.md) |" in README
+
+
+def test_the_readmes_table_is_taken_from_the_results():
+    rows, table = [row for row in README.splitlines() if row.count("±") == 2], "burgard_dorr/tables/table1.md"
+    assert rows
+    assert [row for row in rows if row not in (RESULTS / table).read_text(encoding="utf-8")] == []
