@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import expit
 from statsmodels.genmod.api import GLM, families
 
 from simstudy import InputError, Target
@@ -41,9 +42,10 @@ def test_a_redraw_keeps_the_units_and_changes_the_outcomes(source):
 
 def test_elliotts_outcome_depends_on_the_probability_only_if_it_is_informative():
     for informative in (False, True):
-        data = generate(Elliott(alpha0=-5, alpha1=1.5, informative=informative)).data
-        within = data["y"] - data.groupby("area")["y"].transform("mean")
-        assert (abs(within.corr(data["pi"] ** 3)) > 0.02) == informative
+        data = generate(Elliott(2000, area_variance=0, error_variance=0, informative=informative)).data
+        pi = expit(-4 + 0.5 * data["z"])
+        assert_allclose(data["pi"], pi)
+        assert_allclose(data["y"], informative * 2 * ((pi - pi.min()) / (pi.max() - pi.min())) ** 3, atol=1e-12)
 
 
 def test_log_income_follows_its_nested_error_model():
