@@ -1,4 +1,4 @@
-"""Tables as CSV, Markdown, LaTeX and terminal text. In each, a user's label stays text."""
+"""Tables as CSV, Markdown and terminal text. In each, a user's label stays text."""
 
 import re
 
@@ -8,26 +8,9 @@ from rich.table import Table as TerminalTable
 from rich.text import Text
 
 from simstudy.report.comparison import heading
-from simstudy.report.layout import Entry, Grid
+from simstudy.report.layout import Grid
 
 _TERMINAL_ROWS = 60
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "†": r"$^\dagger$",
-    "×": r"$\times$",
-    "–": "--",
-    "\n": " ",
-}
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -61,36 +44,6 @@ def markdown(grid: Grid) -> str:
         line([*row, *(f"{entry.ours} {entry.theirs}".strip() for entry in entries)]) for row, entries in grid.rows
     ]
     return "\n".join([f"**{markdown_text(grid.title)}**", "", *lines, "", markdown_text(grid.note), ""])
-
-
-def latex(grid: Grid) -> str:
-    """A table environment, which needs the packages booktabs and graphicx."""
-
-    def text(label: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in label)
-
-    def cell(entry: Entry) -> str:
-        return text(f"{entry.ours} {entry.theirs}".strip()).replace("--", "–").replace("-", "$-$").replace("–", "--")
-
-    head = []
-    for depth, spans in enumerate(grid.header(), 1):
-        stub = map(text, grid.stub) if depth == len(grid.columns[0]) else [""] * len(grid.stub)
-        cells = [rf"\multicolumn{{{span}}}{{c}}{{{text(label)}}}" for label, span in spans]
-        head.append(" & ".join([*stub, *cells]) + r" \\")
-    body = [" & ".join([*map(text, row), *map(cell, entries)]) + r" \\" for row, entries in grid.rows]
-    lines = [
-        r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.",
-        r"\begin{table}[htbp]",
-        r"\centering\small",
-        rf"\caption{{{text(grid.title)}}}",
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{{'l' * len(grid.stub)}{'r' * len(grid.columns)}}}",
-        *(r"\toprule", *head, r"\midrule", *body, r"\bottomrule"),
-        r"\end{tabular}}",
-        rf"\par\smallskip{{\footnotesize {text(grid.note)}\par}}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
 
 
 def printable(text: str) -> str:

@@ -40,7 +40,10 @@ class Grid:
     columns: list[tuple[str, ...]]
     rows: list[tuple[tuple[str, ...], list[Entry]]]  # an outer heading is blank where it repeats the one above
     note: str
-    numbers: pd.DataFrame  # unrounded, for the CSV
+    numbers: pd.DataFrame  # for the CSV: the rows' headings, then the unrounded figures
+
+    def full_heading(self, row: int) -> tuple[str, ...]:
+        return tuple(map(str, self.numbers.iloc[row, : len(self.stub)]))
 
     def header(self) -> list[list[tuple[str, int]]]:
         """The lines of column headings, each heading with the number of columns that it spans."""

@@ -14,6 +14,7 @@ from simstudy.core.processes import worker_count
 from simstudy.plots.rendering import render
 from simstudy.plots.style import style
 from simstudy.report import formats
+from simstudy.report.latex import latex
 from simstudy.report.layout import Grid
 from simstudy.report.recipes import Drawing
 
@@ -53,7 +54,7 @@ def report_files(report: Report, drawings: Sequence[Drawing], results: "Results 
     for grid in report.grids:
         files[f"tables/{grid.name}.csv"] = formats.csv_text(grid.numbers)
         files[f"tables/{grid.name}.md"] = formats.markdown(grid)
-        files[f"tables/{grid.name}.tex"] = formats.latex(grid)
+        files[f"tables/{grid.name}.tex"] = latex(grid)
     # As many workers as the run had, which are still there if it has just ended.
     workers = min(results.manifest.timings.get("n_jobs", 1), worker_count(None)) if results else 1
     rendered, pictures = render(_figures(drawings, results), workers), []

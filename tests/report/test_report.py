@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 
@@ -9,7 +10,8 @@ import simstudy
 from simstudy import Population
 from simstudy.report import Cell, Claim, Table, measure
 from simstudy.report.comparison import Band, claim_verdict, compare
-from simstudy.report.layout import rounded
+from simstudy.report.latex import latex
+from simstudy.report.layout import Entry, Grid, rounded
 from simstudy.samplers import Stratified
 from tests.support import generated, sample_mean, small_table
 
@@ -73,9 +75,24 @@ def test_labels_stay_text(odd_labels):
     assert r"\_50\% \& more\textbar{}" in (odd_labels / "tables/estimators.tex").read_text(encoding="utf-8")
 
 
+def long_table(count):
+    names = pd.DataFrame({"group": "all", "area": [f"area{i}" for i in range(count)]})
+    rows = [(("all" * (i == 0), area), [Entry("1.5", "0.2")]) for i, area in enumerate(names["area"])]
+    return Grid("long", "Table 2. Areas", ("Group", "Area"), [("Mean",)], rows, "A note.", names)
+
+
+@pytest.mark.parametrize(("count", "pages"), [(1, 1), (36, 1), (37, 2), (3000, 84)])
+def test_a_long_latex_table_keeps_its_rows_and_repeats_its_headings_on_each_page(count, pages):
+    text = latex(long_table(count))
+    assert re.findall(r"area(\d+)", text) == [str(i) for i in range(count)]
+    assert re.findall(r"caption{(.*)}", text) == ["Areas", *["Areas (continued)"] * (pages - 1)]
+    assert text.count("\\midrule\nall & ") == pages and text.count("A note.") == 1
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_tables_compile(odd_labels):
-    document = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{estimators}\end{document}"
-    (odd_labels / "tables/main.tex").write_text(document)
-    subprocess.run(["pdflatex", "-halt-on-error", "main"], cwd=odd_labels / "tables", check=True, capture_output=True)
-    assert (odd_labels / "tables/main.pdf").stat().st_size > 1000
+def test_latex_tables_compile_and_fit_their_pages(odd_labels):
+    folder, tables = odd_labels / "tables", [latex(long_table(3000)), r"\input{estimators}"]
+    start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    (folder / "main.tex").write_text("\n".join([start, *tables, r"\end{document}"]))
+    log = subprocess.run(["pdflatex", "-halt-on-error", "main"], cwd=folder, check=True, capture_output=True).stdout
+    assert b"Output written" in log and b"too large" not in log
