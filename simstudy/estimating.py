@@ -95,7 +95,7 @@ def estimate(
     output: str | Path | None = None,
     overwrite: bool = False,
 ) -> Estimates:
-    """Apply estimators to one real sample, taken as drawn without replacement within strata with π = 1 / weight.
+    """Estimate from a real survey. Variances assume no replacement, and that weights are inverse probabilities.
 
     Args:
         sample, population: Each a DataFrame, a file, or a `TableFile`. Their rows need no link.

@@ -95,7 +95,7 @@ class EqualDraw:
 def capped_probabilities(size: Array, codes: Codes, taken: Any) -> Array:
     """Probabilities in proportion to `size` that sum to `taken` in each stratum.
 
-    Those above 1 are capped and the rest scaled up, again and again until none is.
+    Any excess over 1 is shared among the other units, which may take several rounds.
     """
     certain = np.zeros(len(size), dtype=bool)
     while True:
