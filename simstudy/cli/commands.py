@@ -92,12 +92,13 @@ def _show_sweep(folder: "SweepFolder") -> int:
 def _show(report: "Report", tables: int = 1) -> int:
     from rich.console import Console
 
-    from simstudy.report.formats import printable, terminal
+    from simstudy.report.terminal import printable, terminal
 
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
     for grid in report.grids[:tables]:
-        console.print()
-        console.print(terminal(grid))
+        for part in terminal(grid, console.width):
+            console.print()
+            console.print(part)
     for paragraph in [*report.caveats, "\n".join(report.findings)]:
         if paragraph:
             console.print(f"\n{printable(paragraph)}")

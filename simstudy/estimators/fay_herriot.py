@@ -109,7 +109,14 @@ class FayHerriot:
         return _Data(design.area_totals.T, np.where(np.isinf(psi), 0, y), psi, counted)
 
     def _direct(self, sample: Sample, target: Target) -> tuple[Array, Array, float]:
-        direct, n, frame = self.direct(sample, target), sample.counts, sample.frame
+        n, frame = sample.counts, sample.frame
+        try:
+            direct = self.direct(sample, target)
+        except InputError as error:
+            if n.max() > 1:
+                raise
+            hint = "If each row is an area's direct estimate, name a column for the method's standard_error instead."
+            raise InputError(f"{error}\n{hint}") from error
         if direct.mse is None:
             raise InputError("Its direct estimator gives no variances.")
         y, psi = (np.array(by_area(values, frame), dtype=np.float64) for values in (direct.areas, direct.mse))

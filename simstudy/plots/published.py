@@ -1,5 +1,7 @@
 """Published figures against ours."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -38,7 +40,8 @@ def published_against_reproduced(comparison: pd.DataFrame) -> Figure:
             )
         ends = cells["published"].min(), cells["published"].max()
         axes.plot(ends, ends, color="black", linewidth=0.7)
-        axes.set(title=f"{name}: {(cells['verdict'] == 'inside').sum()} of {len(cells)} inside", xlabel="Published")
+        title = re.sub(r"_|(?<=[a-z])(?=\d)", " ", str(name)).capitalize()
+        axes.set(title=f"{title}: {(cells['verdict'] == 'inside').sum()} of {len(cells)} inside", xlabel="Published")
         axes.tick_params(labelsize=7)
     for axes in panels[len(tables) :]:
         axes.remove()

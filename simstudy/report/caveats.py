@@ -97,7 +97,8 @@ def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list
     for name, words in _WARNINGS.items():
         hit = diagnostics[(diagnostics["diagnostic"] == name) & (diagnostics["count"] > 0)]
         if len(hit):
-            found.append(f"These estimators {words}: {listing(hit['estimator'].unique())}.")
+            advice = " The report says why, and `simstudy replay` draws such a sample again." * (name == "failed")
+            found.append(f"These estimators {words}: {listing(hit['estimator'].unique())}.{advice}")
     patchy = [
         name
         for case in cases

@@ -70,8 +70,8 @@ def headline(cases: Sequence[Case]) -> list[str]:
     else:
         wins, clear = Counter(one.best for _, one in leads), sum(one.clear for _, one in leads)
         margins = [100 * one.margin.value for _, one in leads if one.second]
-        parts = [f"{name} in {count}" for name, count in wins.most_common()]
-        text = f"Of {len(leads)} cases, the smallest RMSE over the areas was that of {listing(parts, 8)}."
+        parts = [f"{name} won {count}" for name, count in wins.most_common()]
+        text = f"Judged by RMSE over the areas, in {len(leads)} cases: {listing(parts, 8)}."
         if margins:
             text += f" The lead was {min(margins):.1f} to {max(margins):.1f}%, and beyond Monte Carlo error in {clear}."
         lines = [text] * bool(leads)
@@ -102,7 +102,7 @@ def _one_case(case: Case, found: Lead) -> str:
 
 
 def _against(reference: str, cases: Sequence[Case]) -> list[str]:
-    groups: dict[str, Counter[str]] = {word: Counter() for word in ("Smaller than", "Larger than", "Not told from")}
+    groups: dict[str, Counter[str]] = {word: Counter() for word in ("Smaller", "Larger", "Too close to tell")}
     for case in cases:
         for name in case.estimators:
             ratio = case.measure("mse_vs_reference", name)
@@ -114,6 +114,6 @@ def _against(reference: str, cases: Sequence[Case]) -> list[str]:
         for word, found in groups.items()
         if found
     }
-    counts = ", with the number of cases" * (len(cases) > 1)
-    intro = f"MSE over the areas against {reference}'s, judged by twice the Monte Carlo error of the ratio{counts}."
-    return [" ".join([intro, *(f"{word} it: {names}." for word, names in named.items())])] * bool(named)
+    counts = " Brackets count the cases." * (len(cases) > 1)
+    intro = f"MSE over the areas against {reference}'s, judged by twice the Monte Carlo error of the ratio.{counts}"
+    return [" ".join([intro, *(f"{word}: {names}." for word, names in named.items())])] * bool(named)

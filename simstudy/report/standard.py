@@ -76,8 +76,9 @@ def _estimators(cases: Sequence[Case]) -> Table:
 
 def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
     """A cell for every column, so that all cases agree on their order. Those with no value stay empty."""
+    has_cv = level == "mean" and math.isfinite(case.measure("cv", row[-1], level).value)
+    applies = {"relative_bias": case.relative, "bias": not case.relative, "cv_met": has_cv}
     for key, label in _COLUMNS.items():
-        applies = {"relative_bias": case.relative, "bias": not case.relative, "cv_met": level == "mean"}
         times = (100 if "%" in label else 1) if applies.get(key.replace("rmse", "bias"), True) else math.nan
         yield Cell(row, (_LEVELS[level], label), _known(times * case.measure(key, row[-1], level)), digits=1)
     ratio = _known(case.measure("mse_vs_reference", row[-1], level))

@@ -79,6 +79,13 @@ def _warnings(found: "Estimates") -> list[str]:
         notes.append(
             f"These estimators gave poverty figures below 0 or above 1, as linear ones can: {listing(beyond)}."
         )
+    # Rounding leaves a little of 0.
+    is_exact = found.estimates["mse"] <= (1e-10 * found.estimates["estimate"]) ** 2
+    if len(exact := found.estimates.loc[is_exact, "estimator"].unique()):
+        notes.append(
+            f"These estimators have an MSE of 0 in some areas: {listing(exact)}. That happens where the sampled values "
+            "are all equal. Unless the whole area is sampled, it does not mean that the estimate is exact."
+        )
     seen = found.diagnostics[found.diagnostics["value"] > 0]
     for name, words in _WARNINGS.items():
         if len(hit := seen.loc[seen["diagnostic"] == name, "estimator"].unique()):

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy import Population
+from simstudy import Estimate, Population
+from simstudy.estimators import Hajek
 from simstudy.report import Cell, Claim, Table, measure
 from simstudy.report.comparison import Band, claim_verdict, compare
 from simstudy.report.latex import latex
@@ -73,6 +74,14 @@ def test_labels_stay_text(odd_labels):
     assert set(summary["area"].dropna()) == set(summary["estimator"]) == {*LABELS, "'=1+1"} - {"=1+1"}
     assert r"\_50% \& more\|" in (odd_labels / "tables/estimators.md").read_text(encoding="utf-8")
     assert r"\_50\% \& more\textbar{}" in (odd_labels / "tables/estimators.tex").read_text(encoding="utf-8")
+
+
+def test_an_estimator_with_no_mse_is_not_shown_as_missing_the_cv_limit(tmp_path):
+    estimators = {"bare": lambda sample, target: Estimate(Hajek()(sample, target).areas), "Hajek": Hajek()}
+    options = {"outcomes": ["y"], "replications": 5, "n_jobs": 1, "cv_limit": 1, "output": tmp_path}
+    simstudy.run(generated, Stratified("area", 40, "equal"), estimators, **options)
+    met = pd.read_csv(tmp_path / "tables/estimators.csv", index_col="Estimator")["Mean of areas / CV met (%)"]
+    assert met["Hajek"] == 100 and np.isnan(met["bare"])
 
 
 def long_table(count):

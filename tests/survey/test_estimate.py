@@ -90,6 +90,20 @@ def test_what_is_constant_in_an_area_may_be_in_the_population_alone(tables):
     pd.testing.assert_frame_equal(only_known, estimate(rows, units, [FayHerriot("x")]).estimates)
 
 
+def test_the_report_warns_of_a_direct_mse_of_0(tables, tmp_path):
+    _, rows, units = tables
+    for name, data in {"varied": rows, "equal": rows.assign(y=rows["y"].mask(rows["area"] == "A3", 0.1))}.items():
+        estimate(data, units, {"Hajek": Hajek(), "EBLUP": Eblup(MODEL)}, output=tmp_path / name)
+        page = (tmp_path / name / "report.html").read_text(encoding="utf-8")
+        assert ("MSE of 0 in some areas: Hajek." in page) == (name == "equal")
+
+
+def test_fay_herriot_on_one_row_an_area_asks_for_standard_errors(tables):
+    _, rows, units = tables
+    with pytest.raises(InputError, match="standard_error"):
+        estimate(rows.drop_duplicates("area"), units, [FayHerriot("x")], weight=None, strata=None)
+
+
 def test_labels_are_matched_where_that_is_unambiguous(tables):
     _, rows, units = tables
     coded = units.assign(area=units["area"].str.replace("A", "0"))
