@@ -41,7 +41,7 @@ SYNTHETIC = (
     "The farms are synthetic, because the paper's survey is not public. They were fitted to Chambers (2005): "
     "each region's number of farms, mean size and mean costs to Table 1; one farm with costs of A$31 million, "
     "twice in region 21, to the text; and three constants of spread and slope to the RMSEs of Table 2. "
-    "Outcomes other than costs follow Chandra and Chambers' description in words, and were fitted to no figure. "
+    "Outcomes other than costs are our guess at Chandra and Chambers' variables, and were fitted to no figure. "
     "Results for single regions depend on the real farms, and need not agree."
 )
 
