@@ -15,11 +15,12 @@ _HARMLESS_KEYS = {
     *("replications", "populations", "seed", "population_seed", "reference", "name", "add_estimators"),
 }
 _WARNINGS = {
-    "failed": "failed on some samples, and their measures rest on the other samples",
-    "not_converged": "had fits that did not converge",
-    "diverged": "had fits that diverged, whose predictions are kept",
-    "unmet_constraints": "had samples that could not support all of their model's columns",
-    "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large",
+    "failed": "failed on some samples, and their measures rest on the other samples: {}. "
+    "The report says why, and `simstudy replay` draws such a sample again.",
+    "not_converged": "had fits that did not converge: {}.",
+    "diverged": "had fits that diverged, whose predictions are kept: {}.",
+    "unmet_constraints": "had samples that could not support all of their model's columns: {}.",
+    "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large: {}.",
 }
 
 
@@ -97,8 +98,7 @@ def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list
     for name, words in _WARNINGS.items():
         hit = diagnostics[(diagnostics["diagnostic"] == name) & (diagnostics["count"] > 0)]
         if len(hit):
-            advice = " The report says why, and `simstudy replay` draws such a sample again." * (name == "failed")
-            found.append(f"These estimators {words}: {listing(hit['estimator'].unique())}.{advice}")
+            found.append("These estimators " + words.format(listing(hit["estimator"].unique())))
     patchy = [
         name
         for case in cases

@@ -35,7 +35,5 @@ def markdown(grid: Grid) -> str:
         line([*grid.stub, *map(heading, grid.columns)]),
         "|" + ":--|" * len(grid.stub) + "--:|" * len(grid.columns),
     ]
-    lines += [
-        line([*row, *(f"{entry.ours} {entry.theirs}".strip() for entry in entries)]) for row, entries in grid.rows
-    ]
+    lines += [line([*row, *(entry.text() for entry in entries)]) for row, entries in grid.rows]
     return "\n".join([f"**{markdown_text(grid.title)}**", "", *lines, "", markdown_text(grid.note), ""])

@@ -61,4 +61,4 @@ def _text(label: str) -> str:
 
 
 def _cell(entry: Entry) -> str:
-    return _text(f"{entry.ours} {entry.theirs}".strip()).replace("--", "–").replace("-", "$-$").replace("–", "--")
+    return _text(entry.text()).replace("--", "–").replace("-", "$-$").replace("–", "--")

@@ -31,6 +31,9 @@ class Entry(NamedTuple):
     def theirs(self) -> str:
         return f"[{self.published}]{'*' * self.outside}" if self.published else ""
 
+    def text(self, separator: str = " ") -> str:
+        return f"{self.ours}{separator}{self.theirs}".strip()
+
 
 @dataclass(frozen=True)
 class Grid:

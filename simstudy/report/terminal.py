@@ -54,7 +54,7 @@ def terminal(grid: Grid, width: int) -> list[Table]:
         for c in part:
             table.add_column(_text("\n".join(grid.columns[c])), justify="right", overflow="fold", width=widths[c])
         for row, entries in rows:
-            table.add_row(*map(_text, row), *(_text(f"{entries[c].ours}\n{entries[c].theirs}".strip()) for c in part))
+            table.add_row(*map(_text, row), *(_text(entries[c].text("\n")) for c in part))
         tables.append(table)
     return tables
 
