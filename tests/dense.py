@@ -65,7 +65,7 @@ class Dense:
     def prasad_rao(self, sigma, variance, fpc):
         """The MSE of each area's EBLUP and, last, the population's, from the general formulas.
 
-        The predictor is l'β̂ + b'(y − Xβ̂). Its g3 is tr(∂b' V ∂b I⁻¹), with numerical derivatives of b.
+        The predictor is l'β̂ + b'(y − Xβ̂). Its g3 is tr(∂b' V ∂b I⁻¹), where b = V⁻¹c and so ∂b = V⁻¹(∂c − ∂V b).
         """
         n, q = len(self.s), len(sigma)
         pairs = [np.outer(a, b) + np.outer(b, a) for i, a in enumerate(np.eye(q)) for b in np.eye(q)[: i + 1]]
@@ -78,16 +78,14 @@ class Dense:
             share = inside / inside.sum()
             if fpc:
                 share[self.s] = 0
-
-            def b(effects, errors):
-                return inv(effects[ss] + errors * np.eye(n)) @ effects[self.s] @ share  # noqa: B023
-
             effects = self.V(sigma, 0)
-            weights = b(effects, variance)
+            weights = inv(V[ss]) @ effects[self.s] @ share
             g1 = share @ (V if fpc else effects) @ share - weights @ V[ss] @ weights
             h = share @ self.X - weights @ self.Xs
             g2 = h @ inv(self.Xs.T @ inv(V[ss]) @ self.Xs) @ h
-            slopes = [b(effects + 1e-6 * D, variance) - b(effects - 1e-6 * D, variance) for D in directions[:-1]]
-            slopes = np.array([*slopes, b(effects, variance + 1e-6) - b(effects, variance - 1e-6)]) / 2e-6
+            changes_in_c = [D[self.s] @ share for D in directions[:-1]] + [np.zeros(n)]
+            slopes = np.array([dc - D[ss] @ weights for dc, D in zip(changes_in_c, directions, strict=True)]) @ inv(
+                V[ss]
+            )
             found.append(g1 + g2 + 2 * np.trace(slopes @ V[ss] @ slopes.T @ covariance))
         return np.array(found)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 
 import pytest
 
@@ -53,6 +54,8 @@ def start():
 
     def start(*arguments, cwd=None, **environment):
         options = {"stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL, "text": True, "start_new_session": True}
+        # A shell has its background jobs ignore Ctrl-C, and their children would inherit that.
+        options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL) if os.name == "posix" else None
         started.append(
             subprocess.Popen([sys.executable, "-m", *arguments], cwd=cwd, env=os.environ | environment, **options)
         )

@@ -58,7 +58,7 @@ def test_the_mse_equals_the_dense_formula_in_sampled_and_empty_areas(population,
     sample = population.sample(np.flatnonzero(population.data["area"] != "A3")[:70], 0.3)
     found = Eblup(formula, fpc=fpc)(sample, Y)
     expected = Dense(population, sample, formula).prasad_rao(*own_covariance(sample, Y, formula), fpc)
-    assert_allclose([*found.mse, found.population_mse], expected, rtol=1e-7)
+    assert_allclose([*found.mse, found.population_mse], expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("formula", "slope_sd"), [("x + (1 | area)", 0), ("x + (x | area)", 0.7)])
