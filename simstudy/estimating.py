@@ -12,8 +12,9 @@ from simstudy.core.families import FAMILIES
 from simstudy.core.parameters import named_columns
 from simstudy.core.plugins import Estimator, Estimators, by_name, check_estimators
 from simstudy.core.target import DEFAULT_LINE, make_target
+from simstudy.engine.descriptions import describe
 from simstudy.engine.pilot import check_families
-from simstudy.engine.provenance import describe, versions
+from simstudy.engine.provenance import versions
 from simstudy.engine.sources import input_hashes
 from simstudy.io.tables import TableFile
 from simstudy.report.page import Report

@@ -12,7 +12,7 @@ import pandas as pd
 from simstudy.config.overrides import parse_override
 from simstudy.config.stored import experiment_changes, stored_study
 from simstudy.core.errors import InputError, check_choice
-from simstudy.engine.provenance import changes, new_manifest
+from simstudy.engine.provenance import REVISION, changes, new_manifest
 from simstudy.engine.runner import refuse_changes, resumable, resume_run, start_run
 from simstudy.report.formats import csv_text
 from simstudy.report.page import Report
@@ -52,8 +52,10 @@ def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
         raise InputError("Name the replicate, as in replicate=731.")
     folder = RunFolder.open(path)
     study = stored_study(folder)
-    for change in changes(folder.manifest, new_manifest(study, folder.manifest.scenarios, path)):
+    for change in changes(folder.manifest, new_manifest(study, folder.manifest.scenarios, path), study):
         log.info("This is not the stored run's study: %s", change)
+    if folder.manifest.revision != REVISION:
+        log.info("Another release of simstudy made this run, so an estimate that has since been corrected may differ.")
     found = study.replay(**given)
     place = f"replay/{folder.stem(found.scenario, given.get('population_index', 1))}-r{given['replicate']}"
     design = pd.DataFrame({"population_row": found.sample.rows + 1, "inclusion_probability": found.sample.pi})

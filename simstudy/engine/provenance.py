@@ -1,24 +1,23 @@
 """What a reader needs in order to know what was run, and what must be the same for a run to go on."""
 
-import dataclasses
-import functools
 import os
 import platform
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from simstudy.core.parameters import parameters
 from simstudy.core.target import POVERTY_ESTIMANDS
+from simstudy.engine.descriptions import describe, fits_description
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.sources import input_hashes, source_hashes
 from simstudy.storage.manifest import Manifest, ScenarioRecord
+
+# Raise this in every release that corrects a result. Replicates of two revisions never go into one figure.
+REVISION = 2
 
 _PACKAGES = ("simstudy", "numpy", "scipy", "pandas", "numba", "formulaic", "pyarrow", "joblib")
 _FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision")
@@ -62,6 +61,7 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
         experiment=seen_from(folder, origin.experiment),
         experiment_keys=dict(origin.experiment_keys),
         precision=None if plan.precision is None else plan.precision.settings(),
+        revision=REVISION,
     )
 
 
@@ -72,13 +72,16 @@ def seen_from(folder: Path, path: Path | None) -> str | None:
     return str(path)
 
 
-def changes(old: Manifest, new: Manifest) -> Iterator[str]:
-    """Each difference that could change a replicate or its meaning."""
+def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
+    """Each difference that could change a replicate or its meaning. `new` is the manifest of `plan`."""
     yield from differences("", *({key: getattr(one, key) for key in _FIXED_SETTINGS} for one in (old, new)))
     before, now = ([record.name for record in one.scenarios] for one in (old, new))
     if before != now:
         yield f"The scenarios were {before}, and are now {now}."
-    for first, second in zip(old.scenarios, new.scenarios, strict=True) if before == now else ():
+    for first, second, scenario in (
+        zip(old.scenarios, new.scenarios, plan.scenarios, strict=True) if before == now else ()
+    ):
+        second = _in_stored_words(second, scenario, first)
         values = [
             {**vars(one), **{f"the estimator {name}": text for name, text in one.estimators.items()}}
             | {"estimators": list(one.estimators), "note": None}
@@ -92,29 +95,27 @@ def changes(old: Manifest, new: Manifest) -> Iterator[str]:
                 yield f"{what} {name} has changed."
 
 
+def _in_stored_words(record: ScenarioRecord, scenario: Scenario, stored: ScenarioRecord) -> ScenarioRecord:
+    """The record, with the stored description of each plugin that still fits it."""
+
+    def wording(plugin: object, stored_text: str, text: str) -> str:
+        return stored_text if fits_description(plugin, stored_text) else text
+
+    return replace(
+        record,
+        population=wording(scenario.population, stored.population, record.population),
+        sampler=wording(scenario.sampler, stored.sampler, record.sampler),
+        estimators={
+            name: wording(scenario.estimators.get(name), stored.estimators.get(name, ""), text)
+            for name, text in record.estimators.items()
+        },
+    )
+
+
 def differences(place: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
     for key in {**old, **new}:
         if old.get(key) != new.get(key):
             yield f"{place}{key} was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}."
-
-
-def describe(plugin: object) -> str:
-    """A plugin's name and parameters, the same in every process and from any working folder."""
-    if isinstance(plugin, pd.DataFrame):
-        return f"<table of {len(plugin):,} rows>"
-    if isinstance(plugin, functools.partial):
-        name = describe(plugin.func)
-    elif dataclasses.is_dataclass(plugin):
-        name = type(plugin).__name__
-    elif callable(plugin):
-        return getattr(plugin, "__qualname__", type(plugin).__name__)
-    else:
-        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(sorted(plugin, key=repr) if isinstance(plugin, set) else plugin))
-    given = {
-        key: Path(value).name if isinstance(value, Path) or (key == "path" and isinstance(value, str)) else value
-        for key, value in parameters(plugin).items()
-    }
-    return f"{name}({', '.join(f'{key}={describe(value)}' for key, value in given.items())})"
 
 
 def versions() -> dict[str, str]:

@@ -62,14 +62,14 @@ def resume_run(plan: Plan, path: Path, progress: bool) -> RunFolder:
             if getattr(plan, key) < getattr(old, key):
                 raise InputError(f"{key} is {getattr(old, key):,} in this run. Resuming can raise it, not lower it.")
         checked = _check(plan, path)
-        refuse_changes(list(changes(old, checked.manifest)))
-        for file in folder.damaged_chunks():
-            log.info("%s is damaged, and will be computed again.", file)
-            file.unlink()
-        for scenario in plan.scenarios:
-            _check_repeats(checked.jobs.make(scenario, 1), folder)
+        refuse_changes(list(changes(old, checked.manifest, plan)))
+        is_outdated = old.revision != checked.manifest.revision
+        if not is_outdated:
+            _check_stored(plan, checked, folder)
         with _workers(plan, checked) as workers:
             folder.remove_report(old.report_files)
+            if is_outdated:
+                _start_afresh(folder, checked.manifest)
             old.replications, old.populations = checked.manifest.replications, checked.manifest.populations
             old.stops, old.report_files = [], []
             _fill(plan, folder, checked, workers, clock - old.timings.get("seconds", 0), progress)
@@ -95,6 +95,27 @@ def _check(plan: Plan, path: Path) -> _Checked:
             check_portable(job)
         records.append(scenario_record(scenario, job))
     return _Checked(replace(new_manifest(plan, records, path), milliseconds=milliseconds), jobs, seconds)
+
+
+def _start_afresh(folder: RunFolder, new: Manifest) -> None:
+    """A correction may touch any replicate, so none of another revision can stay."""
+    if aside := folder.set_replicates_aside():
+        log.info(
+            "This run was made by another release of simstudy, and some results have been corrected between the two. "
+            "So that no figure mixes them, its replicates are computed again. The earlier ones are kept in %s.",
+            aside,
+        )
+    manifest = folder.manifest
+    manifest.revision, manifest.versions, manifest.scenarios = new.revision, new.versions, new.scenarios
+    manifest.timings.pop("seconds", None)
+
+
+def _check_stored(plan: Plan, checked: _Checked, folder: RunFolder) -> None:
+    for file in folder.damaged_chunks():
+        log.info("%s is damaged, and will be computed again.", file)
+        file.unlink()
+    for scenario in plan.scenarios:
+        _check_repeats(checked.jobs.make(scenario, 1), folder)
 
 
 def _check_repeats(job: Job, folder: RunFolder) -> None:

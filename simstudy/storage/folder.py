@@ -11,7 +11,7 @@ from simstudy.core.errors import InputError, NotInRunError
 from simstudy.core.replicates import Block
 from simstudy.storage.chunks import decode, is_whole
 from simstudy.storage.manifest import Manifest
-from simstudy.storage.output import Output
+from simstudy.storage.output import SUPERSEDED, Output
 
 
 class RunFolder(Output):
@@ -27,6 +27,20 @@ class RunFolder(Output):
 
     def save_manifest(self) -> None:
         self.write_manifest("run", asdict(self.manifest))
+
+    def set_replicates_aside(self) -> Path | None:
+        """Move the replicates into a run of their own inside this one, and return its folder if there were any.
+
+        They move in one step, so wherever this is cut short, a run holds all of them or none.
+        """
+        if not any(self.path.glob("replicates/*.parquet")):
+            return None
+        aside = Output(self.path / SUPERSEDED)
+        aside.remove()
+        for file in [self.path / "manifest.json", *self.path.glob("populations/*.parquet")]:
+            aside.write(file.relative_to(self.path).as_posix(), file.read_bytes())
+        (self.path / "replicates").rename(aside.path / "replicates")
+        return aside.path
 
     def stem(self, scenario: str, population_index: int) -> str:
         number = [record.name for record in self.manifest.scenarios].index(scenario) + 1

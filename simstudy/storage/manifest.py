@@ -22,6 +22,7 @@ class ScenarioRecord:
     factors: dict[str, str]
     poverty_line: str | None
     redraw_outcomes: bool
+    persons: str | None = None
 
     @property
     def series(self) -> list[Series]:
@@ -52,6 +53,7 @@ class Manifest:
     milliseconds: dict[str, dict[str, float]] = field(default_factory=dict)  # by scenario and estimator
     timings: dict[str, Any] = field(default_factory=dict)
     report_files: list[str] = field(default_factory=list)
+    revision: int = 1  # of the calculations that made the replicates: see `engine.provenance.REVISION`
 
     def planned(self, scenario: str, population_index: int) -> int:
         own = [one for one in self.stops if (one["scenario"], one["population_index"]) == (scenario, population_index)]
@@ -62,7 +64,7 @@ class Manifest:
         try:
             records = [ScenarioRecord(**one) for one in values["scenarios"]]
             own: dict[str, Any] = {**values, "scenarios": records}
-            del own["kind"]
+            del own["kind"], own["format_version"]
             return cls(**own)
         except (KeyError, TypeError) as error:
             raise InputError(f"The manifest of '{where}' is damaged ({error!r}).") from None

@@ -11,7 +11,9 @@ from filelock import FileLock, Timeout
 
 from simstudy.core.errors import InputError, listing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READABLE_VERSIONS = (1, 2)  # version 2 adds keys to a run's manifest, and their defaults describe a run of version 1
+SUPERSEDED = "superseded"  # a run inside a run: the replicates of an earlier revision, which were computed again
 _KINDS = {"run": "a run", "sweep": "a sweep", "estimate": "a survey's estimates"}
 _TOP_FILES = (
     *("config.yaml", "summary.csv", "diagnostics.csv", "comparison.csv", "claims.csv", "report.html"),
@@ -31,19 +33,20 @@ class Output:
         return (self.path / "manifest.json").is_file()
 
     def read_manifest(self, kind: str | None = None) -> dict[str, Any]:
+        """The manifest's keys, with `format_version` and `kind` among them."""
         file = self.path / "manifest.json"
         if not self.exists:
             reason = "it has no manifest.json" if self.path.is_dir() else "there is no such folder"
             raise InputError(f"'{self.path}' is not a run: {reason}.")
         try:
             values = json.loads(file.read_bytes())
-            version = values.pop("format_version")
-            held = _KINDS[values["kind"]] if version == FORMAT_VERSION else None
+            version = values["format_version"]
+            held = _KINDS[values["kind"]] if version in READABLE_VERSIONS else None
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"'{file}' is damaged, or is not a simstudy manifest ({error!r}).") from None
         if held is None:
             raise InputError(
-                f"'{file}' has format version {version}, and this simstudy reads version {FORMAT_VERSION}. "
+                f"'{file}' has format version {version}, and this simstudy reads versions up to {FORMAT_VERSION}. "
                 "Upgrade simstudy."
             )
         if kind not in (None, values["kind"]):
@@ -92,16 +95,21 @@ class Output:
         manifest = self.read_manifest()
         for number in range(1, len(manifest.get("jobs", ())) + 1):
             self.job_error(number).unlink(missing_ok=True)
-            if (job := self.job(number)).exists:
-                with job.emptied(overwrite=True):
-                    (job.path / "manifest.json").unlink()
-                (job.path / ".lock").unlink(missing_ok=True)
-                with suppress(OSError):
-                    job.path.rmdir()
+            self.job(number).remove()
+        Output(self.path / SUPERSEDED).remove()
         data = [file for name in _FOLDERS[:2] for file in (self.path / name).glob("*")]
         for file in [self.path / "config.yaml", *(file for file in data if _DATA_FILE.fullmatch(file.name))]:
             file.unlink(missing_ok=True)
         self.remove_report(manifest.get("report_files", ()))
+
+    def remove(self) -> None:
+        """Remove this output's own files, and the folder too if it holds no others."""
+        if self.exists:
+            with self.emptied(overwrite=True):
+                (self.path / "manifest.json").unlink()
+            (self.path / ".lock").unlink(missing_ok=True)
+            with suppress(OSError):
+                self.path.rmdir()
 
     def job(self, number: int) -> "Output":
         """One of a sweep's runs."""

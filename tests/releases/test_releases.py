@@ -1,0 +1,127 @@
+"""Holds the present code to what each release offered and stored. README.md describes the records."""
+
+import json
+import runpy
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from numpy.testing import assert_allclose
+
+from simstudy import load_results, write_report
+from simstudy.cli import main
+from tests.releases.interface import columns, interface
+from tests.support import same_results
+
+RELEASE = Path(__file__).parent / "v0_1"
+RELEASED = json.loads((RELEASE / "interface.json").read_bytes())
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+CLOSE = {"rtol": 1e-6, "atol": 1e-9}  # an optimiser stops at a slightly different point on another processor
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    shutil.copytree(RELEASE / "project", tmp_path / "project")
+    monkeypatch.chdir(tmp_path / "project")
+    monkeypatch.syspath_prepend("")
+    yield
+    sys.modules.pop("released_plugin", None)
+
+
+def test_every_released_call_still_binds_in_the_same_way():
+    now = interface()["signatures"]
+    assert set(RELEASED["signatures"]) - set(now) == set()
+    for name, released in RELEASED["signatures"].items():
+        if released is None:
+            continue
+        assert [one for one in released if one not in now[name]] == [], name
+        by_position = [one for one in released if one[1] in POSITIONAL]
+        assert now[name][: len(by_position)] == by_position, name
+        added = [one for one in now[name] if one not in released]
+        assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), name
+
+
+def test_every_released_command_key_and_preset_is_still_there():
+    now = interface()
+    assert {key: now["keys"].get(key, "gone") for key in RELEASED["keys"]} == RELEASED["keys"]
+    for kind in ("commands", "estimators", "configs"):
+        assert set(RELEASED[kind]) <= set(now[kind])
+
+
+def test_the_released_program_gives_the_same_numbers(project):
+    numbers = runpy.run_path(str(RELEASE / "program.py"))["numbers"]()
+    for name, released in json.loads((RELEASE / "numbers.json").read_bytes()).items():
+        assert_allclose(numbers[name], released, **CLOSE, err_msg=name)
+
+
+@pytest.mark.parametrize("name", ["file", "python", "chambers2005", "sweep"])
+def test_a_stored_run_reports_the_same_figures_and_keeps_its_format(project, name):
+    run = Path("runs", name)
+    released, headers = pd.read_csv(run / "summary.csv"), columns(run)
+    write_report(run)
+    assert (run / "report.html").exists()
+    assert all(set(header) <= set(columns(run)[file]) for file, header in headers.items())
+    assert_same_figures(pd.read_csv(run / "summary.csv"), released)
+    assert json.loads((run / "manifest.json").read_bytes())["format_version"] == 1
+
+
+def assert_same_figures(summary, released):
+    keys = [name for name in released.columns if name not in ("value", "mcse", "n")]
+    now = released[keys].merge(summary, how="left", on=keys)
+    pd.testing.assert_frame_equal(now[released.columns], released, **CLOSE)
+
+
+def test_a_killed_run_reports_that_it_is_partial_and_resumes(project, capsys):
+    assert main(["report", "runs/killed"]) == 0
+    assert "it holds 3 of its 6 replicates" in capsys.readouterr().out
+    assert main(["resume", "runs/killed"]) == 0
+    assert_same_figures(pd.read_csv("runs/killed/summary.csv"), pd.read_csv("runs/file/summary.csv"))
+
+
+@pytest.mark.parametrize("name", ["file", "chambers2005"])
+def test_a_stored_run_extends_to_what_a_fresh_one_gives(project, name):
+    released = load_results(f"runs/{name}").replicates()
+    assert main(["resume", f"runs/{name}", "replications=8", "n_jobs=1"]) == 0
+    assert main(["run", f"experiment=runs/{name}/config.yaml", "n_jobs=1", "output=fresh"]) == 0
+    assert same_results(f"runs/{name}", "fresh")
+    values = ["truth", "estimate", "mse", "lower", "upper"]
+    assert_allclose(load_results("fresh").replicates()[values][: len(released)], released[values], rtol=1e-4)
+
+
+def test_a_stored_sweep_extends(project):
+    assert main(["resume", "runs/sweep", "replications=5"]) == 0
+    assert pd.read_csv("runs/sweep/summary.csv").groupby("sampler.n")["n"].max().to_dict() == {30: 5, 50: 5}
+
+
+def test_a_run_from_python_extends(project):
+    study = runpy.run_path("from_python.py")["study"](9)
+    study.run("runs/python", resume=True)
+    study.run("fresh")
+    assert same_results("runs/python", "fresh")
+
+
+def test_a_stored_replicate_can_be_replayed(project):
+    assert main(["replay", "runs/file", "replicate=2"]) == 0
+    replayed = pd.read_csv("runs/file/replay/s001-p001-r2/estimates.csv")
+    assert_allclose(replayed["estimate"], load_results("runs/file").replicates().query("replicate == 2")["estimate"])
+
+
+def test_extending_computes_again_what_an_earlier_revision_stored_and_keeps_that_apart(project, caplog):
+    """A value that has since been corrected may lie in any replicate, so a check of the first would miss it."""
+    last = sorted(Path("runs/file/replicates").iterdir())[-1]
+    rows = pd.read_parquet(last)
+    table = pq.read_table(last)
+    spoilt = table.set_column(table.column_names.index("estimate"), "estimate", pa.array(rows["estimate"] + 1000))
+    pq.write_table(spoilt, last)
+    released = load_results("runs/file").replicates()
+    assert main(["resume", "runs/file", "replications=8"]) == 0
+    assert "computed again" in caplog.text
+    assert main(["run", "experiment=study.yaml", "replications=8", "output=fresh"]) == 0
+    assert same_results("runs/file", "fresh")
+    pd.testing.assert_frame_equal(load_results("runs/file/superseded").replicates(), released)
+    assert main(["run", "experiment=study.yaml", "output=runs/file", "overwrite=true"]) == 0
+    assert not Path("runs/file/superseded").exists()
