@@ -8,10 +8,10 @@ import pandas as pd
 
 from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes, totals_by
-from simstudy.core.design import Design, population_design
 from simstudy.core.errors import InputError
 from simstudy.core.memo import Memo
-from simstudy.core.model_matrix import model_matrix
+from simstudy.formulas.basis import Design, population_design
+from simstudy.formulas.model_matrix import model_matrix
 
 
 class Frame(Memo):

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Collection, Iterable, Iterator
 
-from simstudy.core.formula import formula_names
+from simstudy.formulas.formula import formula_names
 
 _SAMPLE_PARAMETERS = {"column", "standard_error"}  # their columns are read for sampled units only
 _COLUMN_PARAMETERS = {"by", "size", "on", "cluster", "probability", "order_by", "neyman_on", "classes", "q"}

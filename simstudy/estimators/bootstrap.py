@@ -10,13 +10,13 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer
 from simstudy.core.estimate import NORMAL_95, Estimate, by_area
 from simstudy.core.families import FAMILIES
-from simstudy.core.formula import parse_formula
 from simstudy.core.frame import Frame
 from simstudy.core.parameters import parts
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.generalized import Fitted, frame_terms, random_part, unweighted_fit
+from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm import mean_and_variance
 
 # Draws outcomes from a fitted model, and returns the estimator's error in each area and, last, in the population.

@@ -7,10 +7,10 @@ import numpy as np
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate
-from simstudy.core.formula import first_term
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, design_variance, with_total
+from simstudy.formulas.formula import first_term
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, weigh
 

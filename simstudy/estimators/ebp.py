@@ -7,12 +7,12 @@ import numpy as np
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError, check_choice, check_number
 from simstudy.core.estimate import Estimate
-from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
 from simstudy.fits.columns import Columns, every_row
 from simstudy.fits.linear import canonical, check_intercept_model, sample_model
+from simstudy.formulas.formula import parse_formula
 from simstudy.models.linear_mixed import MixedFit, fit_mixed
 
 

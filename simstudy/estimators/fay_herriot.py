@@ -7,16 +7,16 @@ import numpy as np
 
 from simstudy.core import columns
 from simstudy.core.arrays import Array, totals_by
-from simstudy.core.design import full_rank
 from simstudy.core.errors import EstimationError, InputError, check_choice
 from simstudy.core.estimate import Estimate, by_area
-from simstudy.core.formula import parse_formula
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors
 from simstudy.estimators.design_based import DesignBased, design_variance
 from simstudy.estimators.direct import Hajek, Ratio
+from simstudy.formulas.basis import full_rank
+from simstudy.formulas.formula import parse_formula
 from simstudy.models.area_level import AreaFit, fit_area_level
 
 

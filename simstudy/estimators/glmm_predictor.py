@@ -8,7 +8,6 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import FAMILIES
-from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, model_errors
@@ -16,6 +15,7 @@ from simstudy.estimators.design_based import DesignBased, Linearised, with_total
 from simstudy.estimators.eblup import Eblup
 from simstudy.fits.generalized import Algorithm, Fitted, glmm_fit
 from simstudy.fits.prediction import Prediction
+from simstudy.formulas.formula import parse_formula
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, Weights, check_weighting, positive_weights
 

@@ -7,10 +7,10 @@ import numpy as np
 from simstudy.core.arrays import totals_by
 from simstudy.core.errors import EstimationError, InputError, check_number
 from simstudy.core.estimate import Estimate
-from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.columns import fixed_columns, ones
+from simstudy.formulas.formula import parse_formula
 from simstudy.models.m_quantile import fit_areas
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 

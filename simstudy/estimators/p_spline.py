@@ -8,12 +8,12 @@ import numpy as np
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import InputError, check_integer
 from simstudy.core.estimate import Estimate
-from simstudy.core.formula import parse_formula
 from simstudy.core.frame import Frame
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
 from simstudy.fits.columns import fixed_columns, ones
+from simstudy.formulas.formula import parse_formula
 from simstudy.kernels.columns import area_totals
 from simstudy.models.spline import SplineFit, fit_spline, spline_basis
 

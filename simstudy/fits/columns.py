@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simstudy.core.arrays import Array
-from simstudy.core.design import Design, full_rank
 from simstudy.core.errors import EstimationError
 from simstudy.core.sample import Sample
+from simstudy.formulas.basis import Design, full_rank
 from simstudy.kernels.columns import area_totals, gather, gram
 from simstudy.kernels.linalg import cholesky
 
@@ -16,7 +16,7 @@ _WELL_CONDITIONED = 1e-3
 
 @dataclass(slots=True, eq=False)
 class Columns:
-    """Those that the sample can estimate. `core.design.Design` describes the basis and its change."""
+    """Those that the sample can estimate. `formulas.basis.Design` describes the basis and its change."""
 
     x: Array  # [column, unit]
     xx: Array

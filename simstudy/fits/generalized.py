@@ -8,11 +8,11 @@ import numpy as np
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
 from simstudy.core.families import check_values
-from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.columns import Columns, fixed_columns, ones
 from simstudy.fits.linear import canonical, mixed_fit
+from simstudy.formulas.formula import parse_formula
 from simstudy.models import glmm
 from simstudy.models.glmm import GlmmFit, Term
 

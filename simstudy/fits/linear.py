@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from simstudy.core.arrays import Array
-from simstudy.core.design import Design
 from simstudy.core.errors import InputError, check_choice
-from simstudy.core.formula import Formula, RandomTerm, parse_formula
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.columns import Columns, fixed_columns, gathered, ones
+from simstudy.formulas.basis import Design
+from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
 from simstudy.kernels.columns import area_products, area_totals
 from simstudy.models.gls import AreaSums
 from simstudy.models.linear_mixed import MixedFit, fit_mixed

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.formula import parse_formula
 from simstudy.core.sample import Sample
 from simstudy.fits.generalized import Fitted, frame_terms
+from simstudy.formulas.formula import parse_formula
 from simstudy.kernels.columns import area_totals
 from simstudy.models.glmm import Term, mean_and_variance
 from simstudy.models.gls import AreaSums, Gls

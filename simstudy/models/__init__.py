@@ -1,1 +1,1 @@
-"""Statistical models on plain arrays. Their columns should be of like scale, as `core.design` makes them."""
+"""Statistical models on plain arrays. Their columns should be of like scale, as `formulas.basis` makes them."""

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.design import Design
 from simstudy.core.errors import InputError, listing, unknown
-from simstudy.core.formula import formula_names
 from simstudy.core.frame import Frame
-from simstudy.core.model_matrix import term_factors
+from simstudy.formulas.basis import Design
+from simstudy.formulas.formula import formula_names
+from simstudy.formulas.model_matrix import term_factors
 
 
 class SurveyFrame(Frame):

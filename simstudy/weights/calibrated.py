@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.design import Design
 from simstudy.core.errors import InputError, check_choice, check_number
 from simstudy.core.families import FAMILIES
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.columns import Columns, estimable, fixed_columns, ones
 from simstudy.fits.generalized import check_fixed, glm_fit
+from simstudy.formulas.basis import Design
 from simstudy.kernels.columns import gather
 from simstudy.models.calibration import DISTANCES, calibrated_weights
 from simstudy.models.glmm import mean_and_variance

@@ -1,8 +1,8 @@
 import pytest
 
 from simstudy import InputError, Population
-from simstudy.core.formula import Formula, RandomTerm, parse_formula
 from simstudy.estimators import Eblup
+from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
 from tests.support import Y, draw, small_table
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, unknown
-from simstudy.core.formula import NAME, quote_columns
+from simstudy.formulas.formula import NAME, quote_columns
 
 MAX_COLUMNS = 1000
 MAX_CELLS = 500_000_000
