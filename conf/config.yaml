@@ -21,6 +21,7 @@ area: ???
 outcomes: ???
 estimands: [mean]
 poverty_line: 0.6*median
+persons: null
 covariates: "1"
 slope: ???
 family: gaussian

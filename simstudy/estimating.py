@@ -5,23 +5,25 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from simstudy.core.errors import InputError, check_choice, check_integer, check_names, check_share
+from simstudy.core.errors import check_choice, check_integer, check_names, check_share
 from simstudy.core.families import FAMILIES
-from simstudy.core.parameters import named_columns
 from simstudy.core.plugins import Estimator, Estimators, by_name, check_estimators
-from simstudy.core.target import DEFAULT_LINE, make_target
+from simstudy.core.target import DEFAULT_LINE, Target, make_target
 from simstudy.engine.descriptions import describe
 from simstudy.engine.pilot import check_families
 from simstudy.engine.provenance import versions
 from simstudy.engine.sources import input_hashes
+from simstudy.formulas.used_columns import named_columns
 from simstudy.io.tables import TableFile
 from simstudy.report.page import Report
 from simstudy.report.survey import write_survey_report
 from simstudy.storage.output import Output
 from simstudy.survey.estimation import Estimates, apply_estimators
-from simstudy.survey.joining import Roles, join
+from simstudy.survey.files import SurveyFiles
+from simstudy.survey.roles import Roles
 
 Source: TypeAlias = str | Path | pd.DataFrame | TableFile
 
@@ -50,16 +52,29 @@ class Estimation:
             check_share("cv_limit", self.cv_limit)
 
     def compute(self) -> Estimates:
-        file = self.sample.using(named_columns(self.estimators.values()))
-        survey = join(file, self.population, self.roles, named_columns(self.estimators.values(), also=()))
-        sample, weights = survey.sample, None if self.roles.weight is None else survey.sample.d
+        covariates = named_columns(self.estimators.values(), also=())
+        of_sample = named_columns(self.estimators.values()) - covariates
+        files = SurveyFiles(self.sample, self.population, self.roles, of_sample, covariates)
         targets = [
-            make_target(y, kind, self.poverty_line, survey.rows[y].to_numpy(float), weights)
-            for y in sample.outcomes
-            for kind in check_names("estimands", self.estimands)
+            self._target(files, outcome, estimand)
+            for outcome in self.roles.outcomes
+            for estimand in check_names("estimands", self.estimands)
         ]
-        check_families(self.family, self.estimators, survey.rows, {one: sample.y(one) for one in targets})
-        return apply_estimators(survey, self.estimators, targets, self.seed)
+        for target in targets:
+            rows = files.rows[files.inside].dropna(subset=target.outcome)
+            values = target.unit_values(rows[target.outcome].to_numpy(np.float64))
+            check_families(self.family, self.estimators, rows, {target: values})
+        return apply_estimators(files, self.estimators, targets, self.seed)
+
+    def _target(self, files: SurveyFiles, outcome: str, estimand: str) -> Target:
+        """A poverty line comes from the whole sample, and not from the subpopulation."""
+        y, weights = files.rows[outcome].to_numpy(np.float64), files.weights
+        if self.roles.persons is not None:
+            weights = files.rows[self.roles.persons].to_numpy(np.float64) * (1 if weights is None else weights)
+        counts = ~np.isnan(y) & (True if weights is None else weights > 0)
+        return make_target(
+            outcome, estimand, self.poverty_line, y[counts], None if weights is None else weights[counts]
+        )
 
     def write(self, found: Estimates, output: Output, overwrite: bool) -> Report:
         record: dict[str, Any] = {
@@ -89,6 +104,9 @@ def estimate(
     strata: str | None = None,
     cluster: str | None = None,
     count: str | None = None,
+    persons: str | None = None,
+    subset: str | None = None,
+    rescale_weights: bool = False,
     estimands: Sequence[str] = ("mean",),
     poverty_line: float | str = DEFAULT_LINE,
     cv_limit: float | None = None,
@@ -103,23 +121,20 @@ def estimate(
         weight: The sample's column of design weights. Without it, only estimators that need none can run.
         cluster: The sample's column of primary units, which are then taken as drawn with replacement.
         count: If the population has a row for each area, with its covariates' means: the column of sizes.
-        poverty_line: A number, or a share of the sample's weighted median.
+        persons: The column of how many people each row stands for. Means, rates and totals are then over people.
+        subset: A condition as R writes it, such as "age >= 50". The estimates are for that subpopulation, and their
+            variances are those of the whole design.
+        rescale_weights: Whether to scale the weights so that they sum to the population's size.
+        poverty_line: A number, or a share of the whole sample's weighted median.
         output: A folder for the estimates, the weights and a report.
     """
     if output is not None:
         Output(output).check_free(overwrite)
     files = [one if isinstance(one, TableFile) else TableFile(one) for one in (sample, population)]
-    roles = make_roles(area, outcomes, weight, strata, cluster, count)
+    roles = Roles(area, outcomes, weight, strata, cluster, count, persons, subset, rescale_weights)
     options: dict[str, Any] = {"estimands": estimands, "poverty_line": poverty_line, "seed": seed, "cv_limit": cv_limit}
     estimation = Estimation(files[0], files[1], by_name(estimators), roles, **options)
     found = estimation.compute()
     if output is not None:
         estimation.write(found, Output(output), overwrite)
     return found
-
-
-def make_roles(area: str, outcomes: str | Sequence[str], *optional: str | None) -> Roles:
-    for key, name in zip(("weight", "strata", "cluster", "population.count"), optional, strict=True):
-        if name is not None and not isinstance(name, str):
-            raise InputError(f"{key} must be one column's name; found {name!r}.")
-    return Roles(check_names("area", [area])[0], check_names("outcomes", outcomes), *optional)

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, cast
 
 from simstudy.core.errors import InputError, listing
-from simstudy.core.parameters import named_columns
 from simstudy.core.plugins import Estimators, PopulationSource, Sampler, by_name
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.replay import Replay, replay
 from simstudy.engine.runner import resumable, resume_run, start_run
+from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.report.papers import load_paper
 from simstudy.report.writing import write_report
@@ -100,6 +100,7 @@ def run(
     estimands: Sequence[str] = ("mean",),
     poverty_line: float | str = DEFAULT_LINE,
     redraw_outcomes: bool = False,
+    persons: str | None = None,
     output: str | Path | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -121,13 +122,16 @@ def run(
         estimands=estimands,
         poverty_line=poverty_line,
         redraw_outcomes=redraw_outcomes,
+        persons=persons,
     )
     return Study([scenario], **settings).run(output, overwrite=overwrite, resume=resume, progress=progress)
 
 
 def _with_used_columns(scenarios: Sequence[Scenario]) -> list[Scenario]:
     """A file learns which of its columns are used, to match their headers and check them for missing values."""
-    used = named_columns(plugin for one in scenarios for plugin in (one.sampler, *one.estimators.values()))
+    samplers = [one.sampler for one in scenarios]
+    used = named_columns([*samplers, *(estimator for one in scenarios for estimator in one.estimators.values())])
+    used |= {one.persons for one in scenarios if one.persons}
     sources: list[Any] = [one.population for one in scenarios]
-    files = {id(source): source.using(used) for source in sources if isinstance(source, TableFile)}
+    files = {id(one): one.using(used, design_columns(samplers)) for one in sources if isinstance(one, TableFile)}
     return [replace(one, population=cast(Any, files.get(id(one.population), one.population))) for one in scenarios]

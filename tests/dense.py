@@ -3,15 +3,24 @@
 import numpy as np
 import pandas as pd
 from numpy.linalg import inv
+from scipy.linalg import block_diag
 
-from simstudy.fits.linear import mixed_fit, sample_model
+from simstudy.fits.linear import mixed_fit
+from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.frames import frame_matrix
 
-FORMULAS = {"x + g": 0, "x + g + (1 | area)": 1, "x + g + (x | area)": 2}
+FORMULAS = {"x + g": 0, "x + g + (1 | area)": 1, "x + g + (x | area)": 2, "x + g + (x || area)": 2}
+
+
+def random_basis(sample, formula):
+    """What turns the fit's random effects into those of the formula's own columns."""
+    bases = [frame_matrix(sample.frame, term.terms).basis for term in parse_formula(formula).random]
+    return block_diag(*bases) if bases else np.empty((0, 0))
 
 
 def own_covariance(sample, target, formula, method="REML"):
     """The fitted Σ for the formula's own random columns, and σ²."""
-    fit, basis = mixed_fit(sample, target, formula, method), sample_model(sample, formula).random.basis
+    fit, basis = mixed_fit(sample, target, formula, method), random_basis(sample, formula)
     return basis @ fit.covariance @ basis.T, fit.variance
 
 
@@ -22,6 +31,7 @@ class Dense:
         data = population.data
         self.X = np.column_stack([np.ones(len(data)), data["x"], pd.get_dummies(data["g"]).iloc[:, 1:]]).astype(float)
         self.Z = self.X[:, : FORMULAS[formula]]
+        self.independent = "||" in formula
         self.area = population.frame.codes
         self.s, self.r = sample.rows, np.setdiff1d(np.arange(len(data)), sample.rows)
         self.Xs, self.d = self.X[self.s], 1 / sample.pi
@@ -69,6 +79,7 @@ class Dense:
         """
         n, q = len(self.s), len(sigma)
         pairs = [np.outer(a, b) + np.outer(b, a) for i, a in enumerate(np.eye(q)) for b in np.eye(q)[: i + 1]]
+        pairs = [pair for pair in pairs if pair.trace() or not self.independent]
         directions = [self.V(pair, 0) for pair in pairs] + [self.V(0 * sigma, 1)]
         ss, V = np.ix_(self.s, self.s), self.V(sigma, variance)
         scores = [inv(V[ss]) @ D[ss] for D in directions]

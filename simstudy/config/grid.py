@@ -9,7 +9,7 @@ from simstudy.core.errors import InputError, check_choice
 MAX_SCENARIOS = 999
 SCENARIO_KEYS = (
     *("population", "sampler", "nonresponse", "estimators", "methods", "area", "outcomes", "estimands"),
-    *("poverty_line", "covariates", "slope", "family", "redraw_outcomes"),
+    *("poverty_line", "covariates", "slope", "family", "redraw_outcomes", "persons"),
 )
 
 

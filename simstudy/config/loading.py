@@ -22,7 +22,7 @@ _SETTINGS = (
     *("name", "paper", "replications", "seed", "population_seed", "populations"),
     *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population", "scheduler", "time_estimators"),
 )
-_OPTIONS = ("area", "outcomes", "estimands", "poverty_line", "family", "redraw_outcomes", "factors")
+_OPTIONS = ("area", "outcomes", "estimands", "poverty_line", "family", "redraw_outcomes", "persons", "factors")
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ def _check_effects(base: Any, found: Sequence[Variant], overrides: Sequence[Over
 
 
 def _values(raw: dict[str, Any]) -> dict[str, Any]:
-    names = {key: _as_text(raw[key]) for key in ("area", "outcomes", "covariates", "slope")}
+    names = {key: _as_text(raw[key]) for key in ("area", "outcomes", "covariates", "slope", "persons")}
     config = OmegaConf.create({**raw, **names})
     present = [key for key in SCENARIO_KEYS if key not in _MAY_BE_MISSING or raw[key] != "???"]
     return {key: resolved(config, key) for key in present}

@@ -1,6 +1,6 @@
 """From the overrides of `estimate` to what it is to do."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,12 @@ from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import build_estimator, build_plugin
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError
-from simstudy.estimating import Estimation, make_roles
+from simstudy.estimating import Estimation
+from simstudy.formulas.formula import expression_names
+from simstudy.formulas.used_columns import named_columns
+from simstudy.survey.roles import Roles
 
-_DESIGN = ("weight", "strata", "cluster")
+_DESIGN = {"weight": None, "strata": None, "cluster": None, "subset": None, "rescale_weights": False}  # with defaults
 _ONLY_IN_STUDIES = (
     *("sampler", "nonresponse", "scenarios", "grid", "replications", "populations", "population_seed"),
     *("redraw_outcomes", "reference", "precision", "scheduler", "chunk_size", "store_population", "time_estimators"),
@@ -38,23 +41,35 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     if len(scenarios) > 1 or population.pop("_target_", None) != "simstudy.populations.File":
         raise InputError("estimate takes one scenario, whose population is a file: set population.path=FILE.")
     area, outcomes, count = population.pop("area"), population.pop("outcomes"), population.pop("count", None)
-    sample = {
-        "na_values": population.get("na_values", []),
-        **(sample if isinstance(sample, dict) else {"path": sample}),
+    design: dict[str, Any] = {
+        key: resolved(config, key) if key in config else default for key, default in _DESIGN.items()
     }
-    design = {key: resolved(config, key) if key in config else None for key in _DESIGN}
     settings = {key: resolved(config, key) for key in ("seed", "cv_limit")}
     kept = {key: value for key, value in values.items() if key not in _ONLY_IN_STUDIES}
+    estimators = {name: build_estimator(entry, name) for name, entry in values["methods"].items()}
+    roles = Roles(area, outcomes, count=count, persons=values["persons"], **design)
+    used = {*roles.outcomes, *named_columns(estimators.values()), *expression_names(roles.subset or "")}
+    sample = {
+        "na_values": _inherited(population.get("na_values", []), used),
+        **(sample if isinstance(sample, dict) else {"path": sample}),
+    }
     estimation = Estimation(
         _file(sample, "sample", folders),
         _file(population, "population", folders),
-        {name: build_estimator(entry, name) for name, entry in values["methods"].items()},
-        make_roles(area, outcomes, *design.values(), count),
+        estimators,
+        roles,
         **{key: values[key] for key in ("estimands", "poverty_line", "family")},
         **settings,
         config=yaml.safe_dump({"sample": sample, **design, **settings, **kept}, sort_keys=False, allow_unicode=True),
     )
     return estimation, *destination(composed)
+
+
+def _inherited(na_values: Any, used: Collection[str]) -> Any:
+    """The sample takes the population's codes for missing values, except those of columns that it may not have."""
+    if not isinstance(na_values, dict):
+        return na_values
+    return {name: codes for name, codes in na_values.items() if str(name).casefold() in map(str.casefold, used)}
 
 
 def _file(options: dict[str, Any], key: str, folders: Sequence[Path]) -> Any:

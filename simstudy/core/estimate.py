@@ -1,6 +1,6 @@
 """What an estimator returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
@@ -30,6 +30,7 @@ class Estimate:
         interval, population_interval: Pairs (lower, upper). By default, estimate ± critical_value √mse.
         weights: A weight for each sampled unit, if the estimate is a weighted one.
         diagnostics: Named numbers about this fit, which the report averages and counts.
+        notes: Sentences that a reader of this estimate must see. `simstudy.estimate` passes them on.
     """
 
     areas: ByArea | None = None
@@ -42,11 +43,12 @@ class Estimate:
     critical_value: float = NORMAL_95
     weights: ArrayLike | None = None
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
 
 def by_area(values: Any, frame: Frame) -> Any:
     """Values by area in any of the forms that an `Estimate` allows, in the order of the areas."""
-    if type(values) is np.ndarray and values.shape == frame.sizes.shape:
+    if type(values) is np.ndarray and values.shape == frame.working_sizes.shape:
         return values
     labels = frame.labels
     if isinstance(values, pd.Series) and values.index.equals(labels):

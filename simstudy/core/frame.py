@@ -8,10 +8,9 @@ import pandas as pd
 
 from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes, totals_by
+from simstudy.core.coding import Coding, without_attrs
 from simstudy.core.errors import InputError
 from simstudy.core.memo import Memo
-from simstudy.formulas.basis import Design, population_design
-from simstudy.formulas.model_matrix import model_matrix
 
 
 class Frame(Memo):
@@ -21,25 +20,52 @@ class Frame(Memo):
         area: The name of the area column, which is always categorical.
         labels: The areas, in the order that all arrays by area follow.
         codes: Each row's area, as a position in `labels`.
-        sizes: The number of units in each area.
-        counts: How many of the population's units each row stands for. None if that is 1 for all rows.
+        data: The auxiliary variables, with the types that `coding` adds.
+        withheld: The columns that are unknown outside the sample.
+        persons: The people in each row, if means are over people and not over rows.
+        counts: How much each row counts in a total: its units times its persons. None if that is 1 for all rows.
+        working_sizes: The same as `sizes`, except where only the sample can estimate those.
+        is_table: Whether each row is a whole area, with its covariates' means.
     """
 
-    def __init__(self, data: pd.DataFrame, area: str, withheld: Collection[str], counts: Array | None = None) -> None:
+    is_survey = False  # whether the sampled rows are further rows, with no link to the population's
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        area: str,
+        withheld: Collection[str],
+        counts: Array | None = None,
+        persons: Array | None = None,
+    ) -> None:
         super().__init__()
-        self.area, self.counts = area, counts
+        self.area, self.persons, self.is_table = area, persons, counts is not None
+        self.counts = counts if persons is None else persons if counts is None else counts * persons
         self.codes, self.labels = columns.groups(data, area, "area")
-        self.sizes = np.bincount(self.codes, counts).astype(np.float64)
-        self.size = float(self.sizes.sum())
+        self.working_sizes = np.bincount(self.codes, self.counts).astype(np.float64)
         in_order = len(self.codes) > 1000 and (self.codes[1:] >= self.codes[:-1]).all()
-        self._firsts = np.searchsorted(self.codes, np.arange(len(self.sizes))) if in_order else None
-        self.withheld = frozenset(withheld)
-        self.data = data.drop(columns=[name for name in withheld if name in data.columns])
+        self._firsts = np.searchsorted(self.codes, np.arange(len(self.labels))) if in_order else None
+        self.withheld, self.coding = frozenset(withheld), Coding.of(data)
+        self.data = without_attrs(data).drop(columns=[name for name in withheld if name in data.columns])
         self.data[area] = pd.Categorical.from_codes(self.codes, self.labels.rename(None))
 
     @cached_property
+    def sizes(self) -> Array:
+        """The number of units in each area, or of people."""
+        return self.working_sizes
+
+    @cached_property
+    def size(self) -> float:
+        return float(self.sizes.sum())
+
+    @cached_property
+    def squared_persons(self) -> Array:
+        """Each area's sum of its units' squared persons: the variance of its total of errors, over σ²."""
+        return self.sizes if self.persons is None else self.totals(self.persons)
+
+    @cached_property
     def _small_codes(self) -> Array:
-        return self.codes.astype(np.min_scalar_type(len(self.sizes)))
+        return self.codes.astype(np.min_scalar_type(len(self.labels)))
 
     def areas_of(self, rows: Codes) -> Codes:
         """`codes[rows]`, from a copy that is small enough to stay in the processor's cache."""
@@ -50,7 +76,7 @@ class Frame(Memo):
         values = values if self.counts is None else values * self.counts
         if self._firsts is not None:  # several times as fast
             return np.add.reduceat(values, self._firsts, dtype=np.float64)
-        return totals_by(self.codes, values, len(self.sizes))
+        return totals_by(self.codes, values, len(self.labels))
 
     def column_totals(self, weights: Array, matrix: Array) -> Array:
         """Each area's totals of a matrix's columns, with a weight for every row."""
@@ -72,15 +98,17 @@ class Frame(Memo):
         """The population's units, for a `user` that cannot do with their areas' means."""
         return self.data
 
-    def design(self, terms: str) -> Design:
-        def build() -> Design:
-            raw, names = model_matrix(str(terms), self.data, self.withheld)
-            return population_design(raw, names, self.totals)
+    def check_known(self, names: Collection[str], role: str) -> None:
+        """Refuse the columns that are not known both for the population and for the sample."""
+        for name in sorted(self.withheld.intersection(names)):
+            raise InputError(f"'{name}' cannot be a {role} column: it is not known outside the sample.")
 
-        return self.shared(("design", terms), build)
+    def averaged_columns(self) -> set[str]:
+        """The columns of which only each area's mean is known."""
+        return set()
 
     def numbers(self, name: str, role: str, positive: bool = False) -> Array:
-        self._check_known([name], role)
+        self.check_known([name], role)
         read = columns.positive_numbers if positive else columns.numbers
         return self.shared((read, name), lambda: read(self.data, name, role))
 
@@ -88,15 +116,13 @@ class Frame(Memo):
         """Each row's group, where a group is a combination of these columns' values."""
 
         def build() -> Codes:
+            self.check_known(names, "grouping")
+            for name in self.averaged_columns().intersection(names):
+                self.units(f"Grouping by {name}")
             codes = np.zeros(len(self.codes), np.intp)
             for name in names:
                 own, labels = columns.groups(self.data, name, "grouping")
                 codes = np.unique(codes * len(labels) + own, return_inverse=True)[1]
             return codes
 
-        self._check_known(names, "grouping")
         return self.codes if list(names) == [self.area] else self.shared(("grouping", *names), build)
-
-    def _check_known(self, names: Sequence[str], role: str) -> None:
-        for name in self.withheld.intersection(names):
-            raise InputError(f"'{name}' cannot be the {role} column: it is not known outside the sample.")

@@ -17,6 +17,10 @@ class Memo:
             result = self._memo[key] = compute()
         return result
 
+    def has(self, key: Hashable) -> bool:
+        """Whether anyone has asked for `key`."""
+        return key in self._memo
+
     def latest(self, key: Hashable, source: object, compute: Callable[[], T]) -> T:
         """Like `shared`, but computed again when `source` is another object, as it may be for every sample."""
         found = self._memo.get(key)

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.coding import without_attrs
 from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
+from simstudy.core.persons import read_persons
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target
@@ -33,6 +35,7 @@ class Population(Memo):
         note: A caveat that opens every report on this population.
         redraw: For `redraw_outcomes`: a function `(rng) -> {column: values}` that draws the outcomes anew,
             with any hidden columns that go with them.
+        persons: The column of how many people each row stands for, if means are to be over people.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class Population(Memo):
         hidden: Sequence[str] = (),
         note: str = "",
         redraw: Redraw | None = None,
+        persons: str | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(data, pd.DataFrame) or data.empty:
@@ -55,13 +59,18 @@ class Population(Memo):
         self.area = area
         self.outcomes = check_names("outcomes", outcomes)
         self.hidden = check_names("hidden", hidden) if hidden else ()
-        self.note, self.redraw = note, redraw
+        self.note, self.redraw, self.persons = note, redraw, persons
         if area in self.outcomes + self.hidden:
             raise InputError(f"The area column '{area}' cannot also be an outcome or hidden.")
         for name in self.hidden:
             columns.complete(data, name, "hidden")
         self._outcomes = {name: columns.numbers(data, name, "outcome") for name in self.outcomes}
-        self.frame = Frame(data, area, {*self.outcomes, *self.hidden})
+        if persons in self.outcomes + self.hidden:
+            raise InputError(f"The persons column '{persons}' cannot also be an outcome or hidden.")
+        people = None if persons is None else read_persons(data, persons)
+        self.frame = Frame(data, area, {*self.outcomes, *self.hidden}, persons=people)
+        if len(empty := self.frame.labels[self.frame.sizes == 0]):
+            raise InputError(f"The persons column '{persons}' is 0 throughout the areas {listing(empty, 5)}.")
 
     def __len__(self) -> int:
         return len(self.frame.codes)
@@ -76,16 +85,24 @@ class Population(Memo):
 
     @cached_property
     def data(self) -> pd.DataFrame:
-        return self.table.reset_index(drop=True)
+        return without_attrs(self.table).reset_index(drop=True)
 
-    def with_roles(self, area: str | None, outcomes: Sequence[str] | None) -> "Population":
-        """The same units with another area column or other outcomes under study. An outcome never becomes auxiliary."""
+    def with_roles(self, area: str | None, outcomes: Sequence[str] | None, persons: str | None = None) -> "Population":
+        """The same units with other columns in these roles. An outcome never becomes auxiliary."""
         added = [name for name in outcomes or () if name not in self._outcomes]
-        if area in (None, self.area) and not added:
+        if area in (None, self.area) and persons in (None, self.persons) and not added:
             changed = copy.copy(self)
         else:
             every, area = [*self._outcomes, *added], area or self.area
-            changed = Population(self.table, area, every, hidden=self.hidden, note=self.note, redraw=self.redraw)
+            changed = Population(
+                self.table,
+                area,
+                every,
+                hidden=self.hidden,
+                note=self.note,
+                redraw=self.redraw,
+                persons=persons or self.persons,
+            )
         changed.outcomes = tuple(outcomes or self.outcomes)
         return changed
 
@@ -113,7 +130,7 @@ class Population(Memo):
     def true_means(self, target: Target) -> Array:
         """The mean of the target's values in each area and, last, in the whole population."""
         totals = self.frame.totals(target.unit_values(self._outcomes[target.outcome]))
-        return np.append(totals / self.frame.sizes, totals.sum() / len(self))
+        return np.append(totals / self.frame.sizes, totals.sum() / self.frame.size)
 
     def is_auxiliary(self, *names: str | None) -> bool:
         return self.frame.withheld.isdisjoint(names)

@@ -12,7 +12,7 @@ from simstudy.core.columns import row_number
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
-from simstudy.core.stages import Stage
+from simstudy.core.stages import Stage, WholeDesign
 from simstudy.core.target import Target
 
 Streams: TypeAlias = Callable[[str], np.random.Generator]
@@ -28,7 +28,7 @@ class Sample(Memo):
     It has no link to the population's outcomes. Make one with `Population.sample`.
 
     The pandas objects are built on each use, so an estimator may change them freely. The arrays
-    (`y`, `pi`, `d`, `codes`, `counts`) are shared by all estimators, and must be left as they are.
+    (`y`, `pi`, `d`, `persons`, `codes`, `counts`) are shared by all estimators, and must be left as they are.
     """
 
     def __init__(
@@ -40,14 +40,16 @@ class Sample(Memo):
         pi: Array | None,
         stages: Sequence[Stage] = (),
         population_pi: Array | None = None,
+        whole_design: WholeDesign | None = None,
     ) -> None:
         super().__init__()
         self.frame = frame
         self.rows = rows
         self.codes = frame.areas_of(rows)
-        self.counts = np.bincount(self.codes, minlength=len(frame.sizes))
+        self.counts = np.bincount(self.codes, minlength=len(frame.labels))
         self.outcomes = outcomes  # those under study; the sample may hold others too
         self.population_pi = population_pi
+        self.whole_design = whole_design
         self.structure = Memo()  # shared work that depends on no outcome
         self._observed, self._pi, self._stages = observed, pi, tuple(stages)
         self._streams: Streams = _unseeded
@@ -77,7 +79,13 @@ class Sample(Memo):
     @property
     def d(self) -> Array:
         """`design_weights` as an array."""
-        return self.structure.shared("d", lambda: 1 / self.pi)
+        return self.structure.shared("d", lambda: self.persons / self.pi)
+
+    @property
+    def persons(self) -> Array:
+        """How many people each sampled unit stands for: 1, unless the study has `persons`."""
+        every = self.frame.persons
+        return self.structure.shared("persons", lambda: np.ones(len(self)) if every is None else every.take(self.rows))
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -108,16 +116,17 @@ class Sample(Memo):
 
     @property
     def design_weights(self) -> pd.Series:
-        return pd.Series(1 / self.pi, name="design_weight")
+        """The inverse inclusion probabilities, times `persons`."""
+        return pd.Series(self.d, name="design_weight", copy=True)
 
     @property
     def area_sizes(self) -> pd.Series:
-        """The number of units in each area of the population."""
+        """The number of units in each area of the population; with `persons`, the number of people."""
         return pd.Series(self.frame.sizes, self.frame.labels, name="size", copy=True)
 
     @property
     def population_means(self) -> pd.DataFrame:
-        """Each area's mean of each numeric auxiliary variable."""
+        """Each area's mean of each numeric auxiliary variable; with `persons`, over its people."""
         return self.frame.means.copy()
 
     @property
@@ -154,3 +163,17 @@ class Sample(Memo):
         changed = copy.copy(self)
         changed._memo, changed._observed = {}, {**self._observed, name: values}
         return changed
+
+
+def restricted(sample: Sample, inside: Array) -> Sample:
+    """The units where `inside` is true, as a subpopulation of the same design. It shares no work with `sample`."""
+    return Sample(
+        sample.frame,
+        sample.rows[inside],
+        {name: values[inside] for name, values in sample._observed.items()},
+        sample.outcomes,
+        None if sample._pi is None else sample._pi[inside],
+        [stage.take(inside) for stage in sample._stages],
+        sample.population_pi,
+        sample.whole_design if inside.all() else WholeDesign(sample.stages, inside),
+    )

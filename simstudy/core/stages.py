@@ -1,7 +1,7 @@
 """How a sample was drawn, as far as its design variance needs to know."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,3 +29,10 @@ class Stage:
     def take(self, units: Any) -> "Stage":
         probability, strata, clusters = (x if np.ndim(x) == 0 else np.asarray(x)[units] for x in self.arrays())
         return Stage(probability, strata, clusters, self.fixed_size)
+
+
+class WholeDesign(NamedTuple):
+    """The design of a sample of which only a part is under study. The other units still count in its variances."""
+
+    stages: tuple[Stage, ...]
+    inside: Any  # true for each unit that is under study

@@ -74,6 +74,7 @@ def make_target(outcome: str, estimand: str, line: float | str, y: Array, weight
 
 def _median(y: Array, weights: Array) -> float:
     """Where the weight splits exactly in half, it is the mean of the two middle values."""
+    y, weights = y[weights > 0], weights[weights > 0]
     order = np.argsort(y)
     below = np.cumsum(weights[order]) / weights.sum()
     return float(y[order[np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])]].mean())

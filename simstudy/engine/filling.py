@@ -93,5 +93,5 @@ def _areas(population: Population) -> pd.DataFrame:
     frame = population.frame
     means = frame.means.assign(**{y: population.true_means(Target(y))[:-1] for y in population.outcomes})
     table = means.rename(columns=lambda name: f"mean {name}")
-    table.insert(0, "N", frame.sizes.astype(np.int64))
+    table.insert(0, "N", frame.sizes if (frame.sizes % 1).any() else frame.sizes.astype(np.int64))
     return table.set_axis(pd.Index([str(label) for label in frame.labels], name="area"))

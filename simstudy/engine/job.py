@@ -14,7 +14,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
 from simstudy.core.population import Population
 from simstudy.core.replicates import Block, Series
-from simstudy.core.sample import Sample, Streams
+from simstudy.core.sample import Sample, Streams, restricted
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
 from simstudy.engine.plan import Plan, Scenario
@@ -48,7 +48,11 @@ class Job:
 
     def targets(self, population: Population) -> list[Target]:
         line, kinds = self.scenario.poverty_line, self.scenario.estimands
-        return [make_target(y, kind, line, population.y(y)) for y in population.outcomes for kind in kinds]
+        return [
+            make_target(y, kind, line, population.y(y), population.frame.persons)
+            for y in population.outcomes
+            for kind in kinds
+        ]
 
     def values(self) -> dict[Target, Array]:
         return {one: one.unit_values(self.population.y(one.outcome)) for one in self.targets(self.population)}
@@ -71,6 +75,8 @@ class Job:
                 "The sampler must return population.sample(rows, inclusion_probability) for the population "
                 f"that it was given; it returned {type(sample).__name__}."
             )
+        if population.frame.persons is not None and not sample.persons.all():
+            sample = restricted(sample, sample.persons > 0)
         return population, sample
 
     def streams(self, replicate: int) -> Streams:
@@ -132,7 +138,7 @@ class Jobs:
         self._last: tuple[object, int, Population] | None = None
 
     def make(self, scenario: Scenario, index: int) -> Job:
-        population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes)
+        population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes, scenario.persons)
         return Job(replace(scenario, population=population), index, population, self._plan.seed)
 
     def _population(self, scenario: Scenario, index: int) -> Population:

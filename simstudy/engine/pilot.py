@@ -16,7 +16,7 @@ from simstudy.core.families import FAMILIES, check_values
 from simstudy.core.parameters import parts
 from simstudy.core.plugins import Estimator
 from simstudy.core.replicates import Series
-from simstudy.core.sample import Sample
+from simstudy.core.sample import Sample, restricted
 from simstudy.core.target import Target
 from simstudy.engine.job import Job
 from simstudy.engine.sources import is_users_file
@@ -80,12 +80,32 @@ def _timed_trial(job: Job) -> float:
                 estimator(sample, target)
             seconds += perf_counter() - start
             check_unchanged(sample, before, name)
+            check_counts_persons(name, estimator, sample, target)
     return seconds
 
 
 def check_unchanged(sample: Sample, before: Mapping[str, bytes], estimator: str) -> None:
     for name in [name for name, values in snapshot(sample).items() if values != before[name]]:
         raise InputError(f"{estimator} changes its input, {name}, which all estimators share. Have it work on a copy.")
+
+
+def check_counts_persons(name: str, estimator: Estimator, sample: Sample, target: Target) -> None:
+    """An estimator or a weighting that never looks at the persons gives a mean over rows, which is not the target."""
+    if sample.frame.persons is None:
+        return
+    for part in parts(estimator):
+        if type(part).__module__.startswith("simstudy."):
+            continue
+        unread = restricted(sample, np.ones(len(sample), bool))
+        try:
+            part(unread, target)  # type: ignore[operator]
+        except Exception:  # it is some other kind of function, or its failure is recorded elsewhere
+            continue
+        if not unread.structure.has("persons"):
+            raise InputError(
+                f"{name} takes no account of persons, so it would estimate a mean over rows. "
+                "Have it use sample.persons, or sample.design_weights, which include them."
+            )
 
 
 def snapshot(sample: Sample) -> dict[str, bytes]:

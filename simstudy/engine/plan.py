@@ -30,6 +30,7 @@ class Scenario:
         poverty_line: A number, or a share of the population's median.
         family: If given, the targets' values must suit it.
         redraw_outcomes: Whether each replicate draws new outcomes for the same units, as a model-based study does.
+        persons: The column of how many people each row stands for, in the truth, the poverty line and all estimates.
         factors: Its level of each factor in a grid. They become columns in tables and panels in plots.
     """
 
@@ -44,6 +45,7 @@ class Scenario:
     poverty_line: float | str = DEFAULT_LINE
     family: str = "gaussian"
     redraw_outcomes: bool = False
+    persons: str | None = None
     factors: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -54,6 +56,8 @@ class Scenario:
         check_estimators(self.estimators)
         if self.area is not None:
             check_names("area", [self.area])
+        if self.persons is not None:
+            check_names("persons", [self.persons])
         if self.outcomes is not None:
             object.__setattr__(self, "outcomes", check_names("outcomes", self.outcomes))
         object.__setattr__(self, "estimands", check_names("estimands", self.estimands))

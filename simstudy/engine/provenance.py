@@ -36,6 +36,7 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
         factors={str(name): str(level) for name, level in scenario.factors.items()},
         poverty_line=str(scenario.poverty_line) if set(scenario.estimands) & set(POVERTY_ESTIMANDS) else None,
         redraw_outcomes=scenario.redraw_outcomes,
+        persons=job.population.persons,
     )
 
 

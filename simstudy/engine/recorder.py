@@ -18,8 +18,9 @@ class Recorder:
 
     def __init__(self, frame: Frame, n_replicates: int, n_series: int) -> None:
         self._frame, self._shape = frame, (n_replicates, n_series)
+        self._sizes = np.append(frame.working_sizes, frame.working_sizes.sum())
         slots = n_replicates * n_series
-        self._values = np.full((4, slots, len(frame.sizes) + 1), np.nan)  # estimate, mse, lower, upper
+        self._values = np.full((4, slots, len(frame.labels) + 1), np.nan)  # estimate, mse, lower, upper
         self._estimates, self._mses = self._values[:2, :, :-1]
         self._scalars = [(np.nan, np.nan, np.nan, False)] * slots
         self._diagnostics: dict[tuple[Any, ...], list[tuple[float, ...]]] = defaultdict(list)
@@ -51,7 +52,7 @@ class Recorder:
         estimate, mse = self._values[:2]
         whole, mse[:, -1], critical, from_areas = np.array(self._scalars).T
         with np.errstate(invalid="ignore"):
-            by_size = (self._estimates * (self._frame.sizes / self._frame.size)).sum(axis=1)
+            by_size = (self._estimates * (self._sizes[:-1] / self._sizes[-1])).sum(axis=1)
         estimate[:, -1] = np.where(from_areas, by_size, whole)
         for unusable, message in (
             (np.isinf(estimate).any(axis=1), "An estimate is infinite."),
@@ -72,7 +73,7 @@ class Recorder:
         default = np.isnan(lower) & np.isnan(upper)
         np.subtract(estimate, half, out=lower, where=default)
         np.add(estimate, half, out=upper, where=default)
-        values, sizes = self._values.reshape(4, *self._shape, -1), np.append(self._frame.sizes, self._frame.size)
+        values, sizes = self._values.reshape(4, *self._shape, -1), self._sizes
         if totals := [s for s, one in enumerate(series) if one.estimand == "total"]:
             truth[:, totals] *= sizes
             values[:, :, totals] *= np.array([sizes, sizes**2, sizes, sizes])[:, None, None]

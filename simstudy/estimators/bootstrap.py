@@ -6,16 +6,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from simstudy.core.arrays import Array, totals_by
+from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer
 from simstudy.core.estimate import NORMAL_95, Estimate, by_area
 from simstudy.core.families import FAMILIES
 from simstudy.core.frame import Frame
 from simstudy.core.parameters import parts
+from simstudy.core.persons import sampled_totals
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.generalized import Fitted, frame_terms, random_part, unweighted_fit
+from simstudy.fits.linear import random_totals
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm import mean_and_variance
 
@@ -91,26 +93,28 @@ def error_of(estimate: Estimate, true_totals: Array, frame: Frame) -> Array:
 
 def model_errors(estimator: Estimator, sample: Sample, target: Target, model: Fitted) -> Errors:
     """The model is for the target's unit values. The unsampled units' errors enter as one normal total an area."""
-    frame, fit, family, n_areas = sample.frame, model.fit, model.family, len(sample.counts)
-    random, fixed = parse_formula(model.formula).random, model.beta @ model.design.x
-    is_linear = family == "gaussian" and [term.group for term in random] == [(frame.area,)]
-    every_fixed = np.empty(0) if is_linear else model.every_x(sample) @ model.beta
+    frame, fit, family, formula = sample.frame, model.fit, model.family, parse_formula(model.formula)
+    fixed = model.beta @ model.design.x + model.offset.sampled
+    is_linear = family == "gaussian" and formula.groups == {(frame.area,)}
+    every_fixed = np.empty(0) if is_linear else model.every_fixed(sample)
 
     def errors(rng: np.random.Generator) -> Array:
         effects = [rng.standard_normal(u.shape) @ root.T for u, root in zip(fit.effects, fit.factors, strict=True)]
         mean, variance = mean_and_variance(family, fixed + random_part(model.terms, effects))
         if is_linear:
-            z_totals = frame.design(random[0].terms).area_totals
-            totals, variances = model.design.area_totals @ model.beta + np.vecdot(z_totals, effects[0]), frame.sizes
+            totals = model.fixed_totals() + np.vecdot(random_totals(frame, formula.random), np.hstack(effects))
+            variances = frame.squared_persons
         else:
-            every = every_fixed + random_part(frame_terms(sample, model.formula), effects)
-            totals, variances = map(frame.totals, mean_and_variance(family, every))
+            predictors = every_fixed + random_part(frame_terms(sample, model.formula), effects)
+            every_mean, every_variance = mean_and_variance(family, predictors)
+            totals = frame.totals(every_mean)
+            variances = frame.totals(every_variance if frame.persons is None else every_variance * frame.persons)
         if family == "gaussian":
             y = mean + np.sqrt(fit.dispersion) * rng.standard_normal(len(mean))
         else:
             y = 1.0 * (rng.random(len(mean)) < mean if family == "binomial" else rng.poisson(np.minimum(mean, 1e15)))
-        unsampled = fit.dispersion * np.maximum(variances - totals_by(sample.codes, variance, n_areas), 0)
-        totals = rng.normal(totals + totals_by(sample.codes, y - mean, n_areas), np.sqrt(unsampled))
+        unsampled = fit.dispersion * np.maximum(variances - sampled_totals(sample, variance * sample.persons), 0)
+        totals = rng.normal(totals + sampled_totals(sample, y - mean), np.sqrt(unsampled))
         return error_of(estimator(sample.with_outcome(target.outcome, y), Target(target.outcome)), totals, frame)
 
     return errors

@@ -32,8 +32,9 @@ class Linearised(NamedTuple):
 
 def design_variance(sample: Sample) -> DesignVariance:
     def build() -> DesignVariance:
-        stages = [(one.probability, one.strata, one.clusters, one.fixed_size) for one in sample.stages]
-        return DesignVariance(stages, sample.codes, len(sample.counts))
+        stages, inside = sample.whole_design or (sample.stages, None)
+        described = [(one.probability, one.strata, one.clusters, one.fixed_size) for one in stages]
+        return DesignVariance(described, sample.codes, len(sample.counts), inside)
 
     return sample.structure.shared("design variance", build)
 

@@ -1,12 +1,14 @@
 """Direct estimators, which use an area's own sample alone. Each has its design variance and a t interval."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate
+from simstudy.core.persons import sampled_sizes
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, design_variance, with_total
@@ -31,7 +33,7 @@ class _Weighted(DesignBased):
             weigh(self.weights, sample, target),
             sample.y(target),
             sample.codes,
-            sample.frame.sizes,
+            sample.frame.working_sizes,
         )
         top, bottom = (with_total(totals_by(codes, weights.values * v, len(sizes))) for v in (y, x))
         ratios = top / np.where(bottom == 0, np.nan, bottom)
@@ -42,7 +44,7 @@ class _Weighted(DesignBased):
             sample, weights, y - np.where(bottom == 0, 0, ratios)[codes] * x, y - ratios[-1] * x, divisors
         )
         # The residuals of a single unit or cluster sum to 0, whatever the variance.
-        single = ((sample.counts == 1) | design_variance(sample).one_uncertain_unit) & (sample.counts < sizes)
+        single = ((sample.counts == 1) | design_variance(sample).one_uncertain_unit) & (sampled_sizes(sample) < sizes)
         return self._estimate(sample, ratios * scale, linear, single, weights.values, weights.diagnostics)
 
 
@@ -54,13 +56,16 @@ class HorvitzThompson(_Weighted):
     gets no estimate.
     """
 
+    totals_need_sizes: ClassVar[bool] = False
+
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        sizes = with_total(sample.frame.sizes)
+        # A total is this mean times the size again, so it needs no known size.
+        sizes = with_total(sample.frame.working_sizes if target.estimand == "total" else sample.frame.sizes)
         if not len(sample):
             return Estimate(np.zeros(len(sample.counts)), 0.0, mse=np.zeros(len(sample.counts)), population_mse=0.0)
         weights, y = weigh(self.weights, sample, target), sample.y(target)
         means = with_total(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
-        if sample.frame.counts is not None:
+        if sample.frame.is_survey:
             means[:-1][sample.counts == 0] = np.nan
         linear = self._residuals(sample, weights, y, y, sizes)
         return self._estimate(sample, means, linear, False, weights.values, weights.diagnostics)
@@ -71,7 +76,7 @@ class Hajek(_Weighted):
     """Σwy / Σw in each area, with any `weights`. An empty area has no estimate, and one unit or cluster no MSE."""
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        return self._ratio(sample, target, np.ones(len(sample)), sample.frame.sizes)
+        return self._ratio(sample, target, np.ones(len(sample)), sample.frame.working_sizes)
 
 
 @dataclass(frozen=True, kw_only=True)

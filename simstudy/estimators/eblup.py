@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.core.arrays import totals_by
 from simstudy.core.errors import EstimationError, check_flag, check_number
 from simstudy.core.estimate import Estimate
+from simstudy.core.persons import sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.fits.linear import check_model, mixed_fit, sample_model
+from simstudy.fits.offsets import offset_of
 
 _G1_G2_2G3 = np.array([1.0, 1.0, 2.0])
 
@@ -41,20 +43,21 @@ class Eblup:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
         if len(sample) <= len(fit.beta):
             raise EstimationError(f"{len(sample)} units are too few for {len(fit.beta)} fixed effects.")
-        sizes = sample.frame.sizes
+        frame, offset = sample.frame, offset_of(sample, self.formula)
         if self.fpc:
-            x, z, unknown_errors = model.fixed.unsampled(sample), model.unsampled_z, sizes - sample.counts
-            known = totals_by(sample.codes, sample.y(target), len(sizes))
+            x, z, unknown_errors = model.fixed.unsampled(sample), model.unsampled_z, unsampled_squares(sample)
+            known = sampled_totals(sample, sample.y(target)) + offset.unsampled_totals
         else:
-            x, z, unknown_errors = model.fixed.area_totals, model.random.area_totals, np.zeros_like(sizes)
-            known = unknown_errors
+            x, z, unknown_errors = model.fixed.area_totals, model.z_totals, np.zeros_like(frame.sizes)
+            known = np.asarray(offset.area_totals)
         totals = known + x @ fit.beta + np.vecdot(z, fit.effects)
-        mse, size = _G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z), sample.frame.size
-        return Estimate(
-            totals / sizes,
-            totals.sum() / size,
-            mse=fit.variance * (mse[:-1] + unknown_errors) / sizes**2,
-            population_mse=fit.variance * (mse[-1] + self.fpc * (size - len(sample))) / size**2,
+        mse = _G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z)
+        estimate = Estimate(
+            totals / frame.sizes,
+            totals.sum() / frame.size,
+            mse=fit.variance * (mse[:-1] + unknown_errors) / frame.sizes**2,
+            population_mse=fit.variance * (mse[-1] + unknown_errors.sum()) / frame.size**2,
             critical_value=self.critical_value,
             diagnostics=model.diagnostics(fit),
         )
+        return without_unpredictable(estimate, model.fixed.unmet, frame)

@@ -4,16 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simstudy.core.arrays import Array, totals_by
+from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, check_choice, check_number
 from simstudy.core.estimate import Estimate
+from simstudy.core.persons import sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
+from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.fits.columns import Columns, every_row
 from simstudy.fits.linear import canonical, check_intercept_model, sample_model
-from simstudy.formulas.formula import parse_formula
+from simstudy.fits.offsets import offset_of
 from simstudy.models.linear_mixed import MixedFit, fit_mixed
+
+_LOG_MISFIT = (
+    "The log does not suit this outcome: its residuals are skewed to the left, as values near 0 make them. "
+    "That inflates the variance, so means and poverty figures can be far too high. Set shift=symmetric."
+)
 
 
 @dataclass(frozen=True)
@@ -45,11 +52,19 @@ class Ebp:
         # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
         sd = np.sqrt(fit.variance * (1 + fit.gls.omega[:, 0, 0]))
         every = expected_values(target, centre + fit.effects[:, 0].take(frame.codes), sd.take(frame.codes), shift)
-        own = totals_by(sample.codes, sample.y(target) - every.take(sample.rows), len(frame.sizes))
+        own = sampled_totals(sample, sample.y(target) - every.take(sample.rows))
         means = (frame.totals(every) + own) / frame.sizes
         if target.poverty_line is not None:  # a real sample's rows need not be among the population's
             means = np.clip(means, 0, 1 if target.estimand == "poverty_rate" else None)
-        return Estimate(means, diagnostics={**model.diagnostics(fit), "shifted": shift != 0})
+        misfits = _log_misfits(self._residuals(sample, target, centre))
+        diagnostics = {**model.diagnostics(fit), "shifted": shift != 0, "log_misfit": misfits}
+        estimate = Estimate(means, diagnostics=diagnostics, notes=[_LOG_MISFIT] * misfits)
+        return without_unpredictable(estimate, model.fixed.unmet, frame)
+
+    def _residuals(self, sample: Sample, target: Target, centre: Array) -> Array:
+        fit, shift = self._fit(sample, target)
+        logs = np.log(sample.y(Target(target.outcome)) + shift)
+        return logs - centre.take(sample.rows) - fit.effects[:, 0].take(sample.codes)
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         """A whole population is drawn each time. The shift stays as it is."""
@@ -61,28 +76,27 @@ class Ebp:
             mean, sd = centre + effects.take(frame.codes), np.sqrt(fit.variance)
             y = np.exp(mean + sd * rng.standard_normal(len(mean))) - shift
             totals = frame.totals(values := target.unit_values(y))
-            if frame.counts is not None:  # a real sample's errors take the place of as many of the population's
+            if frame.is_survey:  # a real sample's errors take the place of as many of the population's
                 surprise = values - expected_values(target, mean, sd, shift)
-                shrunk = np.sqrt(1 - sample.counts / frame.sizes) - 1
-                totals += shrunk * frame.totals(surprise) + totals_by(
-                    sample.codes, surprise.take(sample.rows), len(totals)
-                )
+                shrunk = np.sqrt(unsampled_squares(sample) / frame.squared_persons) - 1
+                totals += shrunk * frame.totals(surprise) + sampled_totals(sample, surprise.take(sample.rows))
             return error_of(fixed(sample.with_outcome(target.outcome, y.take(sample.rows)), target), totals, frame)
 
         return errors
 
     def _centre(self, sample: Sample, fit: MixedFit) -> Array:
         sample.frame.units("It")
-        return every_row(sample, parse_formula(self.formula).fixed, fit.beta)
+        return every_row(sample, self.formula, fit.beta) + offset_of(sample, self.formula).every
 
     def _fit(self, sample: Sample, target: Target) -> tuple[MixedFit, float]:
         def fit() -> tuple[MixedFit, float]:
             model, y = sample_model(sample, self.formula), sample.y(Target(target.outcome))
+            offset = offset_of(sample, self.formula).sampled
             shift = 0.0 if self.shift == "auto" and y.min() > 0 else self.shift
-            shift = _symmetric_shift(model.fixed, y) if isinstance(shift, str) else float(shift)
+            shift = _symmetric_shift(model.fixed, y, offset) if isinstance(shift, str) else float(shift)
             if y.min() + shift <= 0:
                 raise EstimationError(f"The outcome plus the shift of {shift:g} is not above 0. Raise the shift.")
-            return fit_mixed(model.sums, np.log(y + shift)), shift
+            return fit_mixed(model.sums, np.log(y + shift) - offset), shift
 
         return sample.shared(("log", canonical(self.formula), target.outcome, self.shift), fit)
 
@@ -101,7 +115,17 @@ def expected_values(target: Target, mean: Array, sd: Array | float, shift: float
     return (line * ndtr(below) - np.exp(mean + sd**2 / 2) * ndtr(below - sd)) / target.poverty_line
 
 
-def _symmetric_shift(columns: Columns, y: Array) -> float:
+def _skewness(residuals: Array) -> float:
+    return float((residuals**3).mean() / ((residuals**2).mean() ** 1.5 + 1e-300))
+
+
+def _log_misfits(residuals: Array) -> bool:
+    """Whether they are clearly skewed to the left, and taking them as normal overstates their exponential's mean."""
+    is_skewed = _skewness(residuals) < -max(1, 2 * (6 / len(residuals)) ** 0.5)  # twice its error, if they were normal
+    return bool(is_skewed and residuals.mean() + residuals.var() / 2 > np.log(1.02 * np.exp(residuals).mean()))
+
+
+def _symmetric_shift(columns: Columns, y: Array, offset: Array | float) -> float:
     """If no shift removes the skew, it is the end of the range tried that leaves least."""
     from scipy.optimize import brentq
 
@@ -110,9 +134,8 @@ def _symmetric_shift(columns: Columns, y: Array) -> float:
     projection = np.linalg.solve(columns.xx, columns.x)
 
     def skewness(log_gap: float) -> float:
-        logs = np.log1p((y - y.min()) / np.exp(log_gap))
-        residuals = logs - (projection @ logs) @ columns.x
-        return float((residuals**3).mean() / ((residuals**2).mean() ** 1.5 + 1e-300))
+        logs = np.log1p((y - y.min()) / np.exp(log_gap)) - offset
+        return _skewness(logs - (projection @ logs) @ columns.x)
 
     ends = np.log(y.std() * np.array([1e-4, 1e3]))
     at_ends = np.array([skewness(end) for end in ends])

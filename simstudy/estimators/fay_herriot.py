@@ -9,14 +9,17 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError, InputError, check_choice
 from simstudy.core.estimate import Estimate, by_area
+from simstudy.core.persons import sampled_sizes
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors
 from simstudy.estimators.design_based import DesignBased, design_variance
 from simstudy.estimators.direct import Hajek, Ratio
-from simstudy.formulas.basis import full_rank
+from simstudy.estimators.unpredictable import without_unpredictable
+from simstudy.formulas.basis import Unmet, full_rank
 from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.frames import frame_matrix, frame_offset
 from simstudy.models.area_level import AreaFit, fit_area_level
 
 
@@ -24,8 +27,10 @@ class _Data(NamedTuple):
     """By area. One with no direct estimate has ψ = ∞, and one that is wholly sampled has ψ = 0."""
 
     x: Array  # [column, area]
-    y: Array
+    y: Array  # less the offset
     psi: Array
+    offset: Array | float
+    unmet: Unmet | None
     diagnostics: dict[str, float]
 
     @property
@@ -77,12 +82,13 @@ class FayHerriot:
         g1, g3 = left * fit.variance, left**2 * precision * 2 / (precision**2).sum()
         rest = left * data.x
         g2, whole = (rest * (fit.covariance @ rest)).sum(axis=0), rest @ shares
-        return Estimate(
-            data.predict(fit),
+        estimate = Estimate(
+            data.predict(fit) + data.offset,
             mse=g1 + g2 + 2 * g3,
             population_mse=shares**2 @ (g1 + 2 * g3) + whole @ fit.covariance @ whole,
             diagnostics={**data.diagnostics, "boundary_fit": fit.variance == 0},
         )
+        return without_unpredictable(estimate, data.unmet, sample.frame)
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         data = self._data(sample, target)
@@ -98,22 +104,25 @@ class FayHerriot:
 
     def _data(self, sample: Sample, target: Target) -> _Data:
         y, psi, replaced = self._given(sample, target) if self.standard_error else self._direct(sample, target)
-        fitted, design = np.isfinite(psi) & (psi > 0), sample.frame.known.design(self.formula)
-        means = design.area_totals / sample.frame.known.sizes[:, None]
+        known, formula = sample.frame.known, parse_formula(self.formula)
+        fitted, design = np.isfinite(psi) & (psi > 0), frame_matrix(known, formula.fixed)
+        means = design.area_totals / known.sizes[:, None]
+        offset = known.totals(frame_offset(known, formula.offset)) / known.sizes if formula.offset else 0.0
         if fitted.sum() < 2:
             raise EstimationError("Fewer than two areas have a direct estimate with a variance above 0.")
         design = full_rank(replace(design, matrix=means[fitted], area_totals=means))
         if fitted.sum() <= design.matrix.shape[1]:
             raise EstimationError(f"{fitted.sum()} areas are too few for {len(design.names)} coefficients.")
+        unmet = design.unmet and design.unmet._replace(areas=design.unmet.areas & (psi > 0))  # the others need no model
         counted = {"unusable_variances": replaced, "rank_deficient": bool(design.unmet)}
-        return _Data(design.area_totals.T, np.where(np.isinf(psi), 0, y), psi, counted)
+        return _Data(design.area_totals.T, np.where(np.isinf(psi), 0, y - offset), psi, offset, unmet, counted)
 
     def _direct(self, sample: Sample, target: Target) -> tuple[Array, Array, float]:
-        n, frame = sample.counts, sample.frame
+        n, frame = sampled_sizes(sample), sample.frame
         try:
             direct = self.direct(sample, target)
         except InputError as error:
-            if n.max() > 1:
+            if sample.counts.max() > 1:
                 raise
             hint = "If each row is an area's direct estimate, name a column for the method's standard_error instead."
             raise InputError(f"{error}\n{hint}") from error
@@ -123,7 +132,7 @@ class FayHerriot:
         m, scale = self._primary_units(sample)
         has_one = np.isfinite(y) & (n > 0)
         is_open = has_one & (n < frame.sizes)
-        psi[psi <= (1e-10 * np.abs(y[has_one]).max(initial=0)) ** 2] = 0  # all that rounding leaves of 0
+        psi[_is_rounding_error(psi, y[has_one])] = 0
         known, unusable = is_open & np.isfinite(psi) & (m > 1) & (scale > 0), is_open & ~(psi > 0)
         unit_variance = (m - 1)[known] @ (psi[known] / scale[known]) / max((m - 1)[known].sum(), 1)
         pooled = unit_variance * (1 - n / frame.sizes) / np.maximum(m, 1)
@@ -134,9 +143,9 @@ class FayHerriot:
 
     def _primary_units(self, sample: Sample) -> tuple[Array, Array]:
         """Each area's number of them, and the multiple of S² that its direct variance estimates."""
-        n, sizes = sample.counts, sample.frame.sizes
+        n, sizes = sampled_sizes(sample), sample.frame.sizes
         if not isinstance(self.direct, DesignBased) or not len(sample):
-            return n, (1 - n / sizes) / np.maximum(n, 1)
+            return sample.counts, (1 - n / sizes) / np.maximum(sample.counts, 1)
         design, weighted = design_variance(sample), totals_by(sample.codes, sample.d, len(n))
         kept = design.ratio_shortfall if isinstance(self.direct, Hajek | Ratio) else 1
         return design.primary_units, kept * (1 - n / np.maximum(weighted, 1)) / np.maximum(design.primary_units, 1)
@@ -148,5 +157,22 @@ class FayHerriot:
             )
         y, psi = np.zeros(len(sample.counts)), np.full(len(sample.counts), np.inf)
         y[sample.codes] = sample.y(target)
-        psi[sample.codes] = columns.positive_numbers(sample.data, str(self.standard_error), "standard error") ** 2
+        psi[sample.codes] = (
+            columns.positive_numbers(
+                sample.data.set_axis(sample.frame.data.index[sample.rows]), str(self.standard_error), "standard error"
+            )
+            ** 2
+        )
+        if (is_zero := _is_rounding_error(psi, y)[sample.codes]).any():
+            raise InputError(
+                f"The standard error column '{self.standard_error}' must be above 0, and is 0 but for rounding in "
+                f"row {sample.row_number(int(is_zero.argmax()))}."
+            )
         return y, psi, 0.0
+
+
+def _is_rounding_error(psi: Array, y: Array) -> Array:
+    """The variances that are as good as 0, beside the estimates or beside the other variances."""
+    is_zero = psi <= (1e-10 * np.abs(y).max(initial=0)) ** 2
+    others = psi[np.isfinite(psi) & ~is_zero]
+    return is_zero | (psi <= 1e-12 * np.median(others)) if len(others) else is_zero

@@ -8,11 +8,13 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import FAMILIES
+from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, model_errors
 from simstudy.estimators.design_based import DesignBased, Linearised, with_total
 from simstudy.estimators.eblup import Eblup
+from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.fits.generalized import Algorithm, Fitted, glmm_fit
 from simstudy.fits.prediction import Prediction
 from simstudy.formulas.formula import parse_formula
@@ -32,7 +34,7 @@ class GlmmPredictor(DesignBased):
             is the variance of the linearised prediction, which the paper offers as a lower bound.
         scaling: In the fit, the weights sum to the size of the "sample", to each "area"'s sample size, or to
             each area's "effective" sample size. "none" leaves them as they are.
-        algorithm: "auto" uses the closed form or adaptive quadrature for one random part, and Monte Carlo EM
+        algorithm: "auto" uses the closed form or adaptive quadrature for one grouping, and Monte Carlo EM
             for several, or for random slopes outside the Gaussian family. "mcem" always uses the latter.
         nodes: Of the quadrature; 1 is Laplace's approximation.
         tolerance, max_steps: Of Monte Carlo EM: the Monte Carlo error at which it stops, on the link scale
@@ -71,14 +73,16 @@ class GlmmPredictor(DesignBased):
         form, residuals = int(self.form), sample.y(target) - prediction.fitted
         if form == 10:
             residuals = residuals * (sample.d if weights is None else weights.values)
-        means = with_total(prediction.totals + (form != 7) * totals_by(sample.codes, residuals, len(sizes) - 1)) / sizes
-        if form == 10:
+            means = with_total(prediction.totals + totals_by(sample.codes, residuals, len(sizes) - 1)) / sizes
             linear = Linearised(residuals, residuals, sizes)
-            return self._estimate(sample, means, linear, sample.counts == 0, None, diagnostics)
+            estimate = self._estimate(sample, means, linear, sample.counts == 0, None, diagnostics)
+            return without_unpredictable(estimate, fit.design.unmet, sample.frame)
+        means = with_total(prediction.totals + (form == 8) * sampled_totals(sample, residuals)) / sizes
         mse = prediction.variance(unsampled_only=form == 8) / sizes**2
         if self.family == "binomial":  # no proportion varies more than this, so the linearisation has broken down
             mse[mse > 0.25] = np.nan
-        return Estimate(means[:-1], means[-1], mse=mse[:-1], population_mse=mse[-1], diagnostics=diagnostics)
+        estimate = Estimate(means[:-1], means[-1], mse=mse[:-1], population_mse=mse[-1], diagnostics=diagnostics)
+        return without_unpredictable(estimate, fit.design.unmet, sample.frame)
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         return model_errors(self, sample, target, self._fit(sample, target)[0])
@@ -111,10 +115,10 @@ class Bhf:
     nodes: int = 1
 
     def __post_init__(self) -> None:
-        random = parse_formula(self.formula).random
+        formula = parse_formula(self.formula)
         general = GlmmPredictor(self.formula, self.family, weights=None, nodes=self.nodes)
-        linear = Eblup(self.formula) if self.family == "gaussian" and len(random) == 1 else None
-        object.__setattr__(self, "_choices", (random[0].group, linear, general))
+        linear = Eblup(self.formula) if self.family == "gaussian" and len(formula.groups) == 1 else None
+        object.__setattr__(self, "_choices", (formula.random[0].group, linear, general))
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         group, linear, general = vars(self)["_choices"]

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from simstudy.core.arrays import totals_by
 from simstudy.core.errors import check_choice
 from simstudy.core.estimate import Estimate
@@ -9,6 +11,7 @@ from simstudy.core.families import FAMILIES
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, Linearised, with_total
+from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.fits.generalized import check_fixed, glm_fit
 from simstudy.kernels.columns import area_totals, gram
 from simstudy.kernels.linalg import cholesky_factor, solve_rows
@@ -34,9 +37,9 @@ class Greg(DesignBased):
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         fit, frame, d = glm_fit(sample, target, self.formula, self.family), sample.frame, sample.d
         x, n_areas = fit.design.x, len(frame.sizes)
-        fitted, slope = mean_and_variance(self.family, fit.beta @ x)
+        fitted, slope = mean_and_variance(self.family, fit.predictor())
         if self.family == "gaussian":
-            totals, gradients = fit.design.area_totals @ fit.beta, fit.design.area_totals
+            totals, gradients = fit.fixed_totals(), fit.design.area_totals
         else:
             every, slopes = mean_and_variance(self.family, fit.every_predictor(sample))
             totals, gradients = frame.totals(every), frame.column_totals(slopes, fit.every_x(sample))
@@ -48,5 +51,6 @@ class Greg(DesignBased):
         loadings = 0 * missed if fit.fit.diverged else solve_rows(cholesky_factor(gram(x, d * slope)), missed)
         g = 1 + loadings.sum(axis=0) @ x
         linear = Linearised(z, z * g, sizes, x * z, loadings) if self.g_weights else Linearised(z, z, sizes)
-        weights = d * g if self.family == "gaussian" else None
-        return self._estimate(sample, means, linear, sample.counts == 0, weights, fit.diagnostics)
+        weights = d * g if self.family == "gaussian" and not np.any(fit.offset.sampled) else None
+        estimate = self._estimate(sample, means, linear, sample.counts == 0, weights, fit.diagnostics)
+        return without_unpredictable(estimate, fit.design.unmet, frame)

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.core.arrays import totals_by
 from simstudy.core.errors import EstimationError, InputError, check_number
 from simstudy.core.estimate import Estimate
+from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.fits.columns import fixed_columns, ones
+from simstudy.fits.offsets import offset_of
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.m_quantile import fit_areas
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
@@ -41,18 +43,18 @@ class MQuantile:
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         if target.poverty_line is not None:
             raise InputError(f"It cannot serve the {target.estimand}, whose unit values are mostly 0. See EBP and FH.")
-        columns, y, sizes = fixed_columns(sample, self.formula), sample.y(target), sample.frame.sizes
+        columns, offset = fixed_columns(sample, self.formula), offset_of(sample, self.formula)
+        y, sizes = sample.y(target) - offset.sampled, sample.frame.sizes
         if len(y) <= len(columns.x):
             raise EstimationError(f"{len(y)} units are too few for {len(columns.x)} coefficients.")
         weights = None if self.weights is None else positive_weights(self.weights, sample, target)
         w = ones(sample) if weights is None else weights.values
         key = ("M-quantile", self.formula, self.k, target.outcome, w.tobytes())
         fit = sample.shared(key, lambda: fit_areas(columns.x, y, w, sample.codes, len(sizes), self.k))
-        totals = totals_by(sample.codes, y, len(sizes)) + np.vecdot(columns.unsampled(sample), fit.areas.betas)
+        totals = sampled_totals(sample, y) + offset.area_totals + np.vecdot(columns.unsampled(sample), fit.areas.betas)
         counted = {
             "not_converged": not (fit.grid.converged and fit.areas.converged),
             "zero_scale": not fit.areas.scales.all(),
         }
-        return Estimate(
-            totals / sizes, diagnostics={**(weights.diagnostics if weights else {}), **columns.diagnostics, **counted}
-        )
+        diagnostics = {**(weights.diagnostics if weights else {}), **columns.diagnostics, **counted}
+        return without_unpredictable(Estimate(totals / sizes, diagnostics=diagnostics), columns.unmet, sample.frame)

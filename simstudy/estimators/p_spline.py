@@ -9,10 +9,13 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import InputError, check_integer
 from simstudy.core.estimate import Estimate
 from simstudy.core.frame import Frame
+from simstudy.core.persons import sampled_sizes, sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
+from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.fits.columns import fixed_columns, ones
+from simstudy.fits.offsets import offset_of
 from simstudy.formulas.formula import parse_formula
 from simstudy.kernels.columns import area_totals
 from simstudy.models.spline import SplineFit, fit_spline, spline_basis
@@ -63,30 +66,32 @@ class PSpline:
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         columns, fit, sizes = self._columns(sample), self._fit(sample, target), sample.frame.sizes
-        others = sizes - sample.counts
-        known = totals_by(sample.codes, sample.y(target), len(sizes))
+        others = sizes - sampled_sizes(sample)
+        known = sampled_totals(sample, sample.y(target)) + offset_of(sample, self.formula).unsampled_totals
         totals = known + columns.unsampled @ fit.coefficients + others * fit.effects
         means = area_totals(columns.x, ones(sample), sample.codes, len(sizes)) / np.maximum(sample.counts, 1)[:, None]
         rest = columns.unsampled - (others * fit.shrinkage)[:, None] * means
-        g1, whole = others**2 * fit.area_ratio * (1 - fit.shrinkage) + others, rest.sum(axis=0)
-        return Estimate(
+        g1, whole = others**2 * fit.area_ratio * (1 - fit.shrinkage) + unsampled_squares(sample), rest.sum(axis=0)
+        estimate = Estimate(
             totals / sizes,
             mse=fit.variance * (g1 + np.maximum(np.vecdot(rest @ fit.covariance, rest), 0)) / sizes**2,
             population_mse=fit.variance * (g1.sum() + max(whole @ fit.covariance @ whole, 0)) / sizes.sum() ** 2,
             diagnostics={**columns.diagnostics, "boundary_fit": fit.on_boundary},
         )
+        return without_unpredictable(estimate, fixed_columns(sample, self.formula).unmet, sample.frame)
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         """The fitted curve stays as it is, and the area effects and errors are drawn anew."""
         columns, fit, frame = self._columns(sample), self._fit(sample, target), sample.frame
-        others, sd = frame.sizes - sample.counts, np.sqrt(fit.variance)
+        others, sd = frame.sizes - sampled_sizes(sample), np.sqrt(fit.variance)
+        offset, unsampled_sd = offset_of(sample, self.formula), sd * np.sqrt(unsampled_squares(sample))
 
         def errors(rng: np.random.Generator) -> Array:
             effects = rng.normal(0, sd * np.sqrt(fit.area_ratio), len(others))
-            y = rng.normal(fit.coefficients @ columns.x + effects.take(sample.codes), sd)
-            unsampled = rng.normal(columns.unsampled @ fit.coefficients + others * effects, sd * np.sqrt(others))
+            y = rng.normal(fit.coefficients @ columns.x + effects.take(sample.codes), sd) + offset.sampled
+            unsampled = rng.normal(columns.unsampled @ fit.coefficients + others * effects, unsampled_sd)
             found = self(sample.with_outcome(target.outcome, y), Target(target.outcome))
-            return error_of(found, unsampled + totals_by(sample.codes, y, len(others)), frame)
+            return error_of(found, unsampled + offset.unsampled_totals + sampled_totals(sample, y), frame)
 
         return errors
 
@@ -94,7 +99,8 @@ class PSpline:
         def fit() -> SplineFit:
             columns = self._columns(sample)
             fixed, penalised = np.split(columns.x, [columns.n_fixed])
-            return fit_spline(fixed, penalised, sample.y(target), sample.codes, len(sample.counts))
+            y = sample.y(target) - offset_of(sample, self.formula).sampled
+            return fit_spline(fixed, penalised, y, sample.codes, len(sample.counts))
 
         return sample.shared((self, target.variable), fit)
 
@@ -107,7 +113,7 @@ class PSpline:
             else:
                 spline, totals = sample.frame.latest(self, every, lambda: self._known_totals(sample.frame, every))
                 basis = spline.basis(every.take(sample.rows))
-                unsampled = totals - area_totals(basis, ones(sample), sample.codes, n_areas)
+                unsampled = totals - area_totals(basis, sample.persons, sample.codes, n_areas)
             counted = {**fixed.diagnostics, "estimated_probabilities": every is None}
             x, p = np.vstack([fixed.x, basis]), len(fixed.x) + self.degree
             return _Columns(x, p, np.hstack([fixed.unsampled(sample), unsampled]), counted)
@@ -133,8 +139,8 @@ class PSpline:
 
 def _estimated_totals(sample: Sample, basis: Array) -> Array:
     """An area whose sample stands for no others takes the whole sample's means."""
-    others, n_areas = np.maximum(sample.d - 1, 0), len(sample.counts)
+    others, n_areas = np.maximum(sample.d - sample.persons, 0), len(sample.counts)
     totals, counts = area_totals(basis, others, sample.codes, n_areas), totals_by(sample.codes, others, n_areas)
     overall = np.tile(totals.sum(axis=0) / (counts.sum() or 1), (n_areas, 1))
     means = np.divide(totals, counts[:, None], out=overall, where=counts[:, None] > 0)
-    return means * (sample.frame.sizes - sample.counts)[:, None]
+    return means * (sample.frame.sizes - sampled_sizes(sample))[:, None]

@@ -11,9 +11,11 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, model_errors
+from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.fits.columns import ones
 from simstudy.fits.generalized import unweighted_fit
 from simstudy.fits.linear import check_intercept_model, mixed_fit, sample_model
+from simstudy.fits.offsets import offset_of
 from simstudy.kernels import anova
 from simstudy.kernels.columns import area_totals
 from simstudy.weights.design import DesignWeights
@@ -73,10 +75,11 @@ class YouRao:
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula)
+        offset = offset_of(sample, self.formula)
         weights, x, y, codes = (
             positive_weights(self.weights, sample, target),
             model.sums.x,
-            sample.y(target),
+            sample.y(target) - offset.sampled,
             sample.codes,
         )
         sizes, variances = sample.frame.sizes, Components(fit.covariance[0, 0], fit.variance)
@@ -86,7 +89,7 @@ class YouRao:
         z = (u if self.normalise else weights.values) * (x - shrunk_x.T.take(codes, axis=1))
         operator = np.linalg.inv(z @ x.T) @ z  # β̂ = operator @ y
         rest = model.fixed.area_totals / sizes[:, None] - shrunk_x
-        means = gamma * totals_by(codes, u * y, len(sizes)) + rest @ (operator @ y)
+        means = gamma * totals_by(codes, u * y, len(sizes)) + rest @ (operator @ y) + offset.area_totals / sizes
 
         by_area = area_totals(operator, ones(sample), codes, len(sizes))
         spread = variances.within * operator @ operator.T + variances.between * by_area.T @ by_area
@@ -94,14 +97,15 @@ class YouRao:
         g3 = _g3(variances, effective, _inverse_information(variances, sample.counts[sample.counts > 0]))
         implied = u * (gamma * sizes)[codes] + sizes @ rest @ operator
         missed = totals_by(codes, implied, len(sizes)) - sizes
-        return Estimate(
+        estimate = Estimate(
             means,
             mse=g1 + g2 + 2 * g3,
             population_mse=(variances.within * implied @ implied + variances.between * missed @ missed)
             / sizes.sum() ** 2,
-            weights=implied,
+            weights=None if np.any(offset.sampled) else implied,
             diagnostics={**weights.diagnostics, **model.diagnostics(fit)},
         )
+        return without_unpredictable(estimate, model.fixed.unmet, sample.frame)
 
 
 def _inverse_information(variances: Components, n: Codes) -> Array:
@@ -142,7 +146,7 @@ class PrasadRao:
                 f"The variances cannot be estimated: {reason}." if len(y) else "The sample has no units."
             )
         weights = positive_weights(self.weights, sample, target)
-        counting = weights.values if self.components == "weighted" else ones(sample)
+        counting = weights.values / sample.persons if self.components == "weighted" else ones(sample)
         if counting.sum() <= len(n):
             raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
         between, within = anova.components(y, counting, sample.codes, len(sample.counts))

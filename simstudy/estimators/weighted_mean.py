@@ -6,6 +6,7 @@ import numpy as np
 
 from simstudy.core.errors import EstimationError, check_number
 from simstudy.core.estimate import Estimate
+from simstudy.core.persons import unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.kernels.means import weighted_means
@@ -39,7 +40,7 @@ class WeightedMean:
         weights = weigh(self.weights, sample, target)
         w = weights.values
         model = weights.regression or (np.ones((1, len(y))), sizes[:, None].copy(), np.array([w @ y / w.sum()]))
-        found, negative = weighted_means(w, y, sample.codes, sizes, *model)
+        found, negative = weighted_means(w, y, sample.persons, sample.codes, sizes, unsampled_squares(sample), *model)
         return Estimate(
             found[0, :-1],
             found[0, -1],

@@ -12,7 +12,9 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.columns import Columns, fixed_columns, ones
 from simstudy.fits.linear import canonical, mixed_fit
+from simstudy.fits.offsets import Offset, offset_of
 from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.frames import frame_matrix
 from simstudy.models import glmm
 from simstudy.models.glmm import GlmmFit, Term
 
@@ -26,6 +28,7 @@ class Fitted:
     design: Columns
     terms: list[Term]
     fit: GlmmFit
+    offset: Offset
 
     @property
     def beta(self) -> Array:
@@ -44,16 +47,24 @@ class Fitted:
 
     def predictor(self) -> Array:
         """The sampled units' linear predictor."""
-        return self.beta @ self.design.x + random_part(self.terms, self.fit.effects)
+        return self.beta @ self.design.x + self.offset.sampled + random_part(self.terms, self.fit.effects)
 
     def every_x(self, sample: Sample) -> Array:
         """The fixed columns for all rows of the frame."""
         sample.frame.units(f"The model '{self.formula}' of the {self.family} family")
-        matrix = sample.frame.design(parse_formula(self.formula).fixed).matrix
+        matrix = frame_matrix(sample.frame, parse_formula(self.formula).fixed).matrix
         return matrix if self.design.change is None else matrix @ self.design.change
 
+    def every_fixed(self, sample: Sample) -> Array:
+        """xβ̂ and the offset, for all rows of the frame."""
+        return self.every_x(sample) @ self.beta + self.offset.every
+
+    def fixed_totals(self) -> Array:
+        """Each area's total of the same."""
+        return self.design.area_totals @ self.beta + self.offset.area_totals
+
     def every_predictor(self, sample: Sample) -> Array:
-        return self.every_x(sample) @ self.beta + random_part(frame_terms(sample, self.formula), self.fit.effects)
+        return self.every_fixed(sample) + random_part(frame_terms(sample, self.formula), self.fit.effects)
 
 
 def random_part(terms: Sequence[Term], effects: Sequence[Array]) -> Array | float:
@@ -64,7 +75,8 @@ def random_part(terms: Sequence[Term], effects: Sequence[Array]) -> Array | floa
 def frame_terms(sample: Sample, formula: str) -> list[Term]:
     def build() -> list[Term]:
         groups = [
-            (frame.design(term.terms).matrix, frame.grouping(term.group)) for term in parse_formula(formula).random
+            (frame_matrix(frame, term.terms).matrix, frame.grouping(term.group))
+            for term in parse_formula(formula).random
         ]
         return [Term(z, codes, int(codes.max()) + 1) for z, codes in groups]
 
@@ -83,7 +95,8 @@ def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted
     def fit() -> Fitted:
         design, y = fixed_columns(sample, formula), sample.y(target)
         check_values(family, target, y, sample.row_number)
-        return Fitted(formula, family, design, [], glmm.fit_glm(family, design.x, y, sample.d))
+        offset = offset_of(sample, formula)
+        return Fitted(formula, family, design, [], glmm.fit_glm(family, design.x, y, sample.d, offset.sampled), offset)
 
     return sample.shared(("glm", canonical(formula), family, target.variable), fit)
 
@@ -100,31 +113,30 @@ class Algorithm:
 
 def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
     def fit() -> Fitted:
-        design, y = fixed_columns(sample, parse_formula(formula).fixed), sample.y(target)
+        design, y = fixed_columns(sample, formula), sample.y(target)
         check_values(family, target, y, sample.row_number)
         x, terms = design.x, _sampled_terms(sample, formula)
-        if len(terms) == 1 and not how.monte_carlo and family == "gaussian":
-            found = glmm.fit_closed_form(x, terms[0], y, w)
+        offset = offset_of(sample, formula)
+        if len(parse_formula(formula).groups) == 1 and not how.monte_carlo and family == "gaussian":
+            found = glmm.fit_closed_form(x, terms, y - offset.sampled, w)
         elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
-            found = glmm.fit_quadrature(family, x, terms[0], y, w, how.nodes)
+            found = glmm.fit_quadrature(family, x, terms[0], y, w, how.nodes, offset.sampled)
         else:
             from simstudy.models.monte_carlo_em import fit_monte_carlo_em
 
             rng = sample.stream(f"{canonical(formula)} {family}")
-            found = fit_monte_carlo_em(family, x, terms, y, w, rng, how.tolerance, how.max_steps)
-        return Fitted(formula, family, design, terms, found)
+            found = fit_monte_carlo_em(family, x, terms, y, w, rng, how.tolerance, how.max_steps, offset.sampled)
+        return Fitted(formula, family, design, terms, found, offset)
 
     return sample.shared(("glmm", canonical(formula), family, target.variable, how, w.tobytes()), fit)
 
 
 def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
     """By REML for a Gaussian model by area, and otherwise by ML."""
-    parsed = parse_formula(formula)
-    if family != "gaussian" or [term.group for term in parsed.random] != [(sample.frame.area,)]:
+    if family != "gaussian" or parse_formula(formula).groups != {(sample.frame.area,)}:
         return glmm_fit(sample, target, formula, family, ones(sample), Algorithm())
-    fit = mixed_fit(sample, target, formula)
-    found = GlmmFit(fit.beta, [fit.gls.factor * np.sqrt(fit.variance)], [fit.effects], fit.variance, fit.converged)
-    return Fitted(formula, family, fixed_columns(sample, parsed.fixed), _sampled_terms(sample, formula), found)
+    fit, terms = glmm.as_glmm_fit(mixed_fit(sample, target, formula)), _sampled_terms(sample, formula)
+    return Fitted(formula, family, fixed_columns(sample, formula), terms, fit, offset_of(sample, formula))
 
 
 def _sampled_terms(sample: Sample, formula: str) -> list[Term]:

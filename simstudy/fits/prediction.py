@@ -5,6 +5,7 @@ log likelihood. Its β block is the inverse of Louis' information, with moments 
 the mode. The error in the variance components is left out.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.sample import Sample
 from simstudy.fits.generalized import Fitted, frame_terms
+from simstudy.fits.linear import random_totals
 from simstudy.formulas.formula import parse_formula
 from simstudy.kernels.columns import area_totals
 from simstudy.models.glmm import Term, mean_and_variance
@@ -22,20 +24,20 @@ class Prediction:
     """`fitted` holds the sampled units' means, and `totals` each area's total of all its units' means."""
 
     def __init__(self, sample: Sample, model: Fitted, w: Array) -> None:
-        frame, random = sample.frame, parse_formula(model.formula).random
+        frame, formula = sample.frame, parse_formula(model.formula)
         self._sample, self._model = sample, model
-        self._by_area = [term.group for term in random] == [(frame.area,)]
+        self._by_area = formula.groups == {(frame.area,)}
         self.fitted, self._slope = mean_and_variance(model.family, model.predictor())
         self._working = w * self._slope
         self._gls: Gls | None = None
         if self._by_area and model.family == "gaussian":
-            self._gradients = [model.design.area_totals, frame.design(random[0].terms).area_totals]
-            self.totals = self._gradients[0] @ model.beta + (self._gradients[1] * model.fit.effects[0]).sum(axis=1)
+            self._gradients = [model.design.area_totals, random_totals(frame, formula.random)]
+            self.totals = model.fixed_totals() + (self._gradients[1] * np.hstack(model.fit.effects)).sum(axis=1)
             return
         means, slopes = mean_and_variance(model.family, model.every_predictor(sample))
         self.totals, self._slopes = frame.totals(means), slopes if frame.counts is None else slopes * frame.counts
         if self._by_area:
-            columns = model.every_x(sample), frame_terms(sample, model.formula)[0].z
+            columns = model.every_x(sample), np.hstack([term.z for term in frame_terms(sample, model.formula)])
             self._gradients = [frame.column_totals(slopes, one) for one in columns]
 
     def variance(self, unsampled_only: bool) -> Array:
@@ -43,7 +45,7 @@ class Prediction:
         fit = self._model.fit
         if fit.dispersion == 0:
             return np.zeros(len(self.totals) + 1)
-        known = self._slope * unsampled_only
+        known = self._slope * self._sample.persons * unsampled_only
         try:
             return fit.dispersion * (self._in_blocks(known) if self._by_area else self._in_general(known))
         except (np.linalg.LinAlgError, RuntimeError):
@@ -51,11 +53,11 @@ class Prediction:
 
     def _in_blocks(self, known: Array) -> Array:
         model, codes, n_areas = self._model, self._sample.codes, len(self.totals)
-        x, z = model.design.x, np.ascontiguousarray(model.terms[0].z.T)
+        x, z = model.design.x, np.ascontiguousarray(np.hstack([term.z for term in model.terms]).T)
         if self._gls is None:
             root = np.sqrt(self._working)
             sums = AreaSums.of(x * root, z * root, codes, n_areas)
-            self._gls = Gls.of(sums, model.fit.factors[0] / np.sqrt(model.fit.dispersion))
+            self._gls = Gls.of(sums, _block_diagonal(model.fit.factors) / np.sqrt(model.fit.dispersion))
         fixed, random = (
             all_ - area_totals(own, known, codes, n_areas) for all_, own in zip(self._gradients, (x, z), strict=True)
         )
@@ -86,3 +88,12 @@ class Prediction:
         g = (by_area(self._slopes, sample.frame.codes) @ every - by_area(known, sample.codes) @ sampled).toarray()
         g = np.vstack([g, g.sum(axis=0)])
         return (g * splu(curvature.tocsc()).solve(g.T).T).sum(axis=1)
+
+
+def _block_diagonal(blocks: Sequence[Array]) -> Array:
+    size, start = sum(map(len, blocks)), 0
+    joined = np.zeros((size, size))
+    for block in blocks:
+        joined[start : start + len(block), start : start + len(block)] = block
+        start += len(block)
+    return joined

@@ -1,4 +1,4 @@
-"""Design matrices in a basis that is orthonormal over the population.
+"""Model matrices in a basis that is orthonormal over the population.
 
 Predictions and weights depend only on the space that a model's columns span. In this basis, sums of
 squares and products keep their precision however the covariates are scaled or centred.
@@ -7,7 +7,7 @@ squares and products keep their precision however the covariates are scaled or c
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,15 @@ _ROWS_AT_ONCE = 2048
 _FEW_ROWS = 5000
 
 
+class Unmet(NamedTuple):
+    """What the population needs of a model, and a sample cannot support."""
+
+    columns: tuple[str, ...]  # of the formula
+    areas: Array  # true for those whose totals depend on these columns
+
+
 @dataclass(frozen=True, eq=False)
-class Design:
+class ModelMatrix:
     """A model's columns for some units, with their known totals in the population.
 
     Attributes:
@@ -27,7 +34,7 @@ class Design:
         area_totals: The population's totals of those columns, a row for each area.
         names: The formula's own columns.
         basis: `matrix` is the formula's own columns times this. It turns coefficients back into theirs.
-        unmet: The formula's columns that the population needs and these units cannot support.
+        unmet: If columns were dropped, which ones, and the areas that need them.
         change: If columns were dropped, what turns coefficients into those of the population's design.
     """
 
@@ -35,7 +42,7 @@ class Design:
     area_totals: Array
     names: tuple[str, ...]
     basis: Array
-    unmet: tuple[str, ...] = ()
+    unmet: Unmet | None = None
     change: Array | None = None
 
     @cached_property
@@ -56,17 +63,17 @@ class Design:
         return self.area_totals.sum(axis=0)
 
 
-def population_design(raw: Array, names: list[str], area_totals: Callable[[Array], Array]) -> Design:
+def orthonormalised(raw: Array, names: list[str], area_totals: Callable[[Array], Array]) -> ModelMatrix:
     root = _root(raw)
     kept = _independent(root, _ALIASED * np.linalg.norm(root, axis=0))
     basis = np.zeros((len(names), len(kept)))
     basis[kept] = np.linalg.inv(_root(root[:, kept])) * np.sqrt(len(raw))
     matrix = raw @ basis
     totals = np.column_stack([area_totals(column) for column in matrix.T])
-    return Design(matrix, totals, tuple(names), basis)
+    return ModelMatrix(matrix, totals, tuple(names), basis)
 
 
-def full_rank(design: Design) -> Design:
+def full_rank(design: ModelMatrix) -> ModelMatrix:
     """A sample's design less the columns that it cannot estimate.
 
     As in R's `lm`, a column goes if it depends on those before it. The totals of the others still hold.
@@ -78,8 +85,12 @@ def full_rank(design: Design) -> Design:
     # The basis is triangular, so its j-th column brings in the formula's j-th. Span the kept ones alone.
     span = np.linalg.qr(np.linalg.inv(design.basis[own])[:, kept])[0]
     change = span @ np.linalg.inv(_root(root @ span)) * length
-    unmet = tuple(design.names[j] for j in np.delete(own, kept))
-    return Design(x @ change, design.area_totals @ change, design.names, design.basis @ change, unmet, change)
+    unseen = np.linalg.svd(root)[2][len(kept) :]  # the directions in which no sampled unit varies
+    needs_unseen = np.linalg.norm(design.area_totals @ unseen.T, axis=1) > _ALIASED * (
+        1 + np.linalg.norm(design.area_totals, axis=1)
+    )
+    unmet = Unmet(tuple(design.names[j] for j in np.delete(own, kept)), needs_unseen) if len(unseen) else None
+    return ModelMatrix(x @ change, design.area_totals @ change, design.names, design.basis @ change, unmet, change)
 
 
 def _root(x: Array) -> Array:

@@ -1,9 +1,9 @@
-"""A formula's terms evaluated on a table, through formulaic."""
+"""A formula's terms as columns of numbers. We evaluate each variable as R would, and formulaic multiplies them out."""
 
 import math
 import re
-from collections.abc import Collection
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,104 +12,127 @@ import pandas as pd
 from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, unknown
-from simstudy.formulas.formula import NAME, quote_columns
+from simstudy.formulas.evaluation import CONSTANTS, Scope
+from simstudy.formulas.formula import quote_columns
+from simstudy.formulas.syntax import Name, Node, names_in, parse_expression
+from simstudy.formulas.terms import MAX_COLUMNS, Terms, check_margins, expand, term_name
+from simstudy.formulas.transforms import MAX_CELLS
+from simstudy.formulas.values import Categories, Logical, numbers
 
-MAX_COLUMNS = 1000
-MAX_CELLS = 500_000_000
+# A number as a report prints it: perhaps with a currency, separators, a percent sign or a footnote's mark.
+_PRINTED_NUMBER = r"[-+−(]?\s?[$€£¥]?\s?[0-9][0-9.,' \u00a0]*(?:[eE][-+]?[0-9]+)?\s?[%$€£*)]?"
 
 
-def model_matrix(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> tuple[Array, list[str]]:
-    """The matrix and its columns' names. `withheld` are outcomes, which no formula may use."""
-    import formulaic
-    from formulaic.errors import FormulaicError
-
-    aliased, used = _alias_columns(terms, data, withheld)
-
-    if re.search(r"\w\([^()]*\^", aliased):  # between whole numbers, Python would take it for exclusive or
-        raise InputError(f"In the formula '{terms}', write a power with **, as in I(x**2).")
-
-    def restored(text: object) -> str:
-        return re.sub(r"_column(\d+)_", lambda alias: used[int(alias[1])], str(text))
-
-    for i, name in enumerate(used):
-        _check_covariate(data, name, as_categories=f"C(_column{i}_" in aliased)
-    table = data[used].set_axis([f"_column{i}_" for i in range(len(used))], axis=1)
-    try:
-        formula = formulaic.Formula(aliased)
-        widths = {restored(term): math.prod(_width(one, table) for one in term.factors) for term in formula}
-        _check_size(widths, len(data))
-        with np.errstate(all="ignore"):
-            matrix = formula.get_model_matrix(table, context={}, output="numpy", na_action="ignore")
-    except (FormulaicError, SyntaxError) as error:
-        hint = "\nWrite C(x) for R's factor(x)." * ("factor(" in terms)
-        raise InputError(f"Cannot use the formula '{terms}': {restored(error).splitlines()[0]}{hint}") from error
-    names, values = [restored(name) for name in matrix.model_spec.column_names], np.asarray(matrix, dtype=np.float64)
-    if not values.any():
-        raise InputError(f"The formula '{terms}' leaves no column. For no covariates, write 1.")
-    for name, finite in zip(names, np.isfinite(values).T, strict=True):
+def model_matrix(formula: str, scope: Scope) -> tuple[Array, list[str]]:
+    """The matrix of a formula with no random part, and its columns' names."""
+    model = parse_terms(formula, scope)
+    with _naming(formula):
+        variables = {variable: _term_value(variable, scope) for variable in model.variables}
+        _check_size(model, variables, len(scope.table))
+        check_margins(model, {variable for variable, value in variables.items() if isinstance(value, pd.Categorical)})
+    matrix, names = _multiply_out(model, variables, len(scope.table))
+    if not matrix.any():
+        raise InputError(f"The formula '{formula}' leaves no column. For no covariates, write 1.")
+    for name, finite in zip(names, np.isfinite(matrix).T, strict=True):
         if not finite.all():
-            raise InputError(f"The term '{name}' is not a finite number in {columns.first_rows(data, ~finite)}.")
-    return values, names
+            raise InputError(f"The term '{name}' is not a finite number in {columns.first_rows(scope.table, ~finite)}.")
+    return matrix, names
 
 
-def term_factors(terms: str, data: pd.DataFrame) -> dict[str, list[str]]:
-    """Each term's factors, with the columns' names in backticks."""
-    import formulaic
-
-    aliased, used = _alias_columns(terms, data, ())
-    restored = partial(re.sub, r"_column(\d+)_", lambda alias: f"`{used[int(alias[1])]}`")
-    expanded = formulaic.Formula(aliased)
-    return {restored(str(term)).replace("`", ""): [restored(one.expr) for one in term.factors] for term in expanded}
-
-
-def _alias_columns(terms: str, data: pd.DataFrame, withheld: Collection[str]) -> tuple[str, list[str]]:
-    """formulaic evaluates terms as Python, so it is given plain aliases and never sees a column's name."""
-    used: list[str] = []
-
-    terms = quote_columns(terms, {*data.columns, *withheld})
-    if spaced := re.search(r"(?:^|[+*:])\s*(\w[\w.]*(?: +[\w.]+)+)\s*(?=$|[+*:])", re.sub("`[^`]*`", "_", terms)):
-        raise InputError(unknown("covariate column", spaced[1], data.columns))
-
-    def alias(match: re.Match[str]) -> str:
-        name = match[1] if match[1] is not None else match[2]
-        if name is None or match[2] in ("True", "False", "None", "contr.sum", "contr.treatment"):
-            return match[0]
-        if name in withheld:
+def parse_terms(formula: str, scope: Scope) -> Terms:
+    quoted = quote_columns(formula, {*scope.table.columns, *scope.withheld})
+    if spaced := re.search(r"(?:^|[+*:])\s*(\w[\w.]*(?: +[\w.]+)+)\s*(?=$|[+*:])", re.sub("`[^`]*`", "_", quoted)):
+        raise InputError(unknown("covariate column", spaced[1], scope.table.columns))
+    for name in sorted(names_in(quoted)):
+        if name in scope.withheld:
             raise InputError(f"'{name}' cannot be a covariate: it is not known outside the sample.")
-        if name not in data.columns:
-            raise InputError(unknown("covariate column", name, data.columns))
-        if name not in used:
-            used.append(name)
-        return f"_column{used.index(name)}_"
-
-    return NAME.sub(alias, terms), used
-
-
-def _check_covariate(data: pd.DataFrame, name: str, as_categories: bool) -> None:
-    """Numbers with one mistyped entry are text, and would silently become a factor."""
-    column = columns.complete(data, name, "covariate")
-    is_text = pd.api.types.is_string_dtype(column.dtype) and not as_categories
-    if is_text and 0.5 < pd.to_numeric(column, errors="coerce").notna().mean() < 1:
-        try:
-            columns.numbers(data, name, "covariate")
-        except InputError as error:
-            raise InputError(f"{error} If it holds categories, write C({name}).") from None
+        if name in scope.table.columns or name not in (*CONSTANTS, "."):
+            columns.complete(scope.table, name, "covariate")
+    if re.search(r"\bis\.na\(", quoted):
+        raise InputError("is.na has no use here, because a covariate cannot have missing values. Fill those in first.")
+    with _naming(formula):
+        return expand(parse_expression(quoted))
 
 
-def _width(factor: Any, table: pd.DataFrame) -> int:
-    column = table.get(factor.expr.removeprefix("C(").split(",")[0].rstrip(")"))
-    if column is None or (pd.api.types.is_numeric_dtype(column) and not factor.expr.startswith("C(")):
-        return 1
-    return column.nunique()
+@contextmanager
+def _naming(formula: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RecursionError) as error:
+        raise InputError(f"Cannot use the formula '{formula}': {error}") from None
 
 
-def _check_size(widths: dict[str, int], n_units: int) -> None:
+def _term_value(variable: Node, scope: Scope) -> Array | pd.Categorical:
+    value = scope.evaluate(variable)
+    if isinstance(value, Logical) and value.values.ndim == 1:
+        value = Categories(np.nan_to_num(value.values, nan=-1).astype(np.intp), ["FALSE", "TRUE"], is_factor=True)
+    if not isinstance(value, Categories | Logical | np.ndarray) or _rows(value) != (len(scope.table),):
+        raise InputError(f"'{variable.source}' does not give a value for each unit.")
+    if not isinstance(value, Categories):
+        return numbers(value)
+    if (value.codes < 0).any():
+        raise InputError(
+            f"'{variable.source}' has no category for {columns.first_rows(scope.table, value.codes < 0)}. "
+            "Its levels or breaks must cover every value."
+        )
+    if isinstance(variable, Name) and not value.is_factor and variable.name not in scope.coding.value_labels:
+        _check_not_numbers(variable.name, value, scope.table)
+    levels: pd.Index = pd.Index(value.levels)
+    return pd.Categorical.from_codes(value.codes, levels).remove_unused_categories()
+
+
+def _rows(value: Categories | Logical | Array) -> tuple[int, ...]:
+    return value.codes.shape if isinstance(value, Categories) else numbers(value).shape[:1]
+
+
+def _check_not_numbers(name: str, text: Categories, table: pd.DataFrame) -> None:
+    """Numbers with a mistyped entry, a mark for "not available" or a unit are text, and would become a factor."""
+    if text.numbers is not None:  # such as codes with leading zeros
+        return
+    levels = pd.Series(text.levels, dtype=object)
+    is_number = levels.str.fullmatch(_PRINTED_NUMBER).to_numpy(bool)
+    if is_number[text.codes].mean() > 0.5 or (is_number.sum() > 5 and is_number.mean() > 0.75):
+        odd = pd.to_numeric(levels, errors="coerce").isna().to_numpy() if is_number.all() else ~is_number
+        row = int(odd[text.codes].argmax())
+        raise InputError(
+            f"the column '{name}' looks like numbers, but row {columns.row_number(table, row)} has the text "
+            f"'{text.levels[text.codes[row]]}'. If it holds categories, write factor({name})."
+        )
+
+
+def _check_size(model: Terms, variables: dict[Node, Any], n_units: int) -> None:
     """Refuse a matrix that would exhaust memory before it is built."""
+
+    def width(value: Array | pd.Categorical) -> int:
+        return len(value.categories) if isinstance(value, pd.Categorical) else math.prod(value.shape[1:])
+
+    widths = {term: math.prod(width(variables[variable]) for variable in term) for term in model.terms}
     total = sum(widths.values())
     if total > MAX_COLUMNS or total * n_units > MAX_CELLS:
         widest = max(widths, key=widths.__getitem__)
         raise InputError(
-            f"The term '{widest}' has {widths[widest]:,} categories, so the model would have about {total:,} "
-            f"columns on {n_units:,} units. The limits are {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. "
+            f"the term '{term_name(widest)}' has {widths[widest]:,} categories or columns, so the model would have "
+            f"about {total:,} on {n_units:,} units. The limits are {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. "
             "Is it an identifier, or a number that was read as text?"
         )
+
+
+def _multiply_out(model: Terms, variables: dict[Node, Any], n_units: int) -> tuple[Array, list[str]]:
+    """formulaic evaluates its terms as Python, so it gets plain aliases and never sees the user's text."""
+    import formulaic
+
+    if not model.terms:
+        return np.ones((n_units, int(model.intercept))), ["Intercept"] * model.intercept
+    alias = {variable: f"_variable{i}_" for i, variable in enumerate(variables)}
+    terms = [str(int(model.intercept)), *(":".join(alias[variable] for variable in term) for term in model.terms)]
+    single = {alias[variable]: value for variable, value in variables.items() if value.ndim == 1}
+    several = {alias[variable]: value for variable, value in variables.items() if value.ndim > 1}
+    table = pd.DataFrame(single, pd.RangeIndex(n_units), copy=False)
+    with np.errstate(all="ignore"):
+        matrix = formulaic.model_matrix(" + ".join(terms), table, context=several, output="numpy", na_action="ignore")
+    sources = [variable.source for variable in variables]
+    names = [
+        re.sub(r"_variable(\d+)_", lambda match: sources[int(match[1])], name)
+        for name in matrix.model_spec.column_names
+    ]
+    return np.asarray(matrix, dtype=np.float64), names

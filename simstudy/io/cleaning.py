@@ -1,92 +1,163 @@
 """Gives a table's columns the same types and missing values, whatever its format."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from simstudy.io.formats import Raw
-from simstudy.io.headers import fold
-from simstudy.io.numerals import MISSING, as_text, convert_column, decimal_mark
+from simstudy.core.coding import Coding
+from simstudy.core.errors import InputError, listing
+from simstudy.io import value_labels
+from simstudy.io.numerals import MAY_BE_CATEGORIES, MISSING, as_text, convert_column, decimal_mark, is_logical
+from simstudy.io.raw import Raw
 
-_TOTALS = {"total", "totals", "grand total", "sum", "all", "gesamt", "insgesamt", "summe", "totale", "totaal"}
+_NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")  # as pandas infers them
 
 
-def clean_columns(
-    raw: Raw,
-    labels: Sequence[str],
-    numeric: Sequence[str],
-    used: Sequence[str],
-    na_values: Sequence[Any],
-    decimal: str | None,
-    key: str,
-) -> tuple[pd.DataFrame, str]:
-    """The table with columns of numbers or of text, and the decimal mark that its text used.
+@dataclass
+class Cleaner:
+    """Cleans one table, and collects what it learns on the way.
 
-    `labels` stay text, and only an empty one is missing: NA may be an area's name.
+    Attributes:
+        labels: The columns that stay text. Only an empty one is missing, since NA may be an area's name.
+        numeric: Those that must hold numbers.
+        used: All that are used. Nothing in another can stop the reading.
+        missing_codes: Gives a column's further codes for a missing value.
+        decimal: "point" or "comma". If it is None, the numbers settle it.
+        notes: What a reader of the results should know.
     """
-    codes = pd.to_numeric(pd.Series(na_values, dtype=object), errors="coerce").dropna().tolist()
-    columns, texts = {}, {}
-    for i, (name, column) in enumerate(raw.table.items()):
-        name = str(name)
-        if raw.numbers is not None and name in labels:
-            column = column.where(column != "", as_text(raw.numbers.iloc[:, i]))
+
+    raw: Raw
+    labels: Collection[str]
+    numeric: Collection[str]
+    used: Collection[str]
+    missing_codes: Callable[[str], Sequence[str]]
+    decimal: str | None
+    key: str
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._logical = set(self.raw.logical)
+        self._levels: dict[str, list[str]] = {}
+        self._value_labels: dict[str, dict[str, str]] = {}
+
+    def table(self) -> pd.DataFrame:
+        """Columns of numbers or of text, with a `Coding` in the table's attrs."""
+        columns = {str(name): self._typed(str(name), column) for name, column in self.raw.table.items()}
+        open_texts = {name: column for name, column in columns.items() if self._may_be_numbers(name, column)}
+        known = {name: column[~column.isin(MISSING) & column.notna()] for name, column in open_texts.items()}
+        has_settled_mark = self._settle_decimal(list(known.values()))
+        for name, column in open_texts.items():
+            columns[name] = self._from_text(name, column, known[name], has_settled_mark or name in self.used)
+        table = pd.DataFrame({name: _narrowed(column) for name, column in columns.items()}, copy=False)
+        table.attrs["coding"] = Coding(frozenset(self._logical), self._levels, self._value_labels)
+        return table
+
+    def _may_be_numbers(self, name: str, column: pd.Series) -> bool:
+        is_open = name in self.numeric or (self.raw.is_text and name not in self.labels)
+        return is_open and not pd.api.types.is_numeric_dtype(column)
+
+    def _typed(self, name: str, column: pd.Series) -> pd.Series:
+        """Numbers where the file has them as such, and otherwise text."""
+        try:
+            if name in self.raw.unusable:
+                raise TypeError(self.raw.unusable[name])
+            column = self._simplified(name, column)
+            if pd.api.types.is_numeric_dtype(column):
+                column = self._from_numbers(name, column)
+            if pd.api.types.is_numeric_dtype(column) and name not in self.labels:
+                return column
+            text = column if self.raw.is_text else as_text(column)
+        except (TypeError, NotImplementedError):  # cells that hold lists or the like
+            if name in self.used:
+                reason = self.raw.unusable.get(name, "holds lists or other objects")
+                raise InputError(f"The column '{name}' {reason}, so it cannot be used.") from None
+            return pd.Series(np.nan, column.index, name=name)
+        if self.raw.numbers is not None and name in self.labels:
+            text = text.where(text != "", as_text(self.raw.numbers[name]))
+        return text.mask(text.isin(["", *self.missing_codes(name)]))
+
+    def _simplified(self, name: str, column: pd.Series) -> pd.Series:
+        if labels := value_labels.by_code(self.raw.value_labels.get(name, {}), column):
+            self._value_labels[name] = labels
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            self._levels[name] = list(dict.fromkeys(as_text(column.cat.categories.to_series())))
+        if column.dtype.kind == "c":
+            raise TypeError
+        kind = pd.api.types.infer_dtype(column) if column.dtype.kind in "Ob" and not self.raw.is_text else ""
+        if kind == "boolean":
+            self._logical.add(name)
+        return column.astype("Float64") if kind in ("boolean", *_NUMBER_OBJECTS) else column
+
+    def _from_numbers(self, name: str, column: pd.Series) -> pd.Series:
+        values = pd.Series(column.to_numpy(np.float64, na_value=np.nan), name=name)
+        is_exact_code = column.dtype.kind in "iu" and name in self.labels  # a long one would lose digits as a float
+        column = (column.convert_dtypes() if is_exact_code else values).mask(values.isin(self._numeric_codes(name)))
+        labels = self._value_labels.get(name, {})
+        if missing_labels := [float(code) for code, label in labels.items() if label in self.missing_codes(name)]:
+            column = column.mask(values.isin(missing_labels))
+        if name in self.numeric:
+            value_labels.check_amounts(column, labels)
+        else:
+            column = value_labels.as_categories(column, labels)
+        if name in self.used and name not in self.labels and pd.api.types.is_numeric_dtype(column):
+            self.notes += value_labels.label_doubts(column, labels, self.key)
+        return column
+
+    def _numeric_codes(self, name: str) -> list[float]:
+        return pd.to_numeric(pd.Series(self.missing_codes(name), dtype=object), errors="coerce").dropna().tolist()
+
+    def _settle_decimal(self, columns: Sequence[pd.Series]) -> bool:
+        """A column that is not used, such as one of version numbers, has a say only if the used ones leave it open.
+
+        Returns whether the mark is settled for all columns.
+        """
+        if self.decimal is not None:
+            return True
+        used = [column for column in columns if column.name in self.used]
+        needs_mark = any(column.str.contains("[.,]").any() for column in used)
+        for voters in [used, columns] if needs_mark else [columns]:
+            try:
+                self.decimal = decimal_mark(voters, self.raw.separator == ",", self.key)
+                return True
+            except InputError:
+                if voters is columns and needs_mark:
+                    decimal_mark(used, self.raw.separator == ",", self.key)  # so that the message names a used column
+        self.decimal = "point"
+        return False
+
+    def _from_text(self, name: str, text: pd.Series, known: pd.Series, is_settled: bool) -> pd.Series:
+        """`known` is `text` less all that could mean a missing value."""
+        if is_logical(known):
+            self._logical.add(name)
+        if is_settled or not known.str.contains("[.,]").any():
+            known = convert_column(known, str(self.decimal), name in self.numeric, self.key)
+        column, cells = known.reindex(text.index), None if self.raw.numbers is None else self.raw.numbers[name]
         if pd.api.types.is_numeric_dtype(column):
-            values = pd.Series(column.to_numpy(np.float64, na_value=np.nan), name=name)
-            column = column if column.dtype.kind in "iu" and name in labels else values
-            column = _labelled(column.mask(values.isin(codes)), {} if name in numeric else raw.value_labels[name])
-            if name not in labels and pd.api.types.is_numeric_dtype(column):
-                columns[name] = column
-                continue
-        text = column if raw.is_text else as_text(column)
-        is_open = name in numeric or (raw.is_text and name not in labels)
-        columns[name] = text[~text.isin([*na_values, *(MISSING if is_open else [""])])]
-        if is_open:
-            texts[name] = i
-    decimal = decimal or _decimal([columns[name] for name in texts], used, raw.separator == ",", key)
-    for name, i in texts.items():
-        column = convert_column(columns[name], decimal, name in numeric, key).reindex(raw.table.index)
-        if raw.numbers is not None:
-            cells = raw.numbers.iloc[:, i]
-            is_number = pd.api.types.is_numeric_dtype(column)
-            column = column.fillna(cells if is_number else as_text(cells).where(cells.notna() & ~cells.isin(codes)))
-        columns[name] = column.mask(column.isin(codes)) if pd.api.types.is_numeric_dtype(column) else column
-    whole = {name: _narrowed(column.reindex(raw.table.index)) for name, column in columns.items()}
-    return pd.DataFrame(whole, copy=False), decimal
+            column = column if cells is None else column.fillna(cells)
+            return column.mask(column.isin(self._numeric_codes(name)))
+        column = column.mask(text.isin(MAY_BE_CATEGORIES), text)
+        if name in self.used:
+            self._note_doubtful_words(name, text)
+        if cells is None:
+            return column
+        return column.fillna(as_text(cells).where(cells.notna() & ~cells.isin(self._numeric_codes(name))))
 
-
-def _decimal(columns: Sequence[pd.Series], used: Sequence[str], comma_separated: bool, key: str) -> str:
-    """A column that is not used, such as one of version numbers, has a say only if the used ones leave it open."""
-    own = [column for column in columns if column.name in used]
-    try:
-        if any(column.str.contains("[.,]").any() for column in own):
-            return decimal_mark(own, comma_separated, key)
-    except ValueError:
-        pass
-    return decimal_mark(columns, comma_separated, key)
-
-
-def _labelled(column: pd.Series, names: Mapping[Any, str]) -> pd.Series:
-    """Codes that all have labels of their own are categories, as in a Stata or SPSS file."""
-    distinct = len(set(names.values())) == len(names)
-    return column.map(dict(names)) if names and distinct and column.dropna().isin(list(names)).all() else column
+    def _note_doubtful_words(self, name: str, text: pd.Series) -> None:
+        where, words = f"In the {self.key}'s column '{name}'", sorted(set(text[text.isin(MISSING)]))
+        if kept := [f"'{word}'" for word in words if word in MAY_BE_CATEGORIES]:
+            self.notes.append(
+                f"{where}, {listing(kept)} is taken as a category. If it means missing, list it in "
+                f"{self.key}.na_values."
+            )
+        if lost := [f"'{word}'" for word in words if word not in MAY_BE_CATEGORIES]:
+            self.notes.append(
+                f"{where}, {listing(lost)} is taken as missing. If it is a category, list the column in "
+                f"{self.key}.labels."
+            )
 
 
 def _narrowed(column: pd.Series) -> pd.Series:
     is_whole = column.dtype.kind == "f" and (column == column.round()).all() and (column.abs() < 2**53).all()
     return column.astype(np.int64) if is_whole else column
-
-
-def without_total_row(table: pd.DataFrame) -> pd.DataFrame:
-    """A last row that alone is called Total, or the like, and holds some column's sum."""
-    last, rest = table.iloc[-1], table.iloc[:-1]
-    named = [
-        name
-        for name in table.columns
-        if fold(last[name]).rstrip(":") in _TOTALS and not (rest[name] == last[name]).any()
-    ]
-    sums = rest.select_dtypes("number").sum() if named else pd.Series()
-    return (
-        rest if any(total and np.isclose(last[str(name)], total, rtol=1e-4) for name, total in sums.items()) else table
-    )

@@ -7,14 +7,15 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from simstudy.core.errors import InputError
+from simstudy.io.footnotes import FOOTNOTES_WITHIN, count_footnotes, footnotes_note
 from simstudy.io.headers import HEADER_WITHIN, below_header, header_score
+from simstudy.io.raw import Raw, Request
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MARKS = {
@@ -27,28 +28,41 @@ _MARKS = {
 _LARGE = 1_000_000  # bytes
 
 
-class Delimited(NamedTuple):
-    cells: pd.DataFrame
-    separator: str
-    description: str
-
-
-def read_delimited(content: bytes, wanted: Sequence[str], encoding: str | None, path: str, key: str) -> Delimited:
-    text, encoding = _decode(content, encoding, path, key)
+def read_delimited(content: bytes, request: Request) -> Raw:
+    path, wanted = str(request.path), request.wanted
+    text, encoding = _decode(content, request.encoding, path, request.key)
     text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text or text.isspace():
         raise InputError(f"'{path}' is empty.")
     if "\0" in text:
         raise InputError(f"'{path}' is not a table that simstudy reads, or is damaged: it holds a NUL byte.")
     separator, skipped, width = _find_header(text, wanted)
+    *title, text = text.split("\n", skipped)
+    text, footnotes = _without_footnotes(text.rstrip("\n"), separator)
     # Blank lines stand in for the title, so that the parser's messages count the file's own lines.
-    body = ("\n" * skipped + text.split("\n", skipped)[-1]).encode()
+    encoded = ("\n" * skipped + text).encode()
     del text
-    rows = _regular_rows(body, separator, width)
-    rows = _any_rows(body, separator, path) if rows is None else rows
-    cells = below_header(rows.apply(lambda column: column.str.strip()), path).reset_index(drop=True)
-    where = f", header on line {skipped + 1}" if skipped else ""
-    return Delimited(cells, separator, f"{encoding}, {_SEPARATORS[separator]}{where}")
+    rows = _regular_rows(encoded, separator, width)
+    rows = _any_rows(encoded, separator, path) if rows is None else rows
+    above = _fields(title[-1], separator) if title else []
+    body = below_header(rows.apply(lambda column: column.str.strip()), above, wanted, path)
+    how = f"{encoding}, {_SEPARATORS[separator]}" + f", header on line {skipped + 1}" * bool(skipped)
+    cells, left_out = body.cells.reset_index(drop=True), [*body.left_out, *footnotes]
+    return Raw(cells, how, is_text=True, separator=separator, aliases=body.aliases, left_out=left_out)
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+
+
+def _without_footnotes(text: str, separator: str) -> tuple[str, list[str]]:
+    """They go before the text is parsed, because their commas and quotes follow no rule."""
+    start, *lines = text.rsplit("\n", FOOTNOTES_WITHIN)
+    tail = [_fields(line, separator) for line in lines]
+    count = count_footnotes(tail)
+    kept = "\n".join([start, *lines[: len(lines) - count]]) if count else text
+    is_inside_a_cell = count > 0 and kept.count('"') % 2 == 1 and text.count('"') % 2 == 0
+    return (text, []) if is_inside_a_cell else (kept, footnotes_note(tail, count))
 
 
 def _regular_rows(body: bytes, separator: str, width: int) -> pd.DataFrame | None:
@@ -118,7 +132,7 @@ def _find_header(text: str, wanted: Sequence[str]) -> tuple[str, int, int]:
     candidates = []
     for number, line in enumerate(text[:_LARGE].split("\n")[:HEADER_WITHIN]):
         for separator in _SEPARATORS:
-            row = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+            row = _fields(line, separator)
             filled = sum(bool(field.strip()) for field in row)
             found, fields = header_score(row, wanted)
             candidates.append(((found, filled > 1, fields, -number, filled), (separator, number, len(row))))

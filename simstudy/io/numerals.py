@@ -1,5 +1,6 @@
 """Cells of text turned into numbers, with a decimal point or a decimal comma."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 from simstudy.core.errors import InputError
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", ".")
+MAY_BE_CATEGORIES = ("None", "N/A", "n/a")  # these are missing among numbers, and answers among words
 _TRUTH = {**dict.fromkeys(["TRUE", "True", "true"], 1.0), **dict.fromkeys(["FALSE", "False", "false"], 0.0)}
 _SPACES = " '’\u00a0\u202f"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the thousands separator
@@ -23,15 +25,29 @@ def _pattern(mark: str, thousands: str) -> str:
 _PATTERNS = {style: _pattern(*marks) for style, marks in _MARKS.items()}
 
 
+_NUMERAL = re.compile("|".join(_PATTERNS.values()))
+
+
+def is_numeral(cell: str) -> bool:
+    """With either decimal mark."""
+    return _NUMERAL.fullmatch(cell) is not None
+
+
+def is_logical(column: pd.Series) -> bool:
+    return len(column) > 0 and column.iloc[0] in _TRUTH and bool(column.isin(list(_TRUTH)).all())
+
+
 def convert_column(column: pd.Series, decimal: str, is_numeric: bool, key: str) -> pd.Series:
     """The cells that are not missing, as numbers if they all are. Digits with leading zeros are codes."""
-    if len(column) and column.iloc[0] in _TRUTH and column.isin(list(_TRUTH)).all():
+    if is_logical(column):
         return column.map(_TRUTH)
     fits = column.str.fullmatch(_PATTERNS[decimal])
     if is_numeric and not fits.all():
         row = fits.index[~fits][0]
         hint = f"If that stands for a missing value, list it in {key}.na_values."
-        hint = hint if fits.any() else "For the share of a category, code it as 1 and the others as 0."
+        hint = (
+            hint if fits.any() else f"For the share of a category, write 'outcomes={column.name}==\"{column[row]}\"'."
+        )
         raise InputError(
             f"The column '{column.name}' must hold numbers with a decimal {decimal}, but row {row + 1} has "
             f"'{column[row]}'. {hint}"

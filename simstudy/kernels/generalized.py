@@ -25,6 +25,7 @@ class Data(NamedTuple):
     w: Array
     stops: Codes
     poisson: bool
+    offset: Array
 
 
 @kernel
@@ -46,14 +47,14 @@ def _log_density(eta: float, y: float, poisson: bool, e: float) -> float:
 
 
 @kernel
-def fit_glm(x: Array, y: Array, w: Array, poisson: bool, beta: Array) -> tuple[float, bool]:
+def fit_glm(x: Array, y: Array, w: Array, offset: Array, poisson: bool, beta: Array) -> tuple[float, bool]:
     """Newton's method with step halving, from `beta` and into it. Returns the log likelihood and convergence."""
     n, p = x.shape
     best, step = -np.inf, np.zeros(p)
     for _ in range(MAX_STEPS):
         value, score, information = 0.0, np.zeros(p), np.zeros((p, p))
         for i in range(n):
-            eta = 0.0
+            eta = offset[i]
             for c in range(p):
                 eta += x[i, c] * beta[c]
             r, v, e = _residual(eta, y[i], poisson)
@@ -85,7 +86,7 @@ def fit_glm(x: Array, y: Array, w: Array, poisson: bool, beta: Array) -> tuple[f
 @kernel
 def _mode(data: Data, start: int, stop: int, eta: Array, sigma: float, u: float, r: Array, v: Array, e: Array) -> float:
     """Newton's method inside a bracket: h' falls at least as fast as u rises. Leaves the units' terms at the mode."""
-    _, z, y, w, _, poisson = data
+    _, z, y, w, _, poisson, _ = data
     low, high, last = -1e3, 1e3, 2e3
     for _ in range(200):
         slope, curvature = -u, 1.0
@@ -108,12 +109,12 @@ def marginal(
     data: Data, theta: Array, nodes: Array, log_weights: Array, modes: Array, work: Array
 ) -> tuple[float, Array]:
     """The log likelihood and its gradient at θ = (β, σ). It starts from `modes`, and leaves the new ones there."""
-    x, z, y, w, stops, poisson = data
+    x, z, y, w, stops, poisson, offset = data
     (n, p), sigma = x.shape, theta[-1]
     eta, r, v, e, pull, at_node = work[0], work[1], work[2], work[3], work[4], work[5:]
     value, gradient, h, slopes = 0.0, np.zeros(p + 1), np.empty(len(nodes)), np.empty(len(nodes))
     for i in range(n):
-        eta[i] = 0.0
+        eta[i] = offset[i]
         for c in range(p):
             eta[i] += x[i, c] * theta[c]
     start = 0
@@ -160,7 +161,7 @@ def marginal(
 @kernel
 def _first_inverse(data: Data, sigma: float, v: Array) -> Array:
     """The inverse information of the linear mixed model that approximates this one."""
-    x, z, _, w, stops, _ = data
+    x, z, _, w, stops, _, _ = data
     p = x.shape[1]
     information, zx, start = np.zeros((p + 1, p + 1)), np.empty(p), 0
     for d in range(len(stops)):

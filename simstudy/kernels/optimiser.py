@@ -39,7 +39,7 @@ def _direction(gradient: Array, hessian: Array) -> tuple[Array, bool]:
 
 
 @kernel
-def descend(theta: Array, problem: Problem, known: Array, least: float) -> tuple[float, bool]:
+def descend(theta: Array, problem: Problem, free: Array, known: Array, least: float) -> tuple[float, bool]:
     """Move `theta` to a local minimum. Returns the deviance there, and whether it converged.
 
     It gives up once it is plainly heading for the minimum that is already `known`, whose deviance is `least`.
@@ -49,6 +49,11 @@ def descend(theta: Array, problem: Problem, known: Array, least: float) -> tuple
         return np.inf, False
     for _ in range(MAX_STEPS):
         gradient, hessian = derivatives(problem)
+        for a in range(len(theta)):
+            if not free[a]:
+                gradient[a] = 0.0
+                for b in range(len(theta)):
+                    hessian[a, b] = hessian[b, a] = a == b
         step, convex = _direction(gradient, hessian)
         gain, longest, reach = 0.0, 0.0, 0.0
         for a in range(len(theta)):
@@ -84,11 +89,21 @@ def descend(theta: Array, problem: Problem, known: Array, least: float) -> tuple
 
 @kernel
 def minimise(
-    xx: Array, xy: Array, yy: float, zz: Array, zx: Array, zy: Array, dof: float, reml: float, starts: Array
+    xx: Array,
+    xy: Array,
+    yy: float,
+    zz: Array,
+    zx: Array,
+    zy: Array,
+    dof: float,
+    reml: float,
+    starts: Array,
+    free: Array,
 ) -> tuple[Array, float, float, bool]:
     """Λ, the deviance, the residual variance and convergence, at the best minimum found.
 
     `starts[f]` is a family of starting points, and a descent begins from the best of each family.
+    The entries of θ that are not `free` stay at 0, which keeps separate random parts independent.
     Λ = 0 wins a tie, so a variance that the data cannot identify is reported as 0.
     """
     problem = prepare(xx, xy, yy, zz, zx, zy, dof, reml)
@@ -101,7 +116,7 @@ def minimise(
             if value < lowest:
                 chosen, lowest = start, value
         theta = starts[family, chosen].copy()
-        value, reached = descend(theta, problem, best, least if family else np.inf)
+        value, reached = descend(theta, problem, free, best, least if family else np.inf)
         if value < least:
             best, least, converged = theta, value - TOLERANCE, reached
     for a in range(len(best)):
@@ -113,7 +128,17 @@ def minimise(
 
 @kernel
 def fit(
-    y: Array, x: Array, z: Array, area: Codes, xx: Array, zz: Array, zx: Array, dof: float, reml: float, starts: Array
+    y: Array,
+    x: Array,
+    z: Array,
+    area: Codes,
+    xx: Array,
+    zz: Array,
+    zx: Array,
+    dof: float,
+    reml: float,
+    starts: Array,
+    free: Array,
 ) -> tuple[Array, Array, Array, Array, Array, float, float, bool]:
     """β, the effects, Λ, every Ω_d, the Cholesky factor of X'V⁻¹X, σ², the deviance, and convergence."""
     # Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean.
@@ -133,7 +158,7 @@ def fit(
         effects, factor = np.zeros((len(zz), len(z))), np.zeros((len(z), len(z)))
         return beta, effects, factor, np.zeros(zz.shape), root, variance, value, True
     xy, zy = dots(x, residuals), area_totals(z, residuals, area, len(zz))
-    factor, value, variance, converged = minimise(xx, xy, squares, zz, zx, zy, dof, reml, starts)
+    factor, value, variance, converged = minimise(xx, xy, squares, zz, zx, zy, dof, reml, starts, free)
     omega, information, definite = factorise(factor, xx, zz, zx)
     shift, effects = solve_effects(xy, zy, zx, omega, information)
     for c in range(len(beta)):

@@ -8,7 +8,7 @@ from simstudy.kernels.linalg import cholesky_solve, diagonalise
 
 @kernel
 def prasad_rao_terms(
-    fixed: Array, random: Array, zz: Array, zx: Array, omega: Array, information: Array, n: int
+    fixed: Array, random: Array, zz: Array, zx: Array, omega: Array, information: Array, n: int, free: Array
 ) -> Array:
     """Rows g1, g2 and g3, over σ², for each area's l'β + m'u and, last, for the sum of these.
 
@@ -43,7 +43,7 @@ def prasad_rao_terms(
             total[c] += h[c]
     terms[1, n_areas] = _quadratic(information, total)
 
-    errors = _independent_errors(s, n)
+    errors = _independent_errors(s, n, free)
     for d in range(n_areas):
         for e in range(len(errors)):
             for i in range(q):
@@ -66,11 +66,12 @@ def _quadratic(root: Array, h: Array) -> float:
 
 
 @kernel
-def _independent_errors(s: Array, n: int) -> Array:
+def _independent_errors(s: Array, n: int, free: Array) -> Array:
     """Matrices whose sum, each times its own standard normal, has the distribution of Δ.
 
     With σ² profiled out, the information in directions E and F is (Σ tr(SESF) − Σ tr(SE) Σ tr(SF) / n) / 2.
-    A direction with no information, in which the predictor does not change either, is left out.
+    A direction with no information, in which the predictor does not change either, is left out, and so is an
+    entry of Ψ that is not `free`.
     """
     n_areas, q, _ = s.shape
     size = q * (q + 1) // 2
@@ -85,7 +86,7 @@ def _independent_errors(s: Array, n: int) -> Array:
                         information[a, v * (v + 1) // 2 + w] += s[d, i, v] * s[d, j, w] + s[d, i, w] * s[d, j, v]
     scale = np.empty(size)
     for a in range(size):
-        scale[a] = 1 / np.sqrt(information[a, a]) if information[a, a] > 0 else 0.0
+        scale[a] = 1 / np.sqrt(information[a, a]) if free[a] and information[a, a] > 0 else 0.0
     for a in range(size):
         for b in range(size):
             information[a, b] = (information[a, b] - traces[a] * traces[b] / (2 * n)) * scale[a] * scale[b]

@@ -58,9 +58,20 @@ class _Stage:
 
 
 class DesignVariance:
-    """`stages` holds each stage's probabilities, strata, clusters, and whether its size is fixed."""
+    """The variances of one design.
 
-    def __init__(self, stages: Sequence[tuple[Any, Any, Any, bool]], area: Codes, n_areas: int) -> None:
+    Args:
+        stages: Each stage's probabilities, strata, clusters, and whether its size is fixed.
+        area: Of each unit that is under study.
+        inside: For a subpopulation, which of the design's units are in it. The others have the value 0.
+    """
+
+    def __init__(
+        self, stages: Sequence[tuple[Any, Any, Any, bool]], area: Codes, n_areas: int, inside: Array | None = None
+    ) -> None:
+        self._inside, self._studied = inside, slice(n_areas)
+        if inside is not None:  # the others form a further area, whose results are left out
+            area, n_areas = self._padded(area, n_areas), n_areas + 1
         self._area, self._n_areas, self._stages = area, n_areas, []
         earlier, parents = np.ones(len(area)), np.zeros(len(area), np.intp)
         for probability, given_strata, given_clusters, fixed_size in stages:
@@ -69,53 +80,72 @@ class DesignVariance:
             self._stages.append(_Stage(p, earlier, strata, parents, fixed_size, area))
             earlier = earlier * p
         first = self._stages[0]
-        self.lonely_strata = sum(int(stage.lonely.sum()) for stage in self._stages)
-        self.degrees_of_freedom = len(first.a) - int(np.count_nonzero(np.bincount(first.strata)))
+        if inside is None:
+            self.lonely_strata = sum(int(stage.lonely.sum()) for stage in self._stages)
+            strata = first.strata
+        else:  # as in R's survey package, only the primary units that reach into the subpopulation count
+            self.lonely_strata = sum(int(one.lonely[np.unique(one.clusters[inside])].sum()) for one in self._stages)
+            strata = first.strata[np.unique(first.clusters[inside])]
+        self.degrees_of_freedom = len(strata) - int(np.count_nonzero(np.bincount(strata)))
+
+    def _padded(self, values: Array, filler: float) -> Array:
+        """Values of the units under study, for all of the design's units."""
+        if self._inside is None:
+            return values
+        padded = np.full((*values.shape[:-1], len(self._inside)), filler, values.dtype)
+        padded[..., self._inside] = values
+        return padded
 
     @cached_property
     def only_lonely(self) -> Any:
         """The areas whose units all lie in lonely first-stage strata, so that nothing can be said of their variance."""
         first = self._stages[0]
         lonely = np.bincount(self._area, first.lonely[first.clusters], self._n_areas)
-        return (lonely > 0) & (lonely == np.bincount(self._area, minlength=self._n_areas))
+        return ((lonely > 0) & (lonely == np.bincount(self._area, minlength=self._n_areas)))[self._studied]
 
     @cached_property
     def primary_units(self) -> Array:
         """The sampled primary units, or clusters, that reach into each area."""
-        return np.bincount(self._stages[0].piece_area, minlength=self._n_areas)
+        return np.bincount(self._stages[0].piece_area, minlength=self._n_areas)[self._studied]
 
     @cached_property
     def one_uncertain_unit(self) -> Any:
         """The areas whose sample is one primary unit that might not have been drawn."""
         first = self._stages[0]
-        return (self.primary_units == 1) & (np.bincount(self._area, first.a[first.clusters], self._n_areas) > 0)
+        is_uncertain = np.bincount(self._area, first.a[first.clusters], self._n_areas) > 0
+        return (self.primary_units == 1) & is_uncertain[self._studied]
 
     @cached_property
     def ratio_shortfall(self) -> Array:
         """The share of an area's variance that residuals about its own mean keep: (m − 1)/m for its m primary
         units, except as far as its strata's own m/(m − 1) makes up for that."""
         first, m = self._stages[0], np.maximum(self.primary_units, 2)
-        made_up = np.bincount(self._area, first.correction[first.clusters], self._n_areas)
-        return np.minimum((m - 1) / m * made_up / np.maximum(np.bincount(self._area, minlength=len(m)), 1), 1)
+        made_up = np.bincount(self._area, first.correction[first.clusters], self._n_areas)[self._studied]
+        n = np.bincount(self._area, minlength=self._n_areas)[self._studied]
+        return np.minimum((m - 1) / m * made_up / np.maximum(n, 1), 1)
 
     @cached_property
     def area_degrees_of_freedom(self) -> Array:
         """An area's primary units, less the number of strata that lie wholly inside it, or less 1 if none does."""
         first = self._stages[0]
-        strata = first.strata[first.clusters]
-        owner = _of_groups(strata, self._area)
-        whole = (np.bincount(strata, self._area != owner[strata]) == 0) & (np.bincount(strata) > 0)
+        studied = self._area < len(self.primary_units)
+        strata, area = first.strata[first.clusters][studied], self._area[studied]
+        owner = _of_groups(strata, area)
+        whole = (np.bincount(strata, area != owner[strata]) == 0) & (np.bincount(strata) > 0)
         inside: Any = np.bincount(owner, whole, self._n_areas)
-        return self.primary_units - np.maximum(inside, 1.0)
+        return self.primary_units - np.maximum(inside[self._studied], 1.0)
 
     def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
         """For each area d, that of Σ own over its units plus Σ loadings_d·common over all. Last, that of Σ whole."""
         if common is None or loadings is None:
             common, loadings = np.empty((0, len(own))), np.empty((self._n_areas, 0))
+        elif self._inside is not None:
+            loadings = np.vstack([loadings, np.zeros(loadings.shape[1])])
+        own, whole, common = self._padded(own, 0), self._padded(whole, 0), self._padded(common, 0)
         found = np.zeros(self._n_areas + 1)
         for stage in self._stages:
             add_stage(found, own, whole, common, loadings, self._area, *stage.arrays)
-        return np.maximum(found, 0)
+        return np.maximum(found if self._inside is None else np.delete(found, -2), 0)
 
 
 def _without_gaps(codes: Codes) -> Codes:

@@ -1,6 +1,7 @@
 """Generalised least squares with a known covariance σ²V, where V = I + ZΨZ' within each area."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,9 +12,18 @@ from simstudy.kernels.prasad_rao import prasad_rao_terms
 SINGULAR = "The fixed effects cannot be estimated: X'V⁻¹X is singular."
 
 
+@cache
+def _within_parts(parts: tuple[int, ...]) -> Array:
+    part = np.repeat(np.arange(len(parts)), parts)
+    return (part[:, None] == part)[np.tril_indices(len(part))]
+
+
 @dataclass(slots=True, eq=False)
 class AreaSums:
-    """A sample's X and Z, as [column, unit], with their products, which serve every outcome. Z may have no columns."""
+    """A sample's X and Z, as [column, unit], with their products, which serve every outcome. Z may have no columns.
+
+    `parts` has the number of Z's columns in each random part, if there are several. They are independent.
+    """
 
     x: Array
     z: Array
@@ -21,11 +31,17 @@ class AreaSums:
     xx: Array
     zz: Array
     zx: Array
+    parts: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, x: Array, z: Array, area: Codes, n_areas: int) -> "AreaSums":
+    def of(cls, x: Array, z: Array, area: Codes, n_areas: int, parts: tuple[int, ...] = ()) -> "AreaSums":
         zz, zx = (columns.area_products(z, other, area, n_areas) for other in (z, x))
-        return cls(x, z, area, columns.gram(x, np.ones(len(area))), zz, zx)
+        return cls(x, z, area, columns.gram(x, np.ones(len(area))), zz, zx, parts)
+
+    @property
+    def free(self) -> Array:
+        """For each entry of Ψ's lower triangle, whether it is estimated."""
+        return _within_parts(self.parts or (len(self.z),))
 
     def z_totals(self, weights: Array) -> Array:
         """Z_d'w_d for each area d."""
@@ -64,4 +80,6 @@ class Gls:
     def prasad_rao_terms(self, fixed: Array, random: Array) -> Array:
         """g1, g2 and g3 over σ², for each area's fixed'β + random'u and, last, for their sum."""
         sums = self.sums
-        return prasad_rao_terms(fixed, random, sums.zz, sums.zx, self.omega, self.information, len(sums.area))
+        return prasad_rao_terms(
+            fixed, random, sums.zz, sums.zx, self.omega, self.information, len(sums.area), sums.free
+        )

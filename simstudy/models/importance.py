@@ -36,7 +36,8 @@ class Draws(NamedTuple):
 class Posterior:
     """`terms` have no empty group, and the first is the one with most effects."""
 
-    def __init__(self, family: str, x: Array, terms: Sequence[Term], y: Array, w: Array) -> None:
+    def __init__(self, family: str, x: Array, terms: Sequence[Term], y: Array, w: Array, offset: Array | float) -> None:
+        self._offset = offset
         self.family, self.x, self.terms, self.y, self.w = family, x, terms, y, w
         self._edges = np.cumsum([0, *(term.size * term.z.shape[1] for term in terms)])
         self.size = int(self._edges[-1])
@@ -50,6 +51,9 @@ class Posterior:
         self._pairs = (self._index[:, :, None] * self.size + self._index[:, None, :]).ravel()
         self._order = np.argsort(terms[0].group, kind="stable")
         self._firsts = np.searchsorted(terms[0].group[self._order], np.arange(terms[0].size))
+
+    def fixed_part(self, beta: Array) -> Array:
+        return self.x @ beta + self._offset
 
     def split(self, u: Array) -> list[Array]:
         """For each term, its part of u as [..., group, coefficient]."""
@@ -68,7 +72,7 @@ class Posterior:
     def laplace(self, at: Parameters, u: Array) -> tuple[Array, Array, Array]:
         """The mode of u, the Cholesky factor of the curvature there, and the information about β."""
         a = np.hstack([term.z @ factor for term, factor in zip(self.terms, at.factors, strict=True)])
-        products, fixed = a[:, :, None] * a[:, None, :], self.x @ at.beta
+        products, fixed = a[:, :, None] * a[:, None, :], self.fixed_part(at.beta)
 
         def height(u: Array) -> tuple[float, Array]:
             eta = fixed + (a * u[self._index]).sum(axis=1)
@@ -108,7 +112,7 @@ class Posterior:
             np.einsum("mij,ij->mi", own[:, term.group], term.z @ factor)
             for own, term, factor in zip(u, self.terms, at.factors, strict=True)
         ]
-        density = self.log_density(sum(parts, self.x @ at.beta), at.dispersion)
+        density = self.log_density(sum(parts, self.fixed_part(at.beta)), at.dispersion)
         t = self.split(noise.reshape(-1, self.size))
         proposal = t[0] ** 2 / 2 if self.family == "gaussian" else (_TAILS + 1) / 2 * np.log1p(t[0] ** 2 / _TAILS)
         logs = np.add.reduceat(density[:, self._order], self._firsts, axis=1) + (proposal - u[0] ** 2 / 2).sum(axis=2)

@@ -46,7 +46,7 @@ def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float |
         raise np.linalg.LinAlgError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
     dof = float((total_weight or n) - p * reml)
     beta, effects, factor, omega, information, variance, deviance, converged = fit(
-        y, sums.x, sums.z, sums.area, sums.xx, sums.zz, sums.zx, dof, float(reml), starting_points(q)
+        y, sums.x, sums.z, sums.area, sums.xx, sums.zz, sums.zx, dof, float(reml), starting_points(q), sums.free
     )
     if math.isnan(beta[0]):
         raise np.linalg.LinAlgError(SINGULAR)

@@ -25,20 +25,20 @@ def _plain_step(model: Posterior, at: Parameters, draws: Draws, information: Arr
     """Maximise the expected weighted log likelihood."""
     random, beta = sum(draws.parts[1:], draws.parts[0]), at.beta
     for _ in range(20):
-        mean, variance = mean_and_variance(model.family, model.x @ beta + random)
+        mean, variance = mean_and_variance(model.family, model.fixed_part(beta) + random)
         score = (model.w * (draws.unit_weights * (model.y - mean)).sum(axis=0)) @ model.x
         working = model.w * (draws.unit_weights * variance).sum(axis=0)
         step = _solve((model.x.T * working) @ model.x, score, model.family)
         beta = beta + step
         if np.abs(step).max() < 1e-6 or model.family == "gaussian":
             break
-    squares = (draws.unit_weights * (model.y - model.x @ beta - random) ** 2).sum(axis=0)
+    squares = (draws.unit_weights * (model.y - model.fixed_part(beta) - random) ** 2).sum(axis=0)
     return Parameters(beta, _factors(at, draws, np.ones(len(at.factors))), _dispersion(model, squares))
 
 
 def _fast_step(model: Posterior, at: Parameters, draws: Draws, information: Array) -> Parameters:
     """β takes a Newton step on the marginal likelihood, and each term is rescaled as in parameter-expanded EM."""
-    mean, variance = mean_and_variance(model.family, sum(draws.parts, model.x @ at.beta))
+    mean, variance = mean_and_variance(model.family, sum(draws.parts, model.fixed_part(at.beta)))
     residuals, working = draws.unit_weights * (model.y - mean), draws.unit_weights * variance * model.w
     score = (model.w * residuals.sum(axis=0)) @ model.x / at.dispersion
     by_scale = np.array([(residuals * part).sum(axis=0) @ model.w for part in draws.parts])
@@ -114,17 +114,18 @@ def fit_monte_carlo_em(
     rng: np.random.Generator,
     tolerance: float,
     max_steps: int,
+    offset: Array | float = 0.0,
 ) -> GlmmFit:
     """`tolerance` bounds the Monte Carlo errors on the link scale, or in residual standard deviations."""
-    start = fit_glm(family, x, y, w)
-    dispersion = float(w @ (y - start.beta @ x) ** 2 / w.sum()) if family == "gaussian" else 1.0
+    start = fit_glm(family, x, y, w, offset)
+    dispersion = float(w @ (y - start.beta @ x - offset) ** 2 / w.sum()) if family == "gaussian" else 1.0
     if start.diverged or dispersion <= 1e-26 * np.mean(y**2):
         zeros = [np.zeros((term.size, term.z.shape[1])) for term in terms]
         return GlmmFit(start.beta, [one.T @ one for one in zeros], zeros, dispersion, True, start.diverged)
     present = [np.unique(term.group, return_inverse=True) for term in terms]
     sampled = [Term(term.z, codes, len(groups)) for term, (groups, codes) in zip(terms, present, strict=True)]
     order = sorted(range(len(terms)), key=lambda k: -sampled[k].size * sampled[k].z.shape[1])
-    model = Posterior(family, x.T, [sampled[k] for k in order], y, w)
+    model = Posterior(family, x.T, [sampled[k] for k in order], y, w, offset)
     if model.size > MAX_EFFECTS:
         raise ValueError(f"Monte Carlo EM takes at most {MAX_EFFECTS:,} random effects; this model has {model.size:,}.")
 

@@ -29,8 +29,8 @@ class File(TableFile):
         table = self._units()
         return Population(table, self.area, self.outcomes, hidden=self.hidden, note=" ".join(table.attrs["notes"]))
 
-    def _units(self, *numeric: str) -> pd.DataFrame:
+    def _units(self, *weights: str) -> pd.DataFrame:
         outcomes = check_names("outcomes", self.outcomes)
         if check_names("area", [self.area])[0] in outcomes:
             raise InputError(f"The area column '{self.area}' cannot also be an outcome.")
-        return self.read([self.area], [*outcomes, *numeric])
+        return self.using((), design=weights).read([self.area], [*outcomes, *weights])

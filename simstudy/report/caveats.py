@@ -20,6 +20,9 @@ _WARNINGS = {
     "not_converged": "had fits that did not converge: {}.",
     "diverged": "had fits that diverged, whose predictions are kept: {}.",
     "unmet_constraints": "had samples that could not support all of their model's columns: {}.",
+    "unpredictable_areas": "gave no estimate for areas with a category that the sample lacked: {}.",
+    "log_misfit": "met samples whose logs were skewed to the left, as values near 0 make them. The log then biases "
+    "the estimates, so try shift=symmetric: {}.",
     "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large: {}.",
 }
 
@@ -45,6 +48,8 @@ def progress_notes(results: Results) -> list[str]:
         text += (
             f", on each of {manifest.populations} populations. Tables and figures show the first; bands span them all"
         )
+    if persons := sorted({record.persons for record in records if record.persons}):
+        text += f". Means and sizes are over people, as counted by {listing(persons)}"
     lines = {record.poverty_line for record in records if record.poverty_line}
     notes = [text + "." + f" The poverty line is {listing(sorted(lines))}." * bool(lines)]
     if manifest.precision and manifest.stops:

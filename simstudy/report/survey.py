@@ -36,8 +36,10 @@ def write_survey_report(
 ) -> Report:
     table = found.estimates
     by_target = [rows for _, rows in table[table["level"] == "area"].groupby(["outcome", "estimand"], sort=False)]
-    n = by_target[0].drop_duplicates("area")["n"]
+    n = pd.concat(by_target).groupby("area")["n"].max()
     lines = [f"The poverty line of {name} is {line:,.6g}." for name, line in found.poverty_lines.items()]
+    if record["persons"]:
+        lines.append(f"The figures are for people, as counted by {record['persons']}.")
     own = {key: str(value) for key, value in record.items() if value is not None and not isinstance(value, dict)}
     report = Report(
         f"Estimates of {listing(table['outcome'].unique())}",
@@ -123,7 +125,7 @@ def _overview(table: pd.DataFrame, cv_limit: float | None) -> Grid:
 
 def _by_area(rows: pd.DataFrame, number: int) -> Grid:
     by_name = {str(name): own.reset_index() for name, own in rows.groupby("estimator", sort=False)}
-    first = next(iter(by_name.values()))
+    first = rows.groupby("area", sort=False)["n"].max().reset_index()  # an estimator may have had to drop rows
     cells = zip(*(map(_entry, own["estimate"], own["mse"]) for own in by_name.values()), strict=True)
     body: list[tuple[tuple[str, ...], list[Entry]]] = [
         ((area,), [Entry(str(n)), *entries]) for area, n, entries in zip(first["area"], first["n"], cells, strict=True)

@@ -1,37 +1,53 @@
 """A population's frame with a real sample, whose rows have no link to the population's."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
-from simstudy.core.arrays import Array, Codes
-from simstudy.core.errors import InputError, listing, unknown
+from simstudy.core.arrays import Array, totals_by
+from simstudy.core.errors import InputError, unknown
 from simstudy.core.frame import Frame
-from simstudy.formulas.basis import Design
-from simstudy.formulas.formula import formula_names
-from simstudy.formulas.model_matrix import term_factors
+
+
+def constant_in_areas(table: pd.DataFrame, area: str, sampled_areas: pd.Series) -> pd.DataFrame:
+    """The population's columns that do not vary inside any area, with their values for the sampled units."""
+    by_area = table.groupby(area, sort=False)
+    constant = [name for name in table.columns if name != area and by_area[name].nunique(dropna=False).max() == 1]
+    return by_area[constant].first().reindex(sampled_areas).set_axis(sampled_areas.index)
 
 
 class SurveyFrame(Frame):
     """The population's rows, followed by the sample's, which stand for no units and so leave all totals alone.
 
     A column that the population alone has is given to the sampled units if it is constant within areas.
+
+    Args:
+        persons, weights: Of the sampled rows. The weights count rows.
     """
 
-    def __init__(self, known: Frame, sampled: pd.DataFrame, withheld: Collection[str]) -> None:
+    is_survey = True
+
+    def __init__(
+        self, known: Frame, sampled: pd.DataFrame, withheld: Collection[str], persons: Array | None, weights: Array
+    ) -> None:
         area, table = known.area, known.data.astype({known.area: str})
         self._known, self._only_sampled = known, set(sampled.columns) - set(table.columns) - set(withheld)
-        by_area = table.groupby(area, sort=False)
-        constant = [name for name in table.columns if name != area and by_area[name].nunique(dropna=False).max() == 1]
-        of_areas = by_area[constant].first().loc[sampled[area]].set_axis(sampled.index)
-        own = pd.concat([sampled, of_areas[[name for name in constant if name not in sampled]]], axis=1)
+        of_areas = constant_in_areas(table, area, sampled[area])
+        own = pd.concat([sampled, of_areas[[name for name in of_areas if name not in sampled]]], axis=1)
         self._only_known = set(table.columns) - set(own.columns)
-        self._of_areas = {area, *(name for name in constant if (own[name] == of_areas[name]).all())}
+        self._of_areas = {area, *(name for name in of_areas if (own[name] == of_areas[name]).all())}
         both = [name for name in table.columns if name in own]
+        joined = pd.concat([table[both], own[both]])
+        joined.attrs = {"coding": known.coding}
         counts = np.append(np.ones(len(table)) if known.counts is None else known.counts, np.zeros(len(own)))
-        super().__init__(pd.concat([table[both], own[both]]), area, withheld, counts)
+        super().__init__(joined, area, withheld, counts)
+        self.is_table, self._sampled_rows = known.is_table, slice(len(table), None)
+        self._weights = weights
+        if persons is not None:
+            self.persons = np.append(np.ones(len(table)) if known.persons is None else known.persons, persons)
 
     @property
     def known(self) -> Frame:
@@ -39,35 +55,25 @@ class SurveyFrame(Frame):
 
     @cached_property
     def means(self) -> pd.DataFrame:
-        return self._known.means
+        return self.known.means
+
+    @cached_property
+    def squared_persons(self) -> Array:
+        """A table of areas does not say how its people share households, so the sample's share stands in."""
+        if self.persons is None or not self.is_table:
+            return super().squared_persons
+        persons = self.persons[self._sampled_rows]
+        return self.sizes * np.average(persons, weights=self._weights * persons)
 
     def units(self, user: str) -> pd.DataFrame:
-        if self._known.counts is not None:
+        if self.known.is_table:
             raise InputError(f"{user} needs the population's units, and this population is a table of areas.")
-        return self._known.data
+        return self.known.data
 
-    def design(self, terms: str) -> Design:
-        terms = str(terms)
-        self._check_both(formula_names(terms), "covariate")
-        self._known.design(terms)  # so that a mistake in the population is told by its own rows
-        if self._known.counts is not None:
-            self._check_linear(terms)
-        try:
-            return super().design(terms)
-        except InputError as error:
-            raise InputError(f"In the sample: {error}") from None
+    def averaged_columns(self) -> set[str]:
+        return set(self.data.columns) - self._of_areas if self.is_table else set()
 
-    def numbers(self, name: str, role: str, positive: bool = False) -> Array:
-        self._check_both([name], role)
-        return super().numbers(name, role, positive)
-
-    def grouping(self, names: Sequence[str]) -> Codes:
-        self._check_both(names, "grouping")
-        if self._known.counts is not None and not self._of_areas.issuperset(names):
-            self.units(f"Grouping by {listing(names)}")
-        return super().grouping(names)
-
-    def _check_both(self, names: Collection[str], role: str) -> None:
+    def check_known(self, names: Collection[str], role: str) -> None:
         for name in sorted(self._only_sampled.intersection(names)):
             raise InputError(
                 f"'{name}' is in the sample alone. In the population: "
@@ -76,14 +82,44 @@ class SurveyFrame(Frame):
             )
         for name in sorted(self._only_known.intersection(names)):
             raise InputError(f"The {role} column '{name}' is in the population, and not in the sample.")
+        super().check_known(names, role)
 
-    def _check_linear(self, terms: str) -> None:
-        """An area's mean of x gives its mean of a term only if the term is x, times what is constant in the area."""
-        for term, factors in term_factors(terms, self.data).items():
-            varying = [one for one in factors if formula_names(one) & (set(self.data.columns) - self._of_areas)]
-            column = self.data.get(varying[0].strip("`")) if len(varying) == 1 else None
-            if varying and (column is None or not pd.api.types.is_numeric_dtype(column)):
-                raise InputError(
-                    f"The areas' means of the term '{term}' do not follow from a table of areas. Add it to the "
-                    "sample as a column of numbers (0 or 1 for a category), and its means to the table."
-                )
+
+class UnsizedFrame(SurveyFrame):
+    """For a subpopulation, or for people, that the population's file cannot count. It refuses all that needs them.
+
+    Args:
+        lack: What the file lacks, as the end of a sentence.
+    """
+
+    def __init__(
+        self,
+        known: Frame,
+        sampled: pd.DataFrame,
+        withheld: Collection[str],
+        persons: Array | None,
+        weights: Array,
+        lack: str,
+    ) -> None:
+        super().__init__(known, sampled, withheld, persons, weights)
+        self._lack = lack
+        counted = weights if persons is None else weights * persons
+        estimated = totals_by(self.codes[self._sampled_rows], counted, len(self.labels))
+        self.working_sizes = np.maximum(estimated, 1e-30)  # they cancel in every estimate that is allowed
+
+    def _refuse(self) -> NoReturn:
+        raise InputError(
+            f"It needs the population's totals, and for those {self._lack}.\n"
+            "Hajek's means and rates, and HT's totals, need none."
+        )
+
+    @property
+    def sizes(self) -> Array:
+        self._refuse()
+
+    @property
+    def known(self) -> Frame:
+        self._refuse()
+
+    def totals(self, values: Array) -> Array:
+        self._refuse()

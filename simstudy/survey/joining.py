@@ -1,7 +1,6 @@
-"""Joins a real sample to its population."""
+"""Joins a real sample to its population, for the outcomes and estimators that can use the same rows."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,93 +10,122 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, listing
 from simstudy.core.frame import Frame
+from simstudy.core.persons import read_persons
 from simstudy.core.sample import Sample
-from simstudy.core.stages import Stage
-from simstudy.io.matching import matched
-from simstudy.io.numerals import as_text
-from simstudy.io.tables import TableFile
-from simstudy.survey.frame import SurveyFrame
-
-_WEIGHTS_OFF = 0.05  # the share by which the weights may miss the population's size without a warning
+from simstudy.core.stages import Stage, WholeDesign
+from simstudy.io.matching import check_matched
+from simstudy.survey.files import SurveyFiles
+from simstudy.survey.frame import SurveyFrame, UnsizedFrame
 
 
-@dataclass(frozen=True)
-class Roles:
-    """The names of the columns; `simstudy.estimate` describes them."""
+class Needs(NamedTuple):
+    """The columns with missing values that an estimate needs. Estimates with the same needs use the same rows."""
 
-    area: str
-    outcomes: Sequence[str]
-    weight: str | None
-    strata: str | None
-    cluster: str | None
-    count: str | None
+    of_sample: tuple[str, ...]
+    of_population: tuple[str, ...]
 
 
 class Survey(NamedTuple):
     sample: Sample
-    rows: pd.DataFrame
+    rows: pd.DataFrame  # the sample's, with their numbers in its file
     notes: list[str]
 
 
-def join(sample: TableFile, population: TableFile, roles: Roles, used: Collection[str]) -> Survey:
-    area, outcomes, withheld = roles.area, tuple(roles.outcomes), {*roles.outcomes}
-    if area in outcomes:
-        raise InputError(f"The area column '{area}' cannot also be an outcome.")
-    labels = [name for name in (area, roles.strata, roles.cluster) if name]
-    rows = sample.read(labels, [*outcomes, *filter(None, [roles.weight])], "sample")
-    table = population.using(set(used) - withheld).read([area], [roles.count] if roles.count else [])
-    notes = [*rows.attrs["notes"], *table.attrs["notes"]]
-    rows, table = _spelt_alike(rows, table, area, set(used) - withheld)
-    known = Frame(table, area, withheld, None if roles.count is None else _counts(table, area, roles.count))
-    frame = SurveyFrame(known, rows, withheld)
+def needs_of(files: SurveyFiles, names: Collection[str]) -> Needs:
+    """What an estimate that uses these columns needs, so that no other's missing values can change it."""
+    roles = files.roles
+
+    def incomplete(table: pd.DataFrame, used: Collection[str | None]) -> tuple[str, ...]:
+        return tuple(name for name in table.columns if name in used and table[name].hasnans)
+
+    of_population = {*names, *files.always_used["population"], None if roles.count else roles.persons}
+    return Needs(
+        incomplete(files.rows[files.inside], {roles.area, roles.persons, *names, *files.always_used["sample"]}),
+        incomplete(files.table, of_population - set(roles.outcomes)),
+    )
+
+
+def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Survey:
+    roles, area = files.roles, files.roles.area
+    inside = files.inside & files.rows[list(needs.of_sample)].notna().all(axis=1).to_numpy()
+    rows, table = files.rows[inside], files.table.dropna(subset=list(needs.of_population))
+    if rows.empty or table.empty:
+        key, names = ("sample", needs.of_sample) if rows.empty else ("population", needs.of_population)
+        raise InputError(f"In the {key}, every row lacks a value in one of {listing(names)}.")
+    known = _known_frame(files, table)
+    for name in [area, *sorted(name for name in covariates if name in rows and name in known.data and name != area)]:
+        if not pd.api.types.is_numeric_dtype(rows[name]):
+            check_matched(rows[name], known.data[name], "areas" if name == area else "values")
+
+    persons = None if roles.persons is None else read_persons(rows, roles.persons)
+    weights = np.ones(len(rows)) if files.weights is None else files.weights[inside]
+    parts = known, rows, roles.outcomes, persons, weights
+    frame = UnsizedFrame(*parts, files.lack) if files.lack else SurveyFrame(*parts)
+    outcomes = tuple(name for name in roles.outcomes if not rows[name].hasnans)
     observed = {name: rows[name].to_numpy() for name in rows.columns if name not in frame.data.columns}
     observed |= {name: columns.numbers(rows, name, "outcome") for name in outcomes}
-    pi = None if roles.weight is None else 1 / columns.positive_numbers(rows, roles.weight, "weight")
-    joined = Sample(frame, len(table) + np.arange(len(rows)), observed, outcomes, pi, _stages(rows, roles, pi))
-    _check_sizes(joined, roles)
-    notes += _covariate_notes(joined, rows, known, used, np.ones(len(rows)) if pi is None else 1 / pi)
-    return Survey(joined, rows, notes + ([] if pi is None else _weight_notes(joined, str(roles.weight))))
+    stages = _stages(files)
+    sample = Sample(
+        frame,
+        len(known.data) + np.arange(len(rows)),
+        observed,
+        outcomes,
+        None if files.weights is None else 1 / weights,
+        [stage.take(inside) for stage in stages],
+        whole_design=None if inside.all() or not stages else WholeDesign(stages, inside),
+    )
+    _check_sizes(sample, known)
+    notes = list(_dropped_notes(files, needs, inside, table))
+    if not files.lack:
+        notes += _covariate_notes(sample, rows, known, covariates, weights * (1 if persons is None else persons))
+    return Survey(sample, rows, notes)
 
 
-def _spelt_alike(
-    rows: pd.DataFrame, table: pd.DataFrame, area: str, used: Collection[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The sample's areas and categories as the population spells them."""
-    rows, table = rows.copy(deep=False), table.copy(deep=False)
-    for name in [area, *sorted(name for name in used if name in rows and name in table and name != area)]:
-        if not all(pd.api.types.is_numeric_dtype(one[name]) for one in (rows, table)):
-            table[name] = as_text(table[name])
-            rows[name] = matched(as_text(rows[name]), table[name], "areas" if name == area else "values")
-    return rows, table
+def _known_frame(files: SurveyFiles, table: pd.DataFrame) -> Frame:
+    roles = files.roles
+    if roles.count is not None:
+        return Frame(table, roles.area, roles.outcomes, columns.positive_numbers(table, roles.count, "count"))
+    if roles.persons is None or files.lack:
+        return Frame(table, roles.area, roles.outcomes)
+    persons = read_persons(table, roles.persons)
+    return Frame(table[persons > 0], roles.area, roles.outcomes, persons=persons[persons > 0])
 
 
-def _counts(table: pd.DataFrame, area: str, count: str) -> Array:
-    if (repeated := table[area].duplicated(keep=False)).any():
+def _stages(files: SurveyFiles) -> tuple[Stage, ...]:
+    """Of the whole design. The probabilities of clusters are not known, so they are taken as drawn with replacement."""
+    if files.weights is None:
+        return ()
+    roles = files.roles
+    strata, clusters = (
+        name and columns.groups(files.rows, name, "design")[0] for name in (roles.strata, roles.cluster)
+    )
+    return (Stage(np.minimum(1 / files.weights, 1) if clusters is None else 0.0, strata, clusters),)
+
+
+def _check_sizes(sample: Sample, known: Frame) -> None:
+    sizes = known.sizes if known.is_table else np.bincount(known.codes)
+    if len(over := np.flatnonzero(sample.counts > sizes)):
+        areas = (f"'{known.labels[d]}' ({sample.counts[d]:,} of {sizes[d]:,g})" for d in over.tolist())
+        by_area = not known.is_table and bool((sizes == 1).all())
         raise InputError(
-            f"With population.count, the population has one row for each area, but '{table[area][repeated].iloc[0]}' "
-            f"has more: see {columns.first_rows(table, repeated)}."
-        )
-    return columns.positive_numbers(table, count, "count")
-
-
-def _stages(rows: pd.DataFrame, roles: Roles, pi: Array | None) -> list[Stage]:
-    """The probabilities of clusters are not known, so they are taken as drawn with replacement."""
-    if pi is None:
-        if roles.strata or roles.cluster:
-            raise InputError("strata and cluster have no effect without weights. Name those with weight=COLUMN.")
-        return []
-    strata, clusters = (name and columns.groups(rows, name, "design")[0] for name in (roles.strata, roles.cluster))
-    return [Stage(np.minimum(pi, 1) if clusters is None else 0.0, strata, clusters)]
-
-
-def _check_sizes(sample: Sample, roles: Roles) -> None:
-    frame = sample.frame
-    if len(over := np.flatnonzero(sample.counts > frame.sizes)):
-        sizes = (f"'{frame.labels[d]}' ({sample.counts[d]:,} of {frame.sizes[d]:,g})" for d in over.tolist())
-        by_area = roles.count is None and bool((frame.sizes == 1).all())
-        raise InputError(
-            f"The sample has more units than the population in the areas {listing(sizes, 4)}."
+            f"The sample has more units than the population in the areas {listing(areas, 4)}."
             + "\nIf the population has a row for each area, name its column of sizes with population.count." * by_area
+        )
+
+
+def _dropped_notes(files: SurveyFiles, needs: Needs, inside: Array, table: pd.DataFrame) -> Iterator[str]:
+    if needs.of_sample:
+        studied, names = files.inside.sum(), listing(needs.of_sample)
+        note = f"{studied - inside.sum():,} of the sample's {studied:,} rows were dropped, for lack of {names}, "
+        note += "from the estimates that need it."
+        if files.weights is not None:
+            share = 1 - files.weights[inside].sum() / files.weights[files.inside].sum()
+            note += f" They have {share:.1%} of the weight, which is not made up for, so HT counts their values as 0."
+        yield note
+    if needs.of_population:
+        yield (
+            f"{len(files.table) - len(table):,} of the population's {len(files.table):,} rows were dropped, for lack "
+            f"of {listing(needs.of_population)}, from the estimates that need it."
         )
 
 
@@ -114,13 +142,3 @@ def _covariate_notes(sample: Sample, rows: pd.DataFrame, known: Frame, used: Col
                 "areas. Are the units the same, and does a table of areas hold means?"
             )
     return notes
-
-
-def _weight_notes(sample: Sample, weight: str) -> list[str]:
-    frame, total = sample.frame, sample.d.sum()
-    if abs(total / frame.size - 1) <= _WEIGHTS_OFF:
-        return []
-    sums = f"The weights in '{weight}' sum to {total:,.0f}, and the population has {frame.size:,.0f} units."
-    if total < 1.01 * len(sample):
-        raise InputError(f"{sums} Each must be the number of units that its row stands for, so scale them up.")
-    return [f"{sums} HT, GREG and design variances rely on the weights' scale."]

@@ -6,21 +6,21 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.linear import SampleModel, check_model, mixed_fit, sample_model
+from simstudy.fits.linear import SampleModel, check_model, check_no_offset, mixed_fit, sample_model
 from simstudy.models.bounded import bounded_weights
 from simstudy.models.gls import Gls
 from simstudy.models.linear_mixed import MixedFit
 from simstudy.weights.result import Regression, Weights
 
 
-def blup_weights(gls: Gls, model: SampleModel) -> Array:
+def blup_weights(sample: Sample, gls: Gls, model: SampleModel) -> Array:
     """Weights whose total is the best linear unbiased predictor of the population total (eqs 5 and 11)."""
-    return gls.calibrate(model.fixed.ones, model.unsampled_z, model.fixed.totals)
+    return gls.calibrate(sample.persons, model.unsampled_z, model.fixed.totals)
 
 
 def own_weights(sample: Sample, fit: MixedFit, model: SampleModel) -> Array:
     """The EBLUP weights from one outcome's fit, which several estimators may use."""
-    return sample.shared(fit, lambda: blup_weights(fit.gls, model))
+    return sample.shared(fit, lambda: blup_weights(sample, fit.gls, model))
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class BlupWeights:
 
     def __post_init__(self) -> None:
         check_model(self.formula, self.method)
+        check_no_offset(self.formula)
         if self.lower is not None:
             check_number("lower", self.lower)
 
@@ -66,11 +67,12 @@ class EgregWeights:
 
     def __post_init__(self) -> None:
         check_model(self.formula, self.method)
+        check_no_offset(self.formula)
         check_flag("design_consistent", self.design_consistent)
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
         d = sample.d
-        missed = model.random.area_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
+        missed = model.z_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
         values = fit.gls.calibrate(d, missed, model.fixed.totals)
         return Weights(values, Regression(model.fixed.x, model.fixed.area_totals, fit.beta), model.diagnostics(fit))

@@ -13,7 +13,10 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.fits.columns import Columns, estimable, fixed_columns, ones
 from simstudy.fits.generalized import check_fixed, glm_fit
-from simstudy.formulas.basis import Design
+from simstudy.fits.linear import check_no_offset
+from simstudy.formulas.basis import ModelMatrix
+from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.frames import frame_matrix
 from simstudy.kernels.columns import gather
 from simstudy.models.calibration import DISTANCES, calibrated_weights
 from simstudy.models.glmm import mean_and_variance
@@ -45,6 +48,7 @@ class CalibratedWeights:
 
     def __post_init__(self) -> None:
         check_fixed(self.formula)
+        self._check_offset()
         check_choice("distance", self.distance, DISTANCES)
         check_choice("level", self.level, ("population", "area"))
         check_number("q_power", self.q_power)
@@ -53,6 +57,9 @@ class CalibratedWeights:
             raise InputError(f"bounds are on w/d, so they must lie on either side of 1; found {self.bounds!r}.")
         if self.distance == "logit" and upper - lower == np.inf:
             raise InputError("The logit distance needs two bounds on w/d, as in bounds=[0.5,2].")
+
+    def _check_offset(self) -> None:
+        check_no_offset(self.formula)
 
     @cached_property
     def _limits(self) -> tuple[float, float]:
@@ -89,11 +96,16 @@ class CalibratedWeights:
 
     def _by_area(self, sample: Sample) -> Iterator[tuple[Codes | slice, Array, Array, int]]:
         """Each area's units, columns and totals, and whether it leaves out a constraint."""
-        every, members = sample.frame.design(self.formula), np.argsort(sample.codes, kind="stable")
+        every, members = (
+            frame_matrix(sample.frame, parse_formula(self.formula).fixed),
+            np.argsort(sample.codes, kind="stable"),
+        )
         for area, rows in enumerate(np.split(members, np.cumsum(sample.counts)[:-1])):
             if len(rows):
                 x, totals = gather(every.matrix, sample.rows[rows]), every.area_totals[area]
-                own = estimable(x, Design(every.matrix, totals[None], every.names, every.basis), np.ones(len(rows)))
+                own = estimable(
+                    x, ModelMatrix(every.matrix, totals[None], every.names, every.basis), np.ones(len(rows))
+                )
                 # A category that the area does not have needs no constraint.
                 reached = x @ np.linalg.lstsq(own.x, own.totals)[0] if own.change is not None else totals
                 yield rows, own.x, own.totals, int(np.abs(reached - totals).max() > 1e-8 * sample.frame.sizes[area])
@@ -115,10 +127,13 @@ class ModelCalibratedWeights(CalibratedWeights):
         if self.level != "population":
             raise InputError("Model calibration is at the population's level only.")
 
+    def _check_offset(self) -> None:
+        """An offset is a part of the fitted values, so it is allowed."""
+
     def __call__(self, sample: Sample, target: Target) -> Weights:
         frame, fit = sample.frame, glm_fit(sample, target, self.formula, self.family)
         if self.family == "gaussian":
-            fitted, totals = fit.beta @ fit.design.x, fit.design.area_totals @ fit.beta
+            fitted, totals = fit.predictor(), fit.fixed_totals()
         else:
             every = mean_and_variance(self.family, fit.every_predictor(sample))[0]
             fitted, totals = every.take(sample.rows), frame.totals(every)
@@ -126,5 +141,7 @@ class ModelCalibratedWeights(CalibratedWeights):
         count = 1 + (spread > 1e-9 * abs(centre))  # fitted values that are all alike add nothing to the size
         x = np.array([ones(sample), (fitted - centre) / (spread or 1)])[:count]
         known = np.column_stack([frame.sizes, (totals - centre * frame.sizes) / (spread or 1)])[:, :count]
-        found = self._calibrate(sample, estimable(x, Design(x.T, known, ("1", "fitted")[:count], np.eye(count)), x[0]))
+        found = self._calibrate(
+            sample, estimable(x, ModelMatrix(x.T, known, ("1", "fitted")[:count], np.eye(count)), x[0])
+        )
         return Weights(found.values, None, {**found.diagnostics, **fit.diagnostics}, found.constraints)

@@ -10,7 +10,7 @@ from simstudy.weights.result import Weights
 
 @dataclass(frozen=True)
 class DesignWeights:
-    """The inverses of the inclusion probabilities."""
+    """The inverses of the inclusion probabilities, times any `persons`."""
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         return Weights(sample.d)
@@ -18,11 +18,11 @@ class DesignWeights:
 
 @dataclass(frozen=True)
 class ColumnWeights:
-    """The values of a column, which must all be above 0."""
+    """The values of a column, which must all be above 0, times any `persons`."""
 
     column: str
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         if self.column not in sample.frame.data and self.column in sample.data:
-            return Weights(columns.positive_numbers(sample.data, self.column, "weight"))
-        return Weights(sample.frame.numbers(self.column, "weight", positive=True).take(sample.rows))
+            return Weights(sample.persons * columns.positive_numbers(sample.data, self.column, "weight"))
+        return Weights(sample.persons * sample.frame.numbers(self.column, "weight", positive=True).take(sample.rows))

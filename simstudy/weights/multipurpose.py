@@ -9,7 +9,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, check_choice, check_flag, check_names, check_number, listing
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.linear import SampleModel, check_model, mixed_fit, sample_model
+from simstudy.fits.linear import SampleModel, check_model, check_no_offset, mixed_fit, sample_model
 from simstudy.models.bounded import bounded_weights
 from simstudy.models.gls import Gls
 from simstudy.models.linear_mixed import MixedFit, fit_mixed
@@ -50,6 +50,7 @@ class MultipurposeWeights:
 
     def __post_init__(self) -> None:
         check_model(self.formula, self.method)
+        check_no_offset(self.formula)
         check_choice("combine", self.combine, ("variances", "outcomes", "weights"))
         check_flag("standardise", self.standardise)
         if self.lower is not None:
@@ -96,7 +97,7 @@ class MultipurposeWeights:
         if self.combine == "weights":
             values = phi @ [own_weights(sample, fit, model) for fit in fits]
         else:
-            values = blup_weights(gls, model)
+            values = blup_weights(sample, gls, model)
         diagnostics = model.diagnostics(*fits)
         if self.lower is not None:
             values = bounded_weights(gls, values, self.lower)

@@ -1,4 +1,7 @@
-"""Design weights made less variable: by strata, by trimming, or by a smoothing model (Elliott)."""
+"""Design weights made less variable: by strata, by trimming, or by a smoothing model (Elliott).
+
+With `persons`, the rows' own weights are changed, and then multiplied by their persons.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
@@ -39,7 +42,7 @@ def weight_strata(sample: Sample, most: int, cuts: str) -> WeightStrata:
     def build() -> WeightStrata:
         if not len(sample):
             raise EstimationError("The sample has no units.")
-        d, every = sample.d, sample.population_pi
+        d, every = 1 / sample.pi, sample.population_pi
         if cuts == "population" and every is not None:
             points = sample.frame.latest(
                 ("weight strata", most), every, lambda: _cut_points(1 / every[every > 0], most)
@@ -73,7 +76,9 @@ class StratumWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         strata = weight_strata(sample, self.strata, self.cuts)
-        return Weights((strata.totals / strata.n)[strata.codes], diagnostics={"empty_strata": strata.empty})
+        return Weights(
+            sample.persons * (strata.totals / strata.n)[strata.codes], diagnostics={"empty_strata": strata.empty}
+        )
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,7 @@ class SmoothedWeights(StratumWeights):
             counted["weights_on_bound"] = int(n @ (weights < self.floor))
             weights = np.maximum(weights, self.floor)
             weights *= totals.sum() / (n @ weights)
-        return Weights(weights[codes], diagnostics=counted)
+        return Weights(sample.persons * weights[codes], diagnostics=counted)
 
 
 @dataclass(frozen=True)
@@ -135,13 +140,13 @@ class TrimmedWeights:
             raise InputError(f"cap is a multiple of the mean weight, so it must be 1 or more; found {self.cap!r}.")
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        return sample.structure.shared(self, lambda: self._trimmed(sample.d))
+        return sample.structure.shared(self, lambda: self._trimmed(1 / sample.pi, sample.persons))
 
-    def _trimmed(self, d: Array) -> Weights:
+    def _trimmed(self, d: Array, persons: Array) -> Weights:
         if not len(d):
             raise EstimationError("The sample has no units.")
         limit, descending = self.cap * d.mean(), np.sort(d)[::-1]
         # With the k largest at the limit, the rest are scaled by scales[k]. The first that caps no more is the end.
         scales = (d.sum() - limit * np.arange(len(d))) / np.cumsum(descending[::-1])[::-1]
         capped = int(np.argmax(scales * descending <= limit * (1 + 1e-12)))
-        return Weights(np.minimum(d * scales[capped], limit), diagnostics={"weights_on_bound": capped})
+        return Weights(persons * np.minimum(d * scales[capped], limit), diagnostics={"weights_on_bound": capped})

@@ -19,8 +19,8 @@ SLIPS = {
     RUN + "area=aera": "Unknown column 'aera'. Did you mean 'area'?",
     RUN + "covariates=xx": "Unknown covariate column 'xx'. Did you mean 'x'?",
     RUN + "'covariates=farm sise'": "Did you mean 'farm size'?",
-    RUN + "covariates=I(x^2)": "write a power with **",
-    RUN + "covariates=factor(g)": "Write C(x)",
+    RUN + "covariates=sqr(x)": "Unknown function 'sqr'. Did you mean 'sqrt'?",
+    RUN + "covariates=log(g)": "it needs numbers, and has the categories 'a', 'b', 'c'",
     RUN + "estimators=HT,GREG": "write estimators=[HT,GREG]",
     RUN + "sampler.by=gg": "Unknown stratum column 'gg'",
     RUN + "population.path=cencus.csv": "Did you mean 'census.csv'?",
@@ -35,7 +35,7 @@ SLIPS = {
     RUN + "redraw_outcomes=true": "comes from a model",
     RUN + "family=binomial": "the column 'y' is",
     ESTIMATE + "weight=null": "GREG: It needs design weights",
-    ESTIMATE + "weight=zero": "'zero' must be above 0, and is not in row 4",
+    ESTIMATE + "weight=negative": "'negative' must be above 0, and is not in row 4",
     ESTIMATE + "weight=gappy": "sample.drop_missing=true",
     ESTIMATE + "weight=one": "scale them up",
     ESTIMATE + "sample.rename={area:old,g:area}": "areas that the population lacks",
@@ -52,7 +52,9 @@ def files(tmp_path_factory):
     folder, census = tmp_path_factory.mktemp("files"), pd.concat([CENSUS] * 4, ignore_index=True)
     census = census.assign(id=[f"u{i}" for i in census.index], gappy=census["x"].mask(census.index.isin([2, 4])))
     census.assign(**{"farm size": census["x"]}).to_csv(folder / "census.csv", index=False)
-    census[:60].assign(w=18, one=1, zero=1 * (np.arange(60) != 3)).to_csv(folder / "survey.csv", index=False)
+    census[:60].assign(w=18, one=1, negative=np.where(np.arange(60) == 3, -1, 18)).to_csv(
+        folder / "survey.csv", index=False
+    )
     census.groupby("area").agg(N=("x", "size"), x=("x", "mean")).to_csv(folder / "areas.csv")
     return folder
 

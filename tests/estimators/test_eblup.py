@@ -9,7 +9,7 @@ from simstudy import Population
 from simstudy.estimators import Eblup
 from simstudy.fits.linear import mixed_fit, sample_model
 from simstudy.weights import BlupWeights
-from tests.dense import FORMULAS, Dense, own_covariance
+from tests.dense import FORMULAS, Dense, own_covariance, random_basis
 from tests.support import Y, corn, draw, norway
 
 
@@ -33,7 +33,7 @@ def test_corn_eblups_equal_saes(shared, n_rows):
     sample, target, formula = corn(shared, n_rows)
     expected = shared("reference/corn_eblup_sae").query(f"n_rows == {n_rows}")
     assert_allclose(Eblup(formula)(sample, target).areas, expected["eblup"], rtol=1e-6)
-    effects = mixed_fit(sample, target, formula).effects @ sample_model(sample, formula).random.basis.T
+    effects = mixed_fit(sample, target, formula).effects @ random_basis(sample, formula).T
     assert_allclose(effects.ravel(), expected["random_effect"], rtol=1e-5)
 
 
@@ -48,7 +48,7 @@ def test_eblups_without_the_correction_and_prasad_rao_terms_equal_josaes(shared,
     assert_allclose(found.areas, expected["eblup"], rtol=1e-6)
     assert_allclose(found.mse, expected["mse"], rtol=1e-5)
     model, fit = sample_model(sample, formula), mixed_fit(sample, target, formula)
-    terms = fit.gls.prasad_rao_terms(model.fixed.area_totals, model.random.area_totals)[:, :-1]
+    terms = fit.gls.prasad_rao_terms(model.fixed.area_totals, model.z_totals)[:, :-1]
     assert_allclose(fit.variance * terms / sample.frame.sizes**2, expected[["g1", "g2", "g3"]].T, rtol=1e-5)
 
 

@@ -56,7 +56,7 @@ def test_corn_meets_nerhd(shared, n_rows):
         for x in ("grid", "units", "areas")
     )
     columns = fixed_columns(sample, formula)
-    fit = fit_areas(columns.x, sample.y(target), columns.ones, sample.codes, 12, 1.345)
+    fit = fit_areas(columns.x, sample.y(target), sample.persons, sample.codes, 12, 1.345)
     assert_allclose(fit.grid.betas @ columns.basis.T, grid.filter(like="beta"), rtol=1e-6)
     assert_allclose(fit.grid.scales, grid["scale"], rtol=1e-6)
     assert_allclose(fit.unit_orders, units["q"], rtol=1e-6)

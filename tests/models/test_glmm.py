@@ -13,6 +13,7 @@ from simstudy import Population, Target
 from simstudy.estimators import GlmmPredictor
 from simstudy.fits.generalized import Algorithm, glmm_fit
 from simstudy.fits.linear import mixed_fit
+from simstudy.formulas.frames import frame_matrix
 from simstudy.kernels import generalized
 from simstudy.models.glmm import Term, fit_quadrature, hermite_rule
 from simstudy.models.monte_carlo_em import fit_monte_carlo_em
@@ -32,7 +33,7 @@ def census(weighted=True, seed=0, data=DATA):
 def fit(sample, family, formula, how, scaled=True):
     """β in the formula's own columns, and the standard deviations in rising order."""
     found = glmm_fit(sample, Target(family), formula, family, 1 / sample.pi / np.mean(1 / sample.pi) ** scaled, how)
-    bases = [sample.frame.design("x" if factor.size > 1 else "1").basis for factor in found.fit.factors]
+    bases = [frame_matrix(sample.frame, "x" if factor.size > 1 else "1").basis for factor in found.fit.factors]
     sds = [np.linalg.norm(basis @ factor, axis=1) for basis, factor in zip(bases, found.fit.factors, strict=True)]
     assert found.fit.converged and not found.fit.diverged
     return found.design.basis @ found.beta, np.sort(np.concatenate(sds)), found.fit
@@ -109,7 +110,9 @@ def test_equal_weights_give_the_unweighted_ml_fit():
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_the_gradient_is_that_of_the_quadrature(family, nodes):
     x, w, stops = np.column_stack([np.ones(60), DATA["x"][:60]]), DATA["w"][:60].to_numpy() / 5, np.arange(4, 61, 4)
-    data = generalized.Data(x, 1 + x[:, 1] / 3, DATA[family][:60].to_numpy(float), w, stops, family == "poisson")
+    data = generalized.Data(
+        x, 1 + x[:, 1] / 3, DATA[family][:60].to_numpy(float), w, stops, family == "poisson", np.zeros(60)
+    )
     at = partial(generalized.marginal, data)
     rest, theta = (*hermite_rule(nodes), np.zeros(15), np.empty((5 + nodes, 60))), np.array([0.2, 0.5, 1.7])
     numerical = [(at(theta + step, *rest)[0] - at(theta - step, *rest)[0]) / 2e-5 for step in 1e-5 * np.eye(3)]

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from simstudy import Population, Target
 from simstudy.fits.linear import mixed_fit, sample_model
-from tests.dense import own_covariance
+from tests.dense import own_covariance, random_basis
 from tests.support import ORACLE, Y, corn, draw, norway, oracle, small_table
 
 LME4 = oracle("linear_mixed")
@@ -33,7 +33,7 @@ def test_fits_equal_lme4s(case):
     assert_allclose(fit.variance, expected("variance"), rtol=1e-6)
     assert_allclose((model.fixed.basis @ fit.beta)[kept], expected("beta"), atol=1e-6)
     assert_allclose(own_covariance(sample, target, formula, method)[0].ravel(), expected("covariance"), atol=1e-5)
-    assert_allclose((fit.effects @ model.random.basis.T).ravel(), expected("effects"), atol=1e-5)
+    assert_allclose((fit.effects @ random_basis(sample, formula).T).ravel(), expected("effects"), atol=1e-5)
 
 
 def parameters(sample, target, formula):

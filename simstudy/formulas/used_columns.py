@@ -1,0 +1,36 @@
+"""The columns that plugins name, in their formulas and in their other parameters."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from simstudy.core.parameters import parameters, parts
+from simstudy.formulas.formula import formula_names
+
+_SAMPLE_PARAMETERS = {"column", "standard_error"}  # their columns are read for sampled units only
+_COLUMN_PARAMETERS = {"by", "size", "on", "cluster", "probability", "order_by", "neyman_on", "classes", "q"}
+_FORMULA_PARAMETERS = {"formula", "x"}
+
+
+def named_columns(plugins: Iterable[object], also: Collection[str] = _SAMPLE_PARAMETERS) -> set[str]:
+    """The names that may be columns. Some, such as a formula's `log(x)`, will not be."""
+    found: set[str] = set()
+    for part in (part for plugin in plugins for part in parts(plugin)):
+        for key, value in parameters(part).items():
+            if isinstance(value, str) and key in {*_COLUMN_PARAMETERS, *_FORMULA_PARAMETERS, *also}:
+                found.update(formula_names(value) if key in _FORMULA_PARAMETERS else [value])
+    return found
+
+
+def design_columns(samplers: Iterable[object]) -> set[str]:
+    """Those of strata and clusters."""
+    every = [parameters(part) for sampler in samplers for part in parts(sampler)]
+    return {name for own in every for key in ("by", "cluster") if isinstance(name := own.get(key), str)}
+
+
+def joint_outcomes(estimator: object, every: Collection[str]) -> set[str]:
+    """The outcomes that a part of the estimator takes together, as multipurpose weights do. By default that is all."""
+    names: set[str] = set()
+    for own in map(parameters, parts(estimator)):
+        if "outcomes" in own:
+            listed = own["outcomes"] or (own.get("phi") if isinstance(own.get("phi"), Mapping) else every)
+            names.update(listed if isinstance(listed, Collection) and not isinstance(listed, str) else [str(listed)])
+    return names

@@ -1,0 +1,209 @@
+"""Reads a real survey's two files, and settles all that holds for every outcome and estimator."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core import columns
+from simstudy.core.arrays import Array
+from simstudy.core.coding import Coding
+from simstudy.core.errors import InputError, listing
+from simstudy.formulas.formula import expression_names
+from simstudy.io.matching import respelt
+from simstudy.io.missing import complete_rows, dropped_note
+from simstudy.io.numerals import as_text
+from simstudy.io.reading import Reading
+from simstudy.io.tables import TableFile
+from simstudy.survey.national_rows import find_total_rows
+from simstudy.survey.roles import Roles
+from simstudy.survey.subset import membership
+from simstudy.survey.weight_scale import check_scale, is_nearer, weight_sums
+
+
+class SurveyFiles:
+    """A sample and its population, with the same spellings, and with any missing values still in them.
+
+    Args:
+        of_sample, of_both: The columns that estimators name: those for sampled units only, and the covariates.
+
+    Attributes:
+        rows: The sample's whole design.
+        inside: True for each of `rows` that is in the subpopulation and stands for anyone.
+        weights: Of `rows`, on the population's scale.
+        table: The population's rows that are in the subpopulation, or all of them if it cannot tell.
+        lack: Why the population cannot count what is estimated, if it cannot.
+        notes: What a reader of the results must know.
+    """
+
+    def __init__(
+        self,
+        sample: TableFile,
+        population: TableFile,
+        roles: Roles,
+        of_sample: Collection[str],
+        of_both: Collection[str],
+    ) -> None:
+        self.roles, self.lack = roles, ""
+        self.notes: list[str] = []
+        self.always_used = {"sample": sample.columns, "population": population.columns}
+        covariates = set(of_both) - set(roles.outcomes)
+        shared = {*of_both, *expression_names(roles.subset or ""), *filter(None, [roles.persons])}
+        labels = [name for name in (roles.area, roles.strata, roles.cluster) if name]
+        numeric = [*roles.outcomes, *filter(None, [roles.weight, roles.persons])]
+        counts = [roles.count] if roles.count else []
+        self._sample = Reading(sample.using({*of_sample, *shared}, roles.design), labels, numeric, "sample")
+        known = population.using(shared - set(roles.outcomes), counts)
+        self._population = Reading(known, [roles.area], counts, "population")
+
+        self.rows, self.table = self._design_rows(), self._population.table()
+        self._spell_alike(shared - set(roles.outcomes))
+        self._drop_total_rows(covariates)
+        self.table = self._complete(self._population, self.table, [roles.area, *counts])
+        self._check_one_row_an_area()
+        self.counts_people = self._counts_people()
+        in_sample, in_population = self._subpopulation()
+        self.weights = self._scaled_weights(in_sample, in_population)
+        self.table = self.table[in_population]
+        self.inside = in_sample & (True if roles.persons is None else (self.rows[roles.persons] != 0).to_numpy())
+        self._check_values({*of_sample, *of_both}, covariates)
+
+    def _design_rows(self) -> pd.DataFrame:
+        """A row of weight 0, as offices give to nonrespondents, is no part of the design."""
+        weight, rows = self.roles.weight, self._sample.table()
+        rows = rows if self.roles.weight is None and self.roles.count else self._sample.without_total_row(rows)
+        if weight is not None and (is_zero := rows[weight] == 0).any():
+            if is_zero.all():
+                raise InputError(f"Every weight in '{weight}' is 0.")
+            self.notes.append(f"{is_zero.sum():,} of the sample's rows have a weight of 0, and were left out.")
+            rows = rows[~is_zero]
+        rows = self._complete(self._sample, rows, self.roles.design)
+        if weight is not None:
+            columns.positive_numbers(rows, weight, "weight")
+        return rows
+
+    def _complete(self, reading: Reading, table: pd.DataFrame, used: list[str]) -> pd.DataFrame:
+        self.notes += dropped_note(table, used, reading.key)
+        return table[complete_rows(table, used, reading.file.drop_missing, reading.where, reading.key)]
+
+    def _spell_alike(self, used: Collection[str]) -> None:
+        """Give the sample's areas and categories the population's spelling, and the two tables one coding."""
+        rows, table = self.rows.copy(deep=False), self.table.copy(deep=False)
+        own, known = Coding.of(rows), Coding.of(table)
+        for name in sorted({self.roles.area, *used}.intersection(rows.columns, table.columns)):
+            if name == self.roles.persons or all(pd.api.types.is_numeric_dtype(one[name]) for one in (rows, table)):
+                continue
+            table[name] = as_text(table[name]).where(table[name].notna())
+            labels = own.value_labels.get(name, {}), known.value_labels.get(name, {})
+            rows[name] = respelt(as_text(rows[name]).where(rows[name].notna()), table[name], *labels)
+        # A table of areas has a logical column's shares, which are numbers.
+        logical = known.logical | {name for name in own.logical if name not in table or table[name].isin([0, 1]).all()}
+        coding = Coding(logical, {**own.levels, **known.levels}, {**own.value_labels, **known.value_labels})
+        rows.attrs, table.attrs = {"coding": coding}, {"coding": coding}
+        self.rows, self.table = rows, table
+
+    def _drop_total_rows(self, covariates: Collection[str]) -> None:
+        area, named = self.roles.area, self._population.file.total_rows
+        if self.roles.count is None:
+            if named is not None:
+                raise InputError("population.total_rows is for a table of areas, which needs population.count.")
+            self.table = self._population.without_total_row(self.table)
+            return
+        is_total = find_total_rows(self.table, self.rows, self.roles, covariates, named)
+        if is_total.any():
+            totals = self.table.loc[is_total, area]
+            self.notes.append(
+                f"These rows of the population sum other rows, so they are not areas and were left out: "
+                f"{listing(map(repr, totals.fillna('')), 6)}. If they are areas, set population.total_rows=[]."
+            )
+            self.table = self.table[~is_total]
+            if not self.rows[area].duplicated().any():
+                self.rows = self.rows[~self.rows[area].isin(totals.dropna())]
+
+    def _check_one_row_an_area(self) -> None:
+        areas = self.table[self.roles.area]
+        if self.roles.count is not None and (repeated := areas.duplicated(keep=False)).any():
+            raise InputError(
+                f"With population.count, the population has one row for each area, but '{areas[repeated].iloc[0]}' "
+                f"has more: see {columns.first_rows(self.table, repeated)}."
+            )
+
+    def _counts_people(self) -> bool:
+        """Whether `count` is a number of people, where the rows are households."""
+        roles, lack = (
+            self.roles,
+            f"the population must count its people, but it lacks the column '{self.roles.persons}'",
+        )
+        if roles.persons is None:
+            return False
+        if roles.count is None:
+            self.lack = "" if roles.persons in self.table else lack
+            return False
+        sums, size = weight_sums(self.rows, roles), self._size(self.table[self._in_sampled_areas()])
+        if roles.count == roles.persons or (sums and is_nearer(size, sums[1], sums[0])):
+            self.notes.append(f"The population's '{roles.count}' is taken to count people, and its means to be theirs.")
+            return True
+        self.lack = (
+            f"the table of areas must count people, where '{roles.count}' is taken to count the sample's kind of row. "
+            f"Give it a column '{roles.persons}' with each area's people, and set population.count={roles.persons}"
+        )
+        return False
+
+    def _subpopulation(self) -> tuple[Array, Array]:
+        """True for the rows of the sample, and of the population, that are in it."""
+        of_sample, of_population, lacking = membership(self.rows, self.table, self.roles)
+        if of_population is None:
+            self.lack = f"the population must have the subset's columns for each unit, but it lacks {listing(lacking)}"
+            of_population = np.ones(len(self.table))
+        for reading, table, inside in (
+            (self._sample, self.rows, of_sample),
+            (self._population, self.table, of_population),
+        ):
+            if self.roles.subset is not None:
+                self._complete(reading, pd.DataFrame({self.roles.subset: inside}, table.index), [self.roles.subset])
+            if not (inside == 1).any():
+                raise InputError(f"No row of the {reading.key} meets the condition '{self.roles.subset}'.")
+        if self.roles.subset is not None:
+            count = f"{(of_sample == 1).sum():,} of the sample's {len(of_sample):,} rows"
+            self.notes.append(f"The estimates are for the subpopulation with {self.roles.subset}: {count}.")
+        return of_sample == 1, of_population == 1
+
+    def _in_sampled_areas(self) -> Array:
+        return self.table[self.roles.area].isin(self.rows[self.roles.area]).to_numpy()
+
+    def _size(self, table: pd.DataFrame) -> float:
+        count = self.roles.count
+        return len(table) if count is None else columns.positive_numbers(table, count, "count").sum()
+
+    def _scaled_weights(self, in_sample: Array, in_population: Array) -> Array | None:
+        roles = self.roles
+        if roles.weight is None:
+            return None
+        weights = self.rows[roles.weight].to_numpy(np.float64)
+        counted = weights * self.rows[str(roles.persons)].fillna(0).to_numpy() if self.counts_people else weights
+        holds_subset_alone = in_population.all() and not self.lack
+        total, size = counted[in_sample if holds_subset_alone else slice(None)].sum(), self._size(self.table)
+        if roles.rescale_weights:
+            self.notes.append(
+                f"The weights were multiplied by {size / total:.6g}, to sum to the population's {size:,.0f}."
+            )
+            return weights * (size / total)
+        if roles.count is not None or self.table[roles.area].duplicated().any():  # otherwise `count` was forgotten
+            sampled_size = self._size(self.table[self._in_sampled_areas()])
+            self.notes += check_scale(roles.weight, total, len(weights), size, sampled_size)
+        return weights
+
+    def _check_values(self, of_sample: Collection[str], covariates: Collection[str]) -> None:
+        """Missing values are refused here, or else left for each estimator to drop."""
+        roles, studied = self.roles, self.rows[self.inside]
+        if studied.empty:
+            raise InputError(f"The persons column '{roles.persons}' is 0 in every row under study.")
+        counted = [roles.area, *filter(None, [roles.persons])]
+        for reading, table, used in (
+            (self._sample, studied, [*counted, *roles.outcomes, *sorted(of_sample)]),
+            (self._population, self.table, [*counted[: 1 + (roles.count is None)], *sorted(covariates)]),
+        ):
+            used = [name for name in dict.fromkeys([*used, *self.always_used[reading.key]]) if name in table]
+            self.notes += [*reading.notes, *reading.doubts(table)]
+            for names in [[name] for name in used] if reading.file.drop_missing else [used]:
+                complete_rows(table, names, reading.file.drop_missing, reading.where, reading.key)
