@@ -66,7 +66,8 @@ def test_collinear_margins_and_a_zero_total_are_met():
     assert (weights.diagnostics["rank_deficient"], weights.diagnostics["unmet_constraints"]) == (1, 0)
 
 
-@pytest.mark.parametrize("weighting", [*ALL, BlupWeights("x * g + (x | area)")])
+# An intercept and a slope that are independent at one origin of x are correlated at another.
+@pytest.mark.parametrize("weighting", [*(w for w in ALL if "||" not in w.formula), BlupWeights("x * g + (x | area)")])
 @pytest.mark.parametrize(
     "change", [{"x": lambda t: t["x"] * 1e6}, {"x": lambda t: t["x"] + 1e6}, {"y": lambda t: t["y"] + 1e7}]
 )
