@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from simstudy.core.sample import Sample
     from simstudy.core.target import Target
     from simstudy.engine.plan import Scenario
-    from simstudy.estimating import estimate
     from simstudy.io.tables import TableFile
-    from simstudy.measures.measured import Measured
-    from simstudy.measures.precision import Precision
     from simstudy.report.writing import write_report
-    from simstudy.results.results import Results, load_results
+    from simstudy.results.measured import Measured
+    from simstudy.results.precision import Precision
+    from simstudy.results.stored_run import Results, load_results
     from simstudy.study import Study, run
+    from simstudy.survey.estimate import estimate
 
 __all__ = [
     "Estimate",
@@ -46,18 +46,18 @@ _HOMES = {
     "Estimate": "core.estimate",
     "EstimationError": "core.errors",
     "InputError": "core.errors",
-    "Measured": "measures.measured",
+    "Measured": "results.measured",
     "Population": "core.population",
-    "Precision": "measures.precision",
-    "Results": "results.results",
+    "Precision": "results.precision",
+    "Results": "results.stored_run",
     "Sample": "core.sample",
     "Scenario": "engine.plan",
     "Study": "study",
     "Target": "core.target",
     "TableFile": "io.tables",
     "check_estimator": "checking",
-    "estimate": "estimating",
-    "load_results": "results.results",
+    "estimate": "survey.estimate",
+    "load_results": "results.stored_run",
     "load_study": "config.loading",
     "run": "study",
     "write_report": "report.writing",

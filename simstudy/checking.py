@@ -13,13 +13,13 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, InputError
 from simstudy.core.plugins import Estimator, check_estimators
 from simstudy.core.population import Population
-from simstudy.core.replicates import Block, Series
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
 from simstudy.engine.pilot import check_unchanged, place_of, snapshot
 from simstudy.engine.recorder import Recorder, failure_message
+from simstudy.engine.replicates import Block, Series
 from simstudy.populations.households import Households
 
 _PER_AREA = 12

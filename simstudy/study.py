@@ -15,12 +15,12 @@ from simstudy.core.target import DEFAULT_LINE
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.replay import Replay, replay
 from simstudy.engine.runner import resumable, resume_run, start_run
+from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.report.papers import load_paper
 from simstudy.report.writing import write_report
-from simstudy.results.results import Results
-from simstudy.storage.output import Output
+from simstudy.results.stored_run import Results
 
 
 class Study(Plan):

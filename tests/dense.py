@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.linalg import inv
 from scipy.linalg import block_diag
 
-from simstudy.fits.linear import mixed_fit
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
+from simstudy.models.linear_mixed.model import mixed_fit
 
 FORMULAS = {"x + g": 0, "x + g + (1 | area)": 1, "x + g + (x | area)": 2, "x + g + (x || area)": 2}
 

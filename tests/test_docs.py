@@ -14,7 +14,7 @@ from simstudy.cli import main
 from simstudy.config import catalogue
 from simstudy.config.loading import read_request
 from simstudy.config.sweeps import check_launcher, is_for_launcher, sweep_jobs
-from simstudy.measures.definitions import MEASURES
+from simstudy.results.measures import MEASURES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

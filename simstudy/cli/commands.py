@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from simstudy.cli.folders import new_study, output_folder
 
 if TYPE_CHECKING:
+    from simstudy.engine.storage.sweep import SweepFolder
     from simstudy.report.page import Report
-    from simstudy.storage.sweep import SweepFolder
 
 
 def run(overrides: Sequence[str]) -> int:
@@ -31,8 +31,8 @@ def sweep(overrides: Sequence[str]) -> int:
 def resume(directory: str, overrides: Sequence[str]) -> int:
     from simstudy.cli.runs import resume_stored
     from simstudy.cli.sweeps import resume_sweep
-    from simstudy.storage.output import Output
-    from simstudy.storage.sweep import SweepFolder
+    from simstudy.engine.storage.output import Output
+    from simstudy.engine.storage.sweep import SweepFolder
 
     if (output := Output(directory)).read_manifest()["kind"] != "sweep":
         return _show(resume_stored(output.path, overrides))
@@ -54,7 +54,7 @@ def replay(directory: str, overrides: Sequence[str]) -> int:
 
 def estimate(overrides: Sequence[str]) -> int:
     from simstudy.config.survey import read_estimation
-    from simstudy.storage.output import Output
+    from simstudy.engine.storage.output import Output
 
     estimation, output, overwrite = read_estimation(overrides)
     with output_folder(output, "estimate") as path:

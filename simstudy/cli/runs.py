@@ -14,11 +14,11 @@ from simstudy.config.stored import experiment_changes, stored_study
 from simstudy.core.errors import InputError, check_choice
 from simstudy.engine.provenance import REVISION, changes, new_manifest
 from simstudy.engine.runner import refuse_changes, resumable, resume_run, start_run
+from simstudy.engine.storage.folder import RunFolder
 from simstudy.report.formats import csv_text
 from simstudy.report.page import Report
 from simstudy.report.writing import write_report
-from simstudy.results.results import Results
-from simstudy.storage.folder import RunFolder
+from simstudy.results.stored_run import Results
 from simstudy.study import Study
 
 log = logging.getLogger("simstudy")

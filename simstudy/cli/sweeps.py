@@ -16,7 +16,7 @@ from simstudy.config.stored import MAY_CHANGE
 from simstudy.config.sweeps import check_launcher, is_for_launcher, launch, sweep_jobs
 from simstudy.core.errors import InputError, RunStopped, listing
 from simstudy.engine.provenance import seen_from
-from simstudy.storage.sweep import SweepFolder, SweepJob
+from simstudy.engine.storage.sweep import SweepFolder, SweepJob
 
 
 def start_sweep(arguments: Sequence[str]) -> SweepFolder:

@@ -11,7 +11,7 @@ from simstudy.config.loading import experiment_keys, make_request
 from simstudy.config.overrides import Override
 from simstudy.core.errors import InputError, listing
 from simstudy.engine.provenance import differences
-from simstudy.storage.folder import RunFolder
+from simstudy.engine.storage.folder import RunFolder
 from simstudy.study import Study
 
 EXTENDING = ("replications", "populations")

@@ -12,9 +12,9 @@ from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import build_estimator, build_plugin
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError
-from simstudy.estimating import Estimation
 from simstudy.formulas.formula import expression_names
 from simstudy.formulas.used_columns import named_columns
+from simstudy.survey.estimate import Estimation
 from simstudy.survey.roles import Roles
 
 _DESIGN = {"weight": None, "strata": None, "cluster": None, "subset": None, "rescale_weights": False}  # with defaults

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.population import Population
-from simstudy.core.replicates import Block
 from simstudy.core.target import Target
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, StoppingRule
 from simstudy.engine.progress import Advance
+from simstudy.engine.replicates import Block
+from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.workers import Workers
-from simstudy.storage.folder import RunFolder
 
 _CHUNK_REPLICATES = 2000
 _CHUNK_ROWS = 100_000

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
 from simstudy.core.population import Population
-from simstudy.core.replicates import Block, Series
 from simstudy.core.sample import Sample, Streams, restricted
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.storage.chunks import Layout, encode
+from simstudy.engine.replicates import Block, Series
+from simstudy.engine.storage.chunks import Layout, encode
 
 
 class Chunk(NamedTuple):

@@ -15,10 +15,10 @@ from simstudy.core.errors import InputError
 from simstudy.core.families import FAMILIES, check_values
 from simstudy.core.parameters import parts
 from simstudy.core.plugins import Estimator
-from simstudy.core.replicates import Series
 from simstudy.core.sample import Sample, restricted
 from simstudy.core.target import Target
 from simstudy.engine.job import Job
+from simstudy.engine.replicates import Series
 from simstudy.engine.sources import is_users_file
 
 PILOT_REPLICATES = 20

@@ -9,8 +9,8 @@ from simstudy.core.errors import InputError, check_choice, check_flag, check_int
 from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin
 from simstudy.core.population import Population
-from simstudy.core.replicates import Block, Series
 from simstudy.core.target import DEFAULT_LINE, ESTIMANDS, median_share
+from simstudy.engine.replicates import Block, Series
 
 MAX_REPLICATIONS = 100_000_000
 MAX_POPULATIONS = 999

@@ -14,7 +14,7 @@ from simstudy.engine.descriptions import describe, fits_description
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.sources import input_hashes, source_hashes
-from simstudy.storage.manifest import Manifest, ScenarioRecord
+from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 
 # Raise this in every release that corrects a result. Replicates of two revisions never go into one figure.
 REVISION = 2

@@ -10,7 +10,7 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.frame import Frame
-from simstudy.core.replicates import Block, Series
+from simstudy.engine.replicates import Block, Series
 
 
 class Recorder:

@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, check_choice, check_integer, listing
 from simstudy.core.population import Population
-from simstudy.core.replicates import Series
 from simstudy.core.sample import Sample
 from simstudy.engine.job import Jobs
 from simstudy.engine.plan import Plan
+from simstudy.engine.replicates import Series
 
 
 @dataclass(frozen=True, eq=False)

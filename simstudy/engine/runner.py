@@ -16,18 +16,18 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, RunStopped
 from simstudy.core.extras import import_extra
-from simstudy.core.processes import worker_count
 from simstudy.engine.filling import Filler
 from simstudy.engine.job import Job, Jobs
 from simstudy.engine.pilot import check_size, pilot
 from simstudy.engine.plan import Plan
+from simstudy.engine.processes import worker_count
 from simstudy.engine.progress import show_progress
 from simstudy.engine.provenance import changes, new_manifest, scenario_record
 from simstudy.engine.shipping import check_portable
+from simstudy.engine.storage.folder import RunFolder
+from simstudy.engine.storage.manifest import Manifest
+from simstudy.engine.storage.output import Output
 from simstudy.engine.workers import Processes, Workers
-from simstudy.storage.folder import RunFolder
-from simstudy.storage.manifest import Manifest
-from simstudy.storage.output import Output
 
 log = logging.getLogger("simstudy")
 

@@ -12,8 +12,8 @@ from typing import Any
 import joblib
 from threadpoolctl import threadpool_limits
 
-from simstudy.core.processes import in_processes, scratch_folders
 from simstudy.engine.job import Chunk, Job
+from simstudy.engine.processes import in_processes, scratch_folders
 from simstudy.engine.shipping import Parcel, pack_population, pack_scenario, unpack_job
 
 _ALIGNMENT = 64  # bytes

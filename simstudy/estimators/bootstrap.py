@@ -16,10 +16,10 @@ from simstudy.core.persons import sampled_totals
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.generalized import Fitted, frame_terms, random_part, unweighted_fit
-from simstudy.fits.linear import random_totals
 from simstudy.formulas.formula import parse_formula
-from simstudy.models.glmm import mean_and_variance
+from simstudy.models.glmm.fitting import mean_and_variance
+from simstudy.models.glmm.model import Fitted, frame_terms, random_part, unweighted_fit
+from simstudy.models.linear_mixed.model import random_totals
 
 # Draws outcomes from a fitted model, and returns the estimator's error in each area and, last, in the population.
 Errors: TypeAlias = Callable[[np.random.Generator], Array]

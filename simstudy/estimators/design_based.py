@@ -11,9 +11,9 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import check_choice, check_flag
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
-from simstudy.kernels.columns import area_totals
+from simstudy.estimators.design_variance import DesignVariance
 from simstudy.kernels.linalg import solve_rows
-from simstudy.models.design_variance import DesignVariance
+from simstudy.models.algebra import area_totals
 from simstudy.weights.result import Weights
 
 

@@ -20,7 +20,7 @@ from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.basis import Unmet, full_rank
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix, frame_offset
-from simstudy.models.area_level import AreaFit, fit_area_level
+from simstudy.models.fay_herriot import AreaFit, fit_area_level
 
 
 class _Data(NamedTuple):

@@ -15,9 +15,9 @@ from simstudy.estimators.bootstrap import Errors, model_errors
 from simstudy.estimators.design_based import DesignBased, Linearised, with_total
 from simstudy.estimators.eblup import Eblup
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.generalized import Algorithm, Fitted, glmm_fit
 from simstudy.fits.prediction import Prediction
 from simstudy.formulas.formula import parse_formula
+from simstudy.models.glmm.model import Algorithm, Fitted, glmm_fit
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, Weights, check_weighting, positive_weights
 

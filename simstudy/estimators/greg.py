@@ -12,10 +12,10 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, Linearised, with_total
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.generalized import check_fixed, glm_fit
-from simstudy.kernels.columns import area_totals, gram
 from simstudy.kernels.linalg import cholesky_factor, solve_rows
-from simstudy.models.glmm import mean_and_variance
+from simstudy.models.algebra import area_totals, gram
+from simstudy.models.glmm.fitting import mean_and_variance
+from simstudy.models.glmm.model import check_fixed, glm_fit
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.columns import fixed_columns, ones
 from simstudy.fits.offsets import offset_of
 from simstudy.formulas.formula import parse_formula
-from simstudy.kernels.columns import area_totals
-from simstudy.models.spline import SplineFit, fit_spline, spline_basis
+from simstudy.models.algebra import area_totals
+from simstudy.models.covariates import fixed_columns, ones
+from simstudy.models.p_spline import SplineFit, fit_spline, spline_basis
 
 
 class _Columns(NamedTuple):

@@ -12,12 +12,12 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, model_errors
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.columns import ones
-from simstudy.fits.generalized import unweighted_fit
-from simstudy.fits.linear import check_intercept_model, mixed_fit, sample_model
 from simstudy.fits.offsets import offset_of
 from simstudy.kernels import anova
-from simstudy.kernels.columns import area_totals
+from simstudy.models.algebra import area_totals
+from simstudy.models.covariates import ones
+from simstudy.models.glmm.model import unweighted_fit
+from simstudy.models.linear_mixed.model import check_intercept_model, mixed_fit, sample_model
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.sample import Sample
-from simstudy.fits.generalized import Fitted, frame_terms
-from simstudy.fits.linear import random_totals
 from simstudy.formulas.formula import parse_formula
-from simstudy.kernels.columns import area_totals
-from simstudy.models.glmm import Term, mean_and_variance
+from simstudy.models.algebra import area_totals
+from simstudy.models.glmm.fitting import Term, mean_and_variance
+from simstudy.models.glmm.model import Fitted, frame_terms
 from simstudy.models.gls import AreaSums, Gls
+from simstudy.models.linear_mixed.model import random_totals
 
 
 class Prediction:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.kernels.compiler import Array, Codes, kernel
+from simstudy.compiler import Array, Codes, kernel
 
 
 @kernel

@@ -5,9 +5,9 @@ In area d, V⁻¹ = I − Z Ω_d Z' with Ω_d = (Ψ⁻¹ + Z'Z)⁻¹.
 
 import numpy as np
 
-from simstudy.kernels.columns import add_columns, add_effects, dots
-from simstudy.kernels.compiler import Array, Codes, kernel
+from simstudy.compiler import Array, Codes, kernel
 from simstudy.kernels.linalg import cholesky, cholesky_solve
+from simstudy.models.algebra import add_columns, add_effects, dots
 
 
 @kernel

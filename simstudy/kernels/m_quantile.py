@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simstudy.kernels.columns import add_columns, dots, gram
-from simstudy.kernels.compiler import Array, kernel
+from simstudy.compiler import Array, kernel
 from simstudy.kernels.linalg import cholesky, cholesky_solve
+from simstudy.models.algebra import add_columns, dots, gram
 
 _TOLERANCE = 1e-9  # on the change in the fitted values, in units of the scale
 _MAX_STEPS = 2000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simstudy.kernels.columns import add_columns, dots, stretch_end
-from simstudy.kernels.compiler import Array, Codes, kernel
+from simstudy.compiler import Array, Codes, kernel
+from simstudy.models.algebra import add_columns, dots, stretch_end
 
 
 @kernel

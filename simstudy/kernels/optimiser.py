@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from simstudy.compiler import Array, Codes, kernel
 from simstudy.kernels.blocks import factorise, solve_effects
-from simstudy.kernels.columns import add_columns, area_totals, dots
-from simstudy.kernels.compiler import Array, Codes, kernel
-from simstudy.kernels.likelihood import Problem, derivatives, deviance, prepare
 from simstudy.kernels.linalg import cholesky, cholesky_solve, diagonalise
+from simstudy.models.algebra import add_columns, area_totals, dots
+from simstudy.models.linear_mixed.reml import Problem, derivatives, deviance, prepare
 
 MAX_STEPS = 100
 TOLERANCE = 1e-9  # on the deviance

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.kernels.compiler import Array, kernel
+from simstudy.compiler import Array, kernel
 from simstudy.kernels.linalg import cholesky
 
 LARGEST_LOG = 20.0  # of λ, for a K whose diagonal is at most 1

@@ -6,7 +6,7 @@ area, and `n` its sample size. The two variance ratios are given as logarithms.
 
 import numpy as np
 
-from simstudy.kernels.compiler import Array, kernel
+from simstudy.compiler import Array, kernel
 from simstudy.kernels.linalg import cholesky
 
 LOWEST, HIGHEST = -30.0, 21.0

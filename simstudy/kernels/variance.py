@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simstudy.kernels.columns import area_totals, dots
-from simstudy.kernels.compiler import Array, Codes, kernel
+from simstudy.compiler import Array, Codes, kernel
+from simstudy.models.algebra import area_totals, dots
 
 
 @kernel

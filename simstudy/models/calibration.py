@@ -2,8 +2,8 @@
 
 import math
 
-from simstudy.kernels import calibration
-from simstudy.kernels.compiler import Array
+from simstudy.compiler import Array
+from simstudy.weights import distances as calibration
 
 DISTANCES = ("linear", "raking", "hellinger", "entropy", "modified_chi_squared", "logit")  # in the kernel's order
 

@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from simstudy.kernels import blocks, columns
-from simstudy.kernels.compiler import Array, Codes
-from simstudy.kernels.prasad_rao import prasad_rao_terms
+from simstudy.compiler import Array, Codes
+from simstudy.kernels import blocks
+from simstudy.models import algebra as columns
+from simstudy.models.linear_mixed.prasad_rao import prasad_rao_terms
 
 SINGULAR = "The fixed effects cannot be estimated: X'V⁻¹X is singular."
 

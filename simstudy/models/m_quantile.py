@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.kernels.compiler import Array, Codes
+from simstudy.compiler import Array, Codes
 from simstudy.kernels.m_quantile import fit_order
-from simstudy.models.glmm import fit_glm
+from simstudy.models.glmm.fitting import fit_glm
 
 # The orders that Salvati's programs use.
 GRID = np.sort([*(0.006 + 0.045 * np.arange(22)), 0.01, 0.02, 0.5, 0.96, 0.98, 0.994])

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from simstudy.core.allocation import apportion
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_integer, check_number, check_spread
 from simstudy.core.population import Population
 from simstudy.populations.resample import MAX_UNITS
+from simstudy.samplers.allocation import apportion
 
 OUTCOMES = ("income", "linear", "curved", "owner")
 _VILLAGE = 25  # households

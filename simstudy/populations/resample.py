@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from simstudy.core import columns
-from simstudy.core.allocation import apportion
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_flag, check_integer
 from simstudy.core.population import Population
 from simstudy.populations.file import File
+from simstudy.samplers.allocation import apportion
 
 MAX_UNITS = 20_000_000
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.errors import NotInRunError
-from simstudy.measures.measured import Measured
 from simstudy.report.recipes import Claim, Statistic, Table
-from simstudy.results.results import Results
+from simstudy.results.measured import Measured
+from simstudy.results.stored_run import Results
 
 COMPARISON_COLUMNS = [
     "table",

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from simstudy.core.errors import NotInRunError
-from simstudy.core.processes import worker_count
-from simstudy.plots.rendering import render
-from simstudy.plots.style import style
+from simstudy.engine.processes import worker_count
 from simstudy.report import formats
 from simstudy.report.latex import latex
 from simstudy.report.layout import Grid
 from simstudy.report.recipes import Drawing
+from simstudy.report.rendering import render
+from simstudy.results.plots.style import style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from simstudy.results.results import Results
+    from simstudy.results.stored_run import Results
 
 
 @dataclass(frozen=True)

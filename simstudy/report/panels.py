@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.core.errors import NotInRunError
-from simstudy.plots import style
 from simstudy.report.ranking import area_rmse
-from simstudy.results.results import Results
+from simstudy.results.plots import style
+from simstudy.results.stored_run import Results
 
 _TAIL = 0.005  # the share of values at each end that may not stretch an axis
 _LINEAR_UP_TO = 300  # %

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.errors import NotInRunError, listing
-from simstudy.measures.measured import Measured
 from simstudy.report.layout import rounded
 from simstudy.results.cases import Case
 from simstudy.results.cases import cases as cases_of
-from simstudy.results.results import Results
+from simstudy.results.measured import Measured
+from simstudy.results.stored_run import Results
 
 MOST_MISSING = 0.05
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from simstudy.measures.measured import Measured
-from simstudy.results.results import Results
+from simstudy.results.measured import Measured
+from simstudy.results.stored_run import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

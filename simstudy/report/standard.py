@@ -6,12 +6,12 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from simstudy.core.errors import NotInRunError, listing
-from simstudy.measures.measured import Measured
 from simstudy.report.comparison import heading
 from simstudy.report.ranking import MOST_MISSING, estimated_share, lead, ranked
 from simstudy.report.recipes import Cell, Drawing, Statistic, Table
 from simstudy.results.cases import Case
-from simstudy.results.results import Results
+from simstudy.results.measured import Measured
+from simstudy.results.stored_run import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,7 +121,7 @@ def _diagnostics(cases: Sequence[Case]) -> Table:
 
 
 def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results) -> "Figure":
-    from simstudy.results.figures import KINDS, Selection
+    from simstudy.results.plots.kinds import KINDS, Selection
 
     if not cases:
         raise NotInRunError("The run has no replicates.")

@@ -3,14 +3,14 @@
 import pandas as pd
 
 from simstudy.core.errors import InputError, NotInRunError
+from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.report import formats, standard
 from simstudy.report.caveats import estimator_warnings, run_caveats
 from simstudy.report.layout import lay_out
 from simstudy.report.page import Report, report_files
 from simstudy.report.ranking import headline
 from simstudy.results.cases import Case, cases, with_varying_labels
-from simstudy.results.results import Results, load_results
-from simstudy.storage.sweep import SweepFolder
+from simstudy.results.stored_run import Results, load_results
 
 _OWN_COLUMNS = ("area", "measure", "value", "level", "n", "scenario", "outcome", "estimand", "estimator")
 

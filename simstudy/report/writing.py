@@ -4,6 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simstudy.core.errors import NotInRunError
+from simstudy.engine.storage.manifest import Manifest
+from simstudy.engine.storage.output import Output
+from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.report import formats, standard
 from simstudy.report.caveats import caveats, progress_notes
 from simstudy.report.comparison import compare, scorecard
@@ -14,10 +17,7 @@ from simstudy.report.ranking import headline
 from simstudy.report.recipes import Drawing, Paper
 from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
-from simstudy.results.results import Results, load_results
-from simstudy.storage.manifest import Manifest
-from simstudy.storage.output import Output
-from simstudy.storage.sweep import SweepFolder
+from simstudy.results.stored_run import Results, load_results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +59,7 @@ def _write(results: Results) -> Report:
 
 
 def _published(comparison: "pd.DataFrame") -> list[Drawing]:
-    from simstudy.plots.published import published_against_reproduced
+    from simstudy.report.published import published_against_reproduced
 
     caption = (
         "Published figures against ours. A figure is inside its band where the vertical line crosses the diagonal."

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from simstudy.core.errors import NotInRunError
-from simstudy.measures.measured import Measured
+from simstudy.results.measured import Measured
 
 if TYPE_CHECKING:
-    from simstudy.results.results import Results
+    from simstudy.results.stored_run import Results
 
 
 class Case(NamedTuple):

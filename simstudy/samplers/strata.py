@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from simstudy.core import columns
-from simstudy.core.allocation import apportion
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_choice, check_integer, listing, unknown
 from simstudy.core.population import Population
-from simstudy.kernels.draws import floyd, systematic
+from simstudy.samplers.allocation import apportion
+from simstudy.samplers.draws import floyd, systematic
 
 Allocation: TypeAlias = str | Mapping[Any, int]
 

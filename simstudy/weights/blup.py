@@ -6,10 +6,10 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.linear import SampleModel, check_model, check_no_offset, mixed_fit, sample_model
-from simstudy.models.bounded import bounded_weights
 from simstudy.models.gls import Gls
-from simstudy.models.linear_mixed import MixedFit
+from simstudy.models.linear_mixed.model import SampleModel, check_model, check_no_offset, mixed_fit, sample_model
+from simstudy.models.linear_mixed_ import MixedFit
+from simstudy.weights.bounded import bounded_weights
 from simstudy.weights.result import Regression, Weights
 
 

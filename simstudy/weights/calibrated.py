@@ -11,15 +11,15 @@ from simstudy.core.errors import InputError, check_choice, check_number
 from simstudy.core.families import FAMILIES
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.columns import Columns, estimable, fixed_columns, ones
-from simstudy.fits.generalized import check_fixed, glm_fit
-from simstudy.fits.linear import check_no_offset
 from simstudy.formulas.basis import ModelMatrix
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
-from simstudy.kernels.columns import gather
+from simstudy.models.algebra import gather
 from simstudy.models.calibration import DISTANCES, calibrated_weights
-from simstudy.models.glmm import mean_and_variance
+from simstudy.models.covariates import Columns, estimable, fixed_columns, ones
+from simstudy.models.glmm.fitting import mean_and_variance
+from simstudy.models.glmm.model import check_fixed, glm_fit
+from simstudy.models.linear_mixed.model import check_no_offset
 from simstudy.weights.result import Constraints, Regression, Weights
 
 

@@ -12,8 +12,8 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, InputError
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.kernels.columns import dots
 from simstudy.kernels.linalg import cholesky_solve
+from simstudy.models.algebra import dots
 
 
 class Regression(NamedTuple):

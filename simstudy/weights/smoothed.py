@@ -13,7 +13,7 @@ from simstudy.core.errors import EstimationError, InputError, check_choice, chec
 from simstudy.core.families import FAMILIES, check_values
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.models.smoothing import MODELS, smooth
+from simstudy.models.weight_smoothing import MODELS, smooth
 from simstudy.weights.result import Weights
 
 MAX_STRATA = 200

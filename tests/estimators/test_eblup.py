@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from simstudy import Population
 from simstudy.estimators import Eblup
-from simstudy.fits.linear import mixed_fit, sample_model
+from simstudy.models.linear_mixed.model import mixed_fit, sample_model
 from simstudy.weights import BlupWeights
 from tests.dense import FORMULAS, Dense, own_covariance, random_basis
 from tests.support import Y, corn, draw, norway

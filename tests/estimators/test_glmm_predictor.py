@@ -8,7 +8,7 @@ from scipy.special import expit
 import simstudy
 from simstudy import InputError, Population, Target
 from simstudy.estimators import Bhf, Eblup, GlmmPredictor, Greg, HorvitzThompson
-from simstudy.fits.generalized import Algorithm, glmm_fit
+from simstudy.models.glmm.model import Algorithm, glmm_fit
 from simstudy.populations import Glmm
 from simstudy.samplers import Pps, Stratified
 from simstudy.weights import ColumnWeights, TrimmedWeights

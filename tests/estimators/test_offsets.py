@@ -18,7 +18,7 @@ from simstudy.estimators import (
     PSpline,
     YouRao,
 )
-from simstudy.fits.generalized import glm_fit
+from simstudy.models.glmm.model import glm_fit
 from simstudy.weights import ModelCalibratedWeights
 from tests.support import ORACLE, Y, draw, oracle, small_table
 

@@ -11,12 +11,12 @@ from scipy.special import logsumexp
 
 from simstudy import Population, Target
 from simstudy.estimators import GlmmPredictor
-from simstudy.fits.generalized import Algorithm, glmm_fit
-from simstudy.fits.linear import mixed_fit
 from simstudy.formulas.frames import frame_matrix
-from simstudy.kernels import generalized
-from simstudy.models.glmm import Term, fit_quadrature, hermite_rule
-from simstudy.models.monte_carlo_em import fit_monte_carlo_em
+from simstudy.models.glmm import quadrature as generalized
+from simstudy.models.glmm.fitting import Term, fit_quadrature, hermite_rule
+from simstudy.models.glmm.model import Algorithm, glmm_fit
+from simstudy.models.glmm.monte_carlo_em import fit_monte_carlo_em
+from simstudy.models.linear_mixed.model import mixed_fit
 from tests.support import ORACLE, oracle
 
 DATA, LME4 = pd.read_csv(ORACLE / "glmm_data.csv"), oracle("glmm")

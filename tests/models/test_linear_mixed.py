@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simstudy import Population, Target
-from simstudy.fits.linear import mixed_fit, sample_model
+from simstudy.models.linear_mixed.model import mixed_fit, sample_model
 from tests.dense import own_covariance, random_basis
 from tests.support import ORACLE, Y, corn, draw, norway, oracle, small_table
 

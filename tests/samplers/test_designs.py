@@ -91,7 +91,7 @@ def test_over_every_sample_ht_is_unbiased_and_so_is_its_variance_where_that_is_e
 def test_over_every_order_and_start_pps_has_exactly_its_probabilities():
     import itertools
 
-    from simstudy.kernels.draws import systematic
+    from simstudy.samplers.draws import systematic
 
     pi, counts = np.array([0.1, 0.3, 0.7, 0.9]), np.zeros(4)
     for *swaps, start in itertools.product(range(4), range(3), range(2), range(1), range(10)):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from simstudy import Population, Target, load_study
-from simstudy.models.smoothing import MODELS, smooth
+from simstudy.models.weight_smoothing import MODELS, smooth
 from simstudy.populations import Elliott
 from simstudy.samplers import Poisson
 from simstudy.weights import SmoothedWeights, StratumWeights, TrimmedWeights

@@ -1,0 +1,109 @@
+"""Blocks of replicates to and from Parquet, with a row for each estimate."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from simstudy.core.arrays import Array
+from simstudy.core.errors import InputError
+from simstudy.engine.replicates import Block, Series
+
+_BY_AREA = ("truth", "estimate", "mse", "lower", "upper")
+_REPEATING = ["scenario", "population_index", "replicate", *Series._fields, "level", "area", "n", "truth"]
+
+
+class Layout(NamedTuple):
+    """What the axes of a block stand for."""
+
+    scenario: str
+    population_index: int
+    series: Sequence[Series]
+    areas: Sequence[str]
+
+
+def encode(block: Block, layout: Layout) -> bytes:
+    """A Parquet file. What belongs to a whole estimate, such as its failure, is on its population row."""
+    shape = block.estimate.shape
+    whole = np.broadcast_to(np.arange(shape[2]) == shape[2] - 1, shape).ravel()
+
+    def spread(values: Any, axis: int) -> Any:
+        index = np.expand_dims(np.asarray(values, np.int32), [other for other in range(3) if other != axis])
+        return np.broadcast_to(index, shape).ravel()
+
+    def labelled(labels: Sequence[str], axis: int, mask: Any = None) -> Any:
+        names = list(dict.fromkeys(labels))
+        position = {name: i for i, name in enumerate(names)}
+        return pa.DictionaryArray.from_arrays(spread([position[x] for x in labels], axis), names, mask=mask)
+
+    def on_population_rows(values: Any) -> Any:
+        return values.take(pa.array(np.cumsum(whole) - 1, mask=~whole))
+
+    columns = {
+        "scenario": labelled([layout.scenario], 0),
+        "population_index": spread([layout.population_index], 0),
+        "replicate": spread(block.replicate, 0),
+        **{name: labelled([one[i] for one in layout.series], 1) for i, name in enumerate(Series._fields)},
+        "level": labelled(["area"] * len(layout.areas) + ["population"], 2),
+        "area": labelled([*layout.areas, layout.areas[0]], 2, mask=whole),
+        "n": np.broadcast_to(block.n[:, None, :].astype(np.int32), shape).ravel(),
+        **{name: getattr(block, name).ravel() for name in _BY_AREA},
+        "largest": on_population_rows(pa.array(block.largest.ravel())),
+        "failure": on_population_rows(pa.array(block.failure.ravel(), pa.string())),
+        "diagnostics": _as_map(block.diagnostics, whole),
+    }
+    sink = pa.BufferOutputStream()
+    # Compression costs time and saves nothing on the estimates' digits.
+    compression = {name: "snappy" if name in _REPEATING else "none" for name in columns}
+    options = {"use_dictionary": _REPEATING, "write_statistics": False, "write_page_checksum": True}
+    pq.write_table(pa.table(columns), sink, compression=compression, **options)
+    return sink.getvalue().to_pybytes()
+
+
+def _as_map(diagnostics: dict[str, Array], whole: Any) -> Any:
+    names = sorted(diagnostics)
+    values = np.array([diagnostics[name].ravel() for name in names]).reshape(len(names), whole.sum()).T
+    given = ~np.isnan(values)
+    lengths = np.zeros(len(whole) + 1, np.int32)
+    lengths[1:][whole] = given.sum(axis=1)
+    keys = pa.array(names, pa.string()).take(np.nonzero(given)[1])
+    return pa.MapArray.from_arrays(np.cumsum(lengths, dtype=np.int32), keys, values[given])
+
+
+def is_whole(path: Path, scenario: str, population_index: int, replicates: range) -> bool:
+    """Whether every page has its checksum, and the file holds what its name says."""
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            table = file.read(use_threads=False)
+        table.validate(full=True)
+        found = [table[name].unique().to_pylist() for name in ("scenario", "population_index", "replicate")]
+        has_columns = {*_REPEATING, *_BY_AREA, "largest", "failure", "diagnostics"} <= set(table.column_names)
+    except (OSError, ValueError, KeyError, pa.ArrowException):
+        return False
+    return has_columns and found == [[scenario], [population_index], list(replicates)]
+
+
+def decode(path: Path, replicates: range, n_series: int, n_areas: int) -> Block:
+    shape = (len(replicates), n_series, n_areas + 1)
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            table = file.read(["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics"], use_threads=False)
+        arrays = {name: table[name].to_numpy().reshape(shape) for name in ("replicate", "n", *_BY_AREA)}
+        whole = table.take(np.arange(n_areas, len(table), n_areas + 1))
+        largest, failure = (whole[name].to_numpy().reshape(shape[:2]) for name in ("largest", "failure"))
+        diagnostics = _from_map(whole["diagnostics"].combine_chunks(), shape[:2])
+    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+        raise InputError(f"'{path}' is damaged ({str(error).strip()}). `simstudy resume` computes it again.") from None
+    replicate, n = arrays.pop("replicate")[:, 0, 0].astype(np.intp), arrays.pop("n")[:, 0].astype(np.intp)
+    return Block(replicate, n, **arrays, largest=largest, failure=failure, diagnostics=diagnostics)
+
+
+def _from_map(column: Any, shape: tuple[int, ...]) -> dict[str, Array]:
+    keys = column.keys.dictionary_encode()
+    values = np.full((len(keys.dictionary), len(column)), np.nan)
+    rows = np.repeat(np.arange(len(column)), np.diff(column.offsets.to_numpy()))
+    values[keys.indices.to_numpy(), rows] = column.items.to_numpy()
+    return {name: row.reshape(shape) for name, row in zip(keys.dictionary.to_pylist(), values, strict=True)}

@@ -1,0 +1,152 @@
+"""The design variance of estimated totals, for every area at once, in time linear in the sample's size.
+
+Each stage adds Σ_h Σ_c a_c (z_c − z̄_h)², over its strata h and their clusters or units c, where z_c is a
+total of weighted values. With the stage's probabilities p, and the product P of the earlier stages',
+
+    fixed size:   a = P (1 − p) m / (m − 1), for the stratum's m draws with p < 1, and z̄ = Σ a z / Σ a
+    Poisson:      a = P (1 − p), and z̄ = 0.
+
+This equals the double sum over π_ij for simple random and Poisson stages, and is Hájek's approximation
+otherwise. A lonely stratum, where m = 1, is taken as Poisson, which overstates its variance.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simstudy.compiler import Array, Codes
+from simstudy.kernels.variance import add_stage
+
+
+def _coded(labels: Any, within: Codes) -> Codes:
+    """A code for each pair of a label and a group. The codes may have gaps, but not many."""
+    if labels is None:
+        return within
+    own = np.broadcast_to(labels, within.shape)
+    if own.dtype.kind not in "iu" or own.min() < 0 or own.max() > 2**31:
+        own = np.unique(own, return_inverse=True)[1]
+    codes = within * (int(own.max()) + 1) + own.astype(np.intp)
+    return codes if codes.max() < 4 * len(codes) + 1000 else np.unique(codes, return_inverse=True)[1]
+
+
+def _of_groups(groups: Codes, values: Any) -> Any:
+    """Each group's value, of something that is constant within groups. It is 0 for a gap."""
+    found = np.zeros(groups.max() + 1, values.dtype)
+    found[groups] = values
+    return found
+
+
+class _Stage:
+    def __init__(self, p: Array, earlier: Array, strata: Codes, clusters: Codes, fixed_size: bool, area: Codes) -> None:
+        self.clusters, self.strata = clusters, _of_groups(clusters, strata)
+        a = _of_groups(clusters, earlier * (1 - p))
+        m = np.bincount(self.strata, a > 0)
+        centred = (m > 1) & fixed_size
+        self.lonely = ((m == 1) & fixed_size)[self.strata] & (a > 0)
+        self.correction = np.where(centred, m / np.maximum(m - 1, 1), 1)[self.strata]
+        self.a = a * self.correction
+        total = np.bincount(self.strata, self.a)
+        share = np.where(centred, 1 / np.where(centred, total, 1), 0)
+        # A piece is an area's part of a cluster, and a cell is its part of a stratum.
+        pieces = clusters if len(a) == len(area) else _without_gaps(_coded(area, clusters))
+        self.piece_area = _of_groups(pieces, area)
+        cluster = _of_groups(pieces, clusters)
+        cells = _coded(self.piece_area, self.strata[cluster])
+        self.arrays = (clusters, self.strata, self.a, total, share, pieces, cluster, self.piece_area, cells)
+
+
+class DesignVariance:
+    """The variances of one design.
+
+    Args:
+        stages: Each stage's probabilities, strata, clusters, and whether its size is fixed.
+        area: Of each unit that is under study.
+        inside: For a subpopulation, which of the design's units are in it. The others have the value 0.
+    """
+
+    def __init__(
+        self, stages: Sequence[tuple[Any, Any, Any, bool]], area: Codes, n_areas: int, inside: Array | None = None
+    ) -> None:
+        self._inside, self._studied = inside, slice(n_areas)
+        if inside is not None:  # the others form a further area, whose results are left out
+            area, n_areas = self._padded(area, n_areas), n_areas + 1
+        self._area, self._n_areas, self._stages = area, n_areas, []
+        earlier, parents = np.ones(len(area)), np.zeros(len(area), np.intp)
+        for probability, given_strata, given_clusters, fixed_size in stages:
+            p, strata = np.broadcast_to(probability, area.shape), _coded(given_strata, parents)
+            parents = np.arange(len(area)) if given_clusters is None else _without_gaps(_coded(given_clusters, strata))
+            self._stages.append(_Stage(p, earlier, strata, parents, fixed_size, area))
+            earlier = earlier * p
+        first = self._stages[0]
+        if inside is None:
+            self.lonely_strata = sum(int(stage.lonely.sum()) for stage in self._stages)
+            strata = first.strata
+        else:  # as in R's survey package, only the primary units that reach into the subpopulation count
+            self.lonely_strata = sum(int(one.lonely[np.unique(one.clusters[inside])].sum()) for one in self._stages)
+            strata = first.strata[np.unique(first.clusters[inside])]
+        self.degrees_of_freedom = len(strata) - int(np.count_nonzero(np.bincount(strata)))
+
+    def _padded(self, values: Array, filler: float) -> Array:
+        """Values of the units under study, for all of the design's units."""
+        if self._inside is None:
+            return values
+        padded = np.full((*values.shape[:-1], len(self._inside)), filler, values.dtype)
+        padded[..., self._inside] = values
+        return padded
+
+    @cached_property
+    def only_lonely(self) -> Any:
+        """The areas whose units all lie in lonely first-stage strata, so that nothing can be said of their variance."""
+        first = self._stages[0]
+        lonely = np.bincount(self._area, first.lonely[first.clusters], self._n_areas)
+        return ((lonely > 0) & (lonely == np.bincount(self._area, minlength=self._n_areas)))[self._studied]
+
+    @cached_property
+    def primary_units(self) -> Array:
+        """The sampled primary units, or clusters, that reach into each area."""
+        return np.bincount(self._stages[0].piece_area, minlength=self._n_areas)[self._studied]
+
+    @cached_property
+    def one_uncertain_unit(self) -> Any:
+        """The areas whose sample is one primary unit that might not have been drawn."""
+        first = self._stages[0]
+        is_uncertain = np.bincount(self._area, first.a[first.clusters], self._n_areas) > 0
+        return (self.primary_units == 1) & is_uncertain[self._studied]
+
+    @cached_property
+    def ratio_shortfall(self) -> Array:
+        """The share of an area's variance that residuals about its own mean keep: (m − 1)/m for its m primary
+        units, except as far as its strata's own m/(m − 1) makes up for that."""
+        first, m = self._stages[0], np.maximum(self.primary_units, 2)
+        made_up = np.bincount(self._area, first.correction[first.clusters], self._n_areas)[self._studied]
+        n = np.bincount(self._area, minlength=self._n_areas)[self._studied]
+        return np.minimum((m - 1) / m * made_up / np.maximum(n, 1), 1)
+
+    @cached_property
+    def area_degrees_of_freedom(self) -> Array:
+        """An area's primary units, less the number of strata that lie wholly inside it, or less 1 if none does."""
+        first = self._stages[0]
+        studied = self._area < len(self.primary_units)
+        strata, area = first.strata[first.clusters][studied], self._area[studied]
+        owner = _of_groups(strata, area)
+        whole = (np.bincount(strata, area != owner[strata]) == 0) & (np.bincount(strata) > 0)
+        inside: Any = np.bincount(owner, whole, self._n_areas)
+        return self.primary_units - np.maximum(inside[self._studied], 1.0)
+
+    def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
+        """For each area d, that of Σ own over its units plus Σ loadings_d·common over all. Last, that of Σ whole."""
+        if common is None or loadings is None:
+            common, loadings = np.empty((0, len(own))), np.empty((self._n_areas, 0))
+        elif self._inside is not None:
+            loadings = np.vstack([loadings, np.zeros(loadings.shape[1])])
+        own, whole, common = self._padded(own, 0), self._padded(whole, 0), self._padded(common, 0)
+        found = np.zeros(self._n_areas + 1)
+        for stage in self._stages:
+            add_stage(found, own, whole, common, loadings, self._area, *stage.arrays)
+        return np.maximum(found if self._inside is None else np.delete(found, -2), 0)
+
+
+def _without_gaps(codes: Codes) -> Codes:
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]

@@ -1,1 +1,0 @@
-"""Replicates in, measures with Monte Carlo errors out."""

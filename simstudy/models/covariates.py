@@ -1,0 +1,85 @@
+"""A formula's fixed columns on one sample."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simstudy.core.arrays import Array
+from simstudy.core.errors import EstimationError
+from simstudy.core.sample import Sample
+from simstudy.formulas.basis import ModelMatrix, Unmet, full_rank
+from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.frames import frame_matrix
+from simstudy.kernels.linalg import cholesky
+from simstudy.models.algebra import area_totals, gather, gram
+
+_WELL_CONDITIONED = 1e-3
+
+
+@dataclass(slots=True, eq=False)
+class Columns:
+    """Those that the sample can estimate. `formulas.basis.ModelMatrix` describes the basis and its change."""
+
+    x: Array  # [column, unit]
+    xx: Array
+    area_totals: Array
+    totals: Array
+    basis: Array
+    change: Array | None
+    unmet: Unmet | None
+    diagnostics: dict[str, float]
+
+    def unsampled(self, sample: Sample) -> Array:
+        """Each area's totals over its unsampled units."""
+
+        def totals() -> Array:
+            return self.area_totals - area_totals(self.x, sample.persons, sample.codes, len(sample.counts))
+
+        return sample.structure.shared(self, totals)
+
+
+def ones(sample: Sample) -> Array:
+    return sample.structure.shared("ones", lambda: np.ones(len(sample)))
+
+
+def gathered(sample: Sample, terms: str) -> Array:
+    def build() -> Array:
+        distinct, index = frame_matrix(sample.frame, terms).distinct_rows
+        if len(distinct) == 1:
+            return distinct.T.repeat(len(sample), axis=1)
+        return gather(distinct, sample.rows if index is None else index.take(sample.rows).astype(np.intp))
+
+    return sample.structure.shared(("rows", terms), build)
+
+
+def estimable(x: Array, design: ModelMatrix, unit: Array) -> Columns:
+    """`x` holds some units' rows of `design`, and `unit` a 1 for each."""
+    xx = gram(x, unit)
+    root = xx.copy()
+    if not (cholesky(root) and min(root.diagonal().tolist()) > _WELL_CONDITIONED * len(unit) ** 0.5):
+        design = full_rank(replace(design, matrix=x.T))
+        x = np.ascontiguousarray(design.matrix.T)
+        xx = gram(x, unit)
+    found = {
+        "rank_deficient": len(x) < len(design.names),
+        "unmet_constraints": float(len(design.unmet.columns) if design.unmet else 0),
+    }
+    return Columns(x, xx, design.area_totals, design.totals, design.basis, design.change, design.unmet, found)
+
+
+def fixed_columns(sample: Sample, formula: str) -> Columns:
+    def build() -> Columns:
+        if not len(sample):
+            raise EstimationError("The sample has no units.")
+        return estimable(gathered(sample, terms), frame_matrix(sample.frame, terms), ones(sample))
+
+    terms = parse_formula(formula).fixed
+    return sample.structure.shared(("fixed", terms), build)
+
+
+def every_row(sample: Sample, formula: str, beta: Array) -> Array:
+    """xβ for each row of the frame, where β is for the sample's `fixed_columns`."""
+    change = fixed_columns(sample, formula).change
+    distinct, index = frame_matrix(sample.frame, parse_formula(formula).fixed).distinct_rows
+    values = distinct @ (beta if change is None else change @ beta)
+    return values if index is None else values.take(index)

@@ -1,0 +1,1 @@
+"""Generalized linear models with survey weights, with random effects or without. Begin with `model`."""

@@ -1,0 +1,80 @@
+"""A penalised spline with a random intercept by area, by REML. Columns are [column, unit]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.compiler import Array, Codes
+from simstudy.kernels.spline import absorbed, best_ratios
+from simstudy.models.algebra import area_totals
+
+_ALIASED = 1e-7
+_AS_ZERO = 1e-8  # a variance ratio
+
+
+class SplineFit(NamedTuple):
+    """`coefficients` are for the fixed and then the penalised columns, as they were given."""
+
+    coefficients: Array
+    covariance: Array  # of their errors, over σ²
+    effects: Array
+    shrinkage: Array  # γ of each area
+    variance: float
+    spline_ratio: float  # this and the next are variances over σ²
+    area_ratio: float
+
+    @property
+    def on_boundary(self) -> bool:
+        return self.area_ratio < _AS_ZERO
+
+
+def spline_basis(t: Array, knots: Array, degree: int) -> Array:
+    """The powers of t from 1 up, and then (t − κ)₊ to the highest power for each knot."""
+    excess = np.maximum(t - knots[:, None], 0)
+    return np.vstack([*(t**power for power in range(1, degree + 1)), np.prod([excess] * degree, axis=0)])
+
+
+def fit_spline(fixed: Array, penalised: Array, y: Array, area: Codes, n_areas: int) -> SplineFit:
+    change, p = _conditioned(fixed, penalised)
+    columns, size = change.T @ np.vstack([fixed, penalised]), change.shape[1]
+    if len(y) <= p:
+        raise np.linalg.LinAlgError(f"Variances cannot be estimated from {len(y)} units with {p} fixed effects.")
+    start = np.append(columns[:p] @ y / len(y), np.zeros(size - p))
+    every, n = np.vstack([columns, y - start @ columns]), np.bincount(area, minlength=n_areas).astype(np.float64)
+    products, sums = every @ every.T, area_totals(every, np.ones(len(y)), area, n_areas)
+    log_spline, log_area = best_ratios(products, sums[n > 0], n[n > 0], p)
+    rest = absorbed(products, sums, n, log_area)
+    rest = np.tril(rest) + np.tril(rest, -1).T
+    covariance = np.linalg.inv(rest[:-1, :-1] + np.diag(np.exp(-log_spline) * (np.arange(size) >= p)))
+    found, ratio = covariance @ rest[-1, :-1], np.exp(log_area)
+    variance = max(rest[-1, -1] - found @ rest[-1, :-1], 0) / (len(y) - p)
+    effects, gamma = ratio / (1 + ratio * n) * (sums[:, -1] - sums[:, :-1] @ found), ratio * n / (1 + ratio * n)
+    spline_ratio = float((change[len(fixed) :, p:] ** 2).max(initial=0) * np.exp(log_spline))
+    return SplineFit(
+        change @ (start + found), change @ covariance @ change.T, effects, gamma, variance, spline_ratio, ratio
+    )
+
+
+def _conditioned(fixed: Array, penalised: Array) -> tuple[Array, int]:
+    """A change of columns that leaves the fit as it is, and the number of fixed columns that it keeps.
+
+    The fixed ones become orthogonal, less any that depend on those before. The penalised ones lose their
+    projection on these, and share one scale.
+    """
+    given, n = np.vstack([fixed, penalised]), fixed.shape[1]
+    kept, change = np.empty((0, n)), np.empty((0, len(given)))
+
+    def residuals(rows: slice) -> tuple[Array, Array]:
+        values, own = given[rows], np.eye(len(given))[rows]
+        for _ in range(2):  # the second pass removes the first's rounding error
+            parts = values @ kept.T / n
+            values, own = values - parts @ kept, own - parts @ change
+        return values, own
+
+    for j in range(len(fixed)):
+        values, own = residuals(slice(j, j + 1))
+        if (length := np.linalg.norm(values)) > _ALIASED * np.linalg.norm(given[j]):
+            kept, change = np.vstack([kept, values * n**0.5 / length]), np.vstack([change, own * n**0.5 / length])
+    values, own = residuals(slice(len(fixed), None))
+    length = np.linalg.norm(values)
+    return np.vstack([change, own / length] if length > _ALIASED * np.linalg.norm(penalised) else [change]).T, len(kept)

@@ -1,0 +1,71 @@
+"""Plots of one scenario and target."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.core.arrays import Array
+from simstudy.results.measured import Measured
+from simstudy.results.plots.style import add_legend, axis_of, look, mark_beyond, robust_limits, shortened
+
+MOST_AREAS = 100
+_CLASSES = 20
+
+
+def against_sample_size(measure: str, by_name: Mapping[str, Measured], n: Array, estimators: Sequence[str]) -> Figure:
+    """More than `MOST_AREAS` areas are averaged in classes of sample size."""
+    (label, factor, ideal), along = axis_of(measure), "The area's mean sample size"
+    shown = {name: factor * found for name, found in by_name.items() if np.isfinite(found.value).any()}
+    if len(n) > MOST_AREAS:
+        classes = np.array_split(np.argsort(n, kind="stable"), _CLASSES)
+        shown = {name: Measured.stack([found[areas].mean() for areas in classes]) for name, found in shown.items()}
+        n, along = np.array([n[areas].mean() for areas in classes]), f"Mean sample size, in {_CLASSES} classes of areas"
+    if np.ptp(n) <= 0.1 * n.max():  # the points would all lie on one line
+        n, along = np.arange(1.0, len(n) + 1), f"Areas in order, each with a sample of about {n.mean():.3g}"
+    figure = Figure(figsize=(8, max(4.2, 0.2 * len(shown))))
+    axes = figure.subplots()
+    axes.axhline(ideal, color="grey", linewidth=0.8)
+    axes.set(xlabel=along, ylabel=label)
+    if shown:
+        every = Measured.stack(list(shown.values()))
+        limits = robust_limits(every.value.ravel(), every.mcse.ravel(), ideal)
+        axes.set_ylim(limits)
+        for name, found in shown.items():
+            own = look(name, estimators)
+            axes.errorbar(n, found.value, 2 * found.mcse, linestyle="", markersize=4, elinewidth=0.6, alpha=0.8, **own)
+            mark_beyond(axes, n, found.value, limits, own["color"])
+        add_legend(figure, list(shown), estimators)
+    return figure
+
+
+def zip_plot(
+    intervals: Mapping[str, pd.DataFrame], coverage: Mapping[str, Measured], estimators: Sequence[str]
+) -> Figure:
+    """`intervals` have the columns estimate, lower and upper, about a truth of 0 and in units of the RMSE."""
+    columns = min(len(intervals), 4)
+    rows = -(-len(intervals) // columns)
+    figure = Figure(figsize=(1 + 2.3 * columns, 0.5 + 2.3 * rows))
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, (name, own) in zip(panels, intervals.items(), strict=False):
+        reach = np.where(own["estimate"] > 0, own["estimate"] - own["lower"], own["upper"] - own["estimate"])
+        own = own.iloc[np.argsort(np.abs(own["estimate"].to_numpy()) / np.maximum(reach, 1e-12))]
+        missed = (own["lower"] > 1e-9) | (own["upper"] < -1e-9)
+        colours = np.where(missed, "#000000", look(name, estimators)["color"] + "66")
+        axes.hlines(
+            100 * np.arange(1, len(own) + 1) / len(own),
+            own["lower"],
+            own["upper"],
+            colours,
+            linewidth=0.5,
+        )
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.axhline(95, color="black", linewidth=0.8, linestyle="--")
+        found = 100 * coverage[name]
+        axes.set(title=f"{shortened(name, 16)}: {found.value:.1f} ± {found.mcse:.1f}%", xlim=(-7, 7), ylim=(0, 101))
+    for axes in panels[len(intervals) :]:
+        axes.remove()
+    figure.supxlabel("The interval less the truth, in units of the area's RMSE", fontsize=9)
+    figure.supylabel("Intervals ranked by error (%)", fontsize=9)
+    return figure

@@ -1,0 +1,75 @@
+"""The kinds of figure that `Results.plot` draws."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.core.errors import NotInRunError
+from simstudy.results.cases import Case, with_varying_labels
+from simstudy.results.measured import Measured
+from simstudy.results.plots import areas, overview
+
+_INTERVALS_SHOWN = 250
+_MOST_ZIPS = 12
+
+
+class Selection(NamedTuple):
+    cases: Sequence[Case]
+    measure: str
+    level: str
+    names: Sequence[str]  # the estimators to show
+    every: Sequence[str]  # all of the study's, whose order decides their colours
+
+
+def _by_area(chosen: Selection) -> Figure:
+    (case,) = chosen.cases
+    by_name = {name: case.measure(chosen.measure, name, "area") for name in chosen.names if name in case.estimators}
+    n = case.results.areas(case.where["scenario"])["n"].to_numpy()
+    return areas.against_sample_size(chosen.measure, by_name, n, chosen.every)
+
+
+def _zip(chosen: Selection) -> Figure:
+    (case,), intervals = chosen.cases, {}
+    labels = case.results.areas(case.where["scenario"]).index
+    for name in _first([name for name in chosen.names if name in case.estimators], case.results.manifest.added):
+        rows = case.results.intervals(name, _INTERVALS_SHOWN, **case.where)
+        rmse = rows["area"].map(pd.Series(case.measure("rmse", name, "area").value, labels))
+        if len(rows):
+            intervals[name] = (
+                rows[["estimate", "lower", "upper"]].sub(rows["truth"], axis=0).div(rmse.where(rmse > 0, 1), axis=0)
+            )
+    if not intervals:
+        raise NotInRunError("No estimator gave intervals for the areas.")
+    return areas.zip_plot(intervals, {name: case.measure("coverage", name) for name in intervals}, chosen.every)
+
+
+def _first(names: list[str], added: Sequence[str]) -> list[str]:
+    """As many as have room, with a user's own among them."""
+    kept = sorted(names, key=lambda name: name not in added)[:_MOST_ZIPS]
+    return [name for name in names if name in kept]
+
+
+def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:
+    cases = with_varying_labels(chosen.cases)
+    by_name = {
+        name: Measured.stack([case.measure(chosen.measure, name, chosen.level) for case in cases])
+        for name in chosen.names
+    }
+    by_name = {name: found for name, found in by_name.items() if pd.notna(found.value).any()}
+    if not by_name:
+        raise NotInRunError(f"No estimator has a value of {chosen.measure}.")
+    factors = pd.DataFrame([case.labels for case in cases], index=range(len(cases)))
+    return draw(chosen.measure, by_name, factors, chosen.every)
+
+
+FOR_ONE_CASE = ("areas", "zip")
+KINDS: dict[str, Callable[[Selection], Figure]] = {
+    "areas": _by_area,
+    "zip": _zip,
+    "lollipop": partial(_across_cases, overview.lollipop),
+    "panels": partial(_across_cases, overview.panels),
+    "nested_loop": partial(_across_cases, overview.nested_loop),
+}

@@ -1,0 +1,283 @@
+"""The results of a run."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.arrays import Array, Codes
+from simstudy.core.errors import InputError, NotInRunError, check_choice, check_integer, listing, unknown
+from simstudy.core.memo import Memo
+from simstudy.engine.replicates import Block, Series
+from simstudy.engine.storage.folder import RunFolder
+from simstudy.engine.storage.manifest import ScenarioRecord
+from simstudy.results.cases import cases
+from simstudy.results.diagnostics import diagnostics_table, failures_table
+from simstudy.results.measured import GROUPS, Measured
+from simstudy.results.summary import LEVELS, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROWS_KEPT_IN_MEMORY = 1_000_000
+
+
+def load_results(directory: str | Path) -> "Results":
+    """Open a stored run."""
+    return Results(RunFolder.open(directory))
+
+
+class Results:
+    """A run's results on one of its populations: the first, unless `on_population` chose another.
+
+    `scenario`, `outcome` and `estimand` may be left out wherever the run has only one.
+    """
+
+    def __init__(self, folder: RunFolder, population_index: int = 1, kept: Codes | None = None) -> None:
+        self.folder, self.manifest, self.population_index = folder, folder.manifest, population_index
+        self._kept, self._memo = kept, Memo()
+
+    def __repr__(self) -> str:
+        return f"<Results of '{self.manifest.name}', with {self.manifest.replications:,} replicates a scenario>"
+
+    @property
+    def estimators(self) -> list[str]:
+        """Those of all scenarios."""
+        return list(dict.fromkeys(name for record in self.manifest.scenarios for name in record.estimators))
+
+    def scenarios(self, **levels: object) -> list[str]:
+        """The names of the scenarios that have these levels of a grid's factors."""
+        wanted = {(factor, str(level)) for factor, level in levels.items()}
+        if found := [record.name for record in self.manifest.scenarios if wanted <= set(record.factors.items())]:
+            return found
+        raise NotInRunError(f"No scenario has {listing(f'{factor}={level}' for factor, level in levels.items())}.")
+
+    def on_population(self, index: int) -> "Results":
+        check_integer("The population's index", index, 1, self.manifest.populations)
+        return self if index == self.population_index else Results(self.folder, index)
+
+    def only(self, replicates: Iterable[int]) -> "Results":
+        """The results of these replicates alone."""
+        kept = np.array(list(replicates))
+        if kept.size and kept.dtype.kind not in "iu":
+            raise InputError("Give the replicates' numbers, not a mask.")
+        kept = kept if self._kept is None else np.intersect1d(kept, self._kept)
+        return Results(self.folder, self.population_index, kept)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Every measure at every level, with its Monte Carlo error: the content of summary.csv."""
+        return self._by_scenario(lambda record: self._summary(record).table())
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """Failures, boundary fits, negative weights and the like: the content of diagnostics.csv."""
+        return self._by_scenario(lambda record: diagnostics_table(self._blocks(record), record.series))
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        """Each failure's message, with its count and its first replicate."""
+        return self._by_scenario(lambda record: failures_table(self._blocks(record), record.series))
+
+    def measure(
+        self,
+        name: str,
+        estimator: str,
+        level: str = "population",
+        *,
+        area: object = None,
+        scenario: str | None = None,
+        outcome: str | None = None,
+        estimand: str | None = None,
+    ) -> Measured:
+        """One measure of one estimator. At level "area", it is that of `area`, or of all areas in order."""
+        check_choice("level", level, LEVELS)
+        record, series = self._find(estimator, scenario, outcome, estimand)
+        summary = self._summary(record)
+        _choose("measure", name, list(summary.measures))
+        if area is None:
+            return summary.measured(name, series, level)
+        return summary.measured(name, series, "area", summary.areas.index(_choose("area", str(area), summary.areas)))
+
+    def counts(self, estimator: str, **where: str | None) -> Array:
+        """For each area, the number of replicates in which the estimator gave an estimate."""
+        record, series = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
+        return self._summary(record).measures["bias"].n[series, :-2]
+
+    def estimates(
+        self,
+        estimator: str,
+        *,
+        scenario: str | None = None,
+        outcome: str | None = None,
+        estimand: str | None = None,
+    ) -> pd.DataFrame:
+        """An estimator's estimates, with a row for each replicate and a column for each area."""
+        record, s = self._find(estimator, scenario, outcome, estimand)
+        parts = [pd.DataFrame(block.estimate[:, s, :-1], block.replicate, copy=True) for block in self._blocks(record)]
+        return pd.concat(parts).set_axis(self._areas(record).index, axis=1).rename_axis("replicate")
+
+    def by_replicate(
+        self,
+        estimator: str,
+        *,
+        scenario: str | None = None,
+        outcome: str | None = None,
+        estimand: str | None = None,
+    ) -> pd.DataFrame:
+        """For each replicate: the population's estimate, the largest sampled value, any failure, and diagnostics."""
+        record, s = self._find(estimator, scenario, outcome, estimand)
+
+        def part(block: Block) -> pd.DataFrame:
+            reported = {name: values[:, s] for name, values in block.diagnostics.items()}
+            own = {name: getattr(block, name)[:, s, -1] for name in ("estimate", "truth", "mse")}
+            whole = {"n": block.n[:, -1], "largest": block.largest[:, s], "failure": block.failure[:, s]}
+            return pd.DataFrame({**reported, **own, **whole}, block.replicate, copy=True)
+
+        return pd.concat(map(part, self._blocks(record))).rename_axis("replicate")
+
+    @staticmethod
+    def average(values: pd.Series) -> Measured:
+        """The mean of any quantity that is indexed by replicate."""
+        return Measured.mean_of(values.to_numpy(np.float64, na_value=np.nan), values.index.to_numpy(np.intp))
+
+    def replicates(self) -> pd.DataFrame:
+        """Every stored row of this population, in memory."""
+        files = [
+            file for one in self.manifest.scenarios for _, file in self.folder.chunks(one.name, self.population_index)
+        ]
+        rows = pd.concat(map(pd.read_parquet, files), ignore_index=True)
+        return rows if self._kept is None else rows[rows["replicate"].isin(self._kept)].reset_index(drop=True)
+
+    def areas(self, scenario: str | None = None) -> pd.DataFrame:
+        """Each area's size `N`, mean sample size `n`, and true mean of each numeric column."""
+        record = self._record(scenario)
+        table = self._areas(record).copy()
+        table.insert(1, "n", self._summary(record).sample_sizes[:-1])
+        return table
+
+    def truth(self, *, scenario: str | None = None, outcome: str | None = None) -> pd.Series:
+        """Each area's true mean. With `redraw_outcomes`, it is that of the population as first generated."""
+        record = self._record(scenario)
+        return self._areas(record)[f"mean {_choose('outcome', outcome, record.outcomes)}"].copy()
+
+    def units(self, columns: Sequence[str] | None = None, *, scenario: str | None = None) -> pd.DataFrame:
+        """The population itself, if the run had `store_population`."""
+        table = self.folder.read_table(self._record(scenario).name, self.population_index, "units")
+        return (
+            table if columns is None else table[[_choose("column", name, table.columns.tolist()) for name in columns]]
+        )
+
+    def plot(
+        self,
+        measure: str = "relative_rmse",
+        kind: str = "areas",
+        *,
+        level: str = "mean",
+        estimators: Sequence[str] | None = None,
+        scenario: str | Sequence[str] | None = None,
+        outcome: str | None = None,
+        estimand: str | None = None,
+    ) -> "Figure":
+        """A matplotlib figure. Bars are two Monte Carlo errors each way.
+
+        Args:
+            kind: For one scenario and target, "areas" shows the measure in each area against its sample size,
+                and "zip" shows intervals about the truth. For all that match, "lollipop", "panels" and
+                "nested_loop" show the measure at `level`.
+            scenario: One, or for the last three kinds, several.
+        """
+        from simstudy.results.plots import kinds as figures
+        from simstudy.results.plots.style import style
+
+        check_choice("kind of plot", kind, list(figures.KINDS))
+        names = [_choose("estimator", name, self.estimators) for name in estimators or self.estimators]
+        scenarios = [scenario] if isinstance(scenario, str) else list(scenario or self.scenarios())
+        for one in scenarios:
+            self._record(one)
+        chosen = [
+            case
+            for case in cases(self)
+            if case.where["scenario"] in scenarios
+            and outcome in (None, case.where["outcome"])
+            and estimand in (None, case.where["estimand"])
+        ]
+        if not chosen:
+            raise NotInRunError(f"The run has no results for {listing(filter(None, [*scenarios, outcome, estimand]))}.")
+        if kind in figures.FOR_ONE_CASE:
+            for key in chosen[0].where:
+                _choose(key, None, list(dict.fromkeys(case.where[key] for case in chosen)))
+        with style():
+            return figures.KINDS[kind](figures.Selection(chosen, measure, level, names, self.estimators))
+
+    def intervals(self, estimator: str, most: int, **where: str | None) -> pd.DataFrame:
+        """Up to `most` of the areas' intervals, evenly spread over the first replicates."""
+        record, s = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
+        parts = []
+        for block in self._blocks(record):
+            columns = {
+                name: getattr(block, name)[:, s, :-1].ravel() for name in ("truth", "estimate", "lower", "upper")
+            }
+            parts.append(pd.DataFrame({"area": np.tile(self._areas(record).index, len(block)), **columns}).dropna())
+            if sum(map(len, parts)) >= most or len(parts) > 8:
+                break
+        table = pd.concat(parts, ignore_index=True)
+        return table.iloc[np.unique(np.linspace(0, len(table) - 1, min(most, len(table))).astype(int))]
+
+    def _record(self, scenario: str | None) -> ScenarioRecord:
+        records = {record.name: record for record in self.manifest.scenarios}
+        return records[_choose("scenario", scenario, list(records))]
+
+    def _find(
+        self, estimator: str, scenario: str | None, outcome: str | None, estimand: str | None
+    ) -> tuple[ScenarioRecord, int]:
+        record = self._record(scenario)
+        series = Series(
+            _choose("outcome", outcome, record.outcomes),
+            _choose("estimand", estimand, record.estimands),
+            _choose("estimator", estimator, list(record.estimators)),
+        )
+        self._summary(record)
+        return record, record.series.index(series)
+
+    def _areas(self, record: ScenarioRecord) -> pd.DataFrame:
+        read = partial(self.folder.read_table, record.name, self.population_index, "areas")
+        return self._memo.shared(("areas", record.name), read)
+
+    def _blocks(self, record: ScenarioRecord) -> Iterator[Block]:
+        read = partial(self.folder.blocks, record.name, self.population_index, GROUPS)
+        rows = self.manifest.replications * (len(self._areas(record)) + 1)
+        small = rows * sum(len(one.series) for one in self.manifest.scenarios) <= _ROWS_KEPT_IN_MEMORY
+        for block in self._memo.shared(("blocks", record.name), lambda: list(read())) if small else read():
+            kept = block if self._kept is None else block[np.isin(block.replicate, self._kept)]
+            if len(kept):
+                yield kept
+
+    def _summary(self, record: ScenarioRecord) -> Summary:
+        def summarise() -> Summary:
+            blocks, areas = partial(self._blocks, record), list(self._areas(record).index)
+            named = record.name * (len(self.manifest.scenarios) > 1)
+            return Summary(blocks, record.series, areas, self.manifest.reference, self.manifest.cv_limit, named)
+
+        summary = self._memo.shared(("summary", record.name), summarise)
+        if not summary.replicates:
+            raise NotInRunError(f"The scenario '{record.name}' has no replicates.")
+        return summary
+
+    def _by_scenario(self, table: Callable[[ScenarioRecord], pd.DataFrame]) -> pd.DataFrame:
+        started = [one for one in self.manifest.scenarios if self.folder.chunks(one.name, self.population_index)]
+        if not started:
+            raise NotInRunError(f"'{self.folder.path}' holds no replicates.")
+        joined = pd.concat({record.name: table(record) for record in started}, names=["scenario", None])
+        return joined.reset_index("scenario").reset_index(drop=True)
+
+
+def _choose(kind: str, name: str | None, choices: Sequence[str]) -> str:
+    if name is None and len(choices) > 1:
+        raise NotInRunError(f"Name the {kind}: the run has {listing(choices)}.")
+    if name is not None and name not in choices:
+        raise NotInRunError(unknown(kind, name, choices))
+    return choices[0] if name is None else name

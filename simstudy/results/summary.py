@@ -1,0 +1,147 @@
+"""All measures of one scenario, in two passes over its replicates. Memory does not grow with their number.
+
+The first pass finds the means of each measure's terms. The second finds each replicate's influence on the
+measure, by the delta method. The root of the sum of their squares is the Monte Carlo error. Averaging a
+replicate's influence over the areas before squaring it allows for the areas' correlation.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.arrays import Array
+from simstudy.engine.replicates import Block, Series
+from simstudy.results.measured import GROUPS, Measured
+from simstudy.results.measures import MEASURES, Errors, Measure
+
+LEVELS = ("area", "population", "mean", "median")
+
+
+class _Accumulator:
+    """One measure for all series. The last two "areas" are the population and the mean over areas."""
+
+    def __init__(self, measure: Measure, shape: tuple[int, int]) -> None:
+        self._measure = measure
+        wide = (shape[0], shape[1] + 1)
+        self._sums: Any = 0.0
+        self._squares = np.zeros(wide)
+        self.n = np.zeros(wide)
+        self.influence = np.zeros((GROUPS, *wide))
+
+    def _terms(self, errors: Errors) -> tuple[Sequence[Array], Any]:
+        terms = self._measure.terms(errors)
+        return terms, ~np.isnan(sum(terms[1:], terms[0]))
+
+    def count(self, errors: Errors) -> None:
+        terms, known = self._terms(errors)
+        self._sums = self._sums + np.array([np.where(known, term, 0).sum(axis=0) for term in terms])
+        self.n[:, :-1] += known.sum(axis=0)
+        self.n[:, -1] += known[:, :, :-1].any(axis=2).sum(axis=0)
+
+    def settle(self) -> None:
+        n = self.n[:, :-1]
+        self._means = list(self._sums / n)
+        value, gradient = self._measure.shape(self._means, n)
+        known = np.isfinite(value)
+        self._slopes = [np.where(known & (n > 1), slope / np.sqrt(n * (n - 1)), 0) for slope in gradient]
+        self._areas = known[:, :-1].sum(axis=1)
+        mean = np.where(known, value, 0)[:, :-1].sum(axis=1) / self._areas
+        self.value = np.column_stack([np.where(known, value, np.nan), mean])
+        self._alone = known & (n < 2)  # one replicate says nothing about its error
+
+    def weigh(self, errors: Errors) -> None:
+        terms, known = self._terms(errors)
+        parts = [slope * (term - mean) for slope, term, mean in zip(self._slopes, terms, self._means, strict=True)]
+        by_area = np.where(known, sum(parts[1:], parts[0]), 0)
+        influence = np.dstack([by_area, by_area[:, :, :-1].sum(axis=2) / self._areas])
+        self._squares += (influence**2).sum(axis=0)
+        self.influence[(errors.block.replicate - 1) % GROUPS] += influence
+
+    @property
+    def mcse(self) -> Array:
+        """In the mean over areas, an area with one replicate is taken to vary as much as any other does."""
+        squares, alone = self._squares.copy(), self._alone[:, :-1].sum(axis=1)
+        if alone.any():
+            widest = (squares * self.n)[:, :-2].max(axis=1)
+            squares[:, -1] += np.where(alone < self._areas, alone * widest / np.maximum(self._areas, 1) ** 2, np.nan)
+        squares[:, :-1][self._alone] = np.nan
+        return np.where(np.isnan(self.value), np.nan, np.sqrt(squares))
+
+
+class Summary:
+    """The measures of the replicates that `blocks()` yields, `GROUPS` consecutive ones at a time."""
+
+    def __init__(
+        self,
+        blocks: Callable[[], Iterator[Block]],
+        series: Sequence[Series],
+        areas: Sequence[str],
+        reference: str | None = None,
+        cv_limit: float | None = None,
+        scenario: str = "",
+        only: str | None = None,
+    ) -> None:
+        varying = [part for part in (0, 1) if len({one[part] for one in series}) > 1]
+        places = [", ".join(filter(None, [scenario, *(one[part] for part in varying)])) for one in series]
+        self._names = [one.estimator + f" ({place})" * bool(place) for one, place in zip(series, places, strict=True)]
+        self.series, self.areas = list(series), list(areas)
+        names = [name for name in MEASURES if {"mse_vs_reference": reference, "cv_met": cv_limit}.get(name, True)]
+        paired = (
+            np.array([self.series.index(one._replace(estimator=reference)) for one in series]) if reference else None
+        )
+        shape = (len(series), len(areas) + 1)
+        self.measures = {name: _Accumulator(MEASURES[name], shape) for name in names if only in (None, name)}
+        self.failures = np.zeros(len(series), dtype=np.intp)
+        self.replicates = 0
+        centre = np.full(shape, np.nan)
+        sampled = np.zeros(shape[1])
+        with np.errstate(all="ignore"):
+            for block in blocks():
+                if np.isnan(centre).any():  # each area's first error
+                    error = block.estimate - block.truth
+                    first = np.take_along_axis(error, np.isnan(error).argmin(axis=0)[None], axis=0)[0]
+                    centre = np.where(np.isnan(centre), first, centre)
+                errors = Errors(block, centre, paired, cv_limit)
+                for measure in self.measures.values():
+                    measure.count(errors)
+                self.failures += block.failed.sum(axis=0)
+                self.replicates += len(block)
+                sampled += block.n.sum(axis=0)
+            self.sample_sizes = sampled / self.replicates
+            if not self.replicates:
+                return
+            for measure in self.measures.values():
+                measure.settle()
+            for block in blocks():
+                errors = Errors(block, centre, paired, cv_limit)
+                for measure in self.measures.values():
+                    measure.weigh(errors)
+
+    def measured(self, name: str, series: int, level: str, area: int | None = None) -> Measured:
+        measure = self.measures[name]
+        every_area = slice(len(self.areas))
+        where: Any = {"population": -2, "mean": -1}.get(level, every_area if area is None else area)
+        n = measure.n[series, -1 if where is every_area else where]
+        failures = {self._names[series]: int(self.failures[series])}
+        influence = np.ascontiguousarray(measure.influence[:, series, where].T)
+        found = Measured.from_influence(
+            measure.value[series, where], measure.mcse[series, where], influence, int(n), failures
+        )
+        return found.median() if level == "median" else found
+
+    def table(self) -> pd.DataFrame:
+        """A row for each series, level, area and measure."""
+        shape = (len(self.series), len(self.areas) + 3, len(self.measures))
+        value, mcse, n = np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64)
+        for m, (name, measure) in enumerate(self.measures.items()):
+            value[:, :-1, m], mcse[:, :-1, m], n[:, :-1, m] = measure.value, measure.mcse, measure.n
+            for s in range(len(self.series)):
+                median = self.measured(name, s, "median")
+                value[s, -1, m], mcse[s, -1, m], n[s, -1, m] = median.value, median.mcse, median.n
+        places = pd.DataFrame({"level": ["area"] * len(self.areas) + list(LEVELS[1:])})
+        places["area"] = pd.Series(self.areas)
+        names = pd.DataFrame({"measure": list(self.measures)})
+        rows = pd.DataFrame(self.series).merge(places, how="cross").merge(names, how="cross")
+        return rows.assign(value=value.ravel(), mcse=mcse.ravel(), n=n.ravel())

@@ -1,0 +1,140 @@
+"""Estimating from a real survey, from Python."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.errors import check_choice, check_integer, check_names, check_share
+from simstudy.core.families import FAMILIES
+from simstudy.core.plugins import Estimator, Estimators, by_name, check_estimators
+from simstudy.core.target import DEFAULT_LINE, Target, make_target
+from simstudy.engine.descriptions import describe
+from simstudy.engine.pilot import check_families
+from simstudy.engine.provenance import versions
+from simstudy.engine.sources import input_hashes
+from simstudy.engine.storage.output import Output
+from simstudy.formulas.used_columns import named_columns
+from simstudy.io.tables import TableFile
+from simstudy.report.page import Report
+from simstudy.survey.estimates import Estimates, apply_estimators
+from simstudy.survey.files import SurveyFiles
+from simstudy.survey.report import write_survey_report
+from simstudy.survey.roles import Roles
+
+Source: TypeAlias = str | Path | pd.DataFrame | TableFile
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """The arguments of `estimate`, checked."""
+
+    sample: TableFile
+    population: TableFile
+    estimators: Mapping[str, Estimator]
+    roles: Roles
+    _: KW_ONLY
+    estimands: Sequence[str]
+    poverty_line: float | str
+    seed: int
+    cv_limit: float | None
+    family: str = "gaussian"
+    config: str | None = None
+
+    def __post_init__(self) -> None:
+        check_estimators(self.estimators)
+        check_integer("seed", self.seed, 0)
+        check_choice("family", self.family, FAMILIES)
+        if self.cv_limit is not None:
+            check_share("cv_limit", self.cv_limit)
+
+    def compute(self) -> Estimates:
+        covariates = named_columns(self.estimators.values(), also=())
+        of_sample = named_columns(self.estimators.values()) - covariates
+        files = SurveyFiles(self.sample, self.population, self.roles, of_sample, covariates)
+        targets = [
+            self._target(files, outcome, estimand)
+            for outcome in self.roles.outcomes
+            for estimand in check_names("estimands", self.estimands)
+        ]
+        for target in targets:
+            rows = files.rows[files.inside].dropna(subset=target.outcome)
+            values = target.unit_values(rows[target.outcome].to_numpy(np.float64))
+            check_families(self.family, self.estimators, rows, {target: values})
+        return apply_estimators(files, self.estimators, targets, self.seed)
+
+    def _target(self, files: SurveyFiles, outcome: str, estimand: str) -> Target:
+        """A poverty line comes from the whole sample, and not from the subpopulation."""
+        y, weights = files.rows[outcome].to_numpy(np.float64), files.weights
+        if self.roles.persons is not None:
+            weights = files.rows[self.roles.persons].to_numpy(np.float64) * (1 if weights is None else weights)
+        counts = ~np.isnan(y) & (True if weights is None else weights > 0)
+        return make_target(
+            outcome, estimand, self.poverty_line, y[counts], None if weights is None else weights[counts]
+        )
+
+    def write(self, found: Estimates, output: Output, overwrite: bool) -> Report:
+        record: dict[str, Any] = {
+            "sample": describe(self.sample),
+            "population": describe(self.population),
+            **vars(self.roles),
+            "seed": self.seed,
+            "estimators": {name: describe(estimator) for name, estimator in self.estimators.items()},
+            "versions": versions(),
+            "input_hashes": input_hashes([self.sample, self.population]),
+        }
+        with output.emptied(overwrite):
+            output.write_manifest("estimate", record)
+            if self.config:
+                output.write("config.yaml", self.config)
+            return write_survey_report(found, output, record, self.cv_limit)
+
+
+def estimate(
+    sample: Source,
+    population: Source,
+    estimators: Estimators,
+    *,
+    area: str,
+    outcomes: str | Sequence[str],
+    weight: str | None = None,
+    strata: str | None = None,
+    cluster: str | None = None,
+    count: str | None = None,
+    persons: str | None = None,
+    subset: str | None = None,
+    rescale_weights: bool = False,
+    estimands: Sequence[str] = ("mean",),
+    poverty_line: float | str = DEFAULT_LINE,
+    cv_limit: float | None = None,
+    seed: int = 1,
+    output: str | Path | None = None,
+    overwrite: bool = False,
+) -> Estimates:
+    """Estimate from a real survey. Variances assume no replacement, and that weights are inverse probabilities.
+
+    Args:
+        sample, population: Each a DataFrame, a file, or a `TableFile`. Their rows need no link.
+        weight: The sample's column of design weights. Without it, only estimators that need none can run.
+        cluster: The sample's column of primary units, which are then taken as drawn with replacement.
+        count: If the population has a row for each area, with its covariates' means: the column of sizes.
+        persons: The column of how many people each row stands for. Means, rates and totals are then over people.
+        subset: A condition as R writes it, such as "age >= 50". The estimates are for that subpopulation, and their
+            variances are those of the whole design.
+        rescale_weights: Whether to scale the weights so that they sum to the population's size.
+        poverty_line: A number, or a share of the whole sample's weighted median.
+        output: A folder for the estimates, the weights and a report.
+    """
+    if output is not None:
+        Output(output).check_free(overwrite)
+    files = [one if isinstance(one, TableFile) else TableFile(one) for one in (sample, population)]
+    roles = Roles(area, outcomes, weight, strata, cluster, count, persons, subset, rescale_weights)
+    options: dict[str, Any] = {"estimands": estimands, "poverty_line": poverty_line, "seed": seed, "cv_limit": cv_limit}
+    estimation = Estimation(files[0], files[1], by_name(estimators), roles, **options)
+    found = estimation.compute()
+    if output is not None:
+        estimation.write(found, Output(output), overwrite)
+    return found

@@ -1,0 +1,136 @@
+"""The report on one real sample's estimates."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from simstudy.core.errors import listing
+from simstudy.engine.storage.output import Output
+from simstudy.report import formats
+from simstudy.report.layout import Entry, Grid, rounded
+from simstudy.report.page import Report, report_files
+from simstudy.report.recipes import Drawing
+from simstudy.survey import plots
+
+if TYPE_CHECKING:
+    from simstudy.survey.estimates import Estimates
+
+_WARNINGS = {
+    "boundary_fit": "estimated a variance as 0, or a correlation as ±1, so they may shrink the areas too far",
+    "not_converged": "had a fit that did not converge",
+    "diverged": "had a fit that diverged",
+    "unmet_constraints": "had model columns that the sample cannot support",
+    "unusable_variances": "met areas whose direct variance is 0 or unknown, and pooled or dropped those",
+    "estimated_probabilities": "had to estimate the unsampled units' probabilities, which their MSE ignores",
+    "negative_weights": "gave negative weights",
+    "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large",
+}
+_LEGEND = "± is the root of the estimator's own estimated MSE."
+
+
+def write_survey_report(
+    found: "Estimates", output: Output, record: Mapping[str, Any], cv_limit: float | None
+) -> Report:
+    table = found.estimates
+    by_target = [rows for _, rows in table[table["level"] == "area"].groupby(["outcome", "estimand"], sort=False)]
+    n = pd.concat(by_target).groupby("area")["n"].max()
+    lines = [f"The poverty line of {name} is {line:,.6g}." for name, line in found.poverty_lines.items()]
+    if record["persons"]:
+        lines.append(f"The figures are for people, as counted by {record['persons']}.")
+    own = {key: str(value) for key, value in record.items() if value is not None and not isinstance(value, dict)}
+    report = Report(
+        f"Estimates of {listing(table['outcome'].unique())}",
+        "",
+        [f"The sample has {n.sum():,} units in {(n > 0).sum():,} of the {len(n):,} areas.", *lines],
+        [*found.notes, *_warnings(found)],
+        [_overview(table, cv_limit), *(_by_area(rows, k) for k, rows in enumerate(by_target, 1))],
+        output.path / "report.html",
+        details={"Data": own, "Estimators": record["estimators"], "Versions": record["versions"]},
+    )
+    drawings = [
+        Drawing(f"{name}_{k}", f"{words}: {_target(rows)}.", partial(_draw, draw, rows))
+        for k, rows in enumerate(by_target, 1)
+        for name, words, draw in (
+            ("estimates", "Estimates by area", plots.estimates_by_area),
+            ("cv", "Estimated CVs against the area's sample size", plots.cv_by_sample_size),
+        )
+    ]
+    csv = {f"{name}.csv": formats.csv_text(getattr(found, name)) for name in ("estimates", "weights", "diagnostics")}
+    output.replace_report({**csv, **report_files(report, drawings, None)})
+    return report
+
+
+def _draw(draw: Any, rows: pd.DataFrame, _: object) -> Any:
+    return draw(rows)
+
+
+def _target(rows: pd.DataFrame) -> str:
+    return f"{rows['estimand'].iloc[0].replace('_', ' ')} of {rows['outcome'].iloc[0]}"
+
+
+def _warnings(found: "Estimates") -> list[str]:
+    notes = [
+        f"{row['estimator']} has no {row['estimand']} of {row['outcome']}. {row['message']}"
+        for row in found.failures.to_dict("records")
+    ]
+    shares = found.estimates[found.estimates["estimand"].str.startswith("poverty")]
+    if len(beyond := shares.loc[(shares["estimate"] < 0) | (shares["estimate"] > 1), "estimator"].unique()):
+        notes.append(
+            f"These estimators gave poverty figures below 0 or above 1, as linear ones can: {listing(beyond)}."
+        )
+    # Rounding leaves a little of 0.
+    is_exact = found.estimates["mse"] <= (1e-10 * found.estimates["estimate"]) ** 2
+    if len(exact := found.estimates.loc[is_exact, "estimator"].unique()):
+        notes.append(
+            f"These estimators have an MSE of 0 in some areas: {listing(exact)}. That happens where the sampled values "
+            "are all equal. Unless the whole area is sampled, it does not mean that the estimate is exact."
+        )
+    seen = found.diagnostics[found.diagnostics["value"] > 0]
+    for name, words in _WARNINGS.items():
+        if len(hit := seen.loc[seen["diagnostic"] == name, "estimator"].unique()):
+            notes.append(f"These estimators {words}: {listing(hit)}.")
+    return notes
+
+
+def _entry(value: float, mse: float) -> Entry:
+    if math.isnan(value):
+        return Entry("–")
+    digits = max(0, 3 - math.floor(math.log10(abs(value) or 1)))
+    return Entry(*rounded(value, math.sqrt(mse) if mse >= 0 else math.nan, digits))
+
+
+def _overview(table: pd.DataFrame, cv_limit: float | None) -> Grid:
+    stub, rows, numbers = ("Outcome", "Estimand", "Estimator"), [], []
+    for key, own in table.groupby([name.lower() for name in stub], sort=False):
+        areas, whole = own.iloc[:-1], own.iloc[-1]
+        shown = {
+            "Estimated": (areas["estimate"].count(), 0),
+            "With an MSE": (areas["mse"].count(), 0),
+            "Median CV (%)": (100 * areas["cv"].dropna().median(), 1),
+            **({f"CV within {cv_limit:.0%}": ((areas["cv"] <= cv_limit).sum(), 0)} if cv_limit else {}),
+        }
+        entries = [Entry("–" if math.isnan(value) else f"{value:.{digits}f}") for value, digits in shown.values()]
+        rows.append((tuple(map(str, key)), [_entry(whole["estimate"], whole["mse"]), *entries]))
+        values = {"Population": whole["estimate"], "Population (mse)": whole["mse"]}
+        numbers.append({**dict(zip(stub, key, strict=True)), **values, **{name: x for name, (x, _) in shown.items()}})
+    columns: list[tuple[str, ...]] = [("Population", "Estimate"), *(("Areas", name) for name in shown)]
+    note = (
+        f"{_LEGEND} A model's MSE holds only as far as the model does, so a smaller CV need not be a better estimate."
+    )
+    return Grid("overview", "All estimators", stub, columns, rows, note, pd.DataFrame(numbers))
+
+
+def _by_area(rows: pd.DataFrame, number: int) -> Grid:
+    by_name = {str(name): own.reset_index() for name, own in rows.groupby("estimator", sort=False)}
+    first = rows.groupby("area", sort=False)["n"].max().reset_index()  # an estimator may have had to drop rows
+    cells = zip(*(map(_entry, own["estimate"], own["mse"]) for own in by_name.values()), strict=True)
+    body: list[tuple[tuple[str, ...], list[Entry]]] = [
+        ((area,), [Entry(str(n)), *entries]) for area, n, entries in zip(first["area"], first["n"], cells, strict=True)
+    ]
+    parts = [own[["estimate", "mse"]].set_axis([name, f"{name} (mse)"], axis=1) for name, own in by_name.items()]
+    numbers = pd.concat([first[["area", "n"]], *parts], axis=1)
+    columns: list[tuple[str, ...]] = [("n",), *((name,) for name in by_name)]
+    return Grid(f"areas_{number}", f"The {_target(rows)}, by area", ("Area",), columns, body, _LEGEND, numbers)
