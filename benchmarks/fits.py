@@ -15,9 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.rscript import SCRIPTS, rscript
 from simstudy import Target, load_study
 from simstudy.engine.job import Jobs
-from simstudy.models.gls import AreaSums
-from simstudy.models.linear_mixed.model import sample_model
-from simstudy.models.linear_mixed_ import fit_mixed
+from simstudy.models.linear_mixed.model import AreaSums, fit_mixed, sample_model
 
 SAMPLES = 30
 FORMULAS = ["poststratum*size + (1 | region)", "poststratum*size + (size | region)"]

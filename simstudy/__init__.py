@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from simstudy.report.writing import write_report
     from simstudy.results.measured import Measured
     from simstudy.results.precision import Precision
-    from simstudy.results.stored_run import Results, load_results
+    from simstudy.results.results import Results, load_results
     from simstudy.study import Study, run
     from simstudy.survey.estimate import estimate
 
@@ -49,7 +49,7 @@ _HOMES = {
     "Measured": "results.measured",
     "Population": "core.population",
     "Precision": "results.precision",
-    "Results": "results.stored_run",
+    "Results": "results.results",
     "Sample": "core.sample",
     "Scenario": "engine.plan",
     "Study": "study",
@@ -57,7 +57,7 @@ _HOMES = {
     "TableFile": "io.tables",
     "check_estimator": "checking",
     "estimate": "survey.estimate",
-    "load_results": "results.stored_run",
+    "load_results": "results.results",
     "load_study": "config.loading",
     "run": "study",
     "write_report": "report.writing",

@@ -8,16 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from numba.core import event
-from numpy.typing import NDArray
 
-Array = NDArray[Any]  # of float64
-Codes = NDArray[np.intp]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
+    """Compile a function of arrays and numbers with numba, on its first use, and keep the result on disk."""
     # Reassociation lets sums use vector instructions. Their order is fixed at compile time, so results
     # repeat bit for bit on one machine. NaN and infinity keep their meaning.
     return numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)
@@ -27,8 +24,11 @@ def _forget_stale_kernels() -> None:
     """numba notices a change in a kernel's own file, but not in the files of the kernels that it calls."""
     folder = Path(__file__).parent
     with suppress(OSError):  # a folder that cannot be written has no cache, and no edits
-        newest = max(file.stat().st_mtime for file in folder.glob("*.py"))
-        for index in folder.glob("__pycache__/*.nbi"):
+        indexes = list(folder.rglob("*.nbi"))
+        # numba names an index MODULE.FUNCTION-LINE..., and keeps it in the __pycache__ beside the module.
+        sources = {index.parent.parent / f"{index.name.split('.')[0]}.py" for index in indexes}
+        newest = max((source.stat().st_mtime for source in sources if source.exists()), default=0)
+        for index in indexes:
             if index.stat().st_mtime < newest <= time.time():
                 index.unlink()
 
@@ -36,11 +36,11 @@ def _forget_stale_kernels() -> None:
 class _Notice(event.Listener):
     """numba sends this event only when a function is missing from its cache."""
 
-    given = False
+    was_shown = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.given = True
+        if not self.was_shown and compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.was_shown = True
             print("Compiling the numerical kernels. Later runs reuse them.", file=sys.stderr, flush=True)
 
     def on_end(self, compilation: Any) -> None:

@@ -20,7 +20,7 @@ from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.report.papers import load_paper
 from simstudy.report.writing import write_report
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 
 class Study(Plan):

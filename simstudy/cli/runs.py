@@ -18,7 +18,7 @@ from simstudy.engine.storage.folder import RunFolder
 from simstudy.report.formats import csv_text
 from simstudy.report.page import Report
 from simstudy.report.writing import write_report
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 from simstudy.study import Study
 
 log = logging.getLogger("simstudy")

@@ -14,8 +14,7 @@ from hydra.errors import HydraException
 from hydra.types import RunMode
 
 from simstudy.config.overrides import parse_override
-from simstudy.core.errors import InputError
-from simstudy.core.extras import import_extra
+from simstudy.core.errors import InputError, import_extra
 from simstudy.engine.storage.sweep import SweepJob
 from simstudy.formulas.formula import split_outside_brackets
 from simstudy.resources import CONF

@@ -3,7 +3,9 @@
 import difflib
 import math
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -89,3 +91,11 @@ def check_names(key: str, value: object) -> tuple[str, ...]:
     if repeated:
         raise InputError(f"{key} names {listing(sorted(repeated))} more than once.")
     return names
+
+
+def import_extra(module: str, package: str, purpose: str) -> Any:
+    """A library that only some users need."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"{purpose} needs another package. Install it with: python -m pip install {package}") from None

@@ -1,4 +1,4 @@
-"""The distributions that an outcome can be given, and the values that each allows."""
+"""The distributions that an outcome can be given: their links, and the values that each allows."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,17 @@ from simstudy.core.errors import InputError
 from simstudy.core.target import Target
 
 FAMILIES = ("gaussian", "binomial", "poisson")
+
+
+def mean_and_variance(family: str, eta: Array) -> tuple[Array, Array]:
+    """The mean, and the variance function, which is also the mean's slope in η."""
+    if family == "gaussian":
+        return eta, np.ones_like(eta)
+    if family == "poisson":
+        mean = np.exp(np.minimum(eta, 300))
+        return mean, mean
+    mean = 1 / (1 + np.exp(-np.maximum(eta, -300)))
+    return mean, mean * (1 - mean)
 
 
 def check_values(family: str, target: Target, values: Array, row_number: Callable[[int], int]) -> None:

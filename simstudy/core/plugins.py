@@ -1,6 +1,8 @@
 """The three things that a user plugs in. Each is any callable with this signature."""
 
-from collections.abc import Callable, Mapping, Sequence
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 from numpy.random import Generator
@@ -38,3 +40,21 @@ def by_name(estimators: Estimators) -> Mapping[str, Estimator]:
     listed = [estimators] if callable(estimators) else list(estimators)
     names = [one if isinstance(one, str) else getattr(one, "__name__", type(one).__name__) for one in listed]
     return dict(zip(check_names("estimators (use a dict to name them)", names), listed, strict=True))
+
+
+def parameters(plugin: object) -> dict[str, object]:
+    """What a plugin was set up with, as far as that can be read off it."""
+    if isinstance(plugin, functools.partial):
+        return plugin.keywords
+    if dataclasses.is_dataclass(plugin) and not isinstance(plugin, type):
+        return {field.name: getattr(plugin, field.name) for field in dataclasses.fields(plugin) if field.repr}
+    return {}
+
+
+def parts(plugin: object) -> Iterator[object]:
+    """A plugin, and all the plugins among its parameters."""
+    yield plugin
+    inner = [plugin.func] if isinstance(plugin, functools.partial) else []
+    for value in [*inner, *parameters(plugin).values()]:
+        if callable(value):
+            yield from parts(value)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.core.parameters import parameters
+from simstudy.core.plugins import parameters
 
 
 def describe(plugin: object) -> str:

@@ -13,8 +13,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.columns import row_number
 from simstudy.core.errors import InputError
 from simstudy.core.families import FAMILIES, check_values
-from simstudy.core.parameters import parts
-from simstudy.core.plugins import Estimator
+from simstudy.core.plugins import Estimator, parts
 from simstudy.core.sample import Sample, restricted
 from simstudy.core.target import Target
 from simstudy.engine.job import Job

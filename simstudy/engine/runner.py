@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from simstudy.core.errors import InputError, RunStopped
-from simstudy.core.extras import import_extra
+from simstudy.core.errors import InputError, RunStopped, import_extra
 from simstudy.engine.filling import Filler
 from simstudy.engine.job import Job, Jobs
 from simstudy.engine.pilot import check_size, pilot

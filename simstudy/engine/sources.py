@@ -13,7 +13,7 @@ from types import CodeType, ModuleType
 
 import pandas as pd
 
-from simstudy.core.parameters import parameters, parts
+from simstudy.core.plugins import parameters, parts
 from simstudy.core.population import Population
 
 _OURS = Path(__file__).resolve().parents[1]

@@ -9,15 +9,13 @@ import numpy as np
 from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer
 from simstudy.core.estimate import NORMAL_95, Estimate, by_area
-from simstudy.core.families import FAMILIES
+from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.frame import Frame
-from simstudy.core.parameters import parts
 from simstudy.core.persons import sampled_totals
-from simstudy.core.plugins import Estimator, check_plugin
+from simstudy.core.plugins import Estimator, check_plugin, parts
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.formulas.formula import parse_formula
-from simstudy.models.glmm.fitting import mean_and_variance
 from simstudy.models.glmm.model import Fitted, frame_terms, random_part, unweighted_fit
 from simstudy.models.linear_mixed.model import random_totals
 

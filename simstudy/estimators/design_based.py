@@ -12,8 +12,7 @@ from simstudy.core.errors import check_choice, check_flag
 from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.estimators.design_variance import DesignVariance
-from simstudy.kernels.linalg import solve_rows
-from simstudy.models.algebra import area_totals
+from simstudy.models.algebra import area_totals, solve_rows
 from simstudy.weights.result import Weights
 
 

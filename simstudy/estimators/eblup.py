@@ -10,7 +10,7 @@ from simstudy.core.persons import sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.offsets import offset_of
+from simstudy.models.covariates import offset_of
 from simstudy.models.linear_mixed.model import check_model, mixed_fit, sample_model
 
 _G1_G2_2G3 = np.array([1.0, 1.0, 2.0])

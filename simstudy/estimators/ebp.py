@@ -12,10 +12,8 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.offsets import offset_of
-from simstudy.models.covariates import Columns, every_row
-from simstudy.models.linear_mixed.model import canonical, check_intercept_model, sample_model
-from simstudy.models.linear_mixed_ import MixedFit, fit_mixed
+from simstudy.models.covariates import Columns, every_row, offset_of
+from simstudy.models.linear_mixed.model import MixedFit, canonical, check_intercept_model, fit_mixed, sample_model
 
 _LOG_MISFIT = (
     "The log does not suit this outcome: its residuals are skewed to the left, as values near 0 make them. "

@@ -7,14 +7,12 @@ import numpy as np
 from simstudy.core.arrays import totals_by
 from simstudy.core.errors import check_choice
 from simstudy.core.estimate import Estimate
-from simstudy.core.families import FAMILIES
+from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, Linearised, with_total
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.kernels.linalg import cholesky_factor, solve_rows
-from simstudy.models.algebra import area_totals, gram
-from simstudy.models.glmm.fitting import mean_and_variance
+from simstudy.models.algebra import area_totals, cholesky_factor, gram, solve_rows
 from simstudy.models.glmm.model import check_fixed, glm_fit
 
 

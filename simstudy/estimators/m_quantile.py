@@ -10,9 +10,8 @@ from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.offsets import offset_of
 from simstudy.formulas.formula import parse_formula
-from simstudy.models.covariates import fixed_columns, ones
+from simstudy.models.covariates import fixed_columns, offset_of, ones
 from simstudy.models.m_quantile import fit_areas
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 

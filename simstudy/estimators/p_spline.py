@@ -14,10 +14,9 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, error_of
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.offsets import offset_of
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.algebra import area_totals
-from simstudy.models.covariates import fixed_columns, ones
+from simstudy.models.covariates import fixed_columns, offset_of, ones
 from simstudy.models.p_spline import SplineFit, fit_spline, spline_basis
 
 

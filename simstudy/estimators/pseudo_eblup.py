@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import EstimationError, check_choice, check_flag
 from simstudy.core.estimate import Estimate
@@ -12,10 +13,8 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, model_errors
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.fits.offsets import offset_of
-from simstudy.kernels import anova
 from simstudy.models.algebra import area_totals
-from simstudy.models.covariates import ones
+from simstudy.models.covariates import offset_of, ones
 from simstudy.models.glmm.model import unweighted_fit
 from simstudy.models.linear_mixed.model import check_intercept_model, mixed_fit, sample_model
 from simstudy.weights.design import DesignWeights
@@ -149,8 +148,8 @@ class PrasadRao:
         counting = weights.values / sample.persons if self.components == "weighted" else ones(sample)
         if counting.sum() <= len(n):
             raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
-        between, within = anova.components(y, counting, sample.codes, len(sample.counts))
-        found = anova.pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
+        between, within = anova_components(y, counting, sample.codes, len(sample.counts))
+        found = pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
         counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - len(n)}
         return Estimate(
             found[0, :-1],
@@ -164,3 +163,69 @@ class PrasadRao:
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         model = unweighted_fit(sample, target, f"1 + (1 | `{sample.frame.area}`)", "gaussian")
         return model_errors(self, sample, target, model)
+
+
+# What follows are the kernels of `PrasadRao`.
+
+
+@kernel
+def _sums(y: Array, w: Array, area: Codes, n_areas: int) -> Array:
+    """Each area's n, Σw, Σw² and weighted mean."""
+    sums = np.zeros((n_areas, 4))
+    for i in range(len(y)):
+        d = area[i]
+        sums[d, 0], sums[d, 1] = sums[d, 0] + 1, sums[d, 1] + w[i]
+        sums[d, 2], sums[d, 3] = sums[d, 2] + w[i] ** 2, sums[d, 3] + w[i] * y[i]
+    for d in range(n_areas):
+        sums[d, 3] /= sums[d, 1] if sums[d, 0] else 1.0
+    return sums
+
+
+@kernel
+def anova_components(y: Array, w: Array, area: Codes, n_areas: int) -> tuple[float, float]:
+    """σ_v², truncated at 0, and σ². Each unit counts w times."""
+    sums = _sums(y, w, area, n_areas)
+    n = m = squared_sizes = total = within = between = 0.0
+    for d in range(n_areas):
+        n, m, total = n + sums[d, 1], m + (sums[d, 0] > 0), total + sums[d, 1] * sums[d, 3]
+        squared_sizes += sums[d, 1] ** 2
+    for i in range(len(y)):
+        within += w[i] * (y[i] - sums[area[i], 3]) ** 2 / (n - m)
+    for d in range(n_areas):
+        between += sums[d, 1] * (sums[d, 3] - total / n) ** 2
+    return max((between - (m - 1) * within) / (n - squared_sizes / n), 0.0), within
+
+
+@kernel
+def _contrast_variance(sums: Array, between: float, within: float) -> float:
+    """V_v − 2ρC + ρ²V_e, the variance of σ̂_v² − ρσ̂² for ρ = σ_v²/σ²."""
+    n = m = second = third = 0.0
+    for d in range(len(sums)):
+        n, m, second, third = n + sums[d, 0], m + (sums[d, 0] > 0), second + sums[d, 0] ** 2, third + sums[d, 0] ** 3
+    star, stars = n - second / n, second - 2 * third / n + (second / n) ** 2
+    of_between = within**2 * (m - 1) * (n - 1) / (n - m) + 2 * star * within * between + stars * between**2
+    return 2 * of_between / star**2 + 2 * between * (2 * within * (m - 1) / star + between) / (n - m)
+
+
+@kernel
+def pseudo_eblup(y: Array, w: Array, area: Codes, sizes: Array, between: float, within: float) -> Array:
+    """The estimates above their MSEs, for each area and, last, for the population."""
+    n_areas, sums = len(sizes), _sums(y, w, area, len(sizes))
+    u, found = np.zeros(n_areas), np.zeros((2, n_areas + 1))  # u = 1 / (σ_v² + δ), or 0 for an empty area
+    precision = mean = size = shrunk = 0.0
+    for d in range(n_areas):
+        if sums[d, 0]:
+            u[d] = 1 / max(between + within * sums[d, 2] / sums[d, 1] ** 2, 1e-100)
+        precision, mean = precision + u[d], mean + u[d] * sums[d, 3]
+        size, shrunk = size + sizes[d], shrunk + sizes[d] * (1 - between * u[d])
+    contrast = _contrast_variance(sums, between, within)
+    for d in range(n_areas):
+        rest = 1 - between * u[d]  # 1 − γ
+        found[0, d] = (1 - rest) * sums[d, 3] + rest * mean / precision
+        found[1, d] = rest * between + rest**2 / precision + 2 * rest**2 * u[d] * contrast
+        share = ((1 - rest) * sizes[d] + shrunk * u[d] / precision) / size  # of ȳ_w in the population's estimate
+        found[0, n_areas] += share * sums[d, 3]
+        found[1, n_areas] += between * (share - sizes[d] / size) ** 2
+        if sums[d, 0]:
+            found[1, n_areas] += within * share**2 * sums[d, 2] / sums[d, 1] ** 2
+    return found

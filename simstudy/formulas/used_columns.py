@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from simstudy.core.parameters import parameters, parts
+from simstudy.core.plugins import parameters, parts
 from simstudy.formulas.formula import formula_names
 
 _SAMPLE_PARAMETERS = {"column", "standard_error"}  # their columns are read for sampled units only

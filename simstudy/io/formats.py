@@ -12,8 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.core.errors import InputError, unknown
-from simstudy.core.extras import import_extra
+from simstudy.core.errors import InputError, import_extra, unknown
 from simstudy.io.delimited import read_delimited
 from simstudy.io.r_data import read_r_data
 from simstudy.io.raw import Raw, Request

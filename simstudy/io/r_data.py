@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.core.extras import import_extra
+from simstudy.core.errors import import_extra
 from simstudy.io.headers import header_score
 from simstudy.io.raw import Raw, Request, choose_table
 

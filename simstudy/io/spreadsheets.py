@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.core.extras import import_extra
+from simstudy.core.errors import import_extra
 from simstudy.io.footnotes import FOOTNOTES_WITHIN, count_footnotes, footnotes_note
 from simstudy.io.headers import HEADER_WITHIN, below_header, header_score
 from simstudy.io.numerals import as_text

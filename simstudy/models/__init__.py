@@ -1,1 +1,1 @@
-"""Statistical models on plain arrays. Their columns should be of like scale, as `formulas.basis` makes them."""
+"""One file or folder for each statistical model, with its fit, its predictions and its kernels side by side."""

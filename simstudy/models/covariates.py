@@ -1,17 +1,18 @@
-"""A formula's fixed columns on one sample."""
+"""A formula's fixed part on one sample: the matrix X that every model starts from, and any offset."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError
+from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.formulas.basis import ModelMatrix, Unmet, full_rank
 from simstudy.formulas.formula import parse_formula
-from simstudy.formulas.frames import frame_matrix
-from simstudy.kernels.linalg import cholesky
-from simstudy.models.algebra import area_totals, gather, gram
+from simstudy.formulas.frames import frame_matrix, frame_offset
+from simstudy.models.algebra import area_totals, cholesky, gather, gram
 
 _WELL_CONDITIONED = 1e-3
 
@@ -83,3 +84,26 @@ def every_row(sample: Sample, formula: str, beta: Array) -> Array:
     distinct, index = frame_matrix(sample.frame, parse_formula(formula).fixed).distinct_rows
     values = distinct @ (beta if change is None else change @ beta)
     return values if index is None else values.take(index)
+
+
+class Offset(NamedTuple):
+    """A formula's offset on one sample. Each field is 0 if the formula has none."""
+
+    every: Array | float  # for each row of the frame
+    sampled: Array | float
+    area_totals: Array | float
+    unsampled_totals: Array | float
+
+
+_NO_OFFSET = Offset(0.0, 0.0, 0.0, 0.0)
+
+
+def offset_of(sample: Sample, formula: str) -> Offset:
+    def build() -> Offset:
+        frame = sample.frame
+        every = frame_offset(frame, str(text))
+        sampled, totals = every.take(sample.rows), frame.shared(("offset totals", text), lambda: frame.totals(every))
+        return Offset(every, sampled, totals, totals - sampled_totals(sample, sampled))
+
+    text = parse_formula(formula).offset
+    return _NO_OFFSET if text is None else sample.structure.shared(("offset", text), build)

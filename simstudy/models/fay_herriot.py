@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.compiler import Array
+from simstudy.core.arrays import Array
 
 
 class AreaFit(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.compiler import Array, Codes
-from simstudy.kernels.spline import absorbed, best_ratios
-from simstudy.models.algebra import area_totals
+from simstudy.compiler import kernel
+from simstudy.core.arrays import Array, Codes
+from simstudy.models.algebra import area_totals, cholesky
 
 _ALIASED = 1e-7
 _AS_ZERO = 1e-8  # a variance ratio
@@ -78,3 +78,66 @@ def _conditioned(fixed: Array, penalised: Array) -> tuple[Array, int]:
     values, own = residuals(slice(len(fixed), None))
     length = np.linalg.norm(values)
     return np.vstack([change, own / length] if length > _ALIASED * np.linalg.norm(penalised) else [change]).T, len(kept)
+
+
+# What follows is REML for the two variance ratios, which are given as logarithms. The columns are
+# [fixed, penalised, y]. `products` is their Gram matrix, `sums` holds their totals in each sampled area, and `n` its
+# sample size.
+
+LOWEST, HIGHEST = -30.0, 21.0
+
+
+@kernel
+def absorbed(products: Array, sums: Array, n: Array, log_area: float) -> Array:
+    """The lower triangle of C'V⁻¹C, where V has the area effects alone."""
+    found, ratio = products.copy(), np.exp(log_area)
+    for d in range(len(n)):
+        share = ratio / (1 + ratio * n[d])
+        for i in range(len(found)):
+            left = share * sums[d, i]
+            for j in range(i + 1):
+                found[i, j] -= left * sums[d, j]
+    return found
+
+
+@kernel
+def _deviance(rest: Array, n: Array, fixed: int, log_spline: float, log_area: float) -> float:
+    root, last = rest.copy(), len(rest) - 1
+    for i in range(fixed, last):
+        root[i, i] += np.exp(-log_spline)
+    if not cholesky(root):
+        return np.inf
+    value = (last - fixed) * log_spline + 2 * (n.sum() - fixed) * np.log(root[last, last])
+    for i in range(last):
+        value += 2 * np.log(root[i, i])
+    ratio = np.exp(log_area)
+    for d in range(len(n)):
+        value += np.log1p(ratio * n[d])
+    return value
+
+
+@kernel
+def best_ratios(products: Array, sums: Array, n: Array, fixed: int) -> tuple[float, float]:
+    """A coarse grid, and then a search of the eight neighbours at a step that halves whenever none is better."""
+    best, spline, area = np.inf, LOWEST, LOWEST
+    for log_area in (LOWEST, -6.0, -3.0, 0.0, 3.0):
+        rest = absorbed(products, sums, n, log_area)
+        for k in range(20):
+            log_spline = 1.5 * k - 9
+            value = _deviance(rest, n, fixed, log_spline, log_area)
+            if value < best:
+                best, spline, area = value, log_spline, log_area
+    step = 1.5
+    while step > 1e-5:
+        centre = spline, area
+        for i in (-1, 0, 1):
+            log_area = min(max(centre[1] + i * step, LOWEST), HIGHEST)
+            rest = absorbed(products, sums, n, log_area)
+            for j in (-1, 0, 1):
+                log_spline = min(max(centre[0] + j * step, LOWEST), HIGHEST)
+                value = _deviance(rest, n, fixed, log_spline, log_area)
+                if value < best - 1e-10:
+                    best, spline, area = value, log_spline, log_area
+        if spline == centre[0] and area == centre[1]:
+            step /= 2
+    return spline, area

@@ -7,7 +7,7 @@ import pandas as pd
 from simstudy.core.errors import listing
 from simstudy.report.ranking import MOST_MISSING, estimated_share
 from simstudy.results.cases import Case
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 _FEW_REPLICATES = 100
 _HARMLESS_KEYS = {

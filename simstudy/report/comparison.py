@@ -10,7 +10,7 @@ import pandas as pd
 from simstudy.core.errors import NotInRunError
 from simstudy.report.recipes import Claim, Statistic, Table
 from simstudy.results.measured import Measured
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 COMPARISON_COLUMNS = [
     "table",

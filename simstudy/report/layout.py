@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.core.errors import listing
 from simstudy.report.comparison import evaluate, heading
 from simstudy.report.recipes import Table
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 
 class Entry(NamedTuple):

@@ -21,7 +21,7 @@ from simstudy.results.plots.style import style
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from simstudy.results.stored_run import Results
+    from simstudy.results.results import Results
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from simstudy.core.errors import NotInRunError
 from simstudy.report.ranking import area_rmse
 from simstudy.results.plots import style
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 _TAIL = 0.005  # the share of values at each end that may not stretch an axis
 _LINEAR_UP_TO = 300  # %

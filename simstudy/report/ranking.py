@@ -11,7 +11,7 @@ from simstudy.report.layout import rounded
 from simstudy.results.cases import Case
 from simstudy.results.cases import cases as cases_of
 from simstudy.results.measured import Measured
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 MOST_MISSING = 0.05
 

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from simstudy.results.measured import Measured
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from simstudy.report.ranking import MOST_MISSING, estimated_share, lead, ranked
 from simstudy.report.recipes import Cell, Drawing, Statistic, Table
 from simstudy.results.cases import Case
 from simstudy.results.measured import Measured
-from simstudy.results.stored_run import Results
+from simstudy.results.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

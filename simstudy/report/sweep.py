@@ -10,7 +10,7 @@ from simstudy.report.layout import lay_out
 from simstudy.report.page import Report, report_files
 from simstudy.report.ranking import headline
 from simstudy.results.cases import Case, cases, with_varying_labels
-from simstudy.results.stored_run import Results, load_results
+from simstudy.results.results import Results, load_results
 
 _OWN_COLUMNS = ("area", "measure", "value", "level", "n", "scenario", "outcome", "estimand", "estimator")
 

@@ -17,7 +17,7 @@ from simstudy.report.ranking import headline
 from simstudy.report.recipes import Drawing, Paper
 from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
-from simstudy.results.stored_run import Results, load_results
+from simstudy.results.results import Results, load_results
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,20 +1,18 @@
 """A case is one target in one scenario: the unit within which estimators are compared."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstudy.core.errors import NotInRunError
 from simstudy.results.measured import Measured
-
-if TYPE_CHECKING:
-    from simstudy.results.stored_run import Results
+from simstudy.results.stored_run import StoredRun
 
 
 class Case(NamedTuple):
     labels: dict[str, str]  # what tells it from the other cases
-    results: "Results"
+    results: StoredRun
     where: dict[str, Any]  # its scenario, outcome and estimand
     estimators: list[str]
     relative: bool  # whether errors make sense as shares of the truth
@@ -35,7 +33,7 @@ class Case(NamedTuple):
             return Measured.exact(np.nan)
 
 
-def cases(results: "Results", labels: Mapping[str, str] | None = None) -> list[Case]:
+def cases(results: StoredRun, labels: Mapping[str, str] | None = None) -> list[Case]:
     """Those that have replicates. With `labels`, they keep all of theirs, to be joined with another run's."""
     found = []
     for record in results.manifest.scenarios:

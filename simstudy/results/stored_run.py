@@ -1,9 +1,8 @@
-"""The results of a run."""
+"""A stored run's replicates and measures, as tables and numbers."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,27 +13,15 @@ from simstudy.core.memo import Memo
 from simstudy.engine.replicates import Block, Series
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
-from simstudy.results.cases import cases
 from simstudy.results.diagnostics import diagnostics_table, failures_table
 from simstudy.results.measured import GROUPS, Measured
 from simstudy.results.summary import LEVELS, Summary
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _ROWS_KEPT_IN_MEMORY = 1_000_000
 
 
-def load_results(directory: str | Path) -> "Results":
-    """Open a stored run."""
-    return Results(RunFolder.open(directory))
-
-
-class Results:
-    """A run's results on one of its populations: the first, unless `on_population` chose another.
-
-    `scenario`, `outcome` and `estimand` may be left out wherever the run has only one.
-    """
+class StoredRun:
+    """All of `simstudy.Results` but its plots, which are drawn from this."""
 
     def __init__(self, folder: RunFolder, population_index: int = 1, kept: Codes | None = None) -> None:
         self.folder, self.manifest, self.population_index = folder, folder.manifest, population_index
@@ -55,17 +42,17 @@ class Results:
             return found
         raise NotInRunError(f"No scenario has {listing(f'{factor}={level}' for factor, level in levels.items())}.")
 
-    def on_population(self, index: int) -> "Results":
+    def on_population(self, index: int) -> Self:
         check_integer("The population's index", index, 1, self.manifest.populations)
-        return self if index == self.population_index else Results(self.folder, index)
+        return self if index == self.population_index else type(self)(self.folder, index)
 
-    def only(self, replicates: Iterable[int]) -> "Results":
+    def only(self, replicates: Iterable[int]) -> Self:
         """The results of these replicates alone."""
         kept = np.array(list(replicates))
         if kept.size and kept.dtype.kind not in "iu":
             raise InputError("Give the replicates' numbers, not a mask.")
         kept = kept if self._kept is None else np.intersect1d(kept, self._kept)
-        return Results(self.folder, self.population_index, kept)
+        return type(self)(self.folder, self.population_index, kept)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -97,10 +84,10 @@ class Results:
         check_choice("level", level, LEVELS)
         record, series = self._find(estimator, scenario, outcome, estimand)
         summary = self._summary(record)
-        _choose("measure", name, list(summary.measures))
+        choose("measure", name, list(summary.measures))
         if area is None:
             return summary.measured(name, series, level)
-        return summary.measured(name, series, "area", summary.areas.index(_choose("area", str(area), summary.areas)))
+        return summary.measured(name, series, "area", summary.areas.index(choose("area", str(area), summary.areas)))
 
     def counts(self, estimator: str, **where: str | None) -> Array:
         """For each area, the number of replicates in which the estimator gave an estimate."""
@@ -162,56 +149,12 @@ class Results:
     def truth(self, *, scenario: str | None = None, outcome: str | None = None) -> pd.Series:
         """Each area's true mean. With `redraw_outcomes`, it is that of the population as first generated."""
         record = self._record(scenario)
-        return self._areas(record)[f"mean {_choose('outcome', outcome, record.outcomes)}"].copy()
+        return self._areas(record)[f"mean {choose('outcome', outcome, record.outcomes)}"].copy()
 
     def units(self, columns: Sequence[str] | None = None, *, scenario: str | None = None) -> pd.DataFrame:
         """The population itself, if the run had `store_population`."""
         table = self.folder.read_table(self._record(scenario).name, self.population_index, "units")
-        return (
-            table if columns is None else table[[_choose("column", name, table.columns.tolist()) for name in columns]]
-        )
-
-    def plot(
-        self,
-        measure: str = "relative_rmse",
-        kind: str = "areas",
-        *,
-        level: str = "mean",
-        estimators: Sequence[str] | None = None,
-        scenario: str | Sequence[str] | None = None,
-        outcome: str | None = None,
-        estimand: str | None = None,
-    ) -> "Figure":
-        """A matplotlib figure. Bars are two Monte Carlo errors each way.
-
-        Args:
-            kind: For one scenario and target, "areas" shows the measure in each area against its sample size,
-                and "zip" shows intervals about the truth. For all that match, "lollipop", "panels" and
-                "nested_loop" show the measure at `level`.
-            scenario: One, or for the last three kinds, several.
-        """
-        from simstudy.results.plots import kinds as figures
-        from simstudy.results.plots.style import style
-
-        check_choice("kind of plot", kind, list(figures.KINDS))
-        names = [_choose("estimator", name, self.estimators) for name in estimators or self.estimators]
-        scenarios = [scenario] if isinstance(scenario, str) else list(scenario or self.scenarios())
-        for one in scenarios:
-            self._record(one)
-        chosen = [
-            case
-            for case in cases(self)
-            if case.where["scenario"] in scenarios
-            and outcome in (None, case.where["outcome"])
-            and estimand in (None, case.where["estimand"])
-        ]
-        if not chosen:
-            raise NotInRunError(f"The run has no results for {listing(filter(None, [*scenarios, outcome, estimand]))}.")
-        if kind in figures.FOR_ONE_CASE:
-            for key in chosen[0].where:
-                _choose(key, None, list(dict.fromkeys(case.where[key] for case in chosen)))
-        with style():
-            return figures.KINDS[kind](figures.Selection(chosen, measure, level, names, self.estimators))
+        return table if columns is None else table[[choose("column", name, table.columns.tolist()) for name in columns]]
 
     def intervals(self, estimator: str, most: int, **where: str | None) -> pd.DataFrame:
         """Up to `most` of the areas' intervals, evenly spread over the first replicates."""
@@ -229,16 +172,16 @@ class Results:
 
     def _record(self, scenario: str | None) -> ScenarioRecord:
         records = {record.name: record for record in self.manifest.scenarios}
-        return records[_choose("scenario", scenario, list(records))]
+        return records[choose("scenario", scenario, list(records))]
 
     def _find(
         self, estimator: str, scenario: str | None, outcome: str | None, estimand: str | None
     ) -> tuple[ScenarioRecord, int]:
         record = self._record(scenario)
         series = Series(
-            _choose("outcome", outcome, record.outcomes),
-            _choose("estimand", estimand, record.estimands),
-            _choose("estimator", estimator, list(record.estimators)),
+            choose("outcome", outcome, record.outcomes),
+            choose("estimand", estimand, record.estimands),
+            choose("estimator", estimator, list(record.estimators)),
         )
         self._summary(record)
         return record, record.series.index(series)
@@ -275,7 +218,8 @@ class Results:
         return joined.reset_index("scenario").reset_index(drop=True)
 
 
-def _choose(kind: str, name: str | None, choices: Sequence[str]) -> str:
+def choose(kind: str, name: str | None, choices: Sequence[str]) -> str:
+    """`name` if it is among the choices. It may be None where there is only one."""
     if name is None and len(choices) > 1:
         raise NotInRunError(f"Name the {kind}: the run has {listing(choices)}.")
     if name is not None and name not in choices:

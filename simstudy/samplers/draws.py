@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from simstudy.compiler import Array, Codes, kernel
+from simstudy.compiler import kernel
+from simstudy.core.arrays import Array, Codes
 
 
 @kernel

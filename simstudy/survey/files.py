@@ -13,8 +13,7 @@ from simstudy.formulas.formula import expression_names
 from simstudy.io.matching import respelt
 from simstudy.io.missing import complete_rows, dropped_note
 from simstudy.io.numerals import as_text
-from simstudy.io.reading import Reading
-from simstudy.io.tables import TableFile
+from simstudy.io.tables import Reading, TableFile
 from simstudy.survey.national_rows import find_total_rows
 from simstudy.survey.roles import Roles
 from simstudy.survey.subset import membership

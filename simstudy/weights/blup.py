@@ -2,20 +2,38 @@
 
 from dataclasses import dataclass
 
-from simstudy.core.arrays import Array
+from simstudy.compiler import kernel
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.models.gls import Gls
-from simstudy.models.linear_mixed.model import SampleModel, check_model, check_no_offset, mixed_fit, sample_model
-from simstudy.models.linear_mixed_ import MixedFit
+from simstudy.models.algebra import add_columns, add_effects, cholesky_solve, dots
+from simstudy.models.linear_mixed.model import (
+    Gls,
+    MixedFit,
+    SampleModel,
+    check_model,
+    check_no_offset,
+    mixed_fit,
+    sample_model,
+    shrink,
+)
 from simstudy.weights.bounded import bounded_weights
 from simstudy.weights.result import Regression, Weights
 
 
+def calibrate(gls: Gls, start: Array, missed: Array, totals: Array) -> Array:
+    """Eq. 6: start + H'(totals − X'start) + (I − H'X')K, with H = (X'V⁻¹X)⁻¹X'V⁻¹.
+
+    K = V⁻¹ZΨ missed predicts the random effects whose totals of z by area are `missed`.
+    """
+    sums = gls.sums
+    return _calibrate(start, missed, totals, sums.x, sums.z, sums.area, sums.zx, gls.omega, gls.information)
+
+
 def blup_weights(sample: Sample, gls: Gls, model: SampleModel) -> Array:
     """Weights whose total is the best linear unbiased predictor of the population total (eqs 5 and 11)."""
-    return gls.calibrate(sample.persons, model.unsampled_z, model.fixed.totals)
+    return calibrate(gls, sample.persons, model.unsampled_z, model.fixed.totals)
 
 
 def own_weights(sample: Sample, fit: MixedFit, model: SampleModel) -> Array:
@@ -74,5 +92,36 @@ class EgregWeights:
         model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
         d = sample.d
         missed = model.z_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
-        values = fit.gls.calibrate(d, missed, model.fixed.totals)
+        values = calibrate(fit.gls, d, missed, model.fixed.totals)
         return Weights(values, Regression(model.fixed.x, model.fixed.area_totals, fit.beta), model.diagnostics(fit))
+
+
+@kernel
+def _calibrate(
+    start: Array,
+    missed: Array,
+    totals: Array,
+    x: Array,
+    z: Array,
+    area: Codes,
+    zx: Array,
+    omega: Array,
+    information: Array,
+) -> Array:
+    """The weights nearest in the metric V to start + ZΩ missed, among those that meet `totals`."""
+    n_areas, q, p = zx.shape
+    gap, left, predicted = dots(x, start), missed.copy(), shrink(omega, missed)
+    for c in range(p):
+        gap[c] = totals[c] - gap[c]
+        for d in range(n_areas):
+            for j in range(q):
+                gap[c] -= zx[d, j, c] * predicted[d, j]
+    multipliers = cholesky_solve(information, gap)
+    for d in range(n_areas):
+        for j in range(q):
+            for c in range(p):
+                left[d, j] -= zx[d, j, c] * multipliers[c]
+    weights = start.copy()
+    add_columns(weights, x, multipliers, 1.0)
+    add_effects(weights, z, shrink(omega, left), area)
+    return weights

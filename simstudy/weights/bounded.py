@@ -8,11 +8,10 @@ so a step takes time linear in the sample size.
 
 import numpy as np
 
-from simstudy.compiler import Array
-from simstudy.kernels import blocks
-from simstudy.models import algebra as columns
-from simstudy.models.calibration import InfeasibleError
-from simstudy.models.gls import Gls
+from simstudy.core.arrays import Array
+from simstudy.models.algebra import add_effects, area_products, area_totals, gram
+from simstudy.models.linear_mixed.model import Gls, shrink
+from simstudy.weights.distances import InfeasibleError
 
 _MAX_STEPS = 100
 _TOLERANCE = 1e-12  # on the totals, as a share of the sum of the weights
@@ -28,20 +27,20 @@ def bounded_weights(gls: Gls, weights: Array, lower: float) -> Array:
     scale = np.abs(weights).sum() + abs(lower) * len(area)
     for _ in range(_MAX_STEPS):
         change = np.maximum(floor, eta)
-        by_x, by_z = x @ change, columns.area_totals(z, change, area, n_areas) + effects
+        by_x, by_z = x @ change, area_totals(z, change, area, n_areas) + effects
         if max(np.abs(by_x).max(), np.abs(by_z).max(initial=0) / np.abs(z).max(initial=1)) < _TOLERANCE * scale:
             return np.where(eta > floor, weights + eta, lower)
         if np.abs(eta).max() > 1e9 * scale:
             break
         free = 1.0 * (eta > floor)
-        zx, zz = (columns.area_products(z * free, other, area, n_areas) for other in (x, z))
+        zx, zz = (area_products(z * free, other, area, n_areas) for other in (x, z))
         omega = np.linalg.inv(zz + np.eye(len(z)))
         shrunk = (omega @ zx).reshape(-1, len(x))
-        information = columns.gram(x, free) - zx.reshape(shrunk.shape).T @ shrunk + _RIDGE * np.eye(len(x))
+        information = gram(x, free) - zx.reshape(shrunk.shape).T @ shrunk + _RIDGE * np.eye(len(x))
         step_x = np.linalg.solve(information, by_z.ravel() @ shrunk - by_x)
-        step_z = -blocks.shrink(omega, by_z + zx @ step_x)
+        step_z = -shrink(omega, by_z + zx @ step_x)
         step = step_x @ x
-        columns.add_effects(step, z, step_z, area)
+        add_effects(step, z, step_z, area)
         slope = float(change @ step + np.sum(effects * step_z))
         length = _step_length(eta - floor, step, slope, np.sum(step_z**2))
         eta, effects = eta + length * step, effects + length * step_z

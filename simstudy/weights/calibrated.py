@@ -8,18 +8,17 @@ import numpy as np
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_choice, check_number
-from simstudy.core.families import FAMILIES
+from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.formulas.basis import ModelMatrix
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.algebra import gather
-from simstudy.models.calibration import DISTANCES, calibrated_weights
 from simstudy.models.covariates import Columns, estimable, fixed_columns, ones
-from simstudy.models.glmm.fitting import mean_and_variance
 from simstudy.models.glmm.model import check_fixed, glm_fit
 from simstudy.models.linear_mixed.model import check_no_offset
+from simstudy.weights.distances import DISTANCES, calibrated_weights
 from simstudy.weights.result import Constraints, Regression, Weights
 
 

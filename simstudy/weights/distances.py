@@ -1,17 +1,38 @@
-"""Deville and Särndal's calibration, by Newton's method on the Lagrange multipliers λ."""
+"""Deville and Särndal's calibration under each distance, by Newton's method on the Lagrange multipliers λ."""
+
+import math
 
 import numpy as np
 
-from simstudy.compiler import Array, kernel
-from simstudy.kernels.linalg import cholesky, cholesky_solve
-from simstudy.models.algebra import add_columns, dots, gram
+from simstudy.compiler import kernel
+from simstudy.core.arrays import Array
+from simstudy.models.algebra import add_columns, cholesky, cholesky_solve, dots, gram
 
+DISTANCES = ("linear", "raking", "hellinger", "entropy", "modified_chi_squared", "logit")
 LINEAR, RAKING, HELLINGER, ENTROPY, MODIFIED_CHI_SQUARED, LOGIT = range(6)
 SOLVED, INFEASIBLE, NOT_FOUND = range(3)
 EXTREME = 3.0  # a weight more than this many times from its design weight, either way
 _MAX_STEPS = 100
 _TOLERANCE = 1e-11  # on the totals, as a share of the sum of the weights
 _RIDGE = 1e-12  # keeps a step finite when every unit of some category is on a bound
+
+
+class InfeasibleError(ValueError):
+    """No weights meet both the totals and the bounds."""
+
+
+def calibrated_weights(
+    x: Array, d: Array, q: Array, totals: Array, distance: str, lower: float, upper: float
+) -> tuple[Array, Array, int]:
+    """The weights nearest to `d` that meet `totals`, the Cholesky factor of X' diag(dq) X, and how many are extreme."""
+    weights, root, extreme, ending = calibrate(x, d, q, totals, DISTANCES.index(distance), lower, upper)
+    if ending == SOLVED:
+        return weights, root, extreme
+    wanted = "weights" if distance == "linear" else "positive weights"
+    if math.isfinite(lower) or math.isfinite(upper):
+        wanted += f" of {lower:g} to {upper:g} times the design's"
+    verb = "can meet" if ending == INFEASIBLE else "were found that meet"
+    raise InfeasibleError(f"No {wanted} {verb} the totals.")
 
 
 @kernel

@@ -9,9 +9,16 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, check_choice, check_flag, check_names, check_number, listing
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.models.gls import Gls
-from simstudy.models.linear_mixed.model import SampleModel, check_model, check_no_offset, mixed_fit, sample_model
-from simstudy.models.linear_mixed_ import MixedFit, fit_mixed
+from simstudy.models.linear_mixed.model import (
+    Gls,
+    MixedFit,
+    SampleModel,
+    check_model,
+    check_no_offset,
+    fit_mixed,
+    mixed_fit,
+    sample_model,
+)
 from simstudy.weights.blup import blup_weights, own_weights
 from simstudy.weights.bounded import bounded_weights
 from simstudy.weights.result import Regression, Weights

@@ -12,8 +12,7 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, InputError
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.kernels.linalg import cholesky_solve
-from simstudy.models.algebra import dots
+from simstudy.models.algebra import cholesky_solve, dots
 
 
 class Regression(NamedTuple):

@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 
 from simstudy import InputError, Population, Target
 from simstudy.estimators import Greg, MQuantile
-from simstudy.kernels.m_quantile import weighted_median
 from simstudy.models.covariates import fixed_columns
-from simstudy.models.m_quantile import GRID, fit_areas
+from simstudy.models.m_quantile import GRID, fit_areas, weighted_median
 from simstudy.weights import DesignWeights, SmoothedWeights
 from tests.support import Y, corn, draw
 

@@ -13,9 +13,9 @@ from simstudy import Population, Target
 from simstudy.estimators import GlmmPredictor
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.glmm import quadrature as generalized
-from simstudy.models.glmm.fitting import Term, fit_quadrature, hermite_rule
-from simstudy.models.glmm.model import Algorithm, glmm_fit
+from simstudy.models.glmm.model import Algorithm, fit_quadrature, glmm_fit, hermite_rule
 from simstudy.models.glmm.monte_carlo_em import fit_monte_carlo_em
+from simstudy.models.glmm.terms import Term
 from simstudy.models.linear_mixed.model import mixed_fit
 from tests.support import ORACLE, oracle
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.linalg import inv, slogdet
 from numpy.testing import assert_allclose
 
-from simstudy.kernels.linalg import diagonalise
-from simstudy.models.gls import AreaSums
+from simstudy.models.algebra import diagonalise
+from simstudy.models.linear_mixed.model import AreaSums
 from simstudy.models.linear_mixed.reml import derivatives, deviance, prepare
 
 

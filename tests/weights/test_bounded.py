@@ -7,9 +7,9 @@ from scipy.optimize import linprog, minimize
 
 import simstudy
 from simstudy.estimators import WeightedMean
-from simstudy.models.calibration import InfeasibleError
 from simstudy.samplers import Stratified
 from simstudy.weights import BlupWeights, MultipurposeWeights
+from simstudy.weights.distances import InfeasibleError
 from tests.dense import FORMULAS, Dense, own_covariance
 from tests.support import Y, draw
 

@@ -8,10 +8,10 @@ from scipy.optimize import linprog, minimize
 
 from simstudy import InputError, Population, Target
 from simstudy.estimators import Hajek, HorvitzThompson, Ratio
-from simstudy.models.calibration import DISTANCES, InfeasibleError
 from simstudy.populations import Households
 from simstudy.samplers import SimpleRandom
 from simstudy.weights import CalibratedWeights, ModelCalibratedWeights
+from simstudy.weights.distances import DISTANCES, InfeasibleError
 from tests.dense import Dense
 from tests.support import Y, draw, small_table
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from simstudy.compiler import Array
-from simstudy.models.glmm.fitting import Term, mean_and_variance
+from simstudy.core.arrays import Array
+from simstudy.core.families import mean_and_variance
+from simstudy.models.glmm.terms import Term
 
 _TAILS = 10  # the degrees of freedom of inner draws, whose posterior has longer tails than a normal's
 _INNER_DRAWS = 8

@@ -1,7 +1,12 @@
-"""Weighted generalized linear models, with any random effects or none."""
+"""Generalized linear models with survey weights, with any random effects or none.
+
+A mixed fit maximises Π_groups ∫ Π_i f(y_i | γ)^w_i φ(γ) dγ, with the canonical link. `x` is [column, unit].
+Estimators start from `glm_fit` or `glmm_fit`, which chooses the closed form, `quadrature.py` or `monte_carlo_em.py`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -10,13 +15,15 @@ from simstudy.core.errors import InputError
 from simstudy.core.families import check_values
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.offsets import Offset, offset_of
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
-from simstudy.models.covariates import Columns, fixed_columns, ones
-from simstudy.models.glmm import fitting as glmm
-from simstudy.models.glmm.fitting import GlmmFit, Term
-from simstudy.models.linear_mixed.model import canonical, mixed_fit
+from simstudy.models.algebra import cholesky_factor, cholesky_solve, dots, gram
+from simstudy.models.covariates import Columns, Offset, fixed_columns, offset_of, ones
+from simstudy.models.glmm import quadrature
+from simstudy.models.glmm.terms import DIVERGED_SD, GlmmFit, Term
+from simstudy.models.linear_mixed.model import AreaSums, MixedFit, canonical, fit_mixed, mixed_fit
+
+_EXTREME_PREDICTOR = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +74,62 @@ class Fitted:
         return self.every_fixed(sample) + random_part(frame_terms(sample, self.formula), self.fit.effects)
 
 
+@dataclass(frozen=True)
+class Algorithm:
+    """`GlmmPredictor` describes the fields."""
+
+    monte_carlo: bool = False
+    nodes: int = 9
+    tolerance: float = 0.01
+    max_steps: int = 500
+
+
+def check_fixed(formula: str) -> None:
+    if parse_formula(formula).random:
+        raise InputError(f"It takes no random terms, and '{formula}' has one. See EGREG and wUL.")
+
+
+def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
+    """The fit with the design weights, and no random effects."""
+
+    def fit() -> Fitted:
+        design, y = fixed_columns(sample, formula), sample.y(target)
+        check_values(family, target, y, sample.row_number)
+        offset = offset_of(sample, formula)
+        return Fitted(formula, family, design, [], fit_glm(family, design.x, y, sample.d, offset.sampled), offset)
+
+    return sample.shared(("glm", canonical(formula), family, target.variable), fit)
+
+
+def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
+    def fit() -> Fitted:
+        design, y = fixed_columns(sample, formula), sample.y(target)
+        check_values(family, target, y, sample.row_number)
+        x, terms = design.x, _sampled_terms(sample, formula)
+        offset = offset_of(sample, formula)
+        if len(parse_formula(formula).groups) == 1 and not how.monte_carlo and family == "gaussian":
+            found = fit_closed_form(x, terms, y - offset.sampled, w)
+        elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
+            found = fit_quadrature(family, x, terms[0], y, w, how.nodes, offset.sampled)
+        else:
+            from simstudy.models.glmm.monte_carlo_em import fit_monte_carlo_em
+
+            rng = sample.stream(f"{canonical(formula)} {family}")
+            start = fit_glm(family, x, y, w, offset.sampled)
+            found = fit_monte_carlo_em(family, x, terms, y, w, start, rng, how.tolerance, how.max_steps, offset.sampled)
+        return Fitted(formula, family, design, terms, found, offset)
+
+    return sample.shared(("glmm", canonical(formula), family, target.variable, how, w.tobytes()), fit)
+
+
+def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
+    """By REML for a Gaussian model by area, and otherwise by ML."""
+    if family != "gaussian" or parse_formula(formula).groups != {(sample.frame.area,)}:
+        return glmm_fit(sample, target, formula, family, ones(sample), Algorithm())
+    fit, terms = as_glmm_fit(mixed_fit(sample, target, formula)), _sampled_terms(sample, formula)
+    return Fitted(formula, family, fixed_columns(sample, formula), terms, fit, offset_of(sample, formula))
+
+
 def random_part(terms: Sequence[Term], effects: Sequence[Array]) -> Array | float:
     parts = zip(terms, effects, strict=True)
     return sum(np.einsum("ij,ij->i", term.z, own.take(term.group, axis=0)) for term, own in parts)
@@ -84,61 +147,62 @@ def frame_terms(sample: Sample, formula: str) -> list[Term]:
     return frame.shared(("terms", formula), build)
 
 
-def check_fixed(formula: str) -> None:
-    if parse_formula(formula).random:
-        raise InputError(f"It takes no random terms, and '{formula}' has one. See EGREG and wUL.")
-
-
-def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
-    """The fit with the design weights, and no random effects."""
-
-    def fit() -> Fitted:
-        design, y = fixed_columns(sample, formula), sample.y(target)
-        check_values(family, target, y, sample.row_number)
-        offset = offset_of(sample, formula)
-        return Fitted(formula, family, design, [], glmm.fit_glm(family, design.x, y, sample.d, offset.sampled), offset)
-
-    return sample.shared(("glm", canonical(formula), family, target.variable), fit)
-
-
-@dataclass(frozen=True)
-class Algorithm:
-    """`GlmmPredictor` describes the fields."""
-
-    monte_carlo: bool = False
-    nodes: int = 9
-    tolerance: float = 0.01
-    max_steps: int = 500
-
-
-def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
-    def fit() -> Fitted:
-        design, y = fixed_columns(sample, formula), sample.y(target)
-        check_values(family, target, y, sample.row_number)
-        x, terms = design.x, _sampled_terms(sample, formula)
-        offset = offset_of(sample, formula)
-        if len(parse_formula(formula).groups) == 1 and not how.monte_carlo and family == "gaussian":
-            found = glmm.fit_closed_form(x, terms, y - offset.sampled, w)
-        elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
-            found = glmm.fit_quadrature(family, x, terms[0], y, w, how.nodes, offset.sampled)
-        else:
-            from simstudy.models.glmm.monte_carlo_em import fit_monte_carlo_em
-
-            rng = sample.stream(f"{canonical(formula)} {family}")
-            found = fit_monte_carlo_em(family, x, terms, y, w, rng, how.tolerance, how.max_steps, offset.sampled)
-        return Fitted(formula, family, design, terms, found, offset)
-
-    return sample.shared(("glmm", canonical(formula), family, target.variable, how, w.tobytes()), fit)
-
-
-def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
-    """By REML for a Gaussian model by area, and otherwise by ML."""
-    if family != "gaussian" or parse_formula(formula).groups != {(sample.frame.area,)}:
-        return glmm_fit(sample, target, formula, family, ones(sample), Algorithm())
-    fit, terms = glmm.as_glmm_fit(mixed_fit(sample, target, formula)), _sampled_terms(sample, formula)
-    return Fitted(formula, family, fixed_columns(sample, formula), terms, fit, offset_of(sample, formula))
-
-
 def _sampled_terms(sample: Sample, formula: str) -> list[Term]:
     rows = sample.rows
     return [Term(z.take(rows, axis=0), group.take(rows), size) for z, group, size in frame_terms(sample, formula)]
+
+
+def fit_glm(family: str, x: Array, y: Array, w: Array, offset: Array | float = 0.0) -> GlmmFit:
+    root = cholesky_factor(gram(x, w))
+    if family == "gaussian":
+        return GlmmFit(cholesky_solve(root, dots(x, w * (y - offset))))
+    # The intercept, where there is one, starts at the link of the mean.
+    given, w = w, w * (len(w) / w.sum())
+    mean = (w @ y + 0.5) / (len(w) + 1)
+    beta = cholesky_solve(root, dots(x, given)) * np.log(mean if family == "poisson" else mean / (1 - mean))
+    beta -= cholesky_solve(root, dots(x, given * offset))
+    value, converged = quadrature.maximise_fixed(x.T.copy(), y, w, offset + np.zeros(len(y)), family == "poisson", beta)
+    if family == "binomial":
+        return GlmmFit(beta, converged=converged, diverged=value > -quadrature.SEPARATED)
+    return GlmmFit(beta, converged=converged, diverged=bool((beta @ x + offset).max() < -_EXTREME_PREDICTOR))
+
+
+def fit_closed_form(x: Array, terms: Sequence[Term], y: Array, w: Array) -> GlmmFit:
+    """A Gaussian model whose terms all have the same groups.
+
+    A Gaussian density to the power w is that of √w y, up to a factor that the sum of the weights settles.
+    """
+    root, parts = np.sqrt(w), tuple(term.z.shape[1] for term in terms)
+    z = np.ascontiguousarray(np.hstack([term.z for term in terms]).T)
+    sums = AreaSums.of(x * root, z * root, terms[0].group, terms[0].size, parts)
+    return as_glmm_fit(fit_mixed(sums, y * root, reml=False, total_weight=float(w.sum())))
+
+
+def as_glmm_fit(fit: MixedFit) -> GlmmFit:
+    ends = np.cumsum(fit.gls.sums.parts)
+    parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+    factors = [fit.gls.factor[part, part] * np.sqrt(fit.variance) for part in parts]
+    return GlmmFit(fit.beta, factors, [fit.effects[:, part] for part in parts], fit.variance, fit.converged)
+
+
+def fit_quadrature(
+    family: str, x: Array, term: Term, y: Array, w: Array, nodes: int, offset: Array | float = 0.0
+) -> GlmmFit:
+    """A binomial or Poisson model with one random coefficient."""
+    start = fit_glm(family, x, y, w, offset)
+    if start.diverged:  # the fixed effects alone fit perfectly
+        return GlmmFit(start.beta, [np.zeros((1, 1))], [np.zeros((term.size, 1))], diverged=True)
+    order, stops = np.argsort(term.group, kind="stable"), np.cumsum(np.bincount(term.group, minlength=term.size))
+    offsets = (offset + np.zeros(len(y)))[order]
+    data = quadrature.Data(x.T[order], term.z[order, 0], y[order], w[order], stops, family == "poisson", offsets)
+    theta = np.append(start.beta, 1.0)
+    _, modes, converged = quadrature.maximise(data, theta, *hermite_rule(nodes))
+    sd = abs(theta[-1])
+    return GlmmFit(theta[:-1], [np.full((1, 1), sd)], [theta[-1] * modes[:, None]], 1.0, converged, sd > DIVERGED_SD)
+
+
+@cache
+def hermite_rule(nodes: int) -> tuple[Array, Array]:
+    """Nodes t, and log weights such that Σ weight f(t) approximates ∫ f / √(2π)."""
+    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    return points, np.log(weights / weights.sum()) + points**2 / 2

@@ -9,9 +9,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from simstudy.compiler import Array
-from simstudy.models.glmm.fitting import DIVERGED_SD, GlmmFit, Term, fit_glm, mean_and_variance
+from simstudy.core.arrays import Array
+from simstudy.core.families import mean_and_variance
 from simstudy.models.glmm.importance import Draws, Parameters, Posterior
+from simstudy.models.glmm.terms import DIVERGED_SD, GlmmFit, Term
 
 MAX_EFFECTS = 2000
 _PLAIN_STEPS = 10  # of EM as published. Later steps have the same fixed point, and reach it much sooner.
@@ -111,13 +112,16 @@ def fit_monte_carlo_em(
     terms: Sequence[Term],
     y: Array,
     w: Array,
+    start: GlmmFit,
     rng: np.random.Generator,
     tolerance: float,
     max_steps: int,
     offset: Array | float = 0.0,
 ) -> GlmmFit:
-    """`tolerance` bounds the Monte Carlo errors on the link scale, or in residual standard deviations."""
-    start = fit_glm(family, x, y, w, offset)
+    """From `start`, the fit without random effects.
+
+    `tolerance` bounds the Monte Carlo errors on the link scale, or in residual standard deviations.
+    """
     dispersion = float(w @ (y - start.beta @ x - offset) ** 2 / w.sum()) if family == "gaussian" else 1.0
     if start.diverged or dispersion <= 1e-26 * np.mean(y**2):
         zeros = [np.zeros((term.size, term.z.shape[1])) for term in terms]

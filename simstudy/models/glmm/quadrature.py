@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.compiler import Array, Codes, kernel
-from simstudy.kernels.linalg import cholesky, cholesky_solve
+from simstudy.compiler import kernel
+from simstudy.core.arrays import Array, Codes
+from simstudy.models.algebra import cholesky, cholesky_solve
 
 MAX_STEPS = 200
 LARGEST_SD = 100.0  # on the link scale; a fit that passes it is left there
@@ -47,7 +48,7 @@ def _log_density(eta: float, y: float, poisson: bool, e: float) -> float:
 
 
 @kernel
-def fit_glm(x: Array, y: Array, w: Array, offset: Array, poisson: bool, beta: Array) -> tuple[float, bool]:
+def maximise_fixed(x: Array, y: Array, w: Array, offset: Array, poisson: bool, beta: Array) -> tuple[float, bool]:
     """Newton's method with step halving, from `beta` and into it. Returns the log likelihood and convergence."""
     n, p = x.shape
     best, step = -np.inf, np.zeros(p)

@@ -1,25 +1,127 @@
-"""Linear mixed models whose random effects are grouped by area."""
+"""The linear mixed model y = Xβ + Zu + e, whose random effects u are grouped by area, by REML or ML.
 
+The covariance of y is σ²V, with V = I + ZΨZ' within each area. No n × n matrix is ever formed: in area d,
+V⁻¹ = I − Z Ω_d Z' with Ω_d = (Ψ⁻¹ + Z'Z)⁻¹, so each area's sums of products are enough.
+
+Estimators start from `sample_model`, for the columns, and `mixed_fit`. `reml.py` finds Ψ.
+"""
+
+import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.core.arrays import Array
+from simstudy.compiler import kernel
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_choice
 from simstudy.core.frame import Frame
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.fits.offsets import offset_of
 from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
 from simstudy.formulas.frames import frame_matrix
-from simstudy.models.algebra import area_products, area_totals
-from simstudy.models.covariates import Columns, fixed_columns, gathered
-from simstudy.models.gls import AreaSums
-from simstudy.models.linear_mixed_ import MixedFit, fit_mixed
+from simstudy.models.algebra import add_columns, area_products, area_totals, cholesky, cholesky_solve, dots, gram
+from simstudy.models.covariates import Columns, fixed_columns, gathered, offset_of
+from simstudy.models.linear_mixed.prasad_rao import prasad_rao_terms
+from simstudy.models.linear_mixed.reml import minimise, starting_points
 
 METHODS = ("REML", "ML")
+SINGULAR = "The fixed effects cannot be estimated: X'V⁻¹X is singular."
+EXACT_FIT = 1e-13  # residuals below this share of the outcome are rounding error
+
+
+@dataclass(slots=True, eq=False)
+class AreaSums:
+    """A sample's X and Z, as [column, unit], with their products, which serve every outcome. Z may have no columns.
+
+    `parts` has the number of Z's columns in each random part, if there are several. They are independent.
+    """
+
+    x: Array
+    z: Array
+    area: Codes
+    xx: Array
+    zz: Array
+    zx: Array
+    parts: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, x: Array, z: Array, area: Codes, n_areas: int, parts: tuple[int, ...] = ()) -> "AreaSums":
+        zz, zx = (area_products(z, other, area, n_areas) for other in (z, x))
+        return cls(x, z, area, gram(x, np.ones(len(area))), zz, zx, parts)
+
+    @property
+    def free(self) -> Array:
+        """For each entry of Ψ's lower triangle, whether it is estimated."""
+        return _within_parts(self.parts or (len(self.z),))
+
+    def z_totals(self, weights: Array) -> Array:
+        """Z_d'w_d for each area d."""
+        return area_totals(self.z, weights, self.area, len(self.zz))
+
+
+@cache
+def _within_parts(parts: tuple[int, ...]) -> Array:
+    part = np.repeat(np.arange(len(parts)), parts)
+    return (part[:, None] == part)[np.tril_indices(len(part))]
+
+
+@dataclass(slots=True, eq=False)
+class Gls:
+    """The operators of a model whose relative covariance is Ψ = factor factor'.
+
+    Attributes:
+        omega: For each area, (Ψ⁻¹ + Z'Z)⁻¹: the covariance of its effects given the data and β, over σ².
+        information: The Cholesky factor of X'V⁻¹X.
+    """
+
+    sums: AreaSums
+    factor: Array
+    omega: Array
+    information: Array
+
+    @classmethod
+    def of(cls, sums: AreaSums, factor: Array) -> "Gls":
+        omega, information, definite = factorise(factor, sums.xx, sums.zz, sums.zx)
+        if not definite:
+            raise np.linalg.LinAlgError(SINGULAR)
+        return cls(sums, factor, omega, information)
+
+    def prasad_rao_terms(self, fixed: Array, random: Array) -> Array:
+        """g1, g2 and g3 over σ², for each area's fixed'β + random'u and, last, for their sum."""
+        sums = self.sums
+        return prasad_rao_terms(
+            fixed, random, sums.zz, sums.zx, self.omega, self.information, len(sums.area), sums.free
+        )
+
+
+@dataclass(slots=True, eq=False)
+class MixedFit:
+    """A fitted model. With no random terms it is ordinary least squares.
+
+    Attributes:
+        effects: The predicted random effects, a row for each area; 0 for an area with no sample.
+        variance: The residual variance σ².
+        deviance: −2 log (restricted) likelihood, as lme4 defines it.
+    """
+
+    gls: Gls
+    beta: Array
+    effects: Array
+    variance: float
+    deviance: float
+    converged: bool
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance Σ = σ²Ψ of an area's random effects."""
+        return self.variance * self.gls.factor @ self.gls.factor.T
+
+    @property
+    def on_boundary(self) -> bool:
+        """Whether Σ is singular: a variance of 0, or a correlation of ±1."""
+        return 0.0 in self.gls.factor.diagonal().tolist()
 
 
 @dataclass(slots=True, eq=False)
@@ -116,3 +218,120 @@ def _random_columns(sample: Sample, terms: tuple[RandomTerm, ...]) -> _RandomCol
 def random_totals(frame: Frame, terms: tuple[RandomTerm, ...]) -> Array:
     """Each area's totals of these random parts' columns, side by side."""
     return frame.shared(terms, lambda: np.hstack([frame_matrix(frame, term.terms).area_totals for term in terms]))
+
+
+def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float | None = None) -> MixedFit:
+    """For a weighted likelihood, multiply the rows of X, Z and y by √w, and give the weights' sum."""
+    (p, n), q = sums.x.shape, len(sums.z)
+    if q and n <= p:
+        raise np.linalg.LinAlgError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
+    dof = float((total_weight or n) - p * reml)
+    beta, effects, factor, omega, information, variance, deviance, converged = _fit(
+        y, sums.x, sums.z, sums.area, sums.xx, sums.zz, sums.zx, dof, float(reml), starting_points(q), sums.free
+    )
+    if math.isnan(beta[0]):
+        raise np.linalg.LinAlgError(SINGULAR)
+    return MixedFit(Gls(sums, factor, omega, information), beta, effects, variance, deviance, converged)
+
+
+@kernel
+def _fit(
+    y: Array,
+    x: Array,
+    z: Array,
+    area: Codes,
+    xx: Array,
+    zz: Array,
+    zx: Array,
+    dof: float,
+    reml: float,
+    starts: Array,
+    free: Array,
+) -> tuple[Array, Array, Array, Array, Array, float, float, bool]:
+    """β, the effects, Λ, every Ω_d, the Cholesky factor of X'V⁻¹X, σ², the deviance, and convergence."""
+    # Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean.
+    root, residuals = xx.copy(), y.copy()
+    cholesky(root)
+    beta = cholesky_solve(root, dots(x, y))
+    add_columns(residuals, x, beta, -1.0)
+    squares = size = 0.0
+    for i in range(len(y)):
+        squares, size = squares + residuals[i] ** 2, size + y[i] ** 2
+    exact = squares <= EXACT_FIT**2 * size
+    if exact or not len(z):
+        variance = 0.0 if exact else squares / dof
+        value = dof * (1 + np.log(2 * np.pi * variance))
+        for c in range(len(root)):
+            value += 2 * reml * np.log(root[c, c])
+        effects, factor = np.zeros((len(zz), len(z))), np.zeros((len(z), len(z)))
+        return beta, effects, factor, np.zeros(zz.shape), root, variance, value, True
+    xy, zy = dots(x, residuals), area_totals(z, residuals, area, len(zz))
+    factor, value, variance, converged = minimise(xx, xy, squares, zz, zx, zy, dof, reml, starts, free)
+    omega, information, definite = factorise(factor, xx, zz, zx)
+    shift, effects = solve_effects(xy, zy, zx, omega, information)
+    for c in range(len(beta)):
+        beta[c] += shift[c] if definite else np.nan
+    return beta, effects, factor, omega, information, variance, value, converged
+
+
+@kernel
+def shrink(omega: Array, totals: Array) -> Array:
+    """Ω_d t_d for each area d."""
+    effects = np.zeros(totals.shape)
+    for d in range(len(totals)):
+        for j in range(totals.shape[1]):
+            for k in range(totals.shape[1]):
+                effects[d, j] += omega[d, j, k] * totals[d, k]
+    return effects
+
+
+@kernel
+def factorise(factor: Array, xx: Array, zz: Array, zx: Array) -> tuple[Array, Array, bool]:
+    """Every Ω_d, the Cholesky factor of X'V⁻¹X, and whether it exists, for Ψ = factor factor'."""
+    n_areas, q, p = zx.shape
+    omega, information = np.zeros((n_areas, q, q)), xx.copy()
+    m, half = np.empty((q, q)), np.empty((q, q))
+    row = np.empty(p)
+    for d in range(n_areas):
+        # Ω = Λ (I + Λ'Z'ZΛ)⁻¹ Λ' = half' half needs no inverse of Ψ, which may be singular.
+        for i in range(q):
+            for j in range(i + 1):
+                m[i, j] = i == j
+                for a in range(q):
+                    for b in range(q):
+                        m[i, j] += factor[a, i] * zz[d, a, b] * factor[b, j]
+        cholesky(m)
+        for i in range(q):
+            for a in range(q):
+                rest = factor[a, i]
+                for k in range(i):
+                    rest -= m[i, k] * half[k, a]
+                half[i, a] = rest / m[i, i]
+            for c in range(p):
+                row[c] = 0.0
+                for a in range(q):
+                    row[c] += half[i, a] * zx[d, a, c]
+            for a in range(q):
+                for b in range(q):
+                    omega[d, a, b] += half[i, a] * half[i, b]
+            for c in range(p):
+                for e in range(c + 1):
+                    information[c, e] -= row[c] * row[e]
+    return omega, information, cholesky(information)
+
+
+@kernel
+def solve_effects(xy: Array, zy: Array, zx: Array, omega: Array, information: Array) -> tuple[Array, Array]:
+    """The GLS coefficients β and each area's predicted effects Ω_d Z_d'(y − Xβ)."""
+    n_areas, q, p = zx.shape
+    right, totals, shrunk = xy.copy(), zy.copy(), shrink(omega, zy)
+    for d in range(n_areas):
+        for j in range(q):
+            for c in range(p):
+                right[c] -= zx[d, j, c] * shrunk[d, j]
+    beta = cholesky_solve(information, right)
+    for d in range(n_areas):
+        for j in range(q):
+            for c in range(p):
+                totals[d, j] -= zx[d, j, c] * beta[c]
+    return beta, shrink(omega, totals)

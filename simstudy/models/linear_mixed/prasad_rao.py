@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from simstudy.compiler import Array, kernel
-from simstudy.kernels.linalg import cholesky_solve, diagonalise
+from simstudy.compiler import kernel
+from simstudy.core.arrays import Array
+from simstudy.models.algebra import cholesky_solve, diagonalise
 
 
 @kernel
