@@ -98,7 +98,9 @@ class Scope:
         if not _takes(summary, [x, *more], options):
             raise InputError("it summarises one column. To compare values unit by unit, use pmin or pmax.")
         values = np.atleast_1d(numbers(x))[self.summarised or slice(None)]
-        return summary(values[~np.isnan(values)] if scalar(na_rm) else values, *more, **options)
+        if np.isnan(values).any() and not scalar(na_rm):
+            raise InputError("some values are missing, so the result would be too. Add na.rm=TRUE.")
+        return summary(values[~np.isnan(values)], *more, **options)
 
 
 def _takes(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> bool:

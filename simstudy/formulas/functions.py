@@ -30,8 +30,8 @@ def _round(x: Any, digits: Any = 0.0) -> Array:
     return np.where((values - below < above - values) | (is_tie & (steps % 2 == 0)), below, above)
 
 
-def _parallel(function: Callable[[Array, Array], Array], first: Any, *others: Any) -> Array:
-    return reduce(function, map(numbers, others), numbers(first))
+def _parallel(keeping_na: np.ufunc, skipping_na: np.ufunc, /, first: Any, *others: Any, na_rm: Any = 0.0) -> Array:
+    return reduce(skipping_na if scalar(na_rm) else keeping_na, map(numbers, others), numbers(first))
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
@@ -179,8 +179,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": _log,
     "round": _round,
     "pow": OPERATORS["^"],
-    "pmin": partial(_parallel, np.minimum),
-    "pmax": partial(_parallel, np.maximum),
+    "pmin": partial(_parallel, np.minimum, np.fmin),
+    "pmax": partial(_parallel, np.maximum, np.fmax),
     "ifelse": _ifelse,
     "xor": lambda x, y: OPERATORS["!="](_as_logical(x), _as_logical(y)),
     "between": _between,

@@ -98,7 +98,7 @@ class Cleaner:
         if missing_labels := [float(code) for code, label in labels.items() if label in self.missing_codes(name)]:
             column = column.mask(values.isin(missing_labels))
         if name in self.numeric:
-            value_labels.check_amounts(column, labels)
+            value_labels.check_amounts(column, labels, self.key)
         else:
             column = value_labels.as_categories(column, labels)
         if name in self.used and name not in self.labels and pd.api.types.is_numeric_dtype(column):
@@ -131,9 +131,11 @@ class Cleaner:
         """`known` is `text` less all that could mean a missing value."""
         if is_logical(known):
             self._logical.add(name)
+        cells = None if self.raw.numbers is None else self.raw.numbers[name]
         if is_settled or not known.str.contains("[.,]").any():
-            known = convert_column(known, str(self.decimal), name in self.numeric, self.key)
-        column, cells = known.reindex(text.index), None if self.raw.numbers is None else self.raw.numbers[name]
+            has_numbers = cells is not None and bool(cells.notna().any())
+            known = convert_column(known, str(self.decimal), name in self.numeric, self.key, has_numbers)
+        column = known.reindex(text.index)
         if pd.api.types.is_numeric_dtype(column):
             column = column if cells is None else column.fillna(cells)
             return column.mask(column.isin(self._numeric_codes(name)))

@@ -15,6 +15,7 @@ from pyarrow import csv as arrow_csv
 from simstudy.core.errors import InputError
 from simstudy.io.footnotes import FOOTNOTES_WITHIN, count_footnotes, footnotes_note
 from simstudy.io.headers import HEADER_WITHIN, below_header, header_score
+from simstudy.io.numerals import is_numeral
 from simstudy.io.raw import Raw, Request
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -39,11 +40,13 @@ def read_delimited(content: bytes, request: Request) -> Raw:
     separator, skipped, width = _find_header(text, wanted)
     *title, text = text.split("\n", skipped)
     text, footnotes = _without_footnotes(text.rstrip("\n"), separator)
+    text, width = _with_full_header(text, separator, width)
     # Blank lines stand in for the title, so that the parser's messages count the file's own lines.
     encoded = ("\n" * skipped + text).encode()
     del text
     rows = _regular_rows(encoded, separator, width)
     rows = _any_rows(encoded, separator, path) if rows is None else rows
+    _check_no_swallowed_rows(rows, separator, path)
     above = _fields(title[-1], separator) if title else []
     body = below_header(rows.apply(lambda column: column.str.strip()), above, wanted, path)
     how = f"{encoding}, {_SEPARATORS[separator]}" + f", header on line {skipped + 1}" * bool(skipped)
@@ -63,6 +66,30 @@ def _without_footnotes(text: str, separator: str) -> tuple[str, list[str]]:
     kept = "\n".join([start, *lines[: len(lines) - count]]) if count else text
     is_inside_a_cell = count > 0 and kept.count('"') % 2 == 1 and text.count('"') % 2 == 0
     return (text, []) if is_inside_a_cell else (kept, footnotes_note(tail, count))
+
+
+def _with_full_header(text: str, separator: str, width: int) -> tuple[str, int]:
+    """The text and its width. R's write.table gives row names no header, and some programs end rows in a separator."""
+    header, *lines = text[:_LARGE].split("\n")[:20]
+    if not lines or any(len(_fields(line, separator)) != width + 1 for line in lines):
+        return text, width
+    if all(re.match(r'"\d+"', line) for line in lines) and not all(line.endswith(separator) for line in lines):
+        return separator + text, width + 1
+    if all(line.endswith(separator) for line in lines):
+        return header + separator + text[len(header) :], width + 1
+    return text, width
+
+
+def _check_no_swallowed_rows(rows: pd.DataFrame, separator: str, path: str) -> None:
+    """Two stray quotes in a column, such as the inch mark in 5", make one cell of all the rows between them."""
+    for _, column in rows.items():
+        for position, cell in column[column.str.contains("\n", regex=False)].items():
+            has_whole_rows = cell.count(separator) == cell.count("\n") * (rows.shape[1] - 1)
+            if has_whole_rows and any(is_numeral(field) for field in re.split(f"[\n{separator}]", cell)):
+                raise InputError(
+                    f"In '{path}', a quote opens before {cell.splitlines()[0][:30]!r} in row {position}, and closes "
+                    f"only {len(cell.splitlines()) - 1} line(s) later. Remove it, or close it."
+                )
 
 
 def _regular_rows(body: bytes, separator: str, width: int) -> pd.DataFrame | None:

@@ -3,12 +3,14 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
+from simstudy.core.coding import Coding
 from simstudy.core.errors import InputError, listing
 from simstudy.io.headers import fold
+from simstudy.io.numerals import as_text, words_among_numbers
 
 
 def plain_label(label: object) -> str:
@@ -26,10 +28,37 @@ def spelt_alike(column: pd.Series) -> list[str]:
     return [" and ".join(labels) for labels in spellings.values() if len(labels) > 1]
 
 
-def respelt(
+def spelt_as_one(
+    sample: pd.DataFrame, population: pd.DataFrame, names: Collection[str | None]
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The two tables with one coding, and with the population's spelling in these columns; and notes on the match."""
+    sample, population, notes = sample.copy(deep=False), population.copy(deep=False), []
+    own, known = Coding.of(sample), Coding.of(population)
+    levels, labels = {**own.levels, **known.levels}, {**own.value_labels, **known.value_labels}
+    for name in sorted(name for name in sample.columns.intersection(population.columns) if name in names):
+        if pd.api.types.is_numeric_dtype(sample[name]) and pd.api.types.is_numeric_dtype(population[name]):
+            continue
+        population[name] = as_text(population[name]).where(population[name].notna())
+        values = as_text(sample[name]).where(sample[name].notna())
+        own_labels, known_labels = own.value_labels.get(name, {}), known.value_labels.get(name, {})
+        matches = _matching_values(values, population[name], own_labels, known_labels)
+        sample[name] = values.map({value: matches.get(value, value) for value in values.dropna().unique()}).astype(str)
+        labels[name] = _joint_labels(own_labels, known_labels, matches)
+        levels[name] = _joint_levels(own.levels.get(name, ()), known.levels.get(name, ()), matches)
+        pairs = [f"'{value}' with '{to}'" for value, to in matches.items() if plain_label(value) != plain_label(to)]
+        if own_labels and known_labels and pairs:
+            notes.append(f"The two files label '{name}' differently, so it was matched by code: {listing(pairs, 4)}.")
+    # A table of areas has a logical column's shares, which are numbers.
+    own_logical = {name for name in own.logical if name not in population or population[name].isin([0, 1]).all()}
+    coding = Coding(known.logical | own_logical, levels, labels)
+    sample.attrs, population.attrs = {"coding": coding}, {"coding": coding}
+    return sample, population, notes
+
+
+def _matching_values(
     own: pd.Series, known: pd.Series, own_labels: Mapping[str, str], known_labels: Mapping[str, str]
-) -> pd.Series:
-    """`own`, spelt as in `known`. A value with no match there stays as it is.
+) -> dict[str, str]:
+    """For each value of the sample's column `own` that has a match in the population's `known`, its spelling there.
 
     Where either column has value labels, they are matched by code or by label, whichever fits more of the values.
     """
@@ -42,7 +71,50 @@ def respelt(
     best = max(attempts, key=len)  # of equals, the first: the values as they stand
     if best is not attempts[0] and any(len(other) == len(best) and other != best for other in attempts):
         raise InputError(f"The column '{own.name}' matches the population's both by code and by label, differently.")
-    return own.map({value: best.get(value, value) for value in own_values}).astype(str)
+    if own_labels and known_labels:
+        _check_labels_agree(best, known_values, str(own.name))
+    return best
+
+
+def _check_labels_agree(matches: Mapping[str, str], known_values: list[str], column: str) -> None:
+    """Two files may number their categories differently, so a match by code must not go against the labels."""
+    known_words = {value: _words(value) for value in known_values}
+    for value, partner in matches.items():
+        words = _words(value)
+        if _is_like(words, known_words[partner]) or plain_label(value) == plain_label(partner):
+            continue
+        for other in [other for other in known_values if _is_like(words, known_words[other])]:
+            raise InputError(
+                f"In the column '{column}', the sample's '{value}' has the code of the population's '{partner}', "
+                f"and a label like its '{other}'. Give the two files the same labels."
+            )
+
+
+def _words(label: str) -> set[str]:
+    return set(re.findall(r"[^\W\d]+", plain_label(label)))
+
+
+def _is_like(words: set[str], other_words: set[str]) -> bool:
+    """As 'Kent' is like 'Kent County' and '2. Kent'."""
+    return bool(words and other_words) and (words <= other_words or other_words <= words)
+
+
+def _joint_labels(own: Mapping[str, str], known: Mapping[str, str], matches: Mapping[str, str]) -> dict[str, str]:
+    """The sample's codes, which are those that an expression means, with the population's spelling of each label."""
+    if not (own and known):
+        return dict(own or known)
+    spelling = {plain_label(label): label for label in known.values()}
+    partners = {code: matches.get(label) or spelling.get(plain_label(label), label) for code, label in own.items()}
+    if not set(partners.values()) & set(known.values()):  # the labels repeat, so the values stayed codes
+        return dict(known)
+    return {**{code: label for code, label in known.items() if label not in partners.values()}, **partners}
+
+
+def _joint_levels(own: Sequence[str], known: Sequence[str], matches: Mapping[str, str]) -> list[str]:
+    """The sample's order of a factor's categories, with the population's spelling, and with its further ones."""
+    ordered = list(dict.fromkeys(matches.get(level, level) for level in own))
+    agrees = [level for level in known if level in ordered] == [level for level in ordered if level in known]
+    return list(known) if known and agrees else [*ordered, *(level for level in known if level not in ordered)]
 
 
 def _spellings(values: list[str], labels: Mapping[str, str]) -> list[dict[str, str]]:
@@ -74,8 +146,15 @@ def _matches(own: Mapping[str, str], known: Mapping[str, str], column: str) -> d
 
 def check_matched(own: pd.Series, known: pd.Series, kind: str) -> None:
     labels = set(known.dropna().unique())
-    if strange := [f"'{label}'" for label in own.dropna().unique() if label not in labels]:
-        raise InputError(
-            f"The sample has {kind} that the population lacks, in the column '{own.name}': {listing(strange, 8)}.\n"
-            f"The population has {listing(map(repr, sorted(labels)), 8)}."
+    strange = [f"'{label}'" for label in own.dropna().unique() if label not in labels]
+    if not strange:
+        return
+    advice = f"The population has {listing(map(repr, sorted(labels)), 8)}."
+    if kind != "areas" and (words := words_among_numbers(known)):
+        advice = (
+            f"The population has numbers there, but also {listing(words, 5)}, so the column is taken as text. "
+            "If that stands for a missing value, list it in population.na_values."
         )
+    raise InputError(
+        f"The sample has {kind} that the population lacks, in the column '{own.name}': {listing(strange, 8)}.\n{advice}"
+    )

@@ -33,21 +33,30 @@ def is_numeral(cell: str) -> bool:
     return _NUMERAL.fullmatch(cell) is not None
 
 
+def words_among_numbers(column: pd.Series) -> list[str]:
+    """The few cells, such as '..' or '12 (p)', that keep a column of numbers from being read as numbers."""
+    distinct = pd.Series(column.dropna().unique()).astype(str)
+    words = distinct[~distinct.str.fullmatch(_NUMERAL.pattern)]
+    return [f"'{word}'" for word in words] if len(words) <= len(distinct) / 4 else []
+
+
 def is_logical(column: pd.Series) -> bool:
     return len(column) > 0 and column.iloc[0] in _TRUTH and bool(column.isin(list(_TRUTH)).all())
 
 
-def convert_column(column: pd.Series, decimal: str, is_numeric: bool, key: str) -> pd.Series:
-    """The cells that are not missing, as numbers if they all are. Digits with leading zeros are codes."""
+def convert_column(column: pd.Series, decimal: str, is_numeric: bool, key: str, has_numbers: bool) -> pd.Series:
+    """The cells that are not missing, as numbers if they all are. Digits with leading zeros are codes.
+
+    `has_numbers` says whether a spreadsheet has further cells in this column that it keeps as numbers.
+    """
     if is_logical(column):
         return column.map(_TRUTH)
     fits = column.str.fullmatch(_PATTERNS[decimal])
     if is_numeric and not fits.all():
         row = fits.index[~fits][0]
         hint = f"If that stands for a missing value, list it in {key}.na_values."
-        hint = (
-            hint if fits.any() else f"For the share of a category, write 'outcomes={column.name}==\"{column[row]}\"'."
-        )
+        if not (has_numbers or fits.any()):
+            hint = f"To estimate the share of a category, write 'outcomes={column.name}==\"{column[row]}\"'."
         raise InputError(
             f"The column '{column.name}' must hold numbers with a decimal {decimal}, but row {row + 1} has "
             f"'{column[row]}'. {hint}"

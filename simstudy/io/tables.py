@@ -15,18 +15,14 @@ from simstudy.core.errors import InputError, check_choice, check_flag, listing
 from simstudy.formulas.evaluation import Scope, evaluate_column
 from simstudy.formulas.formula import expression_names
 from simstudy.io.cleaning import Cleaner
+from simstudy.io.doubts import likely_codes, source_doubts, text_doubts
 from simstudy.io.formats import read_file
 from simstudy.io.headers import find_column
-from simstudy.io.matching import spelt_alike
-from simstudy.io.missing import complete_rows, dropped_note, likely_codes
+from simstudy.io.missing import complete_rows, dropped_note
 from simstudy.io.raw import Raw, Request
-from simstudy.io.totals import total_row
+from simstudy.io.totals import mentions_total, summary_rows
 
 log = logging.getLogger("simstudy")
-
-
-_MOST_COMPARED = 100_000  # labels
-_MOST_CODES = 20  # more values than this may be numbers that were padded with zeros
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +85,11 @@ class TableFile:
         The table's `attrs["notes"]` lists what a reader of the results should know.
         """
         reading = Reading(self, labels, numeric, key)
-        table = reading.without_total_row(reading.table())
+        table = reading.without_summary_rows(reading.table())
         notes = [*reading.notes, *dropped_note(table, reading.used, key)]
         is_complete = complete_rows(table, reading.used, self.drop_missing, reading.where, key)
         table = table if is_complete.all() else table[is_complete]
-        table.attrs["notes"] = [*notes, *reading.doubts(table)]
+        table.attrs["notes"] = list(dict.fromkeys([*notes, *reading.doubts(table)]))
         for note in table.attrs["notes"]:
             log.info(note)
         return table
@@ -130,39 +126,48 @@ class Reading:
         raw, derived = self._with_wanted_names(raw)
         sources = {name for text in derived for name in expression_names(text)}
         used = {*self._wanted, *sources}
-        cleaner = Cleaner(raw, self._labels, self._numeric, used, self._missing_codes, self.file.decimal, self.key)
+        cleaner = Cleaner(raw, self._labels, self._numeric, used, self.missing_codes, self.file.decimal, self.key)
         try:
             table = cleaner.table()
             for text in derived:
                 table[text] = evaluate_column(text, Scope(table, Coding.of(table)), "expression")
         except InputError as error:
             raise InputError(f"In {self.where}: {error}") from None
+        doubts = list(text_doubts(table[[name for name in table.columns if name in used]], self._labels, self.key))
+        doubts += [note for text in derived for note in source_doubts(table, text, self.key)]
         # What an outcome was made from must not reach the estimators as an auxiliary variable.
         table = table.drop(columns=[name for name in sources if name in table and name not in self._wanted])
         table.index = pd.RangeIndex(1, len(table) + 1, name=FILE_ROW)
         self.used = [name for name in self._wanted if name in table]
-        self.notes += [*(f"In the {self.key}'s file, {text}" for text in raw.left_out), *cleaner.notes]
+        self.notes += [*(f"In the {self.key}'s file, {text}" for text in raw.left_out), *cleaner.notes, *doubts]
         if raw.how:
-            how = raw.how + f", decimal {cleaner.decimal}" * bool(raw.separator)
+            how = f"{raw.how}, decimal {cleaner.decimal}" if raw.separator else raw.how
             log.info("Read %s: %s rows, %d columns (%s).", self.file.path, f"{len(table):,}", raw.table.shape[1], how)
         return table
 
-    def without_total_row(self, table: pd.DataFrame) -> pd.DataFrame:
+    def without_summary_rows(self, table: pd.DataFrame) -> pd.DataFrame:
         """Of a table of units."""
-        if (position := total_row(table, self._design_labels[:1], self.used)) is None:
-            return table
-        self.notes.append(f"Row {table.index[position]} of the {self.key} sums the other rows, and was left out.")
-        return table.drop(table.index[position])
+        area = self._design_labels[:1]
+        if positions := summary_rows(table, area, self.used):
+            rows = listing(table.index[positions], 5)
+            self.notes.append(
+                f"Row {rows} of the {self.key} sums the other rows, and was left out."
+                if len(positions) == 1
+                else f"Rows {rows} of the {self.key} are totals or means of other rows, and were left out."
+            )
+            table = table.drop(table.index[positions])
+        for name in area:
+            single = table[name].drop_duplicates(keep=False)
+            if len(suspects := single[mentions_total(single)]):
+                self.notes.append(
+                    f"In the {self.key}, {listing(map(repr, suspects), 5)} is taken as an area of one unit. "
+                    "If it is a total, remove its row."
+                )
+        return table
 
     def doubts(self, table: pd.DataFrame) -> Iterator[str]:
-        """Notes on the used values that may not be what they seem."""
-        yield from likely_codes(table[self.used], self.key)
-        for name, column in table[self.used].select_dtypes(exclude="number").items():
-            where = f"In the {self.key}'s column '{name}'"
-            if name not in self._labels and column.nunique() > _MOST_CODES and column.dropna().str.isdigit().all():
-                yield f"{where}, the digits are text, so they are categories. For numbers, write as.numeric({name})."
-            if column.nunique() <= _MOST_COMPARED and (alike := spelt_alike(column)):
-                yield f"{where}, these are spelt alike but taken as different: {listing(alike, 5)}."
+        """Notes on the used values in these rows that may be codes for a missing one."""
+        return likely_codes(table[self.used], self.key)
 
     def _raw(self) -> Raw:
         file = self.file
@@ -205,7 +210,7 @@ class Reading:
         names = [f"{name} ({i + 1})" if names.index(name) < i else name for i, name in enumerate(names)]
         return _renamed(raw, names), derived
 
-    def _missing_codes(self, name: str) -> Sequence[str]:
+    def missing_codes(self, name: str) -> Sequence[str]:
         """A plain list spares the design, where 99 is as good an area, stratum or weight as any."""
         codes = self.file.na_values
         if isinstance(codes, Mapping):

@@ -9,7 +9,10 @@ import pandas as pd
 from simstudy.core.arrays import Array
 from simstudy.io.headers import fold
 
-_TOTAL = re.compile(r"(grand |sub-?)?totals?|sum|all( areas)?|(ins)?gesamt|summe|totale|totaal|ensemble|i alt|yhteensä")
+_TOTAL_WORDS = r"(?:sub-?)?totals?|(?:ins)?gesamt|summe|ergebnis|totale|totaal|ensemble|i alt|yhteensä"
+_TOTAL = re.compile(rf"(?:grand )?(?:{_TOTAL_WORDS}|sum|all|all areas)")
+_WITH_TOTAL = rf"(?:^|[ ,(])(?:{_TOTAL_WORDS}|of which|darunter|dont)(?:$|[ ,:)])"
+_WITH_SUMMARY = rf"{_WITH_TOTAL}|^(?:sum|all|mean|average|mittelwert|moyenne):?$"
 _FEWEST_UNNAMED = 5  # other rows, for a row of units to be taken as their sum by its numbers alone
 _ROUNDING = 1e-3  # offices round each count on its own
 
@@ -18,8 +21,47 @@ def is_called_total(label: object) -> bool:
     return _TOTAL.fullmatch(fold(label).rstrip(":")) is not None
 
 
-def total_row(table: pd.DataFrame, labels: Sequence[str], used: Sequence[str]) -> int | None:
-    """The position of a row that sums all the others, in a table of units.
+def mentions_total(labels: pd.Series) -> Array:
+    """True for each label such as 'Islands, total' or 'of which urban'."""
+    return labels.astype(str).str.contains(_WITH_TOTAL, case=False, na=False).to_numpy(bool)
+
+
+def summary_rows(table: pd.DataFrame, labels: Sequence[str], used: Sequence[str]) -> list[int]:
+    """In a table of units: the positions of totals, subtotals and means, as a spreadsheet adds them."""
+    if rows := _named_summaries(table):
+        return rows
+    position = _total_row(table, labels, used)
+    return [] if position is None else [position]
+
+
+def _named_summaries(table: pd.DataFrame) -> list[int]:
+    """Rows that are named like a summary, and hold one: of all the units, or of those since the last such row."""
+    is_named, is_named_once = np.zeros(len(table), bool), np.zeros(len(table), bool)
+    for _, column in table.select_dtypes(exclude="number").items():
+        matches = column.str.contains(_WITH_SUMMARY, case=False, na=False).to_numpy(bool)
+        is_named_once[np.flatnonzero(matches)[~column[matches].duplicated(keep=False)]] = True
+        is_named |= matches & (is_named_once | column.isin([x for x in column[matches].unique() if is_called_total(x)]))
+    if not 0 < is_named.sum() < len(table) / 2:
+        return []
+    numbers = table.select_dtypes("number")
+    units, named = numbers[~is_named], numbers[is_named].to_numpy(np.float64)
+
+    def holds(figures: pd.Series | pd.DataFrame, tolerance: float) -> Array:
+        expected = figures.to_numpy(np.float64)
+        return ((np.abs(named - expected) <= tolerance * np.abs(expected)) & (expected != 0)).any(axis=1)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_overall = is_named_once[is_named] & (holds(units.sum(), 1e-4) | holds(units.mean(), _ROUNDING))
+        blocks = units.groupby(np.cumsum(is_named)[~is_named]).sum()  # block k lies just above the named row k
+        above, below = (blocks.reindex(np.arange(len(named)) + shift) for shift in (0, 1))
+        are_summaries = [is_overall | holds(neighbours, 1e-4) for neighbours in (above, below)]
+    # One such sum can be chance. That every named row has one is not.
+    is_summary = next((flags for flags in are_summaries if flags.all()), is_overall)
+    return np.flatnonzero(is_named)[is_summary].tolist()
+
+
+def _total_row(table: pd.DataFrame, labels: Sequence[str], used: Sequence[str]) -> int | None:
+    """The position of a row that sums all the others.
 
     Either it alone is called Total or the like, and it holds some column's sum; or it alone has its label, and it
     holds the sum of every used column of numbers.

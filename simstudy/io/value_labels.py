@@ -25,7 +25,7 @@ def as_categories(column: pd.Series, labels: Mapping[str, str]) -> pd.Series:
     return (codes.map(dict(labels)) if len(set(labels.values())) == len(labels) else codes).where(column.notna())
 
 
-def check_amounts(column: pd.Series, labels: Mapping[str, str]) -> None:
+def check_amounts(column: pd.Series, labels: Mapping[str, str], key: str) -> None:
     """Refuse an outcome whose codes stand for categories. Codes of 0 and 1 are fine, since their mean is a share."""
     used = _used_codes(column) if labels else set()
     named = _named_codes(used, labels)
@@ -33,7 +33,8 @@ def check_amounts(column: pd.Series, labels: Mapping[str, str]) -> None:
         name = str(column.name) if re.fullmatch(r"[^\W\d][\w.]*", str(column.name)) else f"`{column.name}`"
         raise InputError(
             f"The column '{column.name}' holds codes for categories, so their mean says nothing: {_shown(named)}.\n"
-            f"For the share of one, write 'outcomes={name}==\"{next(iter(named.values()))}\"'. "
+            f"If one of them means missing, list it in {key}.na_values. "
+            f"To estimate the share of one, write 'outcomes={name}==\"{next(iter(named.values()))}\"'. "
             f"To average the codes all the same, write 'outcomes=as.numeric({name})'."
         )
 

@@ -7,16 +7,15 @@ import pandas as pd
 
 from simstudy.core import columns
 from simstudy.core.arrays import Array
-from simstudy.core.coding import Coding
 from simstudy.core.errors import InputError, listing
 from simstudy.formulas.formula import expression_names
-from simstudy.io.matching import respelt
+from simstudy.io.matching import spelt_as_one
 from simstudy.io.missing import complete_rows, dropped_note
 from simstudy.io.numerals import as_text
 from simstudy.io.tables import Reading, TableFile
 from simstudy.survey.national_rows import find_total_rows
 from simstudy.survey.roles import Roles
-from simstudy.survey.subset import membership
+from simstudy.survey.subset import INSIDE, membership, subset_notes
 from simstudy.survey.weight_scale import check_scale, is_nearer, weight_sums
 
 
@@ -66,11 +65,12 @@ class SurveyFiles:
         self.table = self.table[in_population]
         self.inside = in_sample & (True if roles.persons is None else (self.rows[roles.persons] != 0).to_numpy())
         self._check_values({*of_sample, *of_both}, covariates)
+        self._note_populations_codes()
 
     def _design_rows(self) -> pd.DataFrame:
         """A row of weight 0, as offices give to nonrespondents, is no part of the design."""
         weight, rows = self.roles.weight, self._sample.table()
-        rows = rows if self.roles.weight is None and self.roles.count else self._sample.without_total_row(rows)
+        rows = rows if self.roles.weight is None and self.roles.count else self._sample.without_summary_rows(rows)
         if weight is not None and (is_zero := rows[weight] == 0).any():
             if is_zero.all():
                 raise InputError(f"Every weight in '{weight}' is 0.")
@@ -86,27 +86,17 @@ class SurveyFiles:
         return table[complete_rows(table, used, reading.file.drop_missing, reading.where, reading.key)]
 
     def _spell_alike(self, used: Collection[str]) -> None:
-        """Give the sample's areas and categories the population's spelling, and the two tables one coding."""
-        rows, table = self.rows.copy(deep=False), self.table.copy(deep=False)
-        own, known = Coding.of(rows), Coding.of(table)
-        for name in sorted({self.roles.area, *used}.intersection(rows.columns, table.columns)):
-            if name == self.roles.persons or all(pd.api.types.is_numeric_dtype(one[name]) for one in (rows, table)):
-                continue
-            table[name] = as_text(table[name]).where(table[name].notna())
-            labels = own.value_labels.get(name, {}), known.value_labels.get(name, {})
-            rows[name] = respelt(as_text(rows[name]).where(rows[name].notna()), table[name], *labels)
-        # A table of areas has a logical column's shares, which are numbers.
-        logical = known.logical | {name for name in own.logical if name not in table or table[name].isin([0, 1]).all()}
-        coding = Coding(logical, {**own.levels, **known.levels}, {**own.value_labels, **known.value_labels})
-        rows.attrs, table.attrs = {"coding": coding}, {"coding": coding}
-        self.rows, self.table = rows, table
+        self.rows, self.table, notes = spelt_as_one(
+            self.rows, self.table, {self.roles.area, *used} - {self.roles.persons}
+        )
+        self.notes += notes
 
     def _drop_total_rows(self, covariates: Collection[str]) -> None:
         area, named = self.roles.area, self._population.file.total_rows
         if self.roles.count is None:
             if named is not None:
                 raise InputError("population.total_rows is for a table of areas, which needs population.count.")
-            self.table = self._population.without_total_row(self.table)
+            self.table = self._population.without_summary_rows(self.table)
             return
         is_total = find_total_rows(self.table, self.rows, self.roles, covariates, named)
         if is_total.any():
@@ -163,8 +153,8 @@ class SurveyFiles:
             if not (inside == 1).any():
                 raise InputError(f"No row of the {reading.key} meets the condition '{self.roles.subset}'.")
         if self.roles.subset is not None:
-            count = f"{(of_sample == 1).sum():,} of the sample's {len(of_sample):,} rows"
-            self.notes.append(f"The estimates are for the subpopulation with {self.roles.subset}: {count}.")
+            comparable = None if lacking or self.roles.count else self.table.assign(**{INSIDE: of_population == 1})
+            self.notes += subset_notes(self.rows.assign(**{INSIDE: of_sample == 1}), comparable, self.roles)
         return of_sample == 1, of_population == 1
 
     def _in_sampled_areas(self) -> Array:
@@ -206,3 +196,15 @@ class SurveyFiles:
             self.notes += [*reading.notes, *reading.doubts(table)]
             for names in [[name] for name in used] if reading.file.drop_missing else [used]:
                 complete_rows(table, names, reading.file.drop_missing, reading.where, reading.key)
+
+    def _note_populations_codes(self) -> None:
+        """A sample with no `na_values` of its own may still hold the codes that its population declares."""
+        if self._sample.file.na_values:
+            return
+        for name in [name for name in self._sample.used if name not in self.roles.design]:
+            codes = self._population.missing_codes(name)
+            if codes and (count := as_text(self.rows[name]).isin(codes).sum()):
+                self.notes.append(
+                    f"{count:,} of the sample's values of '{name}' are among the population's na_values, and are "
+                    "taken as they are. If they mean missing, give the sample na_values too."
+                )

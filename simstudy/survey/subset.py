@@ -1,5 +1,6 @@
 """Which rows of a sample, and of its population, belong to a subpopulation."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,14 @@ import pandas as pd
 
 from simstudy.core.arrays import Array
 from simstudy.core.coding import Coding
-from simstudy.core.errors import InputError
+from simstudy.core.errors import InputError, listing
 from simstudy.formulas.evaluation import CONSTANTS, Scope, evaluate_column
 from simstudy.formulas.formula import expression_names
 from simstudy.survey.frame import constant_in_areas
 from simstudy.survey.roles import Roles
+
+INSIDE = "\0inside"  # the name of a further column, true for each row that meets the condition
+_FEW_VALUES = 12
 
 
 class Membership(NamedTuple):
@@ -45,3 +49,34 @@ def membership(rows: pd.DataFrame, table: pd.DataFrame, roles: Roles) -> Members
 
 def _agree(own: pd.Series, of_area: pd.Series) -> bool:
     return bool(((own == of_area) | own.isna() | of_area.isna()).all())
+
+
+def subset_notes(rows: pd.DataFrame, table: pd.DataFrame | None, roles: Roles) -> Iterator[str]:
+    """What the condition chose. `table` has the population's units, if they can be put to the same condition."""
+    names = sorted(expression_names(str(roles.subset)).intersection(rows.columns))
+    chosen = rows[rows[INSIDE]]
+    note = f"The estimates are for the subpopulation with {roles.subset}: {len(chosen):,} of the sample's "
+    note += f"{len(rows):,} rows."
+    for name in rows[names].select_dtypes(exclude="number"):
+        if chosen[name].nunique() <= _FEW_VALUES:
+            note += f" Their {name} is {listing(map(repr, sorted(chosen[name].dropna().unique())))}."
+    yield note
+    if table is None or table[INSIDE].all():
+        return
+    for name in table[[name for name in names if name in table]].select_dtypes("number"):
+        own, known = (sorted(part[name].dropna().unique().tolist()) for part in (rows, table))
+        if len(known) <= _FEW_VALUES and not set(own) <= set(known):
+            yield (
+                f"'{name}' has the values {listing(own)} in the sample, and {listing(known)} in the population. "
+                "If the two files code it differently, the condition chooses different groups in them."
+            )
+    if roles.weight is not None:
+        weights = rows[roles.weight].to_numpy(np.float64) / rows[roles.weight].sum()
+        share = weights @ rows[INSIDE]
+        expected = table.loc[table[roles.area].isin(rows[roles.area]), INSIDE].mean()
+        error = np.sqrt(expected * (1 - expected) * (weights @ weights))
+        if abs(share - expected) > 5 * error:
+            yield (
+                f"The subpopulation has {share:.0%} of the sample's weight, and {expected:.0%} of the units in the "
+                "sampled areas. Does the condition mean the same in both files?"
+            )

@@ -36,4 +36,8 @@ def check_scale(weight: str, total: float, n: int, size: float, sampled_size: fl
             "If they are on another scale, rescale_weights=true will scale them up or down. "
             "If the file was cut down to a subpopulation, give the whole sample, with subset=CONDITION."
         )
+    if abs(total / sampled_size - 1) <= _NOTED:
+        return [
+            f"{sums} They count the sampled areas alone. If some of the others are totals, set population.total_rows."
+        ]
     return [f"{sums} HT, GREG and design variances rely on the weights' scale. rescale_weights=true corrects it."]

@@ -13,7 +13,7 @@ from simstudy import Population, Target
 from simstudy.estimators import GlmmPredictor
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.glmm import quadrature as generalized
-from simstudy.models.glmm.model import Algorithm, fit_quadrature, glmm_fit, hermite_rule
+from simstudy.models.glmm.model import Algorithm, fit_glm, fit_quadrature, glmm_fit, hermite_rule
 from simstudy.models.glmm.monte_carlo_em import fit_monte_carlo_em
 from simstudy.models.glmm.terms import Term
 from simstudy.models.linear_mixed.model import mixed_fit
@@ -88,9 +88,8 @@ def test_a_crossed_binary_fit_maximises_the_likelihood_that_brute_force_gives():
         return -logsumexp(given_v, b=np.outer(weights, weights))
 
     expected = minimize(deviance, [0, 1, 1, 1], method="L-BFGS-B").x
-    found = fit_monte_carlo_em(
-        "binomial", x.T.copy(), [Term(x[:, :1], a, 3), Term(x[:, :1], b, 2)], y, w, rng, 0.01, 500
-    )
+    terms, start = [Term(x[:, :1], a, 3), Term(x[:, :1], b, 2)], fit_glm("binomial", x.T.copy(), y, w)
+    found = fit_monte_carlo_em("binomial", x.T.copy(), terms, y, w, start, rng, 0.01, 500)
     assert found.converged and expected[2:].min() > 0.3
     assert_allclose([*found.beta, *np.abs(found.factors).ravel()], expected, atol=0.03)
 

@@ -1,0 +1,96 @@
+"""Notes on a table's values that may not be what they seem. None of them changes a result."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.arrays import Array
+from simstudy.core.errors import listing
+from simstudy.formulas.formula import expression_names
+from simstudy.io.matching import spelt_alike
+from simstudy.io.numerals import words_among_numbers
+
+_MOST_COMPARED = 100_000  # labels
+_MOST_CODES = 20  # more values than this may be numbers that were padded with zeros
+_HIGH_CODE = re.compile(r"9+[5-9]|6{2,}|7{2,}|8{2,}")  # as surveys code refusals: 97, 98, 99, or 77, 88, 99
+_MOST_HIGH_CODES = 5
+_NON_ANSWER = r"refus(ed|al)|do(n['’]?t| not) know|no (answer|response)|not (stated|answered|applicable)|missing"
+
+
+def text_doubts(table: pd.DataFrame, labels: Collection[str], key: str) -> Iterator[str]:
+    """Notes on the columns of text that may not be what they seem."""
+    for name, column in table.select_dtypes(exclude="number").items():
+        where, count = f"In the {key}'s column '{name}'", column.nunique()
+        may_be_numbers = name not in labels and count > _MOST_CODES
+        if may_be_numbers and column.dropna().str.isdigit().all():
+            yield f"{where}, the digits are text, so they are categories. For numbers, write as.numeric({name})."
+        elif may_be_numbers and (words := words_among_numbers(column)):
+            yield (
+                f"{where}, the numbers are taken as categories, because of {listing(words, 5)}. "
+                f"If that means missing, list it in {key}.na_values."
+            )
+        if count <= _MOST_COMPARED and (alike := spelt_alike(column)):
+            yield f"{where}, these are spelt alike but taken as different: {listing(alike, 5)}."
+
+
+def source_doubts(table: pd.DataFrame, expression: str, key: str) -> Iterator[str]:
+    """Notes on the columns that an outcome is made from, whose odd values the expression would hide."""
+    sources = table[sorted(expression_names(expression).intersection(table.columns))]
+    yield from likely_codes(sources, key)
+    yield from likely_non_answers(sources, key)
+    is_filled = sources.isna().any(axis=1) & table[expression].notna()
+    if is_filled.any() and "is.na" not in expression:
+        lacking = listing(name for name in sources if sources[name].hasnans)
+        yield (
+            f"{is_filled.sum():,} of the {key}'s rows lack {lacking}. As in R, {expression} gives them a "
+            "value all the same, so they are counted."
+        )
+
+
+def likely_codes(table: pd.DataFrame, key: str) -> Iterator[str]:
+    """A note for each column with numbers like -99 or 9999 that stand well apart from its others."""
+    for name, column in table.select_dtypes("number").items():
+        if codes := _codes_in(np.unique(column.dropna())):
+            shown = ",".join(f"{code:.0f}" for code in codes)
+            yield (
+                f"An odd value in the {key}'s column '{name}' is {shown.replace(',', ', ')}, "
+                f"in {column.isin(codes).sum():,} row(s), and it is taken as a number. "
+                f"If it means missing, set {key}.na_values={{{name}:[{shown}]}}."
+            )
+
+
+def likely_non_answers(table: pd.DataFrame, key: str) -> Iterator[str]:
+    """A note for each column with a category such as Refused."""
+    for name, column in table.select_dtypes(exclude="number").items():
+        categories = pd.Series(column.dropna().unique()).astype(str)
+        if words := [f"'{word}'" for word in categories[categories.str.fullmatch(_NON_ANSWER, case=False)]]:
+            yield (
+                f"In the {key}'s column '{name}', {listing(words)} is taken as an answer like any other. "
+                f"If it means missing, list it in {key}.na_values."
+            )
+
+
+def _codes_in(distinct: Array) -> list[float]:
+    others = distinct[distinct >= 0].astype(np.float64)
+    return [*_negative_codes(distinct[distinct < 0].astype(np.float64).tolist(), others), *_high_codes(others)]
+
+
+def _negative_codes(negative: list[float], others: Array) -> list[float]:
+    """One value such as −99, or a few from −1 to −9 among amounts that are much larger."""
+    is_nines = len(negative) == 1 and set(f"{-negative[0]:.12g}") == {"9"}
+    are_small = len(negative) < 5 and all(value.is_integer() and value >= -9 for value in negative)
+    return negative if is_nines or (are_small and len(others) > 5 and np.median(others) > 30) else []
+
+
+def _high_codes(distinct: Array) -> list[float]:
+    """The largest few values, if they look like codes and a wide gap parts them from the rest."""
+    for count in range(min(_MOST_HIGH_CODES, len(distinct) - 2), 0, -1):
+        codes, below = distinct[-count:].tolist(), distinct[:-count]
+        if all(_HIGH_CODE.fullmatch(f"{code:.12g}") for code in codes) and codes[0] >= 2 * below[-1]:
+            return codes
+        is_short_scale = below[0] <= 1 and below[-1] <= 5 and (np.diff(below) == 1).all()
+        if is_short_scale and set(codes) <= {7, 8, 9} and codes[-1] == 9:
+            return codes
+    return []
