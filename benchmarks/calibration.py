@@ -25,7 +25,8 @@ def _one(n: int, distance: str, folder: Path) -> str:
     tracemalloc.start()
     start = time.process_time()
     ours = weighting(population.sample(np.arange(n), pi), Target("y")).values
-    first, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+    first = time.process_time() - start
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     start = time.process_time()
     weighting(population.sample(np.arange(n), pi), Target("y"))

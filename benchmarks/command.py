@@ -23,21 +23,24 @@ class Cost(NamedTuple):
 
 def run(*arguments: str, **environment: str) -> Cost:
     with tempfile.TemporaryDirectory() as output:
-        command, manifest = (
-            [sys.executable, "-m", "simstudy", "run", *arguments, f"output={output}"],
-            Path(output, "manifest.json"),
-        )
-        start, began, largest, total = time.time(), 0.0, 0, 0
+        command = [sys.executable, "-m", "simstudy", "run", *arguments, f"output={output}"]
+        manifest = Path(output, "manifest.json")
+        start = time.time()
+        began = 0.0
+        largest = 0
+        total = 0
         process = psutil.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                used = [one.memory_full_info() for one in [process, *process.children(recursive=True)]]
-                largest = max(largest, *(one.rss for one in used))
-                total = max(total, sum(getattr(one, "pss", one.rss) for one in used))
+                used = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
+                largest = max(largest, *(memory.rss for memory in used))
+                total = max(total, sum(getattr(memory, "pss", memory.rss) for memory in used))
             began = began or (time.time() if manifest.exists() else 0)
             time.sleep(0.2)
         if process.returncode:
             raise RuntimeError(f"{' '.join(command)} failed: {process.stderr.read().decode()}")
-        seconds, files = time.time() - start, Path(output, "replicates").iterdir()
-        ended, page = max(file.stat().st_mtime for file in files), Path(output, "report.html").stat().st_size
+        seconds = time.time() - start
+        files = Path(output, "replicates").iterdir()
+        ended = max(file.stat().st_mtime for file in files)
+        page = Path(output, "report.html").stat().st_size
     return Cost(seconds, began - start, ended - began, largest / 1e6, total / 1e6, page / 1e6)

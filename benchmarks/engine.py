@@ -19,11 +19,11 @@ TRIVIAL_REPLICATES = 30_000
 
 
 def workers() -> str:
-    one, two = (command.run(*LONG_RUN, f"n_jobs={n_jobs}") for n_jobs in (1, 2))
+    single, two = (command.run(*LONG_RUN, f"n_jobs={n_jobs}") for n_jobs in (1, 2))
     return (
-        f"Replicates, with the workers' start: {one.replicates:.1f} s on one worker and {two.replicates:.1f} s on two, "
-        f"{one.replicates / two.replicates:.2f} times faster. The whole command: {one.seconds:.1f} s and "
-        f"{two.seconds:.1f} s, {one.seconds / two.seconds:.2f} times faster."
+        f"Replicates, with the workers' start: {single.replicates:.1f} s on one worker and {two.replicates:.1f} s on two, "
+        f"{single.replicates / two.replicates:.2f} times faster. The whole command: {single.seconds:.1f} s and "
+        f"{two.seconds:.1f} s, {single.seconds / two.seconds:.2f} times faster."
     )
 
 
@@ -32,9 +32,12 @@ def _area_means(sample: Sample, target: Target) -> Estimate:
 
 
 def overhead() -> str:
-    population, sampler, target = Households(1000, 10)(np.random.default_rng(0)), SimpleRandom(100), Target("income")
+    population = Households(1000, 10)(np.random.default_rng(0))
+    sampler = SimpleRandom(100)
+    target = Target("income")
     scenario = Scenario("trivial", population, sampler, {"mean": _area_means}, outcomes=["income"])
-    study, turns = Study([scenario], replications=TRIVIAL_REPLICATES, n_jobs=1), []
+    study = Study([scenario], replications=TRIVIAL_REPLICATES, n_jobs=1)
+    turns = []
     for _ in range(5):
         start = time.perf_counter()
         for replicate in range(TRIVIAL_REPLICATES):

@@ -48,7 +48,7 @@ def measure() -> str:
         rows.to_csv(Path(folder) / "samples.csv", index=False)
         for formula in FORMULAS:
             sums = [sample_model(sample, formula).sums for sample in samples]
-            cases = [(s.x, s.z, s.area, one.y(Target("TCC"))) for s, one in zip(sums, samples, strict=True)]
+            cases = [(s.x, s.z, s.area, sample.y(Target("TCC"))) for s, sample in zip(sums, samples, strict=True)]
             turns = [
                 (
                     float(rscript(SCRIPTS / "fits.R", folder, formula)),

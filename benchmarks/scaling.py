@@ -22,20 +22,20 @@ def sizes() -> str:
 
     base, lines = cost(None), []
     for key in BASE:
-        found = cost(key)
+        costs = cost(key)
         lines.append(
-            f"Ten times {key}: {found.seconds / base.seconds:.1f} times the time "
-            f"({found.replicates / base.replicates:.1f} for the replicates alone), "
-            f"and {found.total_mb / base.total_mb:.1f} times the memory."
+            f"Ten times {key}: {costs.seconds / base.seconds:.1f} times the time "
+            f"({costs.replicates / base.replicates:.1f} for the replicates alone), "
+            f"and {costs.total_mb / base.total_mb:.1f} times the memory."
         )
     return "\n".join(lines)
 
 
 def census() -> str:
     keys = ("population.size=5000000", "population.areas=3000", "sampler.n=50000", "replications=1000", "n_jobs=2")
-    found = command.run(*STUDY, *keys)
+    usage = command.run(*STUDY, *keys)
     return (
-        f"5,000,000 units in 3,000 areas, n = 50,000, 1,000 replicates on two workers: {found.seconds:.0f} s "
-        f"({found.replicates:.0f} s of replicates), {found.total_mb:.0f} MB in all, "
-        f"and a page of {found.page_mb:.1f} MB."
+        f"5,000,000 units in 3,000 areas, n = 50,000, 1,000 replicates on two workers: {usage.seconds:.0f} s "
+        f"({usage.replicates:.0f} s of replicates), {usage.total_mb:.0f} MB in all, "
+        f"and a page of {usage.page_mb:.1f} MB."
     )

@@ -30,14 +30,15 @@ def _differences(job: Job, folder: Path) -> Iterator[float]:
     rows = drawn["row"].to_numpy() - 1
     codes = job.population.frame.codes[rows]
     by_area = (np.bincount(codes, minlength=len(job.layout.areas)) / job.population.frame.sizes)[codes]
-    pi, population = drawn["pi"].fillna(pd.Series(by_area)), job.population
+    pi = drawn["pi"].fillna(pd.Series(by_area))
+    population = job.population
     every = population.data.get("pi")
     sample = population.sample(rows, pi, Stage(pi, codes), population_probabilities=every)
     if drawn["y"].notna().all():  # R drew the outcomes anew
         sample = sample.with_outcome("y", drawn["y"].to_numpy())
     for (outcome, name), theirs in pd.read_csv(folder / "estimates.csv").groupby(["outcome", "estimator"]):
-        found = job.scenario.estimators[str(name)](sample, Target(str(outcome)))
-        ours = {"estimate": found.areas, "mse": found.mse, "population": found.population}
+        estimate = job.scenario.estimators[str(name)](sample, Target(str(outcome)))
+        ours = {"estimate": estimate.areas, "mse": estimate.mse, "population": estimate.population}
         for part, position, value in theirs[["part", "position", "value"]].dropna().itertuples(index=False):
             yield abs(np.ravel(np.asarray(ours[part]))[position] - value) / max(abs(value), 1e-9)
 
@@ -62,7 +63,9 @@ def measure(experiment: str) -> str:
     jobs = Jobs(study)
     differences: list[float] = []
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        seconds = [list(_turns(jobs.make(one, 1), experiment, Path(scratch), differences)) for one in study.scenarios]
+        seconds = [
+            list(_turns(jobs.make(scenario, 1), experiment, Path(scratch), differences)) for scenario in study.scenarios
+        ]
     r, ours = np.sum(seconds, axis=0).T
     return (
         f"{experiment}: R {1000 * np.median(r):.0f} ms, simstudy {1000 * np.median(ours):.2f} ms a replicate. "

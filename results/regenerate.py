@@ -40,7 +40,7 @@ def regenerate(name: str) -> None:
     study, run, kept = load_study(name, populations=STUDIES[name]), HERE / "runs" / "published" / name, HERE / name
     folder = resume_run(study, run, True) if (run / "manifest.json").exists() else start_run(study, run, False, True)
     report, captions = write_report(folder.path), {"published": "Published figures against ours."}
-    captions |= {one.name: one.caption for one in load_paper(name).drawings}
+    captions |= {drawing.name: drawing.caption for drawing in load_paper(name).drawings}
     pictures = {key: text for key, text in captions.items() if (run / f"figures/{key}.png").exists()}
     shutil.rmtree(kept, ignore_errors=True)
     shutil.copytree(run / "tables", kept / "tables")

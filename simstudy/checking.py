@@ -19,7 +19,7 @@ from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
 from simstudy.engine.pilot import check_unchanged, place_of, snapshot
 from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 from simstudy.populations.households import Households
 
 _PER_AREA = 12
@@ -59,7 +59,8 @@ def check_estimator(estimator: Estimator, population: Population | None = None, 
 class _Trial:
     def __init__(self, estimator: Estimator, population: Population, target: Target) -> None:
         self._estimator, self._population, self._target, self._is_random = estimator, population, target, False
-        codes, rng = population.frame.codes, np.random.default_rng(0)
+        codes = population.frame.codes
+        rng = np.random.default_rng(0)
         shuffled = rng.permutation(len(codes))
         self._place = np.empty(len(codes), np.intp)  # each unit's, in a random order of its area
         self._place[shuffled] = pd.Series(shuffled).groupby(codes[shuffled]).cumcount()
@@ -77,7 +78,8 @@ class _Trial:
         return seeds.estimator_stream(1, "", 1, 1, name)
 
     def _apply(self, sample: Sample, what: str, may_fail: bool = False) -> Block | None:
-        recorder, before = Recorder(sample.frame, 1, 1), snapshot(sample)
+        recorder = Recorder(sample.frame, 1, 1)
+        before = snapshot(sample)
         sample.use_streams(self._streams, "estimator")
         try:
             result = self._estimator(sample, self._target)
@@ -95,7 +97,7 @@ class _Trial:
         if result.weights is not None and np.shape(result.weights) != (len(sample),):
             raise _Problem(f"On {what} of {len(sample)} units, its weights have the shape {np.shape(result.weights)}.")
         nothing = np.zeros((1, 1, len(sample.counts) + 1))
-        block = recorder.block(range(1, 2), [Series("", "mean", "")], sample.counts, nothing, nothing)
+        block = recorder.block(range(1, 2), [Task("", "mean", "")], sample.counts, nothing, nothing)
         if block.failed[0, 0] and not may_fail:
             raise _Problem(f"On {what}: {block.failure[0, 0]}")
         if (block.mse < 0).any() or (block.lower > block.upper).any():
@@ -150,8 +152,10 @@ class _Trial:
         table = population.table.assign(**{population.area: names[population.frame.codes]})
         outcomes = [name for name in population.frame.withheld if name not in population.hidden]
         renamed = Population(table, population.area, outcomes, hidden=population.hidden)
-        found = self._values(self._rows, "areas with other labels", renamed.with_roles(None, population.outcomes))
-        if not close(np.append(found[-2::-1], found[-1])):
+        reversed_values = self._values(
+            self._rows, "areas with other labels", renamed.with_roles(None, population.outcomes)
+        )
+        if not close(np.append(reversed_values[-2::-1], reversed_values[-1])):
             yield "Its values go to the wrong areas when their labels change. Return a Series keyed by area label."
 
     def portable(self) -> None:

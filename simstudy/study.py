@@ -53,9 +53,9 @@ class Study(Plan):
     def with_estimators(self, estimators: Estimators) -> "Study":
         """The same study, with these estimators added to every scenario."""
         added = by_name(estimators)
-        if taken := [name for name in added if any(name in one.estimators for one in self.scenarios)]:
+        if taken := [name for name in added if any(name in scenario.estimators for scenario in self.scenarios)]:
             raise InputError(f"The study already has {listing(taken)}. Give yours another name.")
-        scenarios = [replace(one, estimators={**one.estimators, **added}) for one in self.scenarios]
+        scenarios = [replace(scenario, estimators={**scenario.estimators, **added}) for scenario in self.scenarios]
         return replace(self, scenarios=scenarios, added=(*self.added, *added), origin=replace(self.origin, config=None))
 
     def run(
@@ -68,7 +68,8 @@ class Study(Plan):
         if resume and (overwrite or output is None):
             raise InputError("resume=True needs an output, and cannot go with overwrite=True.")
         if output is not None:
-            path, goes_on = Path(output).expanduser(), resume and Output(output).exists
+            path = Path(output).expanduser()
+            goes_on = resume and Output(output).exists
             results = Results(
                 resume_run(self, path, progress) if goes_on else start_run(self, path, overwrite, progress)
             )
@@ -129,9 +130,16 @@ def run(
 
 def _with_used_columns(scenarios: Sequence[Scenario]) -> list[Scenario]:
     """A file learns which of its columns are used, to match their headers and check them for missing values."""
-    samplers = [one.sampler for one in scenarios]
-    used = named_columns([*samplers, *(estimator for one in scenarios for estimator in one.estimators.values())])
-    used |= {one.persons for one in scenarios if one.persons}
-    sources: list[Any] = [one.population for one in scenarios]
-    files = {id(one): one.using(used, design_columns(samplers)) for one in sources if isinstance(one, TableFile)}
-    return [replace(one, population=cast(Any, files.get(id(one.population), one.population))) for one in scenarios]
+    samplers = [scenario.sampler for scenario in scenarios]
+    used = named_columns(
+        [*samplers, *(estimator for scenario in scenarios for estimator in scenario.estimators.values())]
+    )
+    used |= {scenario.persons for scenario in scenarios if scenario.persons}
+    sources: list[Any] = [scenario.population for scenario in scenarios]
+    files = {
+        id(source): source.using(used, design_columns(samplers)) for source in sources if isinstance(source, TableFile)
+    }
+    return [
+        replace(scenario, population=cast(Any, files.get(id(scenario.population), scenario.population)))
+        for scenario in scenarios
+    ]

@@ -63,14 +63,14 @@ class Dense:
 
     def eq_17(self, w, y, beta):
         """The weighted means and their MSEs; last, the population's."""
-        found = []
+        actual = []
         for inside in [*(self.area == d for d in np.unique(self.area)), np.ones(len(self.X), bool)]:
             i, N = inside[self.s], inside.sum()
             u = (N * w[i] - w[i].sum()) / w[i].sum()
             theta = (u**2 + (N - i.sum()) / (i.sum() - 1)) / N**2
             bias = (w[i] @ self.Xs[i] / w[i].sum() - self.X[inside].mean(axis=0)) @ beta
-            found.append((w[i] @ y[i] / w[i].sum(), theta @ (y[i] - self.Xs[i] @ beta) ** 2 + bias**2))
-        return np.array(found).T
+            actual.append((w[i] @ y[i] / w[i].sum(), theta @ (y[i] - self.Xs[i] @ beta) ** 2 + bias**2))
+        return np.array(actual).T
 
     def prasad_rao(self, sigma, variance, fpc):
         """The MSE of each area's EBLUP and, last, the population's, from the general formulas.
@@ -84,7 +84,7 @@ class Dense:
         ss, V = np.ix_(self.s, self.s), self.V(sigma, variance)
         scores = [inv(V[ss]) @ D[ss] for D in directions]
         covariance = inv([[np.trace(A @ B) / 2 for A in scores] for B in scores])
-        found = []
+        actual = []
         for inside in [*(self.area == d for d in np.unique(self.area)), np.ones(len(self.X), bool)]:
             share = inside / inside.sum()
             if fpc:
@@ -98,5 +98,5 @@ class Dense:
             slopes = np.array([dc - D[ss] @ weights for dc, D in zip(changes_in_c, directions, strict=True)]) @ inv(
                 V[ss]
             )
-            found.append(g1 + g2 + 2 * np.trace(slopes @ V[ss] @ slopes.T @ covariance))
-        return np.array(found)
+            actual.append(g1 + g2 + 2 * np.trace(slopes @ V[ss] @ slopes.T @ covariance))
+        return np.array(actual)

@@ -27,9 +27,9 @@ def test_the_table_lists_every_part_below_all_that_it_may_import():
 
 @pytest.mark.parametrize("part", ALLOWED)
 def test_a_part_imports_what_the_table_says(part):
-    found = list(imports(ROOT / "simstudy" / part))
-    assert {[*name, "the top"][1] for name in found if name[0] == "simstudy"} - {part} == ALLOWED[part]
-    assert part == "config" or not {"hydra", "omegaconf"} & {name[0] for name in found}
+    actual = list(imports(ROOT / "simstudy" / part))
+    assert {[*name, "the top"][1] for name in actual if name[0] == "simstudy"} - {part} == ALLOWED[part]
+    assert part == "config" or not {"hydra", "omegaconf"} & {name[0] for name in actual}
 
 
 def test_experiments_import_only_the_top_and_the_report():

@@ -18,11 +18,11 @@ def test_every_experiment_has_committed_results():
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_code_still_gives_the_stored_first_replicates(name):
-    found = first_replicates(load_study(name))
-    stored = pd.read_csv(RESULTS / name / "first_replicates.csv", index_col=found.index.names)
-    assert found.index.tolist() == stored.index.tolist()
+    actual = first_replicates(load_study(name))
+    stored = pd.read_csv(RESULTS / name / "first_replicates.csv", index_col=actual.index.names)
+    assert actual.index.tolist() == stored.index.tolist()
     # An optimiser stops at a slightly different point on another processor.
-    assert_allclose(found, stored, rtol=1e-4, err_msg=f"If this is meant, run: python results/regenerate.py {name}")
+    assert_allclose(actual, stored, rtol=1e-4, err_msg=f"If this is meant, run: python results/regenerate.py {name}")
 
 
 @pytest.mark.parametrize("name", [name for name, populations in STUDIES.items() if populations == 20])

@@ -71,16 +71,17 @@ def _table_1(results: Results) -> Table:
 
 
 def _with_mse(results: Results, name: str, where: str) -> Measured:
-    found = results.summary.query("scenario == @where and estimator == @name and level == 'area'")
-    counts = found.groupby("measure")["n"].sum()
-    return Measured.exact(100 * counts["coverage"] / counts["bias"] if len(found) else float("nan"))
+    rows = results.summary.query("scenario == @where and estimator == @name and level == 'area'")
+    counts = rows.groupby("measure")["n"].sum()
+    return Measured.exact(100 * counts["coverage"] / counts["bias"] if len(rows) else float("nan"))
 
 
 def _mse_estimators() -> Table:
     cells = []
     for design, response in TABLE_1:
         for name in ("wUL-7", "wUL", "wUL-10", "BHF", "YR", "GREG"):
-            row, where = (DESIGNS[design], RESPONSES[response], name), scenario(design, response)
+            row = (DESIGNS[design], RESPONSES[response], name)
+            where = scenario(design, response)
             columns: dict[str, Statistic] = {
                 "relMSE": averaged("relative_mse", name, design, response),
                 "Coverage (%)": averaged("coverage", name, design, response, 100),

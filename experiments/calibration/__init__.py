@@ -14,17 +14,18 @@ from .tables import DISTANCES, sizes, tables
 
 
 def _as_n_grows(results: Results, measure: str, label: str, names: Sequence[str], ideal: float) -> Figure:
-    figure, scenarios = Figure(figsize=(10, 4)), sizes(results, "distances")
+    figure = Figure(figsize=(10, 4))
+    scenarios = sizes(results, "distances")
     names = [*names, *results.manifest.added]
     grid = figure.subplots(1, 2, sharey=True)
     for axes, outcome in zip(grid, ("linear", "curved"), strict=True):
         axes.axhline(ideal, color="grey", linewidth=0.8)
         for k, name in enumerate(names):
-            found = Measured.stack(
-                [results.measure(measure, name, scenario=one, outcome=outcome) for one in scenarios.values()]
+            by_size = Measured.stack(
+                [results.measure(measure, name, scenario=scenario, outcome=outcome) for scenario in scenarios.values()]
             )
             x = [i + 0.04 * (k - len(names) / 2) for i in range(len(scenarios))]
-            axes.errorbar(x, found.value, 2 * found.mcse, markersize=4, linewidth=1, **look(name, results))
+            axes.errorbar(x, by_size.value, 2 * by_size.mcse, markersize=4, linewidth=1, **look(name, results))
         axes.set_xticks(range(len(scenarios)), list(scenarios))
         axes.set(title=f"The {outcome} outcome", xlabel="Sample size")
     grid[0].set(ylabel=label, yscale="log" if measure == "mse_vs_reference" else "linear")

@@ -12,17 +12,17 @@ ESTIMANDS = ("mean", "total", "poverty_rate", "poverty_gap")
 def sizes(results: Results, study: str) -> dict[str, str]:
     """Each sample size of a study, with its scenario."""
     records = results.manifest.scenarios
-    return {one.factors["sampler.n"]: one.name for one in records if one.factors.get("scenario") == study}
+    return {record.factors["sampler.n"]: record.name for record in records if record.factors.get("scenario") == study}
 
 
 def estimators(results: Results, study: str) -> list[str]:
-    return next((list(one.estimators) for one in results.manifest.scenarios if one.name.startswith(study)), [])
+    return next((list(record.estimators) for record in results.manifest.scenarios if record.name.startswith(study)), [])
 
 
 def share_with(results: Results, diagnostic: str, name: str, scenario: str) -> Measured:
     """The % of samples in which a diagnostic was not 0."""
-    found = results.by_replicate(name, scenario=scenario, outcome="linear").reindex(columns=[diagnostic])
-    return 100 * results.average(found[diagnostic].clip(upper=1))
+    reported = results.by_replicate(name, scenario=scenario, outcome="linear").reindex(columns=[diagnostic])
+    return 100 * results.average(reported[diagnostic].clip(upper=1))
 
 
 def tables(results: Results) -> list[Table]:
@@ -88,9 +88,9 @@ def _bounds(results: Results) -> Table:
 
 
 def cost_of_bounds(results: Results, name: str, scenario: str) -> Measured:
-    ours, free = (results.by_replicate(one, scenario=scenario) for one in (name, "GREGW"))
+    ours, free = (results.by_replicate(estimator, scenario=scenario) for estimator in (name, "GREGW"))
     solved = ours["estimate"].notna()
-    squares = [((one["estimate"] - one["truth"]) ** 2)[solved] for one in (ours, free)]
+    squares = [((rows["estimate"] - rows["truth"]) ** 2)[solved] for rows in (ours, free)]
     return results.average(squares[0]) / results.average(squares[1])
 
 

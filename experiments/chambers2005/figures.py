@@ -22,13 +22,14 @@ def _scatter(results: Results) -> Figure:
     figure = Figure(figsize=(8.5, 2.7 * len(zones)))
     for row, (_, zone) in zip(figure.subplots(len(zones), 2, squeeze=False), zones, strict=True):
         for axes, (name, part) in zip(row, reversed(list(zone.groupby("poststratum"))), strict=False):
-            size, cost = part["size"].to_numpy(), part["TCC"].to_numpy() / 1000
+            size = part["size"].to_numpy()
+            cost = part["TCC"].to_numpy() / 1000
             distinct = np.unique(np.column_stack([size, cost]), axis=0)
             shown = distinct[distinct[:, 1] <= OUTLIER_ABOVE / 1000]
             axes.plot(*shown.T, ".", markersize=3, color="#0072B2", alpha=0.6)
             ends = np.array([size.min(), size.max()])
             axes.plot(ends, np.polyval(np.polyfit(size, cost, 1), ends), color="black", linewidth=1)
-            beyond = " (the outlier is off the scale)" * (len(shown) < len(distinct))
+            beyond = " (the outlier is off the scale)" if len(shown) < len(distinct) else ""
             axes.set(title=f"{name}{beyond}", xlabel="Farm area (ha)", ylabel="Costs (A$ thousand)")
             axes.xaxis.set_major_formatter("{x:,.0f}")
             axes.locator_params(axis="x", nbins=5)

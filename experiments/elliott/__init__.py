@@ -39,21 +39,21 @@ def _estimators(results: Results, view: _View) -> list[str]:
 
 
 def tables(results: Results) -> list[Table]:
-    records, found = results.manifest.scenarios, []
+    records, made = results.manifest.scenarios, []
     for name, view in _VIEWS.items():
         cells = [
             Cell(
-                tuple(one.factors.values()),
+                tuple(record.factors.values()),
                 (x,),
-                measure(view.measure, x, "median", scenario=one.name),
+                measure(view.measure, x, "median", scenario=record.name),
                 against=view.against,
             )
-            for one in records
+            for record in records
             for x in _estimators(results, view)
         ]
         note = f"Medians are over the areas. Differences are from {view.against}."
-        found.append(Table(name, view.title, tuple(records[0].factors), cells, note=note))
-    return found
+        made.append(Table(name, view.title, tuple(records[0].factors), cells, note=note))
+    return made
 
 
 def _by_scenario(results: Results, view: _View) -> Figure:
@@ -71,7 +71,8 @@ def _weight_and_outcome(results: Results) -> Figure:
             ]
             axes.scatter(1 / shown["pi"], shown["y"], s=4, color="#555555", alpha=0.4, linewidths=0, rasterized=True)
             classes = units.assign(weight=1 / units["pi"]).groupby(pd.cut(np.log(units["pi"]), 15), observed=True)
-            means, margin = classes.mean(), 2 * classes["y"].sem()
+            means = classes.mean()
+            margin = 2 * classes["y"].sem()
             axes.errorbar(means["weight"], means["y"], margin, color="#D55E00", marker="o", markersize=3)
             axes.set(xscale="log", title=f"f = {f}, spread = {spread}", xlabel="Weight", ylim=(-6, 7))
             axes.xaxis.set_major_formatter("{x:,.0f}")

@@ -11,7 +11,9 @@ _WEIGHTED = tuple(f"{name}-w" for name in _FOUR)
 
 def _mean(results: Results, measure: str, names: tuple[str, ...], **levels: str) -> Measured:
     where = results.scenarios(**levels)
-    return Measured.stack([results.measure(measure, x, "median", scenario=one) for x in names for one in where]).mean()
+    return Measured.stack(
+        [results.measure(measure, x, "median", scenario=scenario) for x in names for scenario in where]
+    ).mean()
 
 
 def _relative(results: Results, name: str, **levels: str) -> Measured:

@@ -36,7 +36,7 @@ def _conditions(estimators: list[str], estimand: str) -> Table:
     cells = [
         Cell(
             (estimator,),
-            (f"{design.title()}{', outliers' * (outliers == 'some')}", label),
+            (f"{design.title()}{', outliers' if outliers == 'some' else ''}", label),
             partial(figure, name=name, estimator=estimator, estimand=estimand, outliers=outliers, design=design),
         )
         for estimator in estimators

@@ -43,7 +43,9 @@ def _effects(estimators: list[str], outcome: str) -> Table:
             ("Regions", "Coverage"): percent("coverage", level="mean"),
         }
 
-    cells = [Cell((name,), column, one, digits=0) for name in estimators for column, one in columns(name).items()]
+    cells = [
+        Cell((name,), column, statistic, digits=0) for name in estimators for column, statistic in columns(name).items()
+    ]
     note = (
         "Negative weights: % of samples with any. Negative estimates: regional ones in 1,000 samples. "
         "Bias and RMSE are in % of the true value, and coverage is the regions' mean in %."

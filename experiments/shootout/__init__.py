@@ -18,16 +18,17 @@ def _time(milliseconds: float, _: Results) -> Measured:
 
 
 def tables(results: Results) -> list[Table]:
-    scenarios, reference = results.scenarios(), results.manifest.reference or "EBLUP"
+    scenarios = results.scenarios()
+    reference = results.manifest.reference or "EBLUP"
     ratios = [
-        Cell((name,), (one,), partial(_ratio, name=name, other=reference, scenario=one), against=1)
+        Cell((name,), (where,), partial(_ratio, name=name, other=reference, scenario=where), against=1)
         for name in results.estimators
-        for one in scenarios
+        for where in scenarios
     ]
     times = [
-        Cell((name,), (one,), partial(_time, own[name]))
+        Cell((name,), (where,), partial(_time, own[name]))
         for name in results.estimators
-        for one, own in results.manifest.milliseconds.items()
+        for where, own in results.manifest.milliseconds.items()
         if name in own
     ]
     averaged = "RMSEs are averaged over the areas, as shares of the truth unless some true values are near 0."
@@ -39,13 +40,13 @@ def tables(results: Results) -> list[Table]:
 
 
 def _worst(name: str, other: str, scenarios: Sequence[str]) -> Statistic:
-    return lambda results: Measured.stack([_ratio(results, name, other, one) for one in scenarios]).max()
+    return lambda results: Measured.stack([_ratio(results, name, other, scenario) for scenario in scenarios]).max()
 
 
 def _least_regret(results: Results) -> Measured:
     """How far from the winner the most dependable estimator gets."""
     records = results.manifest.scenarios
-    rmse = [{name: area_rmse(results, name, one.name) for name in one.estimators} for one in records]
+    rmse = [{name: area_rmse(results, name, record.name) for name in record.estimators} for record in records]
     everywhere = [name for name in results.estimators if all(name in own for own in rmse)]
     worst = [
         Measured.stack([own[name] / Measured.stack(list(own.values())).min() for own in rmse]).max()

@@ -29,7 +29,7 @@ The keys are listed in docs/configuration.md. A config can run any code, so trus
 def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     look: dict[str, Any] = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = argparse.ArgumentParser("simstudy", description="Monte Carlo studies of survey estimators.", **look)
-    parser.set_defaults(act=lambda given: parser.print_help())
+    parser.set_defaults(act=lambda options: parser.print_help())
     verbs = parser.add_subparsers(metavar="COMMAND")
 
     def add(verb: str, text: str, act: Callable[[Any], int], *takes: str) -> argparse.ArgumentParser:
@@ -50,14 +50,15 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     return parser, list(verbs.choices)
 
 
-def _run(given: Any) -> int:
-    return (commands.sweep if given.multirun else commands.run)(given.keys)
+def _run(options: Any) -> int:
+    return (commands.sweep if options.multirun else commands.run)(options.keys)
 
 
 @contextmanager
 def _console() -> Iterator[None]:
     """Notices go to standard error, and a request to terminate acts like Ctrl-C."""
-    log, handler = logging.getLogger("simstudy"), logging.StreamHandler()
+    log = logging.getLogger("simstudy")
+    handler = logging.StreamHandler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack some of a label's letters
@@ -80,8 +81,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _console():
             if arguments and not arguments[0].startswith("-"):
                 check_choice("command", arguments[0], verbs)
-            given = parser.parse_args(arguments)
-            return given.act(given) or 0
+            options = parser.parse_args(arguments)
+            return options.act(options) or 0
     except (InputError, RunStopped, OSError, KeyboardInterrupt) as error:
         stopped = isinstance(error, KeyboardInterrupt)
         print("Stopped." if stopped else f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)

@@ -43,12 +43,12 @@ def _report(study: Study, folder: RunFolder) -> Report:
 
 def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
     """Whether every estimator worked. Changed code is allowed, since this is how a fix is tried."""
-    given: dict[str, Any] = {}
+    choices: dict[str, Any] = {}
     for text in arguments:
         key, value = parse_override(text)
         check_choice("key", key, ("replicate", "scenario", "population_index"))
-        given[key] = text.partition("=")[2] if key == "scenario" else value
-    if "replicate" not in given:
+        choices[key] = text.partition("=")[2] if key == "scenario" else value
+    if "replicate" not in choices:
         raise InputError("Name the replicate, as in replicate=731.")
     folder = RunFolder.open(path)
     study = stored_study(folder)
@@ -56,23 +56,23 @@ def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
         log.info("This is not the stored run's study: %s", change)
     if folder.manifest.revision != REVISION:
         log.info("Another release of simstudy made this run, so an estimate that has since been corrected may differ.")
-    found = study.replay(**given)
-    place = f"replay/{folder.stem(found.scenario, given.get('population_index', 1))}-r{given['replicate']}"
-    design = pd.DataFrame({"population_row": found.sample.rows + 1, "inclusion_probability": found.sample.pi})
-    design["design_weight"] = found.sample.d
+    replay = study.replay(**choices)
+    place = f"replay/{folder.stem(replay.scenario, choices.get('population_index', 1))}-r{choices['replicate']}"
+    design = pd.DataFrame({"population_row": replay.sample.rows + 1, "inclusion_probability": replay.sample.pi})
+    design["design_weight"] = replay.sample.d
     tables = {
-        "sample": pd.concat([design, found.sample.data], axis=1),
-        "population": found.population.data,
-        "estimates": found.estimates,
+        "sample": pd.concat([design, replay.sample.data], axis=1),
+        "population": replay.population.data,
+        "estimates": replay.estimates,
     }
     for name, table in tables.items():
         folder.write(f"{place}/{name}.csv", csv_text(table))
     print(
-        f"Its sample of {len(found.sample):,} units, population and estimates are in {folder.path / place}", flush=True
+        f"Its sample of {len(replay.sample):,} units, population and estimates are in {folder.path / place}", flush=True
     )
-    for series, error in found.errors.items():
-        print(f"\n{series.estimator} failed on the {series.estimand} of {series.outcome}:", file=sys.stderr)
+    for tasks, error in replay.errors.items():
+        print(f"\n{tasks.estimator} failed on the {tasks.estimand} of {tasks.outcome}:", file=sys.stderr)
         traceback.print_exception(error)
-    if not found.errors:
+    if not replay.errors:
         print("No estimator failed.")
-    return not found.errors
+    return not replay.errors

@@ -61,7 +61,8 @@ def _first_valid(jobs: Sequence[SweepJob]) -> Request:
 
 
 def _run_jobs(folder: SweepFolder, launcher: Sequence[str], changes: Sequence[str]) -> None:
-    task, numbers = partial(_run_job, folder.path.resolve(), changes), range(1, len(folder.jobs) + 1)
+    task = partial(_run_job, folder.path.resolve(), changes)
+    numbers = range(1, len(folder.jobs) + 1)
     try:
         if not launcher:
             for number in numbers:
@@ -78,7 +79,9 @@ def _run_jobs(folder: SweepFolder, launcher: Sequence[str], changes: Sequence[st
 def _run_job(path: Path, changes: Sequence[str], number: int) -> None:
     """A job that Slurm starts again, after its time ran out, goes on from where it was."""
     folder = SweepFolder.open(path)
-    job, output, start = folder.jobs[number - 1], folder.job(number), path / folder.working_folder
+    job = folder.jobs[number - 1]
+    output = folder.job(number)
+    start = path / folder.working_folder
     print(f"Job {number} of {len(folder.jobs)}: {job.title}", file=sys.stderr, flush=True)
     try:
         with chdir(start if start.is_dir() else Path.cwd()):

@@ -35,7 +35,7 @@ def compose_config(
     overrides: Sequence[Override], more_keys: Sequence[str] = (), folders: Sequence[Path] = ()
 ) -> Composed:
     """By default, files and plugins may lie beside the user's config or in the working folder."""
-    overrides = [_with_own_sampler(one) for one in _with_file_population(overrides)]
+    overrides = [_with_own_sampler(override) for override in _with_file_population(overrides)]
     groups = {key: str(value) for key, value in overrides if key in GROUPS and not isinstance(value, dict)}
     file: Path | None = None
     written: dict[str, Any] = {}
@@ -94,18 +94,18 @@ def _drop_foreign_keys(entry: Any, group: str, overrides: Sequence[Override]) ->
             del entry[key]
 
 
-def _with_own_sampler(given: Override) -> Override:
-    is_path = given.key == "sampler" and isinstance(given.value, str) and "." in given.value
-    return Override("sampler._target_", given.value) if is_path else given
+def _with_own_sampler(override: Override) -> Override:
+    is_path = override.key == "sampler" and isinstance(override.value, str) and "." in override.value
+    return Override("sampler._target_", override.value) if is_path else override
 
 
 def _with_file_population(overrides: Sequence[Override]) -> list[Override]:
     """`population=census.csv`, and `population.path` with no other population in sight, mean `population=file`."""
-    given = dict(overrides)
-    if isinstance(name := given.get("population"), str) and ("." in name or "/" in name):
-        others = [one for one in overrides if one.key != "population"]
+    by_key = dict(overrides)
+    if isinstance(name := by_key.get("population"), str) and ("." in name or "/" in name):
+        others = [override for override in overrides if override.key != "population"]
         return [Override("population", "file"), Override("population.path", name), *others]
-    alone = "population.path" in given and not {"population", "experiment", "population._target_"} & set(given)
+    alone = "population.path" in by_key and not {"population", "experiment", "population._target_"} & set(by_key)
     return [*[Override("population", "file")] * alone, *overrides]
 
 

@@ -21,22 +21,23 @@ class Variant(NamedTuple):
 
 def variants(scenarios: Any, grid: Any) -> list[Variant]:
     """Every named scenario at every combination of levels. A scenario may have a grid of its own."""
-    if not isinstance(scenarios, dict) or not all(isinstance(one, dict | None) for one in scenarios.values()):
+    if not isinstance(scenarios, dict) or not all(isinstance(entry, dict | None) for entry in scenarios.values()):
         raise InputError("scenarios must map each scenario's name to the keys that it changes.")
-    found: list[Variant] = []
-    for name, given in (scenarios or {"": None}).items():
-        change = dict(given or {})
-        stated, factors = change.pop("factors", {}), {**_factors(grid), **_factors(change.pop("grid", {}))}
+    combinations: list[Variant] = []
+    for name, scenario_changes in (scenarios or {"": None}).items():
+        change = dict(scenario_changes or {})
+        stated = change.pop("factors", {})
+        factors = {**_factors(grid), **_factors(change.pop("grid", {}))}
         _check_keys(change, f"the scenario {name}")
-        if len(found) + math.prod(map(len, factors.values())) > MAX_SCENARIOS:
+        if len(combinations) + math.prod(map(len, factors.values())) > MAX_SCENARIOS:
             raise InputError(f"A study can have at most {MAX_SCENARIOS} scenarios, and this grid gives more.")
         for levels in itertools.product(*factors.values()):
             chosen = dict(zip(factors, levels, strict=True))
             title = ",".join(filter(None, [str(name), *(f"{key}={level}" for key, level in chosen.items())]))
             own = {"scenario": str(name)} if name != "" and chosen else {}
             changes = [change, *(factors[key][level] for key, level in chosen.items())]
-            found.append(Variant(title or "default", {**stated, **own, **chosen}, changes))
-    return found
+            combinations.append(Variant(title or "default", {**stated, **own, **chosen}, changes))
+    return combinations
 
 
 def _factors(grid: Any) -> dict[str, dict[str, dict[str, Any]]]:

@@ -42,10 +42,8 @@ def load_study(experiment: str | Path | None = None, *overrides: str, **settings
     texts = [*overrides, *(f"{key}={value}" for key, value in settings.items())]
     parsed = [*map(parse_override, overrides), *(Override(*item) for item in settings.items())]
     if experiment is not None:
-        texts, parsed = (
-            [f"experiment={experiment}", *texts],
-            [Override("experiment", str(experiment)), *parsed],
-        )
+        texts = [f"experiment={experiment}", *texts]
+        parsed = [Override("experiment", str(experiment)), *parsed]
     request = make_request(parsed, texts)
     if request.output is not None or request.overwrite:
         raise InputError("From Python, give output and overwrite to the study's run().")
@@ -76,10 +74,10 @@ def make_request(overrides: Sequence[Override], texts: Sequence[str], folders: S
 
 def experiment_keys(written: dict[str, Any], above: str = "") -> dict[str, str]:
     """Each dotted key's value as text."""
-    found: dict[str, str] = {}
+    keys: dict[str, str] = {}
     for key, value in written.items():
-        found |= experiment_keys(value, f"{above}{key}.") if isinstance(value, dict) else {f"{above}{key}": str(value)}
-    return found
+        keys |= experiment_keys(value, f"{above}{key}.") if isinstance(value, dict) else {f"{above}{key}": str(value)}
+    return keys
 
 
 def _not_the_papers(paper: object, scenarios: Sequence[Scenario]) -> list[str]:
@@ -87,11 +85,12 @@ def _not_the_papers(paper: object, scenarios: Sequence[Scenario]) -> list[str]:
         return []
     own = (CONF / "experiment" / f"{paper}.yaml").read_text(encoding="utf-8")
     listed = set(re.findall(r"[\w-]+", " ".join(re.findall(r"estimators: [^\]]*", own))))
-    return list(dict.fromkeys(name for one in scenarios for name in one.estimators if name not in listed))
+    return list(dict.fromkeys(name for scenario in scenarios for name in scenario.estimators if name not in listed))
 
 
 def destination(composed: Composed) -> tuple[str | None, bool]:
-    output, overwrite = resolved(composed.config, "output"), resolved(composed.config, "overwrite")
+    output = resolved(composed.config, "output")
+    overwrite = resolved(composed.config, "overwrite")
     check_flag("overwrite", overwrite)
     if output == "" or isinstance(output, list | dict | bool):
         raise InputError(f"output must be a folder's path; found {output!r}.")
@@ -109,9 +108,9 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
         built[same] = build_plugin(source, "population")
     sampler = build_plugin(values["sampler"], "sampler")
     if (nonresponse := values.get("nonresponse")) is not None:
-        given = nonresponse if isinstance(nonresponse, dict) else {"rate": None}
+        options = nonresponse if isinstance(nonresponse, dict) else {"rate": None}
         sampler = build_plugin(
-            {"_target_": "simstudy.samplers.Nonresponse", "sampler": sampler, **given}, "nonresponse"
+            {"_target_": "simstudy.samplers.Nonresponse", "sampler": sampler, **options}, "nonresponse"
         )
     estimators = {name: build_estimator(entry, name) for name, entry in values["methods"].items()}
     return Scenario(name, built[same], sampler, estimators, **{key: values[key] for key in _OPTIONS if key in values})
@@ -119,7 +118,7 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
 
 def located(path: str, folders: Sequence[Path]) -> str:
     """A relative path is tried from each folder in turn, and comes back as seen from the working folder."""
-    for found in (folder / path for folder in folders if not Path(path).is_absolute()):
-        if found.exists():
-            return str(found.relative_to(Path.cwd()) if found.is_relative_to(Path.cwd()) else found)
+    for candidate in (folder / path for folder in folders if not Path(path).is_absolute()):
+        if candidate.exists():
+            return str(candidate.relative_to(Path.cwd()) if candidate.is_relative_to(Path.cwd()) else candidate)
     return path

@@ -20,23 +20,24 @@ def build_plugin(entry: object, key: str) -> Any:
     if not isinstance(entry, Mapping) or "_target_" not in entry:
         raise InputError(f"{key} needs a _target_: the import path of a function or class. Found {entry!r}.")
     target = _locate(entry["_target_"], key)
-    given = {name: value for name, value in entry.items() if name not in _NOT_PARAMETERS}
-    accepted, inner = _parameters(target), given.get("weights", {})
+    arguments = {name: value for name, value in entry.items() if name not in _NOT_PARAMETERS}
+    accepted = _parameters(target)
+    inner = arguments.get("weights", {})
     if accepted is not None:
         passed_on = accepted_keys(inner["_target_"], key) if _is_plugin(inner) else []
-        for name in [name for name in given if name not in accepted]:
+        for name in [name for name in arguments if name not in accepted]:
             if passed_on is not None and name not in passed_on:
                 raise InputError(unknown("key", f"{key}.{name}", [f"{key}.{x}" for x in accepted + passed_on]))
-            given["weights"] = {**given["weights"], name: given.pop(name)}
-    given = {name: build_plugin(x, f"{key}.{name}") if _is_plugin(x) else x for name, x in given.items()}
+            arguments["weights"] = {**arguments["weights"], name: arguments.pop(name)}
+    arguments = {name: build_plugin(x, f"{key}.{name}") if _is_plugin(x) else x for name, x in arguments.items()}
     try:
-        inspect.signature(target).bind(**given)
+        inspect.signature(target).bind(**arguments)
     except TypeError as error:
         if isinstance(target, type):
             raise InputError(f"{key}: {error}.") from None
-        return functools.partial(target, **given) if given else target
+        return functools.partial(target, **arguments) if arguments else target
     try:
-        return target(**given)
+        return target(**arguments)
     except (ValueError, TypeError) as error:
         raise InputError(str(error) if key in str(error) else f"{key}: {error}") from error
 
@@ -50,10 +51,11 @@ def build_estimator(entry: Any, name: str) -> Any:
         or "bootstrap" in (accepted_keys(entry["_target_"], key) or ())
     ):
         return build_plugin(entry, key)
-    given, estimator = entry["bootstrap"], build_plugin({x: entry[x] for x in entry if x != "bootstrap"}, key)
-    if given is None or given is False:
+    bootstrap = entry["bootstrap"]
+    estimator = build_plugin({x: entry[x] for x in entry if x != "bootstrap"}, key)
+    if bootstrap is None or bootstrap is False:
         return estimator
-    options = given if isinstance(given, Mapping) else {} if given is True else {"draws": given}
+    options = bootstrap if isinstance(bootstrap, Mapping) else {} if bootstrap is True else {"draws": bootstrap}
     wrapper = {"_target_": "simstudy.estimators.Bootstrap", "estimator": estimator, **options}
     return build_plugin(wrapper, f"{key}.bootstrap")
 
@@ -80,4 +82,8 @@ def _locate(path: object, key: str) -> Callable[..., Any]:
 def _parameters(target: Callable[..., Any]) -> list[str] | None:
     """None if it takes any keyword."""
     parameters = inspect.signature(target).parameters.values()
-    return None if any(one.kind is one.VAR_KEYWORD for one in parameters) else [one.name for one in parameters]
+    return (
+        None
+        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+        else [parameter.name for parameter in parameters]
+    )

@@ -23,13 +23,15 @@ def resolve_scenarios(
     composed: Composed, overrides: Sequence[Override], needs: Sequence[str] = ("sampler",)
 ) -> dict[str, dict[str, Any]]:
     base: Any = OmegaConf.to_container(composed.config)
-    found = variants(base.pop("scenarios"), base.pop("grid"))
+    all_variants = variants(base.pop("scenarios"), base.pop("grid"))
     if any(key == "estimators" for key, _ in overrides):  # the one key in which the command line beats a scenario
-        found = [one._replace(changes=[*one.changes, {"estimators": base["estimators"]}]) for one in found]
+        all_variants = [
+            variant._replace(changes=[*variant.changes, {"estimators": base["estimators"]}]) for variant in all_variants
+        ]
     added = _added_estimators(base, composed.written, overrides)
     raws: dict[str, dict[str, Any]] = {}
     used: set[str] = set()
-    for variant in found:
+    for variant in all_variants:
         raw = raws[variant.name] = dict(reduce(_merged, variant.changes, base))
         for key in ("population", *needs):
             if not raw[key]:
@@ -41,8 +43,11 @@ def resolve_scenarios(
         listed = check_names("estimators", raw["estimators"]) if raw["estimators"] else ()
         entries = dict(_entry(raw["methods"], name, used) for name in dict.fromkeys([*listed, *added]))
         raw["estimators"], raw["methods"] = list(entries), entries
-    _check_effects(base, found, overrides, used)
-    return {one.name: {**_values(raws[one.name]), **({"factors": one.factors} if one.factors else {})} for one in found}
+    _check_effects(base, all_variants, overrides, used)
+    return {
+        variant.name: {**_values(raws[variant.name]), **({"factors": variant.factors} if variant.factors else {})}
+        for variant in all_variants
+    }
 
 
 def _added_estimators(base: dict[str, Any], written: dict[str, Any], overrides: Sequence[Override]) -> list[str]:
@@ -69,7 +74,7 @@ def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, 
     if name not in methods and re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*)+", name):
         return name.rpartition(".")[2], {"_target_": name}
     if name not in methods:
-        hint = f"\nFor several, write estimators=[{name}]. For a sweep, add -m." * ("," in name)
+        hint = f"\nFor several, write estimators=[{name}]. For a sweep, add -m." if "," in name else ""
         raise InputError(unknown("estimator", name, methods) + hint)
     if name in seen:
         raise InputError(f"methods.{name} is defined by way of itself.")
@@ -113,13 +118,15 @@ def _hides(base: Any, change: Any, path: Sequence[str]) -> bool:
     return bool(path) and path[0] in change and _hides(base.get(path[0]), change[path[0]], path[1:])
 
 
-def _check_effects(base: Any, found: Sequence[Variant], overrides: Sequence[Override], used: set[str]) -> None:
+def _check_effects(base: Any, all_variants: Sequence[Variant], overrides: Sequence[Override], used: set[str]) -> None:
     for key, _ in overrides:
         path = key.split(".")
         if path[0] == "methods" and len(path) > 1 and path[1] not in used:
             raise InputError(f"{key} would have no effect, because {path[1]} is not among the estimators.")
-        hidden = [one.name for one in found if any(_hides(base, change, path) for change in one.changes)]
-        if len(hidden) == len(found) and key != "estimators":
+        hidden = [
+            variant.name for variant in all_variants if any(_hides(base, change, path) for change in variant.changes)
+        ]
+        if len(hidden) == len(all_variants) and key != "estimators":
             raise InputError(
                 f"{key} would have no effect, because every scenario sets it. "
                 f"Set scenarios.NAME.{key} or grid.FACTOR.LEVEL.{key}."
@@ -137,7 +144,9 @@ def _values(raw: dict[str, Any]) -> dict[str, Any]:
 
 def _as_text(value: Any) -> Any:
     """The formula 1, or a column named 2019, arrives as a number."""
-    return [_as_text(one) for one in value] if isinstance(value, list) else str(value) if type(value) is int else value
+    return (
+        [_as_text(item) for item in value] if isinstance(value, list) else str(value) if type(value) is int else value
+    )
 
 
 def resolved(config: Any, key: str) -> Any:

@@ -21,7 +21,8 @@ MAY_CHANGE = (*EXTENDING, "n_jobs", "scheduler", "chunk_size")
 def stored_study(folder: RunFolder, overrides: Sequence[Override] = ()) -> Study:
     for key in [key for key, _ in overrides if key not in MAY_CHANGE]:
         raise InputError(f"{key} cannot be changed in a stored run. These can: {listing(MAY_CHANGE)}.")
-    file, manifest = folder.path / "config.yaml", folder.manifest
+    file = folder.path / "config.yaml"
+    manifest = folder.manifest
     if not file.exists():
         raise InputError(
             f"'{folder.path}' has no config.yaml, so it was run from Python. "
@@ -40,7 +41,10 @@ def experiment_changes(folder: RunFolder) -> list[str]:
     if file is None or file == (folder.path / "config.yaml").resolve():
         return []
     versions = folder.manifest.experiment_keys, experiment_keys(read_experiment(file))
-    fixed = [{key: one[key] for key in one if key not in (*MAY_CHANGE, "output", "overwrite")} for one in versions]
+    fixed = [
+        {key: version[key] for key in version if key not in (*MAY_CHANGE, "output", "overwrite")}
+        for version in versions
+    ]
     return list(differences(f"In {file.name}, ", *fixed))
 
 

@@ -40,7 +40,9 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     population = dict(values["population"])
     if len(scenarios) > 1 or population.pop("_target_", None) != "simstudy.populations.File":
         raise InputError("estimate takes one scenario, whose population is a file: set population.path=FILE.")
-    area, outcomes, count = population.pop("area"), population.pop("outcomes"), population.pop("count", None)
+    area = population.pop("area")
+    outcomes = population.pop("outcomes")
+    count = population.pop("count", None)
     design: dict[str, Any] = {
         key: resolved(config, key) if key in config else default for key, default in _DESIGN.items()
     }

@@ -54,15 +54,15 @@ def by_area(values: Any, frame: Frame) -> Any:
     if isinstance(values, pd.Series) and values.index.equals(labels):
         return values.to_numpy(np.float64, na_value=np.nan)
     if isinstance(values, pd.Series | Mapping):
-        given = pd.Series(values)
+        labelled = pd.Series(values)
         positions = frame.shared("positions", lambda: {str(label): i for i, label in enumerate(labels)})
-        names = [str(label) for label in given.index]
+        names = [str(label) for label in labelled.index]
         if strange := [name for name in names if name not in positions]:
             raise EstimationError(f"These are not areas: {listing(strange, 5)}. The areas are {listing(labels, 5)}.")
         if len(set(names)) < len(names):
             raise EstimationError("An area has more than one value.")
         ordered = np.full(len(labels), np.nan)
-        ordered[[positions[name] for name in names]] = given.to_numpy(np.float64, na_value=np.nan)
+        ordered[[positions[name] for name in names]] = labelled.to_numpy(np.float64, na_value=np.nan)
         return ordered
     if np.shape(values) != labels.shape:
         raise EstimationError(f"Expected a value for each of {len(labels):,} areas; found shape {np.shape(values)}.")

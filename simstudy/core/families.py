@@ -28,7 +28,8 @@ def check_values(family: str, target: Target, values: Array, row_number: Callabl
         return
     bad = (values != 0) & (values != 1) if family == "binomial" else values < 0
     if bad.any():
-        first, allowed = int(np.argmax(bad)), "0 or 1" if family == "binomial" else "0 or more"
+        first = int(np.argmax(bad))
+        allowed = "0 or 1" if family == "binomial" else "0 or more"
         what = "column" if target.poverty_line is None else f"{target.estimand} of the column"
         raise InputError(
             f"The {family} family needs values that are {allowed}, but the {what} '{target.outcome}' "

@@ -39,13 +39,16 @@ class Frame(Memo):
         persons: Array | None = None,
     ) -> None:
         super().__init__()
-        self.area, self.persons, self.is_table = area, persons, counts is not None
+        self.area = area
+        self.persons = persons
+        self.is_table = counts is not None
         self.counts = counts if persons is None else persons if counts is None else counts * persons
         self.codes, self.labels = columns.groups(data, area, "area")
         self.working_sizes = np.bincount(self.codes, self.counts).astype(np.float64)
         in_order = len(self.codes) > 1000 and (self.codes[1:] >= self.codes[:-1]).all()
         self._firsts = np.searchsorted(self.codes, np.arange(len(self.labels))) if in_order else None
-        self.withheld, self.coding = frozenset(withheld), Coding.of(data)
+        self.withheld = frozenset(withheld)
+        self.coding = Coding.of(data)
         self.data = without_attrs(data).drop(columns=[name for name in withheld if name in data.columns])
         self.data[area] = pd.Categorical.from_codes(self.codes, self.labels.rename(None))
 

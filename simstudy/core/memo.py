@@ -23,7 +23,7 @@ class Memo:
 
     def latest(self, key: Hashable, source: object, compute: Callable[[], T]) -> T:
         """Like `shared`, but computed again when `source` is another object, as it may be for every sample."""
-        found = self._memo.get(key)
-        if found is None or found[0] is not source:
-            found = self._memo[key] = source, compute()
-        return found[1]
+        entry = self._memo.get(key)
+        if entry is None or entry[0] is not source:
+            entry = self._memo[key] = source, compute()
+        return entry[1]

@@ -23,8 +23,8 @@ def check_plugin(role: str, plugin: object, expected: str) -> None:
     if isinstance(plugin, type):
         raise InputError(f"{role} is the class {plugin.__name__}. Call it, as in {plugin.__name__}(...).")
     if not callable(plugin):
-        found = repr(plugin) if isinstance(plugin, str | None) else f"a {type(plugin).__name__}"
-        raise InputError(f"{role} must be {expected}; found {found}.")
+        shown = repr(plugin) if isinstance(plugin, str | None) else f"a {type(plugin).__name__}"
+        raise InputError(f"{role} must be {expected}; found {shown}.")
 
 
 def check_estimators(estimators: Mapping[str, Estimator]) -> None:
@@ -38,7 +38,10 @@ def by_name(estimators: Estimators) -> Mapping[str, Estimator]:
     if isinstance(estimators, Mapping):
         return estimators
     listed = [estimators] if callable(estimators) else list(estimators)
-    names = [one if isinstance(one, str) else getattr(one, "__name__", type(one).__name__) for one in listed]
+    names = [
+        estimator if isinstance(estimator, str) else getattr(estimator, "__name__", type(estimator).__name__)
+        for estimator in listed
+    ]
     return dict(zip(check_names("estimators (use a dict to name them)", names), listed, strict=True))
 
 

@@ -51,7 +51,9 @@ class Sample(Memo):
         self.population_pi = population_pi
         self.whole_design = whole_design
         self.structure = Memo()  # shared work that depends on no outcome
-        self._observed, self._pi, self._stages = observed, pi, tuple(stages)
+        self._observed = observed
+        self._pi = pi
+        self._stages = tuple(stages)
         self._streams: Streams = _unseeded
         self._estimator = ""
         self._rng: np.random.Generator | None = None

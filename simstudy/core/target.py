@@ -51,10 +51,10 @@ def median_share(line: float | str) -> float | None:
     if not isinstance(line, str):
         check_number("poverty_line", line, above=0)
         return None
-    found = re.fullmatch(r"(\d*\.?\d+)(\*?median|%(?:of)?(?:median)?)", "".join(line.lower().split()))
-    if not found or not float(found[1]):
+    match = re.fullmatch(r"(\d*\.?\d+)(\*?median|%(?:of)?(?:median)?)", "".join(line.lower().split()))
+    if not match or not float(match[1]):
         raise InputError(f"poverty_line must be a number, or a share of the median as in 0.6*median; found '{line}'.")
-    return float(found[1]) / (100 if "%" in found[2] else 1)
+    return float(match[1]) / (100 if "%" in match[2] else 1)
 
 
 def make_target(outcome: str, estimand: str, line: float | str, y: Array, weights: Array | None = None) -> Target:
@@ -74,7 +74,8 @@ def make_target(outcome: str, estimand: str, line: float | str, y: Array, weight
 
 def _median(y: Array, weights: Array) -> float:
     """Where the weight splits exactly in half, it is the mean of the two middle values."""
-    y, weights = y[weights > 0], weights[weights > 0]
+    y = y[weights > 0]
+    weights = weights[weights > 0]
     order = np.argsort(y)
     below = np.cumsum(weights[order]) / weights.sum()
     return float(y[order[np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])]].mean())

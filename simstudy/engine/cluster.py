@@ -64,7 +64,8 @@ class _Backend(DaskDistributedBackend):
 class Cluster(Remote):
     def __init__(self, client: Any) -> None:
         super().__init__()
-        self._client, self.count = client, sum(client.nthreads().values())
+        self._client = client
+        self.count = sum(client.nthreads().values())
 
     def _send(self, role: str, parcel: Parcel) -> str:
         if role in self._addresses:

@@ -56,11 +56,11 @@ class Filler:
             wanted = min(rule.next_look(done, error), plan.replications)
             self._compute(range(done + 1, wanted + 1))
             done = wanted
-            error = rule.error(blocks, job.layout.series, job.layout.areas, plan.reference, plan.cv_limit)
+            error = rule.error(blocks, job.layout.tasks, job.layout.areas, plan.reference, plan.cv_limit)
         self.advance(0, plan.replications - done)
         stop = {"scenario": job.name, "population_index": job.population_index, "replicates": done}
-        found = {"mcse": float(f"{error:.4g}") if math.isfinite(error) else None, "reached": rule.is_met(error)}
-        self.folder.manifest.stops.append({**stop, **found})
+        outcome = {"mcse": float(f"{error:.4g}") if math.isfinite(error) else None, "reached": rule.is_met(error)}
+        self.folder.manifest.stops.append({**stop, **outcome})
         self.folder.save_manifest()
 
     def _compute(self, wanted: range) -> None:
@@ -82,7 +82,7 @@ class Filler:
 
     def _chunk_size(self, replicates: int) -> int:
         """Enough chunks to keep the workers evenly busy, each quick to compute and small enough to hold in memory."""
-        rows = len(self.job.layout.series) * (len(self.job.layout.areas) + 1)
+        rows = len(self.job.layout.tasks) * (len(self.job.layout.areas) + 1)
         even = math.ceil(replicates / (8 * self.workers.count))
         quick = int(_CHUNK_SECONDS / max(self.seconds, 1e-6))
         return self.plan.chunk_size or max(1, min(even, quick, _CHUNK_REPLICATES, _CHUNK_ROWS // rows))

@@ -18,7 +18,7 @@ from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 from simstudy.engine.storage.chunks import Layout, encode
 
 
@@ -41,10 +41,8 @@ class Job:
     @cached_property
     def layout(self) -> Layout:
         scenario, outcomes = self.scenario, self.population.outcomes
-        series = [
-            Series(y, kind, name) for y in outcomes for kind in scenario.estimands for name in scenario.estimators
-        ]
-        return Layout(self.name, self.population_index, series, [str(label) for label in self.population.frame.labels])
+        tasks = [Task(y, kind, name) for y in outcomes for kind in scenario.estimands for name in scenario.estimators]
+        return Layout(self.name, self.population_index, tasks, [str(label) for label in self.population.frame.labels])
 
     def targets(self, population: Population) -> list[Target]:
         line, kinds = self.scenario.poverty_line, self.scenario.estimands
@@ -55,7 +53,9 @@ class Job:
         ]
 
     def values(self) -> dict[Target, Array]:
-        return {one: one.unit_values(self.population.y(one.outcome)) for one in self.targets(self.population)}
+        return {
+            target: target.unit_values(self.population.y(target.outcome)) for target in self.targets(self.population)
+        }
 
     def _truth(self, population: Population) -> tuple[list[Target], Array]:
         targets = self.targets(population)
@@ -87,26 +87,27 @@ class Job:
 
     def milliseconds(self, replicates: range) -> dict[str, float]:
         """Each estimator's median time for all targets of a sample, when it shares no fit with another."""
-        found = {}
+        medians = {}
         for name, estimator in self.scenario.estimators.items():
             times = []
             for replicate in replicates:
                 population, sample = self.draw(replicate)
                 sample.use_streams(self.streams(replicate), name)
-                targets, start = self.targets(population), perf_counter()
+                targets = self.targets(population)
+                start = perf_counter()
                 for target in targets:
                     with suppress(Exception):  # the run has recorded it
                         estimator(sample, target)
                 times.append(perf_counter() - start)
-            found[name] = round(1000 * float(np.median(times)), 4)
-        return found
+            medians[name] = round(1000 * float(np.median(times)), 4)
+        return medians
 
-    def simulate(self, replicates: range, on_failure: Callable[[Series, Exception], None] | None = None) -> Block:
-        frame, series, estimators = self.population.frame, self.layout.series, self.scenario.estimators
+    def simulate(self, replicates: range, on_failure: Callable[[Task, Exception], None] | None = None) -> Block:
+        frame, tasks, estimators = self.population.frame, self.layout.tasks, self.scenario.estimators
         width = len(estimators)
-        recorder = Recorder(frame, len(replicates), len(series))
+        recorder = Recorder(frame, len(replicates), len(tasks))
         counts = np.zeros((len(replicates), len(frame.sizes)), dtype=np.intp)
-        largest = np.full((len(replicates), len(series) // width), np.nan)
+        largest = np.full((len(replicates), len(tasks) // width), np.nan)
         truth = np.empty((*largest.shape, len(frame.sizes) + 1))
         for row, replicate in enumerate(replicates):
             population, sample = self.draw(replicate)
@@ -115,7 +116,7 @@ class Job:
             streams = self.streams(replicate)
             for t, target in enumerate(targets):
                 largest[row, t] = sample.y(target).max() if len(sample) else np.nan
-                for slot, (name, estimator) in enumerate(estimators.items(), row * len(series) + t * width):
+                for slot, (name, estimator) in enumerate(estimators.items(), row * len(tasks) + t * width):
                     sample.use_streams(streams, name)
                     try:
                         recorder.record(slot, estimator(sample, target))
@@ -124,10 +125,10 @@ class Job:
                     except Exception as error:
                         recorder.errors[slot] = failure_message(error)
                         if on_failure:
-                            on_failure(series[slot % len(series)], error)
+                            on_failure(tasks[slot % len(tasks)], error)
 
         n = np.column_stack([counts, counts.sum(axis=1)])
-        return recorder.block(replicates, series, n, truth.repeat(width, axis=1), largest.repeat(width, axis=1))
+        return recorder.block(replicates, tasks, n, truth.repeat(width, axis=1), largest.repeat(width, axis=1))
 
 
 class Jobs:

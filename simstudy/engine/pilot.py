@@ -17,7 +17,7 @@ from simstudy.core.plugins import Estimator, parts
 from simstudy.core.sample import Sample, restricted
 from simstudy.core.target import Target
 from simstudy.engine.job import Job
-from simstudy.engine.replicates import Series
+from simstudy.engine.replicates import Task
 from simstudy.engine.sources import is_users_file
 
 PILOT_REPLICATES = 20
@@ -26,8 +26,9 @@ MAX_ESTIMATES = 200_000  # in a replicate of all scenarios together; summarising
 
 def check_size(job: Job, earlier: int) -> int:
     """The estimates in a replicate of this scenario and the earlier ones."""
-    series, areas = len(job.layout.series), len(job.layout.areas)
-    if (count := earlier + series * (areas + 1)) > MAX_ESTIMATES:
+    tasks = len(job.layout.tasks)
+    areas = len(job.layout.areas)
+    if (count := earlier + tasks * (areas + 1)) > MAX_ESTIMATES:
         raise InputError(
             f"The column '{job.population.area}' has {areas:,} areas, so a replicate would give {count:,} estimates "
             f"or more, over all estimators, targets and scenarios. The limit is {MAX_ESTIMATES:,}. "
@@ -41,34 +42,35 @@ def pilot(job: Job) -> float:
 
     This also compiles the kernels, once for all workers.
     """
-    errors: dict[Series, Exception] = {}
+    errors: dict[Task, Exception] = {}
 
-    def note(series: Series, error: Exception) -> None:
+    def note(tasks: Task, error: Exception) -> None:
         if isinstance(error, InputError):
-            raise InputError(f"{series.estimator}: {error}") from error
-        errors.setdefault(series, error)
+            raise InputError(f"{tasks.estimator}: {error}") from error
+        errors.setdefault(tasks, error)
 
     check_families(job.scenario.family, job.scenario.estimators, job.population.table, job.values())
-    always_failed = job.layout.series
+    always_failed = job.layout.tasks
     for replicate in range(1, PILOT_REPLICATES + 1):
         block = job.simulate(range(replicate, replicate + 1), note)
-        failed = {one for one, did in zip(job.layout.series, block.failed[0], strict=True) if did}
-        always_failed = [one for one in always_failed if one in failed]
+        failed = {task for task, did in zip(job.layout.tasks, block.failed[0], strict=True) if did}
+        always_failed = [task for task in always_failed if task in failed]
         if not always_failed:
             return _timed_trial(job)
-    series = always_failed[0]
-    message = block.failure[0, job.layout.series.index(series)]
+    tasks = always_failed[0]
+    message = block.failure[0, job.layout.tasks.index(tasks)]
     raise InputError(
-        f"{series.estimator} failed for '{series.outcome}' on each of the first {PILOT_REPLICATES} samples of the "
-        f"scenario '{job.name}'.\n{message}{place_of(errors[series]) if series in errors else ''}"
-    ) from errors.get(series)
+        f"{tasks.estimator} failed for '{tasks.outcome}' on each of the first {PILOT_REPLICATES} samples of the "
+        f"scenario '{job.name}'.\n{message}{place_of(errors[tasks]) if tasks in errors else ''}"
+    ) from errors.get(tasks)
 
 
 def _timed_trial(job: Job) -> float:
     """An estimator that changes the sample's arrays would spoil the results of those after it."""
     start = perf_counter()
     population, sample = job.draw(1)
-    seconds, before = perf_counter() - start, snapshot(sample)
+    seconds = perf_counter() - start
+    before = snapshot(sample)
     if len(np.unique(sample.rows)) < len(sample):
         raise InputError("The sampler drew a unit more than once. Samples must be drawn without replacement.")
     for target in job.targets(population):
@@ -121,7 +123,9 @@ def check_families(
 ) -> None:
     """Every unit must suit the study's family, and that of any estimator or part of one that has a `family`."""
     own_families = [
-        (f"{name}: ", getattr(part, "family", None)) for name, one in estimators.items() for part in parts(one)
+        (f"{name}: ", getattr(part, "family", None))
+        for name, estimator in estimators.items()
+        for part in parts(estimator)
     ]
     for name, own in [("", family), *own_families]:
         for target in values if own in FAMILIES else ():

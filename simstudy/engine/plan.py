@@ -10,7 +10,7 @@ from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE, ESTIMANDS, median_share
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 
 MAX_REPLICATIONS = 100_000_000
 MAX_POPULATIONS = 999
@@ -82,7 +82,7 @@ class StoppingRule(Protocol):
     def error(
         self,
         blocks: Callable[[int], Iterator[Block]],
-        series: Sequence[Series],
+        series: Sequence[Task],
         areas: Sequence[str],
         reference: str | None,
         cv_limit: float | None,

@@ -37,7 +37,9 @@ class _Lines:
         self.started = self.printed = monotonic()
 
     def __call__(self, computed: int, spared: int) -> None:
-        self.done, self.total, now = self.done + computed, self.total - spared, monotonic()
+        self.done = self.done + computed
+        self.total = self.total - spared
+        now = monotonic()
         if self.done and (5 * self.done // self.total > self.fifths or now - self.printed > 60):
             elapsed = now - self.started
             left = timedelta(seconds=round(elapsed * (self.total - self.done) / self.done))

@@ -41,7 +41,11 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
 
 
 def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) -> Manifest:
-    plugins = [plugin for one in plan.scenarios for plugin in (one.population, one.sampler, *one.estimators.values())]
+    plugins = [
+        plugin
+        for scenario in plan.scenarios
+        for plugin in (scenario.population, scenario.sampler, *scenario.estimators.values())
+    ]
     origin = plan.origin
     return Manifest(
         name=plan.name,
@@ -75,8 +79,8 @@ def seen_from(folder: Path, path: Path | None) -> str | None:
 
 def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
     """Each difference that could change a replicate or its meaning. `new` is the manifest of `plan`."""
-    yield from differences("", *({key: getattr(one, key) for key in _FIXED_SETTINGS} for one in (old, new)))
-    before, now = ([record.name for record in one.scenarios] for one in (old, new))
+    yield from differences("", *({key: getattr(manifest, key) for key in _FIXED_SETTINGS} for manifest in (old, new)))
+    before, now = ([record.name for record in manifest.scenarios] for manifest in (old, new))
     if before != now:
         yield f"The scenarios were {before}, and are now {now}."
     for first, second, scenario in (
@@ -84,13 +88,14 @@ def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
     ):
         second = _in_stored_words(second, scenario, first)
         values = [
-            {**vars(one), **{f"the estimator {name}": text for name, text in one.estimators.items()}}
-            | {"estimators": list(one.estimators), "note": None}
-            for one in (first, second)
+            {**vars(side), **{f"the estimator {name}": text for name, text in side.estimators.items()}}
+            | {"estimators": list(side.estimators), "note": None}
+            for side in (first, second)
         ]
-        yield from differences(f"In the scenario '{first.name}', " * (len(now) > 1), *values)
+        yield from differences(f"In the scenario '{first.name}', " if len(now) > 1 else "", *values)
     for what, key in (("The content of", "input_hashes"), ("The source of", "source_hashes")):
-        first_hashes, second_hashes = getattr(old, key), getattr(new, key)
+        first_hashes = getattr(old, key)
+        second_hashes = getattr(new, key)
         for name in first_hashes:
             if second_hashes.get(name, first_hashes[name]) != first_hashes[name]:
                 yield f"{what} {name} has changed."

@@ -10,16 +10,16 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.frame import Frame
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 
 
 class Recorder:
-    """Room for some replicates' estimates. A slot is a replicate's row times the number of series, plus a series."""
+    """Room for some replicates' estimates. A slot is a replicate's row times the number of tasks, plus a tasks."""
 
-    def __init__(self, frame: Frame, n_replicates: int, n_series: int) -> None:
-        self._frame, self._shape = frame, (n_replicates, n_series)
+    def __init__(self, frame: Frame, n_replicates: int, n_tasks: int) -> None:
+        self._frame, self._shape = frame, (n_replicates, n_tasks)
         self._sizes = np.append(frame.working_sizes, frame.working_sizes.sum())
-        slots = n_replicates * n_series
+        slots = n_replicates * n_tasks
         self._values = np.full((4, slots, len(frame.labels) + 1), np.nan)  # estimate, mse, lower, upper
         self._estimates, self._mses = self._values[:2, :, :-1]
         self._scalars = [(np.nan, np.nan, np.nan, False)] * slots
@@ -64,7 +64,7 @@ class Recorder:
         mse[np.isinf(mse)] = np.nan
         return critical
 
-    def block(self, replicates: range, series: Sequence[Series], n: Codes, truth: Array, largest: Array) -> Block:
+    def block(self, replicates: range, tasks: Sequence[Task], n: Codes, truth: Array, largest: Array) -> Block:
         """All that was recorded, with means turned into totals where those are the estimand."""
         critical = self._settle()
         estimate, mse, lower, upper = self._values
@@ -73,8 +73,9 @@ class Recorder:
         default = np.isnan(lower) & np.isnan(upper)
         np.subtract(estimate, half, out=lower, where=default)
         np.add(estimate, half, out=upper, where=default)
-        values, sizes = self._values.reshape(4, *self._shape, -1), self._sizes
-        if totals := [s for s, one in enumerate(series) if one.estimand == "total"]:
+        values = self._values.reshape(4, *self._shape, -1)
+        sizes = self._sizes
+        if totals := [s for s, task in enumerate(tasks) if task.estimand == "total"]:
             truth[:, totals] *= sizes
             values[:, :, totals] *= np.array([sizes, sizes**2, sizes, sizes])[:, None, None]
 

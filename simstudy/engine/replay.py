@@ -11,7 +11,7 @@ from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.engine.job import Jobs
 from simstudy.engine.plan import Plan
-from simstudy.engine.replicates import Series
+from simstudy.engine.replicates import Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +27,24 @@ class Replay:
     population: Population
     sample: Sample
     estimates: pd.DataFrame = field(repr=False)
-    errors: dict[Series, Exception]
+    errors: dict[Task, Exception]
 
 
 def replay(plan: Plan, replicate: int, scenario: str | None, population_index: int) -> Replay:
-    scenarios = {one.name: one for one in plan.scenarios}
+    scenarios = {own.name: own for own in plan.scenarios}
     if scenario is None and len(scenarios) > 1:
         raise InputError(f"Name the scenario, with scenario=NAME: the study has {listing(scenarios, 30, '; ')}.")
     check_choice("scenario", name := scenario or next(iter(scenarios)), list(scenarios))
     check_integer("replicate", replicate, 1, plan.replications)
     check_integer("population_index", population_index, 1, plan.populations)
     job = Jobs(plan).make(scenarios[name], population_index)
-    errors: dict[Series, Exception] = {}
+    errors: dict[Task, Exception] = {}
     with threadpool_limits(1):
         block = job.simulate(range(replicate, replicate + 1), errors.__setitem__)
-    series, areas = job.layout.series, job.layout.areas
+    tasks, areas = job.layout.tasks, job.layout.areas
     for s in np.flatnonzero(block.failed[0]).tolist():
-        errors.setdefault(series[s], RuntimeError(block.failure[0, s]))
+        errors.setdefault(tasks[s], RuntimeError(block.failure[0, s]))
     places = pd.DataFrame({"level": ["area"] * len(areas) + ["population"], "area": pd.Series([*areas, None])})
     values = {name: getattr(block, name).ravel() for name in ("truth", "estimate", "mse", "lower", "upper")}
-    table = pd.DataFrame(series).merge(places, how="cross").assign(**values, n=np.tile(block.n[0], len(series)))
+    table = pd.DataFrame(tasks).merge(places, how="cross").assign(**values, n=np.tile(block.n[0], len(tasks)))
     return Replay(name, *job.draw(replicate), table, errors)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from simstudy.core.arrays import Array, Codes
 
 
-class Series(NamedTuple):
+class Task(NamedTuple):
     """One estimator applied to one target."""
 
     outcome: str
@@ -22,7 +22,7 @@ class Series(NamedTuple):
 class Block:
     """Replicates of one scenario on one population.
 
-    Arrays are indexed [replicate, series, area] as far as they go. The last "area" is the population.
+    Arrays are indexed [replicate, tasks, area] as far as they go. The last "area" is the population.
     """
 
     replicate: Codes  # their numbers, from 1

@@ -43,7 +43,8 @@ class _Checked(NamedTuple):
 def start_run(plan: Plan, path: Path, overwrite: bool, progress: bool) -> RunFolder:
     """Check every scenario, and only then touch the folder."""
     Output(path).check_free(overwrite)
-    clock, checked = monotonic(), _check(plan, path)
+    clock = monotonic()
+    checked = _check(plan, path)
     folder = RunFolder(path, checked.manifest)
     with _workers(plan, checked) as workers, folder.emptied(overwrite):
         folder.manifest.timings["started"] = datetime.now(UTC).isoformat(timespec="seconds")
@@ -55,7 +56,8 @@ def start_run(plan: Plan, path: Path, overwrite: bool, progress: bool) -> RunFol
 def resume_run(plan: Plan, path: Path, progress: bool) -> RunFolder:
     """Compute the replicates that the folder lacks. `plan` may ask for more replicates or populations than before."""
     with RunFolder.open(path).locked():
-        clock, folder = monotonic(), RunFolder.open(path)
+        clock = monotonic()
+        folder = RunFolder.open(path)
         old = folder.manifest
         for key in ("replications", "populations"):
             if getattr(plan, key) < getattr(old, key):
@@ -75,14 +77,21 @@ def resume_run(plan: Plan, path: Path, progress: bool) -> RunFolder:
     return folder
 
 
-def refuse_changes(found: list[str]) -> None:
-    if found:
-        lines = [*(line[:400] for line in found[:5]), *[f"There are {len(found) - 5} more."] * (len(found) > 5)]
+def refuse_changes(differences: list[str]) -> None:
+    if differences:
+        lines = [
+            *(line[:400] for line in differences[:5]),
+            *([f"There are {len(differences) - 5} more."] if len(differences) > 5 else []),
+        ]
         raise InputError("\n  ".join(["The run cannot be resumed, because its study has changed.", *lines]))
 
 
 def _check(plan: Plan, path: Path) -> _Checked:
-    jobs, records, seconds, milliseconds, cells = Jobs(plan), [], {}, {}, 0
+    jobs = Jobs(plan)
+    records = []
+    seconds = {}
+    milliseconds = {}
+    cells = 0
     for scenario in plan.scenarios:
         job = jobs.make(scenario, 1)
         cells = check_size(job, cells)
@@ -125,7 +134,7 @@ def _check_repeats(job: Job, folder: RunFolder) -> None:
     with threadpool_limits(1):
         new = job.simulate(stored[0][0][:1])
     same = [np.isclose(getattr(old, x), getattr(new, x), 1e-7, 0, True) for x in ("truth", "estimate", "mse")]
-    if names := {job.layout.series[s].estimator: None for s in np.flatnonzero(~np.all(same, axis=(0, 1, 3))).tolist()}:
+    if names := {job.layout.tasks[s].estimator: None for s in np.flatnonzero(~np.all(same, axis=(0, 1, 3))).tolist()}:
         refuse_changes(
             [
                 f"{', '.join(names)} no longer gives the stored replicate {old.replicate[0]} of '{job.name}'.",

@@ -30,7 +30,9 @@ def _by_value(job: Job) -> Iterator[None]:
     plugins = [job.population.redraw, job.scenario.sampler, *job.scenario.estimators.values()]
     known = cloudpickle.list_registry_pickle_by_value()
     modules = [
-        one for name, one in users_modules(plugins).items() if name not in known and sys.modules.get(name) is one
+        module
+        for name, module in users_modules(plugins).items()
+        if name not in known and sys.modules.get(name) is module
     ]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)

@@ -35,18 +35,18 @@ def _home(thing: object) -> ModuleType | None:
 def users_modules(plugins: Iterable[object]) -> dict[str, ModuleType]:
     """The modules that define these plugins, and those that they import, apart from libraries and `__main__`."""
     seen: dict[str, ModuleType] = {}
-    found: dict[str, ModuleType] = {}
+    modules: dict[str, ModuleType] = {}
     waiting = [_home(part) for plugin in plugins for part in parts(plugin)]
     while waiting:
         if (module := waiting.pop()) is None or module.__name__ in seen:
             continue
         seen[module.__name__] = module
         if module.__name__ != "__main__" and is_users_file(vars(module).get("__file__")):
-            found[module.__name__] = module
+            modules[module.__name__] = module
             waiting += [sys.modules.get(name) for name in _imported(module)]
-        if module.__name__ == "__main__" or module.__name__ in found:
+        if module.__name__ == "__main__" or module.__name__ in modules:
             waiting += map(_home, list(vars(module).values()))
-    return found
+    return modules
 
 
 def _imported(module: ModuleType) -> Iterator[str]:
@@ -61,12 +61,12 @@ def source_hashes(plugins: Iterable[object]) -> dict[str, str]:
     """A module counts whole. Of a script or a notebook, which also holds the study's settings, only the plugin does."""
     plugins = [part for plugin in plugins for part in parts(plugin)]
     modules = {name: module for name, module in users_modules(plugins).items() if module.__file__}
-    found = {name: _sha256(Path(str(module.__file__))) for name, module in modules.items()}
+    hashes = {name: _sha256(Path(str(module.__file__))) for name, module in modules.items()}
     for plugin in plugins:
         function = plugin if inspect.isfunction(plugin) else inspect.getattr_static(plugin, "__call__", None)
         if inspect.isfunction(function) and function.__module__ == "__main__":
-            found[function.__qualname__] = hashlib.sha256(repr(_essence(function.__code__)).encode()).hexdigest()
-    return dict(sorted(found.items()))
+            hashes[function.__qualname__] = hashlib.sha256(repr(_essence(function.__code__)).encode()).hexdigest()
+    return dict(sorted(hashes.items()))
 
 
 def _essence(value: object) -> object:
@@ -78,8 +78,8 @@ def _essence(value: object) -> object:
 
 def input_hashes(plugins: Iterable[object]) -> dict[str, str]:
     """Of the plugins' tables, and of their files: any `Path`, and text under the name `path`."""
-    found: dict[str, str] = {}
-    distinct = {id(part): part for one in plugins for part in parts(one)}
+    hashes: dict[str, str] = {}
+    distinct = {id(part): part for plugin in plugins for part in parts(plugin)}
     for plugin in distinct.values():
         for key, value in (
             {"population": plugin.table} if isinstance(plugin, Population) else parameters(plugin)
@@ -91,8 +91,8 @@ def input_hashes(plugins: Iterable[object]) -> dict[str, str]:
                 name, digest = file.name, _sha256(file)
             else:
                 continue
-            found[name if found.get(name, digest) == digest else f"{name} ({len(found) + 1})"] = digest
-    return found
+            hashes[name if hashes.get(name, digest) == digest else f"{name} ({len(hashes) + 1})"] = digest
+    return hashes
 
 
 def _table_hash(table: pd.DataFrame) -> str:

@@ -72,7 +72,7 @@ class Processes(Remote):
         return file
 
     def _map(self, population: Path, scenario: Path, chunks: Sequence[range]) -> Iterator[Chunk]:
-        return in_processes(self.count, (joblib.delayed(_run)(population, scenario, one) for one in chunks))
+        return in_processes(self.count, (joblib.delayed(_run)(population, scenario, chunk) for chunk in chunks))
 
 
 def _open(file: Path) -> Parcel:
@@ -80,7 +80,8 @@ def _open(file: Path) -> Parcel:
     with file.open("rb") as stream:
         # A worker that outlived an earlier run does not know where this run's plugins lie.
         sys.path[:], content, sizes = pickle.load(stream)
-        mapped, start = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY)), stream.tell()
+        mapped = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
+        start = stream.tell()
     buffers = []
     for size in sizes:
         start += -start % _ALIGNMENT

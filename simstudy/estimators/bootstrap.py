@@ -51,23 +51,26 @@ class Bootstrap:
             raise InputError("This estimator brings its own model to the bootstrap, so leave out formula and family.")
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        found, rng = self.estimator(sample, target), sample.rng
+        estimate, rng = self.estimator(sample, target), sample.rng
         if (own := getattr(self.estimator, "bootstrap_errors", None)) is None:
             errors = model_errors(self.estimator, sample, target, unweighted_fit(sample, target, *self._model()))
         else:
             errors = own(sample, target)
-        squares, counts, failed = np.zeros(len(sample.counts) + 1), np.zeros(len(sample.counts) + 1), 0
+        squares = np.zeros(len(sample.counts) + 1)
+        counts = np.zeros(len(sample.counts) + 1)
+        failed = 0
         for _ in range(self.draws):
             try:
                 error = errors(rng)
             except (EstimationError, np.linalg.LinAlgError):
                 failed += 1
                 continue
-            squares, counts = squares + np.nan_to_num(error) ** 2, counts + ~np.isnan(error)
+            squares = squares + np.nan_to_num(error) ** 2
+            counts = counts + ~np.isnan(error)
         mse = squares / np.where(counts > self.draws / 2, counts, np.nan)
-        diagnostics = {**found.diagnostics, "failed_draws": failed}
+        diagnostics = {**estimate.diagnostics, "failed_draws": failed}
         return replace(
-            found,
+            estimate,
             mse=mse[:-1],
             population_mse=mse[-1],
             interval=None,
@@ -91,7 +94,10 @@ def error_of(estimate: Estimate, true_totals: Array, frame: Frame) -> Array:
 
 def model_errors(estimator: Estimator, sample: Sample, target: Target, model: Fitted) -> Errors:
     """The model is for the target's unit values. The unsampled units' errors enter as one normal total an area."""
-    frame, fit, family, formula = sample.frame, model.fit, model.family, parse_formula(model.formula)
+    frame = sample.frame
+    fit = model.fit
+    family = model.family
+    formula = parse_formula(model.formula)
     fixed = model.beta @ model.design.x + model.offset.sampled
     is_linear = family == "gaussian" and formula.groups == {(frame.area,)}
     every_fixed = np.empty(0) if is_linear else model.every_fixed(sample)

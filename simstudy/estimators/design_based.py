@@ -32,16 +32,16 @@ class Linearised(NamedTuple):
 def design_variance(sample: Sample) -> DesignVariance:
     def build() -> DesignVariance:
         stages, inside = sample.whole_design or (sample.stages, None)
-        described = [(one.probability, one.strata, one.clusters, one.fixed_size) for one in stages]
+        described = [(stage.probability, stage.strata, stage.clusters, stage.fixed_size) for stage in stages]
         return DesignVariance(described, sample.codes, len(sample.counts), inside)
 
     return sample.structure.shared("design variance", build)
 
 
 def with_total(values: Array) -> Array:
-    found = np.empty(len(values) + 1)
-    found[:-1], found[-1] = values, values.sum()
-    return found
+    joined = np.empty(len(values) + 1)
+    joined[:-1], joined[-1] = values, values.sum()
+    return joined
 
 
 @cache
@@ -72,12 +72,16 @@ class DesignBased:
     def _residuals(self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: Array) -> Linearised:
         """Values that the weights were not calibrated on vary only by what the calibration leaves of them."""
         w = weights.values if self.g_weights or not weights.constraints else sample.d
-        own, whole, common, loadings = own.copy(), whole.copy(), None, None
+        own = own.copy()
+        whole = whole.copy()
+        common = None
+        loadings = None
         for part in weights.constraints:
             whole[part.rows] -= part.coefficients(whole[part.rows]) @ part.x
             if isinstance(part.rows, slice):
                 products = area_totals(part.x, part.a * own, sample.codes, len(sample.counts))
-                common, loadings = part.x * w, -solve_rows(part.root, products)
+                common = part.x * w
+                loadings = -solve_rows(part.root, products)
             else:
                 own[part.rows] -= part.coefficients(own[part.rows]) @ part.x
         return Linearised(w * own, w * whole, divisors, common, loadings)
@@ -99,7 +103,7 @@ class DesignBased:
         mse[no_mse | design.only_lonely | np.isnan(means[:-1])] = np.nan
         interval = None
         if self.degrees_of_freedom == "area":
-            half = np.sqrt(mse) * [t_95(max(one, 1)) for one in design.area_degrees_of_freedom.tolist()]
+            half = np.sqrt(mse) * [t_95(max(dof, 1)) for dof in design.area_degrees_of_freedom.tolist()]
             interval = means[:-1] - half, means[:-1] + half
         counted = {**diagnostics, "lonely_strata": design.lonely_strata}
         if weights is not None:

@@ -34,14 +34,15 @@ def _coded(labels: Any, within: Codes) -> Codes:
 
 def _of_groups(groups: Codes, values: Any) -> Any:
     """Each group's value, of something that is constant within groups. It is 0 for a gap."""
-    found = np.zeros(groups.max() + 1, values.dtype)
-    found[groups] = values
-    return found
+    by_group = np.zeros(groups.max() + 1, values.dtype)
+    by_group[groups] = values
+    return by_group
 
 
 class _Stage:
     def __init__(self, p: Array, earlier: Array, strata: Codes, clusters: Codes, fixed_size: bool, area: Codes) -> None:
-        self.clusters, self.strata = clusters, _of_groups(clusters, strata)
+        self.clusters = clusters
+        self.strata = _of_groups(clusters, strata)
         a = _of_groups(clusters, earlier * (1 - p))
         m = np.bincount(self.strata, a > 0)
         centred = (m > 1) & fixed_size
@@ -72,11 +73,14 @@ class DesignVariance:
     ) -> None:
         self._inside, self._studied = inside, slice(n_areas)
         if inside is not None:  # the others form a further area, whose results are left out
-            area, n_areas = self._padded(area, n_areas), n_areas + 1
+            area = self._padded(area, n_areas)
+            n_areas = n_areas + 1
         self._area, self._n_areas, self._stages = area, n_areas, []
-        earlier, parents = np.ones(len(area)), np.zeros(len(area), np.intp)
+        earlier = np.ones(len(area))
+        parents = np.zeros(len(area), np.intp)
         for probability, given_strata, given_clusters, fixed_size in stages:
-            p, strata = np.broadcast_to(probability, area.shape), _coded(given_strata, parents)
+            p = np.broadcast_to(probability, area.shape)
+            strata = _coded(given_strata, parents)
             parents = np.arange(len(area)) if given_clusters is None else _without_gaps(_coded(given_clusters, strata))
             self._stages.append(_Stage(p, earlier, strata, parents, fixed_size, area))
             earlier = earlier * p
@@ -85,7 +89,9 @@ class DesignVariance:
             self.lonely_strata = sum(int(stage.lonely.sum()) for stage in self._stages)
             strata = first.strata
         else:  # as in R's survey package, only the primary units that reach into the subpopulation count
-            self.lonely_strata = sum(int(one.lonely[np.unique(one.clusters[inside])].sum()) for one in self._stages)
+            self.lonely_strata = sum(
+                int(stage.lonely[np.unique(stage.clusters[inside])].sum()) for stage in self._stages
+            )
             strata = first.strata[np.unique(first.clusters[inside])]
         self.degrees_of_freedom = len(strata) - int(np.count_nonzero(np.bincount(strata)))
 
@@ -120,7 +126,8 @@ class DesignVariance:
     def ratio_shortfall(self) -> Array:
         """The share of an area's variance that residuals about its own mean keep: (m − 1)/m for its m primary
         units, except as far as its strata's own m/(m − 1) makes up for that."""
-        first, m = self._stages[0], np.maximum(self.primary_units, 2)
+        first = self._stages[0]
+        m = np.maximum(self.primary_units, 2)
         made_up = np.bincount(self._area, first.correction[first.clusters], self._n_areas)[self._studied]
         n = np.bincount(self._area, minlength=self._n_areas)[self._studied]
         return np.minimum((m - 1) / m * made_up / np.maximum(n, 1), 1)
@@ -139,14 +146,17 @@ class DesignVariance:
     def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
         """For each area d, that of Σ own over its units plus Σ loadings_d·common over all. Last, that of Σ whole."""
         if common is None or loadings is None:
-            common, loadings = np.empty((0, len(own))), np.empty((self._n_areas, 0))
+            common = np.empty((0, len(own)))
+            loadings = np.empty((self._n_areas, 0))
         elif self._inside is not None:
             loadings = np.vstack([loadings, np.zeros(loadings.shape[1])])
-        own, whole, common = self._padded(own, 0), self._padded(whole, 0), self._padded(common, 0)
-        found = np.zeros(self._n_areas + 1)
+        own = self._padded(own, 0)
+        whole = self._padded(whole, 0)
+        common = self._padded(common, 0)
+        variances = np.zeros(self._n_areas + 1)
         for stage in self._stages:
-            add_stage(found, own, whole, common, loadings, self._area, *stage.arrays)
-        return np.maximum(found if self._inside is None else np.delete(found, -2), 0)
+            add_stage(variances, own, whole, common, loadings, self._area, *stage.arrays)
+        return np.maximum(variances if self._inside is None else np.delete(variances, -2), 0)
 
 
 def _without_gaps(codes: Codes) -> Codes:
@@ -168,7 +178,7 @@ def _deviations(z: Array, clusters: Codes, strata: Codes, a: Array, share: Array
 
 @kernel
 def add_stage(
-    found: Array,
+    variances: Array,
     own: Array,
     whole: Array,
     common: Array,
@@ -190,7 +200,7 @@ def add_stage(
     """
     n_areas, deviations = len(loadings), _deviations(whole, clusters, strata, a, share)
     for c in range(len(a)):
-        found[n_areas] += a[c] * deviations[c] ** 2
+        variances[n_areas] += a[c] * deviations[c] ** 2
 
     # An area's values are 0 outside it, so a stratum's other clusters all lie at the same distance from the centre.
     totals, size = np.zeros(len(cells)), cells.max() + 1
@@ -203,9 +213,9 @@ def add_stage(
         inside[cells[k]] += a[c]
     for k in range(len(cells)):
         c, cell = piece_cluster[k], cells[k]
-        found[piece_area[k]] += a[c] * (totals[k] - centres[cell]) ** 2
+        variances[piece_area[k]] += a[c] * (totals[k] - centres[cell]) ** 2
         if not done[cell]:
-            found[piece_area[k]] += max(total[strata[c]] - inside[cell], 0.0) * centres[cell] ** 2
+            variances[piece_area[k]] += max(total[strata[c]] - inside[cell], 0.0) * centres[cell] ** 2
             done[cell] = True
 
     product = np.empty((1, len(own)))
@@ -215,4 +225,4 @@ def add_stage(
             product[0, i] = a[clusters[i]] * deviations[clusters[i]]
         between, cross = dots(loadings, dots(common, product[0])), area_totals(product, own, area, n_areas)
         for d in range(n_areas):
-            found[d] += loadings[d, j] * (2 * cross[d, 0] + between[d])
+            variances[d] += loadings[d, j] * (2 * cross[d, 0] + between[d])

@@ -29,12 +29,10 @@ class _Weighted(DesignBased):
         """Each area's known mean of x, times Σwy / Σwx. `known_x` holds the areas' totals."""
         if not len(sample):
             raise EstimationError("The sample has no units.")
-        weights, y, codes, sizes = (
-            weigh(self.weights, sample, target),
-            sample.y(target),
-            sample.codes,
-            sample.frame.working_sizes,
-        )
+        weights = weigh(self.weights, sample, target)
+        y = sample.y(target)
+        codes = sample.codes
+        sizes = sample.frame.working_sizes
         top, bottom = (with_total(totals_by(codes, weights.values * v, len(sizes))) for v in (y, x))
         ratios = top / np.where(bottom == 0, np.nan, bottom)
         known = with_total(known_x)
@@ -63,7 +61,8 @@ class HorvitzThompson(_Weighted):
         sizes = with_total(sample.frame.working_sizes if target.estimand == "total" else sample.frame.sizes)
         if not len(sample):
             return Estimate(np.zeros(len(sample.counts)), 0.0, mse=np.zeros(len(sample.counts)), population_mse=0.0)
-        weights, y = weigh(self.weights, sample, target), sample.y(target)
+        weights = weigh(self.weights, sample, target)
+        y = sample.y(target)
         means = with_total(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
         if sample.frame.is_survey:
             means[:-1][sample.counts == 0] = np.nan

@@ -40,15 +40,21 @@ class Eblup:
         check_number("critical_value", self.critical_value, above=0)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
+        model = sample_model(sample, self.formula)
+        fit = mixed_fit(sample, target, self.formula, self.method)
         if len(sample) <= len(fit.beta):
             raise EstimationError(f"{len(sample)} units are too few for {len(fit.beta)} fixed effects.")
-        frame, offset = sample.frame, offset_of(sample, self.formula)
+        frame = sample.frame
+        offset = offset_of(sample, self.formula)
         if self.fpc:
-            x, z, unknown_errors = model.fixed.unsampled(sample), model.unsampled_z, unsampled_squares(sample)
+            x = model.fixed.unsampled(sample)
+            z = model.unsampled_z
+            unknown_errors = unsampled_squares(sample)
             known = sampled_totals(sample, sample.y(target)) + offset.unsampled_totals
         else:
-            x, z, unknown_errors = model.fixed.area_totals, model.z_totals, np.zeros_like(frame.sizes)
+            x = model.fixed.area_totals
+            z = model.z_totals
+            unknown_errors = np.zeros_like(frame.sizes)
             known = np.asarray(offset.area_totals)
         totals = known + x @ fit.beta + np.vecdot(z, fit.effects)
         mse = _G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z)

@@ -45,7 +45,9 @@ class Ebp:
             check_number("shift", self.shift)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        frame, model, (fit, shift) = sample.frame, sample_model(sample, self.formula), self._fit(sample, target)
+        frame = sample.frame
+        model = sample_model(sample, self.formula)
+        (fit, shift) = self._fit(sample, target)
         centre = self._centre(sample, fit)
         # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
         sd = np.sqrt(fit.variance * (1 + fit.gls.omega[:, 0, 0]))
@@ -56,7 +58,7 @@ class Ebp:
             means = np.clip(means, 0, 1 if target.estimand == "poverty_rate" else None)
         misfits = _log_misfits(self._residuals(sample, target, centre))
         diagnostics = {**model.diagnostics(fit), "shifted": shift != 0, "log_misfit": misfits}
-        estimate = Estimate(means, diagnostics=diagnostics, notes=[_LOG_MISFIT] * misfits)
+        estimate = Estimate(means, diagnostics=diagnostics, notes=[_LOG_MISFIT] if misfits else [])
         return without_unpredictable(estimate, model.fixed.unmet, frame)
 
     def _residuals(self, sample: Sample, target: Target, centre: Array) -> Array:
@@ -66,12 +68,15 @@ class Ebp:
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         """A whole population is drawn each time. The shift stays as it is."""
-        frame, (fit, shift) = sample.frame, self._fit(sample, target)
-        centre, fixed = self._centre(sample, fit), replace(self, shift=shift)
+        frame = sample.frame
+        (fit, shift) = self._fit(sample, target)
+        centre = self._centre(sample, fit)
+        fixed = replace(self, shift=shift)
 
         def errors(rng: np.random.Generator) -> Array:
             effects = rng.normal(0, np.sqrt(fit.covariance[0, 0]), len(frame.sizes))
-            mean, sd = centre + effects.take(frame.codes), np.sqrt(fit.variance)
+            mean = centre + effects.take(frame.codes)
+            sd = np.sqrt(fit.variance)
             y = np.exp(mean + sd * rng.standard_normal(len(mean))) - shift
             totals = frame.totals(values := target.unit_values(y))
             if frame.is_survey:  # a real sample's errors take the place of as many of the population's
@@ -88,7 +93,8 @@ class Ebp:
 
     def _fit(self, sample: Sample, target: Target) -> tuple[MixedFit, float]:
         def fit() -> tuple[MixedFit, float]:
-            model, y = sample_model(sample, self.formula), sample.y(Target(target.outcome))
+            model = sample_model(sample, self.formula)
+            y = sample.y(Target(target.outcome))
             offset = offset_of(sample, self.formula).sampled
             shift = 0.0 if self.shift == "auto" and y.min() > 0 else self.shift
             shift = _symmetric_shift(model.fixed, y, offset) if isinstance(shift, str) else float(shift)

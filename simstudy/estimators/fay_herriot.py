@@ -77,11 +77,15 @@ class FayHerriot:
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         data = self._data(sample, target)
-        fit, shares = data.fit(), sample.frame.sizes / sample.frame.size
-        left, precision = data.shrinkage(fit), data.fitted / (fit.variance + np.where(data.fitted, data.psi, 1))
-        g1, g3 = left * fit.variance, left**2 * precision * 2 / (precision**2).sum()
+        fit = data.fit()
+        shares = sample.frame.sizes / sample.frame.size
+        left = data.shrinkage(fit)
+        precision = data.fitted / (fit.variance + np.where(data.fitted, data.psi, 1))
+        g1 = left * fit.variance
+        g3 = left**2 * precision * 2 / (precision**2).sum()
         rest = left * data.x
-        g2, whole = (rest * (fit.covariance @ rest)).sum(axis=0), rest @ shares
+        g2 = (rest * (fit.covariance @ rest)).sum(axis=0)
+        whole = rest @ shares
         estimate = Estimate(
             data.predict(fit) + data.offset,
             mse=g1 + g2 + 2 * g3,
@@ -92,7 +96,8 @@ class FayHerriot:
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         data = self._data(sample, target)
-        fit, shares = data.fit(), sample.frame.sizes / sample.frame.size
+        fit = data.fit()
+        shares = sample.frame.sizes / sample.frame.size
 
         def errors(rng: np.random.Generator) -> Array:
             truth = rng.normal(fit.beta @ data.x, np.sqrt(fit.variance))
@@ -104,8 +109,10 @@ class FayHerriot:
 
     def _data(self, sample: Sample, target: Target) -> _Data:
         y, psi, replaced = self._given(sample, target) if self.standard_error else self._direct(sample, target)
-        known, formula = sample.frame.known, parse_formula(self.formula)
-        fitted, design = np.isfinite(psi) & (psi > 0), frame_matrix(known, formula.fixed)
+        known = sample.frame.known
+        formula = parse_formula(self.formula)
+        fitted = np.isfinite(psi) & (psi > 0)
+        design = frame_matrix(known, formula.fixed)
         means = design.area_totals / known.sizes[:, None]
         offset = known.totals(frame_offset(known, formula.offset)) / known.sizes if formula.offset else 0.0
         if fitted.sum() < 2:
@@ -133,7 +140,8 @@ class FayHerriot:
         has_one = np.isfinite(y) & (n > 0)
         is_open = has_one & (n < frame.sizes)
         psi[_is_rounding_error(psi, y[has_one])] = 0
-        known, unusable = is_open & np.isfinite(psi) & (m > 1) & (scale > 0), is_open & ~(psi > 0)
+        known = is_open & np.isfinite(psi) & (m > 1) & (scale > 0)
+        unusable = is_open & ~(psi > 0)
         unit_variance = (m - 1)[known] @ (psi[known] / scale[known]) / max((m - 1)[known].sum(), 1)
         pooled = unit_variance * (1 - n / frame.sizes) / np.maximum(m, 1)
         psi = np.where(unusable | (self.variances == "pooled"), np.where(pooled > 0, pooled, np.inf), psi)
@@ -146,7 +154,8 @@ class FayHerriot:
         n, sizes = sampled_sizes(sample), sample.frame.sizes
         if not isinstance(self.direct, DesignBased) or not len(sample):
             return sample.counts, (1 - n / sizes) / np.maximum(sample.counts, 1)
-        design, weighted = design_variance(sample), totals_by(sample.codes, sample.d, len(n))
+        design = design_variance(sample)
+        weighted = totals_by(sample.codes, sample.d, len(n))
         kept = design.ratio_shortfall if isinstance(self.direct, Hajek | Ratio) else 1
         return design.primary_units, kept * (1 - n / np.maximum(weighted, 1)) / np.maximum(design.primary_units, 1)
 
@@ -155,7 +164,8 @@ class FayHerriot:
             raise InputError(
                 "With standard_error, the sample must have one row for each area, and the estimand is mean."
             )
-        y, psi = np.zeros(len(sample.counts)), np.full(len(sample.counts), np.inf)
+        y = np.zeros(len(sample.counts))
+        psi = np.full(len(sample.counts), np.inf)
         y[sample.codes] = sample.y(target)
         psi[sample.codes] = (
             columns.positive_numbers(

@@ -72,9 +72,11 @@ class GlmmPredictor(DesignBased):
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         fit, weights, w = self._fit(sample, target)
-        prediction, sizes = sample.shared(fit, lambda: Prediction(sample, fit, w)), with_total(sample.frame.sizes)
+        prediction = sample.shared(fit, lambda: Prediction(sample, fit, w))
+        sizes = with_total(sample.frame.sizes)
         diagnostics = fit.diagnostics if weights is None else {**weights.diagnostics, **fit.diagnostics}
-        form, residuals = int(self.form), sample.y(target) - prediction.fitted
+        form = int(self.form)
+        residuals = sample.y(target) - prediction.fitted
         if form == 10:
             residuals = residuals * (sample.d if weights is None else weights.values)
             means = with_total(prediction.totals + totals_by(sample.codes, residuals, len(sizes) - 1)) / sizes
@@ -153,10 +155,11 @@ class Prediction:
             self.totals = model.fixed_totals() + (self._gradients[1] * np.hstack(model.fit.effects)).sum(axis=1)
             return
         means, slopes = mean_and_variance(model.family, model.every_predictor(sample))
-        self.totals, self._slopes = frame.totals(means), slopes if frame.counts is None else slopes * frame.counts
+        self.totals = frame.totals(means)
+        self._slopes = slopes if frame.counts is None else slopes * frame.counts
         if self._by_area:
             columns = model.every_x(sample), np.hstack([term.z for term in frame_terms(sample, model.formula)])
-            self._gradients = [frame.column_totals(slopes, one) for one in columns]
+            self._gradients = [frame.column_totals(slopes, matrix) for matrix in columns]
 
     def variance(self, unsampled_only: bool) -> Array:
         """For each area's total and, last, the population's. It is missing where the curvature is singular."""
@@ -170,8 +173,11 @@ class Prediction:
             return np.full(len(self.totals) + 1, np.nan)
 
     def _in_blocks(self, known: Array) -> Array:
-        model, codes, n_areas = self._model, self._sample.codes, len(self.totals)
-        x, z = model.design.x, np.ascontiguousarray(np.hstack([term.z for term in model.terms]).T)
+        model = self._model
+        codes = self._sample.codes
+        n_areas = len(self.totals)
+        x = model.design.x
+        z = np.ascontiguousarray(np.hstack([term.z for term in model.terms]).T)
         if self._gls is None:
             root = np.sqrt(self._working)
             sums = AreaSums.of(x * root, z * root, codes, n_areas)
@@ -186,12 +192,15 @@ class Prediction:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        sample, model, n_areas = self._sample, self._model, len(self.totals)
+        sample = self._sample
+        model = self._model
+        n_areas = len(self.totals)
 
         def columns(x: Array, terms: list[Term]) -> Any:
             blocks = [sparse.csr_array(x)]
             for (z, group, size), factor in zip(terms, model.fit.factors, strict=True):
-                (n, q), values = z.shape, z @ factor / np.sqrt(model.fit.dispersion)
+                (n, q) = z.shape
+                values = z @ factor / np.sqrt(model.fit.dispersion)
                 where = np.arange(n).repeat(q), (group[:, None] * q + np.arange(q)).ravel()
                 blocks.append(sparse.csr_array((values.ravel(), where), shape=(n, size * q)))
             return sparse.hstack(blocks, format="csr")

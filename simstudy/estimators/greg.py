@@ -33,15 +33,20 @@ class Greg(DesignBased):
         check_choice("family", self.family, FAMILIES)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        fit, frame, d = glm_fit(sample, target, self.formula, self.family), sample.frame, sample.d
+        fit = glm_fit(sample, target, self.formula, self.family)
+        frame = sample.frame
+        d = sample.d
         x, n_areas = fit.design.x, len(frame.sizes)
         fitted, slope = mean_and_variance(self.family, fit.predictor())
         if self.family == "gaussian":
-            totals, gradients = fit.fixed_totals(), fit.design.area_totals
+            totals = fit.fixed_totals()
+            gradients = fit.design.area_totals
         else:
             every, slopes = mean_and_variance(self.family, fit.every_predictor(sample))
-            totals, gradients = frame.totals(every), frame.column_totals(slopes, fit.every_x(sample))
-        z, sizes = d * (sample.y(target) - fitted), with_total(frame.sizes)
+            totals = frame.totals(every)
+            gradients = frame.column_totals(slopes, fit.every_x(sample))
+        z = d * (sample.y(target) - fitted)
+        sizes = with_total(frame.sizes)
         means = with_total(totals + totals_by(sample.codes, z, n_areas)) / sizes
 
         # The error in β reaches an area through the part of its gradient that the design weights miss.

@@ -42,8 +42,10 @@ class MQuantile:
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         if target.poverty_line is not None:
             raise InputError(f"It cannot serve the {target.estimand}, whose unit values are mostly 0. See EBP and FH.")
-        columns, offset = fixed_columns(sample, self.formula), offset_of(sample, self.formula)
-        y, sizes = sample.y(target) - offset.sampled, sample.frame.sizes
+        columns = fixed_columns(sample, self.formula)
+        offset = offset_of(sample, self.formula)
+        y = sample.y(target) - offset.sampled
+        sizes = sample.frame.sizes
         if len(y) <= len(columns.x):
             raise EstimationError(f"{len(y)} units are too few for {len(columns.x)} coefficients.")
         weights = None if self.weights is None else positive_weights(self.weights, sample, target)

@@ -64,13 +64,16 @@ class PSpline:
         check_integer("knots", self.knots, 1, 50)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        columns, fit, sizes = self._columns(sample), self._fit(sample, target), sample.frame.sizes
+        columns = self._columns(sample)
+        fit = self._fit(sample, target)
+        sizes = sample.frame.sizes
         others = sizes - sampled_sizes(sample)
         known = sampled_totals(sample, sample.y(target)) + offset_of(sample, self.formula).unsampled_totals
         totals = known + columns.unsampled @ fit.coefficients + others * fit.effects
         means = area_totals(columns.x, ones(sample), sample.codes, len(sizes)) / np.maximum(sample.counts, 1)[:, None]
         rest = columns.unsampled - (others * fit.shrinkage)[:, None] * means
-        g1, whole = others**2 * fit.area_ratio * (1 - fit.shrinkage) + unsampled_squares(sample), rest.sum(axis=0)
+        g1 = others**2 * fit.area_ratio * (1 - fit.shrinkage) + unsampled_squares(sample)
+        whole = rest.sum(axis=0)
         estimate = Estimate(
             totals / sizes,
             mse=fit.variance * (g1 + np.maximum(np.vecdot(rest @ fit.covariance, rest), 0)) / sizes**2,
@@ -81,16 +84,20 @@ class PSpline:
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         """The fitted curve stays as it is, and the area effects and errors are drawn anew."""
-        columns, fit, frame = self._columns(sample), self._fit(sample, target), sample.frame
-        others, sd = frame.sizes - sampled_sizes(sample), np.sqrt(fit.variance)
-        offset, unsampled_sd = offset_of(sample, self.formula), sd * np.sqrt(unsampled_squares(sample))
+        columns = self._columns(sample)
+        fit = self._fit(sample, target)
+        frame = sample.frame
+        others = frame.sizes - sampled_sizes(sample)
+        sd = np.sqrt(fit.variance)
+        offset = offset_of(sample, self.formula)
+        unsampled_sd = sd * np.sqrt(unsampled_squares(sample))
 
         def errors(rng: np.random.Generator) -> Array:
             effects = rng.normal(0, sd * np.sqrt(fit.area_ratio), len(others))
             y = rng.normal(fit.coefficients @ columns.x + effects.take(sample.codes), sd) + offset.sampled
             unsampled = rng.normal(columns.unsampled @ fit.coefficients + others * effects, unsampled_sd)
-            found = self(sample.with_outcome(target.outcome, y), Target(target.outcome))
-            return error_of(found, unsampled + offset.unsampled_totals + sampled_totals(sample, y), frame)
+            estimate = self(sample.with_outcome(target.outcome, y), Target(target.outcome))
+            return error_of(estimate, unsampled + offset.unsampled_totals + sampled_totals(sample, y), frame)
 
         return errors
 
@@ -105,7 +112,8 @@ class PSpline:
 
     def _columns(self, sample: Sample) -> _Columns:
         def build() -> _Columns:
-            fixed, n_areas = fixed_columns(sample, self.formula), len(sample.counts)
+            fixed = fixed_columns(sample, self.formula)
+            n_areas = len(sample.counts)
             if (every := self._every_probability(sample)) is None:
                 basis = self._spline(sample.pi, ones(sample)).basis(sample.pi)
                 unsampled = _estimated_totals(sample, basis)
@@ -114,7 +122,8 @@ class PSpline:
                 basis = spline.basis(every.take(sample.rows))
                 unsampled = totals - area_totals(basis, sample.persons, sample.codes, n_areas)
             counted = {**fixed.diagnostics, "estimated_probabilities": every is None}
-            x, p = np.vstack([fixed.x, basis]), len(fixed.x) + self.degree
+            x = np.vstack([fixed.x, basis])
+            p = len(fixed.x) + self.degree
             return _Columns(x, p, np.hstack([fixed.unsampled(sample), unsampled]), counted)
 
         return sample.structure.shared(self, build)
@@ -126,7 +135,9 @@ class PSpline:
         return sample.frame.numbers(self.probability, "probability", positive=True)
 
     def _spline(self, pi: Array, weights: Array) -> _Spline:
-        low, width, shares = pi.min(), np.ptp(pi), np.arange(1, self.knots + 1) / (self.knots + 1)
+        low = pi.min()
+        width = np.ptp(pi)
+        shares = np.arange(1, self.knots + 1) / (self.knots + 1)
         knots = np.unique(np.quantile(pi, shares, weights=weights, method="inverted_cdf"))
         width = width if width > 1e-9 * low else np.inf
         return _Spline(low, width, (knots - low) / width, self.degree)
@@ -138,8 +149,10 @@ class PSpline:
 
 def _estimated_totals(sample: Sample, basis: Array) -> Array:
     """An area whose sample stands for no others takes the whole sample's means."""
-    others, n_areas = np.maximum(sample.d - sample.persons, 0), len(sample.counts)
-    totals, counts = area_totals(basis, others, sample.codes, n_areas), totals_by(sample.codes, others, n_areas)
+    others = np.maximum(sample.d - sample.persons, 0)
+    n_areas = len(sample.counts)
+    totals = area_totals(basis, others, sample.codes, n_areas)
+    counts = totals_by(sample.codes, others, n_areas)
     overall = np.tile(totals.sum(axis=0) / (counts.sum() or 1), (n_areas, 1))
     means = np.divide(totals, counts[:, None], out=overall, where=counts[:, None] > 0)
     return means * (sample.frame.sizes - sampled_sizes(sample))[:, None]

@@ -73,15 +73,15 @@ class YouRao:
         check_flag("normalise", self.normalise)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula)
+        model = sample_model(sample, self.formula)
+        fit = mixed_fit(sample, target, self.formula)
         offset = offset_of(sample, self.formula)
-        weights, x, y, codes = (
-            positive_weights(self.weights, sample, target),
-            model.sums.x,
-            sample.y(target) - offset.sampled,
-            sample.codes,
-        )
-        sizes, variances = sample.frame.sizes, Components(fit.covariance[0, 0], fit.variance)
+        weights = positive_weights(self.weights, sample, target)
+        x = model.sums.x
+        y = sample.y(target) - offset.sampled
+        codes = sample.codes
+        sizes = sample.frame.sizes
+        variances = Components(fit.covariance[0, 0], fit.variance)
         u, effective = _shares(sample, weights.values)
         gamma = _shrinkage(variances, effective)
         shrunk_x = gamma[:, None] * area_totals(x, u, codes, len(sizes))
@@ -92,7 +92,8 @@ class YouRao:
 
         by_area = area_totals(operator, ones(sample), codes, len(sizes))
         spread = variances.within * operator @ operator.T + variances.between * by_area.T @ by_area
-        g1, g2 = (1 - gamma) * variances.between, ((rest @ spread) * rest).sum(axis=1)
+        g1 = (1 - gamma) * variances.between
+        g2 = ((rest @ spread) * rest).sum(axis=1)
         g3 = _g3(variances, effective, _inverse_information(variances, sample.counts[sample.counts > 0]))
         implied = u * (gamma * sizes)[codes] + sizes @ rest @ operator
         missed = totals_by(codes, implied, len(sizes)) - sizes
@@ -112,7 +113,9 @@ def _inverse_information(variances: Components, n: Codes) -> Array:
     if variances.within <= 0:
         return np.zeros((2, 2))
     a = 1 / (1 + n * variances.between / variances.within) ** 2
-    between, both, within = n**2 @ a, n @ a, (n - 1 + a).sum()
+    between = n**2 @ a
+    both = n @ a
+    within = (n - 1 + a).sum()
     determinant = between * within - both**2
     if determinant <= 1e-12 * between * within:  # every area has one unit
         return np.full((2, 2), np.nan)
@@ -138,7 +141,8 @@ class PrasadRao:
         check_choice("components", self.components, ("unweighted", "weighted"))
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        n, y = sample.counts[sample.counts > 0], sample.y(target)
+        n = sample.counts[sample.counts > 0]
+        y = sample.y(target)
         if len(n) < 2 or len(y) == len(n):
             reason = "fewer than two areas are sampled" if len(n) < 2 else "no area has two sampled units"
             raise EstimationError(
@@ -149,13 +153,13 @@ class PrasadRao:
         if counting.sum() <= len(n):
             raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
         between, within = anova_components(y, counting, sample.codes, len(sample.counts))
-        found = pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
+        results = pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
         counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - len(n)}
         return Estimate(
-            found[0, :-1],
-            found[0, -1],
-            mse=found[1, :-1],
-            population_mse=found[1, -1],
+            results[0, :-1],
+            results[0, -1],
+            mse=results[1, :-1],
+            population_mse=results[1, -1],
             weights=weights.values,
             diagnostics={**weights.diagnostics, **counted},
         )
@@ -211,7 +215,7 @@ def _contrast_variance(sums: Array, between: float, within: float) -> float:
 def pseudo_eblup(y: Array, w: Array, area: Codes, sizes: Array, between: float, within: float) -> Array:
     """The estimates above their MSEs, for each area and, last, for the population."""
     n_areas, sums = len(sizes), _sums(y, w, area, len(sizes))
-    u, found = np.zeros(n_areas), np.zeros((2, n_areas + 1))  # u = 1 / (σ_v² + δ), or 0 for an empty area
+    u, results = np.zeros(n_areas), np.zeros((2, n_areas + 1))  # u = 1 / (σ_v² + δ), or 0 for an empty area
     precision = mean = size = shrunk = 0.0
     for d in range(n_areas):
         if sums[d, 0]:
@@ -221,11 +225,11 @@ def pseudo_eblup(y: Array, w: Array, area: Codes, sizes: Array, between: float, 
     contrast = _contrast_variance(sums, between, within)
     for d in range(n_areas):
         rest = 1 - between * u[d]  # 1 − γ
-        found[0, d] = (1 - rest) * sums[d, 3] + rest * mean / precision
-        found[1, d] = rest * between + rest**2 / precision + 2 * rest**2 * u[d] * contrast
+        results[0, d] = (1 - rest) * sums[d, 3] + rest * mean / precision
+        results[1, d] = rest * between + rest**2 / precision + 2 * rest**2 * u[d] * contrast
         share = ((1 - rest) * sizes[d] + shrunk * u[d] / precision) / size  # of ȳ_w in the population's estimate
-        found[0, n_areas] += share * sums[d, 3]
-        found[1, n_areas] += between * (share - sizes[d] / size) ** 2
+        results[0, n_areas] += share * sums[d, 3]
+        results[1, n_areas] += between * (share - sizes[d] / size) ** 2
         if sums[d, 0]:
-            found[1, n_areas] += within * share**2 * sums[d, 2] / sums[d, 1] ** 2
-    return found
+            results[1, n_areas] += within * share**2 * sums[d, 2] / sums[d, 1] ** 2
+    return results

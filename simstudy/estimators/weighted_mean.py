@@ -42,12 +42,12 @@ class WeightedMean:
         weights = weigh(self.weights, sample, target)
         w = weights.values
         model = weights.regression or (np.ones((1, len(y))), sizes[:, None].copy(), np.array([w @ y / w.sum()]))
-        found, negative = weighted_means(w, y, sample.persons, sample.codes, sizes, unsampled_squares(sample), *model)
+        results, negative = weighted_means(w, y, sample.persons, sample.codes, sizes, unsampled_squares(sample), *model)
         return Estimate(
-            found[0, :-1],
-            found[0, -1],
-            mse=found[1, :-1],
-            population_mse=found[1, -1],
+            results[0, :-1],
+            results[0, -1],
+            mse=results[1, :-1],
+            population_mse=results[1, -1],
             critical_value=self.critical_value,
             weights=w,
             diagnostics={**weights.diagnostics, "negative_weights": negative},
@@ -93,12 +93,12 @@ def weighted_means(
         for k in range(11):
             sums[n_areas, k] += sums[d, k]
 
-    found = np.empty((2, n_areas + 1))
+    results = np.empty((2, n_areas + 1))
     for d in range(n_areas + 1):
         n, sw, swy, swf, sr, smmr, swmr, swwr, size, total, others = sums[d]
         scale = size / sw  # u_i = scale w_i − persons_i
         sampled = max(scale * scale * swwr - 2 * scale * swmr + smmr, 0.0)
         unsampled = 0.0 if others == 0 else sr * others / (n - 1) if n > 1 else np.nan
-        found[0, d] = swy / sw
-        found[1, d] = (sampled + unsampled) / size**2 + (swf / sw - total / size) ** 2
-    return found, negative
+        results[0, d] = swy / sw
+        results[1, d] = (sampled + unsampled) / size**2 + (swf / sw - total / size) ** 2
+    return results, negative

@@ -104,11 +104,11 @@ def _root(x: Array) -> Array:
 def _independent(root: Array, tolerance: Array) -> list[int]:
     """The columns that add something to those before them, by Gram–Schmidt."""
     kept: list[int] = []
-    found = np.zeros_like(root)
+    directions = np.zeros_like(root)
     for j, column in enumerate(root.T):
         for _ in range(2):  # the second pass removes the first's rounding error
-            column = column - found @ (found.T @ column)
+            column = column - directions @ (directions.T @ column)
         if (length := np.linalg.norm(column)) > tolerance[j]:
-            found[:, j] = column / length
+            directions[:, j] = column / length
             kept.append(j)
     return kept

@@ -23,9 +23,11 @@ def _log(x: Any, base: Any = None) -> Array:
 
 def _round(x: Any, digits: Any = 0.0) -> Array:
     """As in R 4: the nearer of the two candidates as they are stored, and in a tie the even one."""
-    values, scale = numbers(x), 10.0 ** scalar(digits)
+    values = numbers(x)
+    scale = 10.0 ** scalar(digits)
     steps = np.floor(values * scale)
-    below, above = steps / scale, np.ceil(values * scale) / scale
+    below = steps / scale
+    above = np.ceil(values * scale) / scale
     is_tie = values - below == above - values
     return np.where((values - below < above - values) | (is_tie & (steps % 2 == 0)), below, above)
 
@@ -49,7 +51,7 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
 
 
 def _vector(*items: Any) -> list[Any]:
-    flat = [one for item in items for one in (item if isinstance(item, list) else [item])]
+    flat = [element for item in items for element in (item if isinstance(item, list) else [item])]
     return [item if isinstance(item, str | Logical) else scalar(item) for item in flat]
 
 
@@ -111,14 +113,17 @@ def _relevel(x: Any, ref: Any) -> Categories:
 
 
 def _cut(x: Any, breaks: Any, labels: Any = None, include_lowest: Any = 0.0, right: Any = 1.0) -> Any:
-    values, points = numbers(x), np.sort(number_list(breaks))
+    values = numbers(x)
+    points = np.sort(number_list(breaks))
     if len(points) == 1:  # so many intervals of equal width, with the outer ends moved out a little
-        low, high = np.nanmin(values), np.nanmax(values)
+        low = np.nanmin(values)
+        high = np.nanmax(values)
         points = np.linspace(low, high, max(count(points[0].item()), 1) + 1)
         points[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
     if (len(points) < 3 and not isinstance(breaks, list)) or not (points[1:] > points[:-1]).all():
         raise InputError("its breaks must be distinct, or a number of intervals from 2 up.")
-    is_right, last = bool(scalar(right)), len(points) - 2
+    is_right = bool(scalar(right))
+    last = len(points) - 2
     codes = np.searchsorted(points, values, "left" if is_right else "right") - 1
     ends = [list("(]" if is_right else "[)") for _ in range(last + 1)]
     if scalar(include_lowest):

@@ -110,7 +110,8 @@ def _either(left: Any, right: Any) -> Logical:
 
 
 def _sequence(first: Any, last: Any) -> list[float]:
-    start, distance = scalar(first), scalar(last) - scalar(first)
+    start = scalar(first)
+    distance = scalar(last) - scalar(first)
     return [start + np.sign(distance).item() * step for step in range(count(abs(distance) + 1e-10) + 1)]
 
 

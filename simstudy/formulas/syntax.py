@@ -135,13 +135,16 @@ class _Parser:
         self._depth += 1
         if self._depth > MAX_DEPTH:
             raise InputError(f"it is nested more than {MAX_DEPTH} deep.")
-        start, tree, previous = self._next.start, self._operand(), 0
+        start = self._next.start
+        tree = self._operand()
+        previous = 0
         while (precedence := _INFIX.get(self._next.text, 0)) > above:
             if precedence == previous == _COMPARISON:
                 raise InputError("comparisons cannot be chained. Write them apart, as in x > 1 & x < 5.")
             operator = self._take().text
             right = self.expression(precedence - 1 if precedence == _POWER else precedence)  # a^b^c is a^(b^c)
-            tree, previous = self._call(start, operator, tree, right), precedence
+            tree = self._call(start, operator, tree, right)
+            previous = precedence
         self._depth -= 1
         return tree
 
@@ -181,7 +184,8 @@ class _Parser:
         arguments, keywords = [], {}
         while self._next.text != closing:
             if self._next.kind == "name" and self._tokens[self._position + 1].text == "=":
-                key, _ = self._take().text, self._take()
+                key = self._take().text
+                _ = self._take()
                 keywords[key] = self.expression(0)
             else:
                 arguments.append(self.expression(0))

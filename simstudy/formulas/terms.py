@@ -116,11 +116,13 @@ def check_margins(model: Terms, factors: Collection[Node]) -> None:
     spanned: set[frozenset[Node]] = {frozenset()} if model.intercept else set()
     stands_in_for_intercept = not model.intercept
     for position, term in enumerate(model.terms):
-        whole, earlier = frozenset(term), [frozenset(), *map(frozenset, model.terms[:position])]
+        whole = frozenset(term)
+        earlier = [frozenset(), *map(frozenset, model.terms[:position])]
         own_factors = [variable for variable in model.variables if variable in whole and variable in factors]
         shortened = [factor for factor in own_factors if any(whole - {factor} <= other for other in earlier)]
         if own_factors and stands_in_for_intercept:  # the model's first factor keeps all its categories
-            shortened, stands_in_for_intercept = [one for one in shortened if one != own_factors[0]], False
+            shortened = [kept for kept in shortened if kept != own_factors[0]]
+            stands_in_for_intercept = False
         spanned.update(_margins(whole, [factor for factor in own_factors if factor not in shortened]))
     for term in model.terms:
         for margin in _margins(frozenset(term), [variable for variable in term if variable in factors]):

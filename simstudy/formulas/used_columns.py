@@ -12,12 +12,12 @@ _FORMULA_PARAMETERS = {"formula", "x"}
 
 def named_columns(plugins: Iterable[object], also: Collection[str] = _SAMPLE_PARAMETERS) -> set[str]:
     """The names that may be columns. Some, such as a formula's `log(x)`, will not be."""
-    found: set[str] = set()
+    names: set[str] = set()
     for part in (part for plugin in plugins for part in parts(plugin)):
         for key, value in parameters(part).items():
             if isinstance(value, str) and key in {*_COLUMN_PARAMETERS, *_FORMULA_PARAMETERS, *also}:
-                found.update(formula_names(value) if key in _FORMULA_PARAMETERS else [value])
-    return found
+                names.update(formula_names(value) if key in _FORMULA_PARAMETERS else [value])
+    return names
 
 
 def design_columns(samplers: Iterable[object]) -> set[str]:

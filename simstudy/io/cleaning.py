@@ -147,7 +147,8 @@ class Cleaner:
         return column.fillna(as_text(cells).where(cells.notna() & ~cells.isin(self._numeric_codes(name))))
 
     def _note_doubtful_words(self, name: str, text: pd.Series) -> None:
-        where, words = f"In the {self.key}'s column '{name}'", sorted(set(text[text.isin(MISSING)]))
+        where = f"In the {self.key}'s column '{name}'"
+        words = sorted(set(text[text.isin(MISSING)]))
         if kept := [f"'{word}'" for word in words if word in MAY_BE_CATEGORIES]:
             self.notes.append(
                 f"{where}, {listing(kept)} is taken as a category. If it means missing, list it in "

@@ -49,8 +49,9 @@ def read_delimited(content: bytes, request: Request) -> Raw:
     _check_no_swallowed_rows(rows, separator, path)
     above = _fields(title[-1], separator) if title else []
     body = below_header(rows.apply(lambda column: column.str.strip()), above, wanted, path)
-    how = f"{encoding}, {_SEPARATORS[separator]}" + f", header on line {skipped + 1}" * bool(skipped)
-    cells, left_out = body.cells.reset_index(drop=True), [*body.left_out, *footnotes]
+    how = f"{encoding}, {_SEPARATORS[separator]}" + (f", header on line {skipped + 1}" if skipped else "")
+    cells = body.cells.reset_index(drop=True)
+    left_out = [*body.left_out, *footnotes]
     return Raw(cells, how, is_text=True, separator=separator, aliases=body.aliases, left_out=left_out)
 
 
@@ -161,6 +162,6 @@ def _find_header(text: str, wanted: Sequence[str]) -> tuple[str, int, int]:
         for separator in _SEPARATORS:
             row = _fields(line, separator)
             filled = sum(bool(field.strip()) for field in row)
-            found, fields = header_score(row, wanted)
-            candidates.append(((found, filled > 1, fields, -number, filled), (separator, number, len(row))))
+            matched, fields = header_score(row, wanted)
+            candidates.append(((matched, filled > 1, fields, -number, filled), (separator, number, len(row))))
     return max(candidates, key=lambda candidate: candidate[0])[1]

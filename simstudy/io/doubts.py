@@ -22,7 +22,8 @@ _NON_ANSWER = r"refus(ed|al)|do(n['’]?t| not) know|no (answer|response)|not (s
 def text_doubts(table: pd.DataFrame, labels: Collection[str], key: str) -> Iterator[str]:
     """Notes on the columns of text that may not be what they seem."""
     for name, column in table.select_dtypes(exclude="number").items():
-        where, count = f"In the {key}'s column '{name}'", column.nunique()
+        where = f"In the {key}'s column '{name}'"
+        count = column.nunique()
         may_be_numbers = name not in labels and count > _MOST_CODES
         if may_be_numbers and column.dropna().str.isdigit().all():
             yield f"{where}, the digits are text, so they are categories. For numbers, write as.numeric({name})."

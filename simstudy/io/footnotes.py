@@ -25,7 +25,8 @@ def count_footnotes(tail: Sequence[Row]) -> int:
     A row of data that merely lacks its values must not pass for one, so the first has to be worded like a note.
     """
     rows = {i: cells for i, row in enumerate(tail) if (cells := [cell.strip() for cell in row if cell.strip()])}
-    filled, start = list(rows.values()), len(tail)
+    filled = list(rows.values())
+    start = len(tail)
     for k in range(len(filled) - 1, 0, -1):
         if _has_figures(filled[k]) and not _HEADING.match(filled[k][0]) and not _is_sentence(filled[k]):
             break

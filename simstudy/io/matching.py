@@ -32,15 +32,19 @@ def spelt_as_one(
     sample: pd.DataFrame, population: pd.DataFrame, names: Collection[str | None]
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """The two tables with one coding, and with the population's spelling in these columns; and notes on the match."""
-    sample, population, notes = sample.copy(deep=False), population.copy(deep=False), []
-    own, known = Coding.of(sample), Coding.of(population)
+    sample = sample.copy(deep=False)
+    population = population.copy(deep=False)
+    notes = []
+    own = Coding.of(sample)
+    known = Coding.of(population)
     levels, labels = {**own.levels, **known.levels}, {**own.value_labels, **known.value_labels}
     for name in sorted(name for name in sample.columns.intersection(population.columns) if name in names):
         if pd.api.types.is_numeric_dtype(sample[name]) and pd.api.types.is_numeric_dtype(population[name]):
             continue
         population[name] = as_text(population[name]).where(population[name].notna())
         values = as_text(sample[name]).where(sample[name].notna())
-        own_labels, known_labels = own.value_labels.get(name, {}), known.value_labels.get(name, {})
+        own_labels = own.value_labels.get(name, {})
+        known_labels = known.value_labels.get(name, {})
         matches = _matching_values(values, population[name], own_labels, known_labels)
         sample[name] = values.map({value: matches.get(value, value) for value in values.dropna().unique()}).astype(str)
         labels[name] = _joint_labels(own_labels, known_labels, matches)
@@ -62,7 +66,8 @@ def _matching_values(
 
     Where either column has value labels, they are matched by code or by label, whichever fits more of the values.
     """
-    own_values, known_values = own.dropna().unique().tolist(), known.dropna().unique().tolist()
+    own_values = own.dropna().unique().tolist()
+    known_values = known.dropna().unique().tolist()
     attempts = [
         _matches(own_spelling, known_spelling, str(own.name))
         for own_spelling in _spellings(own_values, own_labels)
@@ -127,7 +132,8 @@ def _spellings(values: list[str], labels: Mapping[str, str]) -> list[dict[str, s
 
 def _matches(own: Mapping[str, str], known: Mapping[str, str], column: str) -> dict[str, str]:
     """A spelling that is not there as it stands may have one likeness at most."""
-    exact, alike = defaultdict(list), defaultdict(list)
+    exact = defaultdict(list)
+    alike = defaultdict(list)
     for value, spelling in sorted(known.items()):
         exact[spelling].append(value)
         alike[plain_label(spelling)].append(value)

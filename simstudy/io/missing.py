@@ -29,4 +29,6 @@ def complete_rows(table: pd.DataFrame, used: Sequence[str], may_drop: bool, wher
 def dropped_note(table: pd.DataFrame, used: Sequence[str], key: str) -> list[str]:
     dropped = int(table[list(used)].isna().any(axis=1).sum())
     lacking = listing(name for name in used if table[name].hasnans)
-    return [f"{dropped:,} of the {key}'s {len(table):,} rows were dropped, for lack of {lacking}."] * (dropped > 0)
+    return (
+        [f"{dropped:,} of the {key}'s {len(table):,} rows were dropped, for lack of {lacking}."] if dropped > 0 else []
+    )

@@ -33,7 +33,7 @@ def read_r_data(content: bytes, request: Request) -> Raw:
     frames = dict(reader.data_frames(parsed.object, ""))
     scores = {name: header_score(reader.names(frame), request.wanted)[0] for name, frame in frames.items()}
     name = choose_table(scores, request)
-    return reader.table(frames[name], "R data" + f", object '{name}'" * bool(name))
+    return reader.table(frames[name], "R data" + (f", object '{name}'" if name else ""))
 
 
 def _parse(rdata: Any, content: bytes) -> Any:
@@ -92,12 +92,17 @@ class _Reader:
         return [] if names is None else [name or "" for name in self._values(names)]
 
     def table(self, frame: Any, how: str) -> Raw:
-        n_rows, columns, labels, unusable = self._count_rows(frame), [], {}, {}
+        n_rows = self._count_rows(frame)
+        columns = []
+        labels = {}
+        unusable = {}
         for name, node in zip(self.names(frame), frame.value, strict=True):
             try:
-                column, labels[name] = self._column(node, n_rows), self._value_labels(node)
+                column = self._column(node, n_rows)
+                labels[name] = self._value_labels(node)
             except _UnusableColumn as kind:
-                column, unusable[name] = pd.Series(np.full(n_rows, np.nan)), f"is {kind}"
+                column = pd.Series(np.full(n_rows, np.nan))
+                unusable[name] = f"is {kind}"
             columns.append(column.rename(name))
         table = pd.concat(columns, axis=1) if columns else pd.DataFrame()
         return Raw(table, how, value_labels=labels, unusable=unusable)
@@ -109,7 +114,8 @@ class _Reader:
         return abs(int(names[1])) if is_short else len(names)
 
     def _column(self, node: Any, n_rows: int) -> pd.Series:
-        classes, attributes = self._classes(node), self._attributes(node)
+        classes = self._classes(node)
+        attributes = self._attributes(node)
         if strange := [name for name in classes if name not in _PLAIN_CLASSES]:
             raise _UnusableColumn(f"of the class {strange[0]}, which simstudy does not know")
         values = self._values(node)

@@ -115,7 +115,9 @@ class Reading:
         self.where = f"the {key}" if isinstance(file.path, pd.DataFrame) else f"'{Path(file.path).expanduser()}'"
         self.used: list[str] = []
         self.notes: list[str] = []
-        self._design_labels, self._labels, self._numeric = list(labels), [*labels, *file.labels], list(numeric)
+        self._design_labels = list(labels)
+        self._labels = [*labels, *file.labels]
+        self._numeric = list(numeric)
         self._wanted = list(dict.fromkeys([*self._labels, *numeric, *file.columns]))
 
     def table(self) -> pd.DataFrame:

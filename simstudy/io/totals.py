@@ -36,7 +36,8 @@ def summary_rows(table: pd.DataFrame, labels: Sequence[str], used: Sequence[str]
 
 def _named_summaries(table: pd.DataFrame) -> list[int]:
     """Rows that are named like a summary, and hold one: of all the units, or of those since the last such row."""
-    is_named, is_named_once = np.zeros(len(table), bool), np.zeros(len(table), bool)
+    is_named = np.zeros(len(table), bool)
+    is_named_once = np.zeros(len(table), bool)
     for _, column in table.select_dtypes(exclude="number").items():
         matches = column.str.contains(_WITH_SUMMARY, case=False, na=False).to_numpy(bool)
         is_named_once[np.flatnonzero(matches)[~column[matches].duplicated(keep=False)]] = True
@@ -44,7 +45,8 @@ def _named_summaries(table: pd.DataFrame) -> list[int]:
     if not 0 < is_named.sum() < len(table) / 2:
         return []
     numbers = table.select_dtypes("number")
-    units, named = numbers[~is_named], numbers[is_named].to_numpy(np.float64)
+    units = numbers[~is_named]
+    named = numbers[is_named].to_numpy(np.float64)
 
     def holds(figures: pd.Series | pd.DataFrame, tolerance: float) -> Array:
         expected = figures.to_numpy(np.float64)

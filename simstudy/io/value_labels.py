@@ -42,7 +42,8 @@ def check_amounts(column: pd.Series, labels: Mapping[str, str], key: str) -> Non
 def label_doubts(column: pd.Series, labels: Mapping[str, str], key: str) -> Iterator[str]:
     """What a reader should know of a used column that stays numbers although it has labels."""
     used = _used_codes(column) if labels else set()
-    named, where = _named_codes(used, labels), f"the {key}'s column '{column.name}'"
+    named = _named_codes(used, labels)
+    where = f"the {key}'s column '{column.name}'"
     if named and used <= {"0", "1"} and "1" in labels:
         yield f"The mean of {where} is the share of '{labels['1']}'."
     elif named:

@@ -26,13 +26,13 @@ def gather(matrix: Array, rows: Codes) -> Array:
 @kernel
 def dots(x: Array, v: Array) -> Array:
     """X'v."""
-    found = np.empty(len(x))
+    products = np.empty(len(x))
     for c in range(len(x)):
         total = 0.0
         for i in range(len(v)):
             total += x[c, i] * v[i]
-        found[c] = total
-    return found
+        products[c] = total
+    return products
 
 
 @kernel
@@ -48,7 +48,7 @@ def add_columns(v: Array, x: Array, coefficients: Array, sign: float) -> None:
 def gram(x: Array, w: Array) -> Array:
     """X' diag(w) X, two rows by four columns at a time."""
     p, n = x.shape
-    found, left = np.zeros((p + 4, p + 4)), np.empty((2, _BLOCK))
+    products, left = np.zeros((p + 4, p + 4)), np.empty((2, _BLOCK))
     for start in range(0, n, _BLOCK):
         first, size = np.uintp(start), np.uintp(min(_BLOCK, n - start))
         for c in range(0, p, 2):
@@ -64,11 +64,11 @@ def gram(x: Array, w: Array) -> Array:
                     a0, a1, a2, a3 = a0 + a * x[e, at], a1 + a * x[e1, at], a2 + a * x[e2, at], a3 + a * x[e3, at]
                     b0, b1, b2, b3 = b0 + b * x[e, at], b1 + b * x[e1, at], b2 + b * x[e2, at], b3 + b * x[e3, at]
                 for k, total in enumerate((a0, a1, a2, a3, b0, b1, b2, b3)):
-                    found[c + k // 4, e + k % 4] += total
+                    products[c + k // 4, e + k % 4] += total
     symmetric = np.empty((p, p))
     for c in range(p):
         for e in range(c + 1):
-            symmetric[c, e] = symmetric[e, c] = found[c, e]
+            symmetric[c, e] = symmetric[e, c] = products[c, e]
     return symmetric
 
 

@@ -61,11 +61,11 @@ def estimable(x: Array, design: ModelMatrix, unit: Array) -> Columns:
         design = full_rank(replace(design, matrix=x.T))
         x = np.ascontiguousarray(design.matrix.T)
         xx = gram(x, unit)
-    found = {
+    diagnostics = {
         "rank_deficient": len(x) < len(design.names),
         "unmet_constraints": float(len(design.unmet.columns) if design.unmet else 0),
     }
-    return Columns(x, xx, design.area_totals, design.totals, design.basis, design.change, design.unmet, found)
+    return Columns(x, xx, design.area_totals, design.totals, design.basis, design.change, design.unmet, diagnostics)
 
 
 def fixed_columns(sample: Sample, formula: str) -> Columns:
@@ -102,7 +102,8 @@ def offset_of(sample: Sample, formula: str) -> Offset:
     def build() -> Offset:
         frame = sample.frame
         every = frame_offset(frame, str(text))
-        sampled, totals = every.take(sample.rows), frame.shared(("offset totals", text), lambda: frame.totals(every))
+        sampled = every.take(sample.rows)
+        totals = frame.shared(("offset totals", text), lambda: frame.totals(every))
         return Offset(every, sampled, totals, totals - sampled_totals(sample, sampled))
 
     text = parse_formula(formula).offset

@@ -36,7 +36,8 @@ def fit_area_level(x: Array, y: Array, psi: Array) -> AreaFit:
         1
     ]
     best = int(np.argmin(deviances))
-    low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    low = grid[max(best - 1, 0)]
+    high = grid[min(best + 1, len(grid) - 1)]
     variance = brentq(score, low, high, xtol=1e-13 * high) if score(low) > 0 > score(high) else grid[best]
     _, covariance, beta = at(variance)
     return AreaFit(beta, float(variance), covariance)

@@ -40,19 +40,24 @@ def fit_areas(x: Array, y: Array, w: Array, area: Codes, n_areas: int, k: float)
 
 def _fit_grid(x: Array, y: Array, w: Array, k: float) -> Fits:
     """From the median outwards, each fit starting at its neighbour's."""
-    middle, found = int(np.searchsorted(GRID, 0.5)), np.empty((len(GRID), 2))
+    middle = int(np.searchsorted(GRID, 0.5))
+    endings = np.empty((len(GRID), 2))
     betas = np.tile(fit_glm("gaussian", x, y, w).beta, (len(GRID), 1))
     for g in [*range(middle, len(GRID)), *range(middle - 1, -1, -1)]:
-        if (neighbour := g - np.sign(g - middle)) != g and found[neighbour, 0] > 0:  # a scale of 0 is a dead end
+        if (neighbour := g - np.sign(g - middle)) != g and endings[neighbour, 0] > 0:  # a scale of 0 is a dead end
             betas[g] = betas[neighbour]
-        found[g] = fit_order(x, y, w, GRID[g], k, betas[g])
-    return Fits(betas, found[:, 0], bool(found[:, 1].all()))
+        endings[g] = fit_order(x, y, w, GRID[g], k, betas[g])
+    return Fits(betas, endings[:, 0], bool(endings[:, 1].all()))
 
 
 def _unit_orders(residuals: Array) -> Array:
     """Between the fits nearest below and nearest above each unit's value, or at the nearest if it is outside all."""
-    over, under = np.where(residuals > 0, residuals, np.inf), np.where(residuals <= 0, -residuals, np.inf)
-    low, high, up, down = GRID[over.argmin(axis=0)], GRID[under.argmin(axis=0)], over.min(axis=0), under.min(axis=0)
+    over = np.where(residuals > 0, residuals, np.inf)
+    under = np.where(residuals <= 0, -residuals, np.inf)
+    low = GRID[over.argmin(axis=0)]
+    high = GRID[under.argmin(axis=0)]
+    up = over.min(axis=0)
+    down = under.min(axis=0)
     with np.errstate(invalid="ignore"):
         return np.where(np.isinf(up), high, np.where(np.isinf(down), low, low + (high - low) * up / (up + down)))
 
@@ -118,8 +123,10 @@ def fit_order(x: Array, y: Array, w: Array, q: float, k: float, beta: Array) -> 
     for step in range(_MAX_STEPS):
         for i in range(n):
             size[i] = abs(r[i])
-        found = weighted_median(size, w, median)
-        median = found if step < 10 * _NEWTON_STEPS else (median + found) / 2  # which ends a swing between two
+        new_median = weighted_median(size, w, median)
+        median = (
+            new_median if step < 10 * _NEWTON_STEPS else (median + new_median) / 2
+        )  # which ends a swing between two
         if median <= least:  # half of the units are fitted exactly
             return 0.0, True
         bound = k * median / 0.6745

@@ -36,22 +36,27 @@ def spline_basis(t: Array, knots: Array, degree: int) -> Array:
 
 def fit_spline(fixed: Array, penalised: Array, y: Array, area: Codes, n_areas: int) -> SplineFit:
     change, p = _conditioned(fixed, penalised)
-    columns, size = change.T @ np.vstack([fixed, penalised]), change.shape[1]
+    columns = change.T @ np.vstack([fixed, penalised])
+    size = change.shape[1]
     if len(y) <= p:
         raise np.linalg.LinAlgError(f"Variances cannot be estimated from {len(y)} units with {p} fixed effects.")
     start = np.append(columns[:p] @ y / len(y), np.zeros(size - p))
-    every, n = np.vstack([columns, y - start @ columns]), np.bincount(area, minlength=n_areas).astype(np.float64)
-    products, sums = every @ every.T, area_totals(every, np.ones(len(y)), area, n_areas)
+    every = np.vstack([columns, y - start @ columns])
+    n = np.bincount(area, minlength=n_areas).astype(np.float64)
+    products = every @ every.T
+    sums = area_totals(every, np.ones(len(y)), area, n_areas)
     log_spline, log_area = best_ratios(products, sums[n > 0], n[n > 0], p)
     rest = absorbed(products, sums, n, log_area)
     rest = np.tril(rest) + np.tril(rest, -1).T
     covariance = np.linalg.inv(rest[:-1, :-1] + np.diag(np.exp(-log_spline) * (np.arange(size) >= p)))
-    found, ratio = covariance @ rest[-1, :-1], np.exp(log_area)
-    variance = max(rest[-1, -1] - found @ rest[-1, :-1], 0) / (len(y) - p)
-    effects, gamma = ratio / (1 + ratio * n) * (sums[:, -1] - sums[:, :-1] @ found), ratio * n / (1 + ratio * n)
+    coefficients = covariance @ rest[-1, :-1]
+    ratio = np.exp(log_area)
+    variance = max(rest[-1, -1] - coefficients @ rest[-1, :-1], 0) / (len(y) - p)
+    effects = ratio / (1 + ratio * n) * (sums[:, -1] - sums[:, :-1] @ coefficients)
+    gamma = ratio * n / (1 + ratio * n)
     spline_ratio = float((change[len(fixed) :, p:] ** 2).max(initial=0) * np.exp(log_spline))
     return SplineFit(
-        change @ (start + found), change @ covariance @ change.T, effects, gamma, variance, spline_ratio, ratio
+        change @ (start + coefficients), change @ covariance @ change.T, effects, gamma, variance, spline_ratio, ratio
     )
 
 
@@ -61,20 +66,23 @@ def _conditioned(fixed: Array, penalised: Array) -> tuple[Array, int]:
     The fixed ones become orthogonal, less any that depend on those before. The penalised ones lose their
     projection on these, and share one scale.
     """
-    given, n = np.vstack([fixed, penalised]), fixed.shape[1]
-    kept, change = np.empty((0, n)), np.empty((0, len(given)))
+    original, n = np.vstack([fixed, penalised]), fixed.shape[1]
+    kept = np.empty((0, n))
+    change = np.empty((0, len(original)))
 
     def residuals(rows: slice) -> tuple[Array, Array]:
-        values, own = given[rows], np.eye(len(given))[rows]
+        values, own = original[rows], np.eye(len(original))[rows]
         for _ in range(2):  # the second pass removes the first's rounding error
             parts = values @ kept.T / n
-            values, own = values - parts @ kept, own - parts @ change
+            values = values - parts @ kept
+            own = own - parts @ change
         return values, own
 
     for j in range(len(fixed)):
         values, own = residuals(slice(j, j + 1))
-        if (length := np.linalg.norm(values)) > _ALIASED * np.linalg.norm(given[j]):
-            kept, change = np.vstack([kept, values * n**0.5 / length]), np.vstack([change, own * n**0.5 / length])
+        if (length := np.linalg.norm(values)) > _ALIASED * np.linalg.norm(original[j]):
+            kept = np.vstack([kept, values * n**0.5 / length])
+            change = np.vstack([change, own * n**0.5 / length])
     values, own = residuals(slice(len(fixed), None))
     length = np.linalg.norm(values)
     return np.vstack([change, own / length] if length > _ALIASED * np.linalg.norm(penalised) else [change]).T, len(kept)
@@ -90,14 +98,14 @@ LOWEST, HIGHEST = -30.0, 21.0
 @kernel
 def absorbed(products: Array, sums: Array, n: Array, log_area: float) -> Array:
     """The lower triangle of C'V⁻¹C, where V has the area effects alone."""
-    found, ratio = products.copy(), np.exp(log_area)
+    rest, ratio = products.copy(), np.exp(log_area)
     for d in range(len(n)):
         share = ratio / (1 + ratio * n[d])
-        for i in range(len(found)):
+        for i in range(len(rest)):
             left = share * sums[d, i]
             for j in range(i + 1):
-                found[i, j] -= left * sums[d, j]
-    return found
+                rest[i, j] -= left * sums[d, j]
+    return rest
 
 
 @kernel

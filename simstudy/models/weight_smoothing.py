@@ -36,7 +36,8 @@ class Smoother(NamedTuple):
 @cache
 def _structure(model: str, size: int) -> tuple[Array, Array]:
     h = np.arange(size, dtype=np.float64)
-    s, t = np.minimum.outer(h, h), np.maximum.outer(h, h)
+    s = np.minimum.outer(h, h)
+    t = np.maximum.outer(h, h)
     x = np.vander(h - h.mean(), 1 if model in ("XRE", "AR1") else 2, increasing=True)
     return x, s**2 * (3 * t - s) / 6 if model == "NPAR" else np.eye(size)
 
@@ -48,7 +49,8 @@ def _fit(model: str, means: Array, n: Array, within: float, units: float, lam: f
     if size <= x.shape[1]:
         return Smoother(np.eye(size), means, 0.0, rho)
     if lam is None or model == "AR1":
-        scale, columns = k.max(), np.column_stack([x, means - n @ means / n.sum()])
+        scale = k.max()
+        columns = np.column_stack([x, means - n @ means / n.sum()])
         problem = Means(columns, n, k / scale, float(within), float(max(units - x.shape[1], 0)))
         work = np.empty((size + columns.shape[1],) * 2)
         if model == "AR1":
@@ -70,12 +72,12 @@ def smooth(model: str, family: str, means: Array, n: Array, within: float, lam: 
     eta = np.full(len(n), np.log(start if family == "poisson" else start / (1 - start)))
     for step in range(_MAX_STEPS):
         mean, variance = mean_and_variance(family, eta)
-        found = _fit(model, eta + (means - mean) / variance, n * variance, 0.0, 0, lam)
-        change = np.clip(np.clip(found.fitted, -_EXTREME, _EXTREME) - eta, -2, 2)
+        smoother = _fit(model, eta + (means - mean) / variance, n * variance, 0.0, 0, lam)
+        change = np.clip(np.clip(smoother.fitted, -_EXTREME, _EXTREME) - eta, -2, 2)
         if np.abs(change).max() < 1e-4:
-            return found
+            return smoother
         eta = eta + (change if step < 10 else change / 2)  # halving damps a swing between two values of λ
-    return found._replace(converged=False)
+    return smoother._replace(converged=False)
 
 
 # What follows is REML for λ and ρ.

@@ -28,7 +28,10 @@ class SourceFarms(NamedTuple):
 def further_outcomes(farms: SourceFarms, rng: np.random.Generator) -> dict[str, Array]:
     """Each variable has a stream of its own."""
     for_receipts, for_equity, for_debt, *for_enterprises = rng.spawn(3 + len(_ENTERPRISES))
-    n, n_regions, u, e = len(farms.region), farms.region.max() + 1, farms.log_size, farms.cost_noise
+    n = len(farms.region)
+    n_regions = farms.region.max() + 1
+    u = farms.log_size
+    e = farms.cost_noise
 
     shift = for_receipts.normal(0, 0.1, n_regions)[farms.region]
     receipts = farms.cost * for_receipts.lognormal(0.2 + shift, 0.3)

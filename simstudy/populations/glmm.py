@@ -81,19 +81,19 @@ class Glmm:
     def _covariates(self) -> dict[str, dict[str, Any]]:
         if not isinstance(self.covariates, Mapping):
             raise InputError("population.covariates must map each name to its distribution and coefficient.")
-        found = {}
-        for name, given in self.covariates.items():
-            if given is not None:  # so that a config can take one away
+        covariates = {}
+        for name, options in self.covariates.items():
+            if options is not None:  # so that a config can take one away
                 key = f"population.covariates.{name}"
-                kind = given.get("distribution", "normal") if isinstance(given, Mapping) else given
+                kind = options.get("distribution", "normal") if isinstance(options, Mapping) else options
                 check_choice(f"{key}.distribution", kind, list(_DISTRIBUTIONS))
-                found[name] = _with_defaults(
-                    key, given, {"distribution": kind, "coefficient": 0, **_DISTRIBUTIONS[kind][0]}
+                covariates[name] = _with_defaults(
+                    key, options, {"distribution": kind, "coefficient": 0, **_DISTRIBUTIONS[kind][0]}
                 )
-                for part, value in list(found[name].items())[1:]:
+                for part, value in list(covariates[name].items())[1:]:
                     checks: Any = {"sd": check_spread, "p": check_share, "rate": partial(check_number, above=0)}
                     checks.get(part, check_number)(f"{key}.{part}", value)
-        return found
+        return covariates
 
     def _second(self) -> dict[str, Any]:
         second = _with_defaults("population.second", self.second, _SECOND)
@@ -105,8 +105,10 @@ class Glmm:
     def __call__(self, rng: np.random.Generator) -> Population:
         # A stream for each part, so that the families share their covariates and effects.
         for_outcomes, for_second, for_covariates = rng.spawn(3)
-        area, covariates = np.repeat(np.arange(self.areas), self._sizes()), self._covariates()
-        table, fixed = pd.DataFrame({"area": area + 1}), np.full(len(area), float(self.intercept))
+        area = np.repeat(np.arange(self.areas), self._sizes())
+        covariates = self._covariates()
+        table = pd.DataFrame({"area": area + 1})
+        fixed = np.full(len(area), float(self.intercept))
         for (name, own), stream in zip(covariates.items(), for_covariates.spawn(len(covariates)), strict=True):
             parameters, draw = _DISTRIBUTIONS[own["distribution"]]
             table[name] = draw(stream, len(area), *(own[key] for key in parameters))
@@ -127,7 +129,8 @@ class Glmm:
     def _outcomes(self, fixed: Array, effects: list[tuple[Codes, float]], rng: np.random.Generator) -> dict[str, Array]:
         eta = fixed + sum(rng.normal(0, sd, group.max() + 1)[group] for group, sd in effects)
         if self.family == "gaussian":
-            mean, y = eta, eta + rng.normal(0, self.residual_sd, len(eta))
+            mean = eta
+            y = eta + rng.normal(0, self.residual_sd, len(eta))
         elif self.family == "binomial":
             mean = 1 / (1 + np.exp(-np.maximum(eta, -700)))
             y = 1.0 * (rng.random(len(eta)) < mean)
@@ -141,10 +144,10 @@ class Glmm:
         return {"y": y, "residual": y - mean}
 
 
-def _with_defaults(key: str, given: object, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"{key} must be a mapping with any of {', '.join(defaults)}; found {given!r}.")
-    stated = {name: value for name, value in given.items() if value is not None}
+def _with_defaults(key: str, options: object, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(options, Mapping):
+        raise InputError(f"{key} must be a mapping with any of {', '.join(defaults)}; found {options!r}.")
+    stated = {name: value for name, value in options.items() if value is not None}
     for name in stated:
         check_choice("key", f"{key}.{name}", [f"{key}.{known}" for known in defaults])
     return {**defaults, **stated}

@@ -69,11 +69,9 @@ class Households:
         def contaminated(sd: float, count: int) -> Array:
             return rng.normal(0, sd, count) * np.where(rng.random(count) < self.outliers, self.outlier_scale, 1)
 
-        effects, errors, x = (
-            contaminated(self.area_sd, self.areas),
-            contaminated(self.error_sd, len(area)),
-            np.exp(log_x),
-        )
+        effects = contaminated(self.area_sd, self.areas)
+        errors = contaminated(self.error_sd, len(area))
+        x = np.exp(log_x)
         return {
             "income": np.exp(9.5 + 0.4 * log_x + 0.3 * educated + effects[area] + errors),
             "linear": 10 + 5 * x + 1.5 * np.sqrt(x) * rng.standard_normal(len(x)),

@@ -61,5 +61,6 @@ class Resampled(File):
             )
         rows = resample(weights, groups, apportion(size, shares, 1, size), rng)
         note = f"The population is resampled from {len(source):,} weighted units, so it holds many copies of each."
-        note, hidden = " ".join([note, *source.attrs["notes"]]), [self.weight, *self.hidden]
+        note = " ".join([note, *source.attrs["notes"]])
+        hidden = [self.weight, *self.hidden]
         return Population(source.take(rows), self.area, self.outcomes, hidden=hidden, note=note)

@@ -39,11 +39,13 @@ def _counts(results: Results) -> dict[tuple[str, int], int]:
 def progress_notes(results: Results) -> list[str]:
     """What was run, and whether a precision that was asked for was reached."""
     manifest, counts = results.manifest, _counts(results)
-    least, most, records = min(counts.values()), max(counts.values()), manifest.scenarios
-    text = f"{len(results.estimators)} estimator{'s' * (len(results.estimators) > 1)} on "
+    least = min(counts.values())
+    most = max(counts.values())
+    records = manifest.scenarios
+    text = f"{len(results.estimators)} estimator{'s' if len(results.estimators) > 1 else ''} on "
     text += f"{least:,} samples" if least == most else f"{least:,} to {most:,} samples"
-    text += f" in each of {len(records)} scenarios" * (len(records) > 1)
-    text += ", with outcomes drawn anew for each sample" * all(record.redraw_outcomes for record in records)
+    text += f" in each of {len(records)} scenarios" if len(records) > 1 else ""
+    text += ", with outcomes drawn anew for each sample" if all(record.redraw_outcomes for record in records) else ""
     if manifest.populations > 1:
         text += (
             f", on each of {manifest.populations} populations. Tables and figures show the first; bands span them all"
@@ -51,13 +53,13 @@ def progress_notes(results: Results) -> list[str]:
     if persons := sorted({record.persons for record in records if record.persons}):
         text += f". Means and sizes are over people, as counted by {listing(persons)}"
     lines = {record.poverty_line for record in records if record.poverty_line}
-    notes = [text + "." + f" The poverty line is {listing(sorted(lines))}." * bool(lines)]
+    notes = [text + "." + (f" The poverty line is {listing(sorted(lines))}." if lines else "")]
     if manifest.precision and manifest.stops:
         wanted = f"a Monte Carlo error of {manifest.precision['mcse']:g} in {manifest.precision['measure']}"
         missed = [
-            f"{one['scenario']} ({one['mcse'] or 'an estimator lacks the measure or its error'})"
-            for one in manifest.stops
-            if not one["reached"]
+            f"{stop['scenario']} ({stop['mcse'] or 'an estimator lacks the measure or its error'})"
+            for stop in manifest.stops
+            if not stop["reached"]
         ]
         if missed:
             notes.append(f"The precision asked for, {wanted}, was not reached in: {listing(missed)}.")
@@ -68,42 +70,43 @@ def progress_notes(results: Results) -> list[str]:
 
 def run_caveats(results: Results) -> list[str]:
     manifest, counts = results.manifest, _counts(results)
-    found = list(dict.fromkeys(record.note for record in manifest.scenarios if record.note))
+    notes = list(dict.fromkeys(record.note for record in manifest.scenarios if record.note))
     planned = sum(manifest.planned(*key) for key in counts)
     if sum(counts.values()) < planned:
-        found.append(
+        notes.append(
             f"This run is partial: it holds {sum(counts.values()):,} of its {planned:,} replicates. "
             "`simstudy resume` finishes it."
         )
     if (fewest := min(filter(None, counts.values()))) < _FEW_REPLICATES:
-        found.append(f"With only {fewest} replicates, the Monte Carlo errors are themselves rough.")
-    return found
+        notes.append(f"With only {fewest} replicates, the Monte Carlo errors are themselves rough.")
+    return notes
 
 
 def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
-    manifest, found = results.manifest, [*run_caveats(results), *estimator_warnings(results.diagnostics, cases)]
+    manifest = results.manifest
+    notes = [*run_caveats(results), *estimator_warnings(results.diagnostics, cases)]
     changed = [
         text
         for text in manifest.overrides
         if text.lstrip("+").partition("=")[0].split(".")[0] not in {*_HARMLESS_KEYS, "precision"}
     ]
     if changed and manifest.paper:
-        found.append(f"The study differs from the built-in one in: {'; '.join(changed)}.")
+        notes.append(f"The study differs from the built-in one in: {'; '.join(changed)}.")
     if manifest.populations == 1 and len(comparison) + len(claims):
-        missed = ", so many published figures will fall outside" * bool(len(comparison))
-        found.append(
+        missed = ", so many published figures will fall outside" if len(comparison) else ""
+        notes.append(
             "With one population, a band shows Monte Carlo error alone. It leaves out how populations differ"
             f"{missed}. Add populations=20 to include that."
         )
-    return found
+    return notes
 
 
 def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list[str]:
-    found = []
+    warnings = []
     for name, words in _WARNINGS.items():
         hit = diagnostics[(diagnostics["diagnostic"] == name) & (diagnostics["count"] > 0)]
         if len(hit):
-            found.append("These estimators " + words.format(listing(hit["estimator"].unique())))
+            warnings.append("These estimators " + words.format(listing(hit["estimator"].unique())))
     patchy = [
         name
         for case in cases
@@ -111,9 +114,9 @@ def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list
         if estimated_share(case, name) < 0.99 * (1 - case.measure("failure_rate", name, "population").value)
     ]
     if patchy:
-        found.append(
+        warnings.append(
             "These estimators gave no estimate for some areas, such as those with no sample, and are judged only "
             f"where they gave one: {listing(dict.fromkeys(patchy))}. One that lacks over {MOST_MISSING:.0%} of the "
             "estimates that another gives is never named as the best."
         )
-    return found
+    return warnings

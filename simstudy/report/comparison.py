@@ -39,10 +39,10 @@ class Band(NamedTuple):
 def evaluate(statistic: Statistic, results: Results) -> Measured | None:
     """None if the run lacks what the statistic needs, or if it has no value."""
     try:
-        found = statistic(results)
+        measured = statistic(results)
     except NotInRunError:
         return None
-    return None if math.isnan(found.value) else found
+    return None if math.isnan(measured.value) else measured
 
 
 def bands(statistics: Sequence[Statistic], results: Results) -> list[Band | None]:
@@ -50,36 +50,38 @@ def bands(statistics: Sequence[Statistic], results: Results) -> list[Band | None
     for k in range(len(figures)):
         population = results.on_population(k + 1)  # one at a time, to keep memory flat
         for s, statistic in enumerate(statistics):
-            if (found := evaluate(statistic, population)) is not None:
-                figures[k, s] = found.value, found.mcse
+            if (measured := evaluate(statistic, population)) is not None:
+                figures[k, s] = measured.value, measured.mcse
     return [band(*figures[:, s].T) for s in range(len(statistics))]
 
 
 def band(values: np.ndarray, errors: np.ndarray) -> Band | None:
     if np.isnan(values[0]):
         return None
-    least, most = np.nanargmin(values), np.nanargmax(values)
+    least = np.nanargmin(values)
+    most = np.nanargmax(values)
     return Band(values[0], errors[0], values[least] - 2 * errors[least], values[most] + 2 * errors[most])
 
 
-def claim_verdict(claim: Claim, found: Band) -> str:
-    if claim.above < found.low and found.high < claim.below:
+def claim_verdict(claim: Claim, band: Band) -> str:
+    if claim.above < band.low and band.high < claim.below:
         return "holds"
-    return "fails" if found.high <= claim.above or found.low >= claim.below else "mixed"
+    return "fails" if band.high <= claim.above or band.low >= claim.below else "mixed"
 
 
 def compare(tables: Sequence[Table], claims: Sequence[Claim], results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The contents of comparison.csv and claims.csv. What the run cannot give has no verdict."""
     cells = [(table, cell) for table in tables if table.compared for cell in table.cells if cell.published]
     statistics = [cell.statistic for _, cell in cells] + [claim.statistic for claim in claims]
-    found = bands(statistics, results) if statistics else []
+    all_bands = bands(statistics, results) if statistics else []
     nothing = Band(*[math.nan] * 4)
     compared, judged = [], []
-    for (table, cell), ours in zip(cells, found, strict=False):
-        published, ours = float(str(cell.published)), ours or nothing
+    for (table, cell), ours in zip(cells, all_bands, strict=False):
+        published = float(str(cell.published))
+        ours = ours or nothing
         verdict = None if math.isnan(ours.low) else "inside" if ours.low <= published <= ours.high else "outside"
         compared.append((table.name, heading(cell.row), heading(cell.column), published, *ours, verdict, cell.fitted))
-    for claim, ours in zip(claims, found[len(cells) :], strict=True):
+    for claim, ours in zip(claims, all_bands[len(cells) :], strict=True):
         value, _, low, high = ours or nothing
         judged.append((claim.text, value, low, high, claim_verdict(claim, ours) if ours else None))
     return pd.DataFrame(compared, columns=COMPARISON_COLUMNS), pd.DataFrame(judged, columns=CLAIM_COLUMNS)

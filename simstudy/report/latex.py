@@ -45,12 +45,12 @@ def _page(grid: Grid, start: int, stop: int) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\small",
-        rf"\caption{{{_text(title)}{' (continued)' * (start > 0)}}}",
+        rf"\caption{{{_text(title)}{' (continued)' if start > 0 else ''}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{'l' * len(grid.stub)}{'r' * len(grid.columns)}}}",
         *(r"\toprule", *head, r"\midrule", *body, r"\bottomrule"),
         r"\end{tabular}}",
-        *[rf"\par\smallskip{{\footnotesize {_text(grid.note)}\par}}"] * (stop >= len(grid.rows)),
+        *([rf"\par\smallskip{{\footnotesize {_text(grid.note)}\par}}"] if stop >= len(grid.rows) else []),
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

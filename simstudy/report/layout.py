@@ -77,12 +77,13 @@ def lay_out(table: Table, results: Results, comparison: pd.DataFrame) -> Grid | 
     numbers: dict[tuple[str, ...], dict[str, float]] = {}
     failures: dict[tuple[str, ...], dict[str, int]] = {}
     for cell in table.cells:
-        found, name = evaluate(cell.statistic, results), heading(cell.column)
-        if found is None and not cell.published:
+        measured = evaluate(cell.statistic, results)
+        name = heading(cell.column)
+        if measured is None and not cell.published:
             continue
-        value, mcse = (math.nan, math.nan) if found is None else (float(found.value), float(found.mcse))
+        value, mcse = (math.nan, math.nan) if measured is None else (float(measured.value), float(measured.mcse))
         is_same = cell.against is not None and abs(value - cell.against) + mcse < 1e-5  # but for a fit's last digits
-        shown = ("–", "") if found is None else rounded(value, 0 if is_same else mcse, cell.digits)
+        shown = ("–", "") if measured is None else rounded(value, 0 if is_same else mcse, cell.digits)
         is_outside = (heading(cell.row), name) in outside
         differs = cell.against is not None and bool(shown[1]) and abs(value - cell.against) > 2 * mcse
         entries.setdefault(cell.row, {})[cell.column] = Entry(*shown, cell.published or "", is_outside, differs)
@@ -91,7 +92,7 @@ def lay_out(table: Table, results: Results, comparison: pd.DataFrame) -> Grid | 
             numbers[cell.row][f"{name} (beyond error)"] = differs
         if cell.published:
             numbers[cell.row][f"{name} (published)"] = float(cell.published)
-        failures.setdefault(cell.row, {}).update({} if found is None else found.failures)
+        failures.setdefault(cell.row, {}).update({} if measured is None else measured.failures)
     if all(entry.value == "–" for row in entries.values() for entry in row.values()):
         return None
 
@@ -120,9 +121,9 @@ def _without_repeats(rows: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:
 def _legend(entries: Sequence[Entry], failures: dict[str, int]) -> list[str]:
     failed = [f"{count:,} of {name}" for name, count in failures.items() if count]
     return [
-        "± is one Monte Carlo error." * any(entry.error for entry in entries),
-        "† marks a difference of more than twice that." * any(entry.differs for entry in entries),
-        "Published figures are in brackets." * any(entry.published for entry in entries),
-        "* marks one outside our band." * any(entry.outside for entry in entries),
-        f"Failed replicates: {listing(failed, 8) or 'none'}." * bool(failures),
+        "± is one Monte Carlo error." if any(entry.error for entry in entries) else "",
+        "† marks a difference of more than twice that." if any(entry.differs for entry in entries) else "",
+        "Published figures are in brackets." if any(entry.published for entry in entries) else "",
+        "* marks one outside our band." if any(entry.outside for entry in entries) else "",
+        f"Failed replicates: {listing(failed, 8) or 'none'}." if failures else "",
     ]

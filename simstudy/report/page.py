@@ -57,7 +57,8 @@ def report_files(report: Report, drawings: Sequence[Drawing], results: "Results 
         files[f"tables/{grid.name}.tex"] = latex(grid)
     # As many workers as the run had, which are still there if it has just ended.
     workers = min(results.manifest.timings.get("n_jobs", 1), worker_count(None)) if results else 1
-    rendered, pictures = render(_figures(drawings, results), workers), []
+    rendered = render(_figures(drawings, results), workers)
+    pictures = []
     for drawing in [drawing for drawing in drawings if drawing.name in rendered]:
         png, pdf = rendered[drawing.name]
         files[f"figures/{drawing.name}.png"], files[f"figures/{drawing.name}.pdf"] = png, pdf

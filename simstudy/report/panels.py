@@ -55,10 +55,12 @@ def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> 
         return
     ends = np.array([np.quantile(column, [_TAIL, 1 - _TAIL]) for column in filled])
     margin = np.ptp(ends) / 2
-    low, high = ends.min() - margin, ends.max() + margin
+    low = ends.min() - margin
+    high = ends.max() + margin
     inside = np.concatenate([column[(low <= column) & (column <= high)] for column in filled])
     padding = 0.1 * np.ptp(inside) or 1
-    low, high = inside.min() - padding, inside.max() + padding
+    low = inside.min() - padding
+    high = inside.max() + padding
     axes.set_ylim(low, high)
     for position, column in enumerate(columns, 1):
         for count, edge, arrow, align in (
@@ -94,14 +96,14 @@ def area_profiles(
             areas = list(results.areas(scenario).index)
             axes.axhline(ideal, color="grey", linewidth=0.8)
             for name, line in lines.items():
-                found = factor * results.measure(
+                profile = factor * results.measure(
                     measure, name, "area", scenario=scenario, outcome=outcome, estimand=estimand
                 )
                 own = look(name, results)
-                axes.plot(areas, found.value, markersize=3, label=name, **_LINES[line], **own)
-                band = found.value - 2 * found.mcse, found.value + 2 * found.mcse
+                axes.plot(areas, profile.value, markersize=3, label=name, **_LINES[line], **own)
+                band = profile.value - 2 * profile.mcse, profile.value + 2 * profile.mcse
                 axes.fill_between(areas, *band, color=own["color"], alpha=0.15, linewidth=0)
-                drawn.append(found.value)
+                drawn.append(profile.value)
         if (np.abs(drawn) > _LINEAR_UP_TO).any():
             row[0].set_yscale("symlog", linthresh=10)
             row[0].yaxis.set_major_formatter("{x:,.0f}")

@@ -29,8 +29,8 @@ class Lead(NamedTuple):
 
 def ranked(case: Case) -> dict[str, Measured]:
     """Each estimator's RMSE averaged over the areas, from the smallest up. Those with none come last."""
-    found = {name: case.rmse(name) for name in case.estimators}
-    return dict(sorted(found.items(), key=lambda item: np.nan_to_num(item[1].value, nan=np.inf)))
+    rmses = {name: case.rmse(name) for name in case.estimators}
+    return dict(sorted(rmses.items(), key=lambda item: np.nan_to_num(item[1].value, nan=np.inf)))
 
 
 def area_rmse(results: Results, estimator: str, scenario: str) -> Measured:
@@ -57,47 +57,50 @@ def lead(case: Case) -> Lead | None:
     order = [(name, rmse) for name, rmse in ranked(case).items() if name in complete and np.isfinite(rmse.value)]
     if not order:
         return None
-    (best, least), others = order[0], [item for item in order if item[1].value > order[0][1].value * (1 + 1e-9)]
+    (best, least) = order[0]
+    others = [item for item in order if item[1].value > order[0][1].value * (1 + 1e-9)]
     return (
         Lead(best, least, others[0][0], 1 - least / others[0][1]) if others else Lead(best, least, None, least * np.nan)
     )
 
 
 def headline(cases: Sequence[Case]) -> list[str]:
-    leads = [(case, found) for case in cases if (found := lead(case))]
+    leads = [(case, own_lead) for case in cases if (own_lead := lead(case))]
     if len(leads) == 1:
         lines = [_one_case(*leads[0])]
     else:
-        wins, clear = Counter(one.best for _, one in leads), sum(one.clear for _, one in leads)
-        margins = [100 * one.margin.value for _, one in leads if one.second]
+        wins = Counter(own_lead.best for _, own_lead in leads)
+        clear = sum(own_lead.clear for _, own_lead in leads)
+        margins = [100 * own_lead.margin.value for _, own_lead in leads if own_lead.second]
         parts = [f"{name} won {count}" for name, count in wins.most_common()]
         text = f"Judged by RMSE over the areas, in {len(leads)} cases: {listing(parts, 8)}."
         if margins:
             text += f" The lead was {min(margins):.1f} to {max(margins):.1f}%, and beyond Monte Carlo error in {clear}."
-        lines = [text] * bool(leads)
+        lines = [text] if leads else []
     for reference in filter(None, dict.fromkeys(case.results.manifest.reference for case in cases)):
         lines += _against(reference, [case for case in cases if case.results.manifest.reference == reference])
     return lines
 
 
-def _shown(found: Measured) -> str:
-    return " ± ".join(filter(None, rounded(float(found.value), float(found.mcse))))
+def _shown(measured: Measured) -> str:
+    return " ± ".join(filter(None, rounded(float(measured.value), float(measured.mcse))))
 
 
-def _one_case(case: Case, found: Lead) -> str:
+def _one_case(case: Case, own_lead: Lead) -> str:
     def size(rmse: Measured) -> str:
         return f"{_shown(100 * rmse)}% of the true value" if case.relative else _shown(rmse)
 
-    text, first = f"{found.best} had the smallest RMSE over the areas: {size(found.rmse)}.", next(iter(ranked(case)))
-    if first != found.best:
+    text = f"{own_lead.best} had the smallest RMSE over the areas: {size(own_lead.rmse)}."
+    first = next(iter(ranked(case)))
+    if first != own_lead.best:
         text = (
             f"{first} had the smallest RMSE over the areas, {size(case.rmse(first))}, but often gave no estimate. "
-            f"Of those that seldom lacked one, {found.best} had the smallest: {size(found.rmse)}."
+            f"Of those that seldom lacked one, {own_lead.best} had the smallest: {size(own_lead.rmse)}."
         )
-    if found.second is None:
+    if own_lead.second is None:
         return text
-    verdict = "beyond" if found.clear else "within"
-    margin = f"That is {_shown(100 * found.margin)}% less than {found.second}'s"
+    verdict = "beyond" if own_lead.clear else "within"
+    margin = f"That is {_shown(100 * own_lead.margin)}% less than {own_lead.second}'s"
     return f"{text} {margin}, which is {verdict} Monte Carlo error."
 
 
@@ -110,10 +113,10 @@ def _against(reference: str, cases: Sequence[Case]) -> list[str]:
                 beyond = abs(ratio.value - 1) > max(2 * ratio.mcse, 1e-9)
                 groups[list(groups)[int(ratio.value > 1) if beyond else 2]][name] += 1
     named = {
-        word: listing((f"{name} ({count})" if len(cases) > 1 else name for name, count in found.most_common()), 30)
-        for word, found in groups.items()
-        if found
+        word: listing((f"{name} ({count})" if len(cases) > 1 else name for name, count in members.most_common()), 30)
+        for word, members in groups.items()
+        if members
     }
-    counts = " Brackets count the cases." * (len(cases) > 1)
+    counts = " Brackets count the cases." if len(cases) > 1 else ""
     intro = f"MSE over the areas against {reference}'s, judged by twice the Monte Carlo error of the ratio.{counts}"
-    return [" ".join([intro, *(f"{word}: {names}." for word, names in named.items())])] * bool(named)
+    return [" ".join([intro, *(f"{word}: {names}." for word, names in named.items())])] if named else []

@@ -25,7 +25,8 @@ def _unpacked_files(name: str, packed: bytes) -> tuple[str, tuple[bytes, bytes]]
 
 
 def _files(name: str, figure: Figure) -> tuple[str, tuple[bytes, bytes]]:
-    png, pdf = io.BytesIO(), io.BytesIO()
+    png = io.BytesIO()
+    pdf = io.BytesIO()
     with style():
         if engine := figure.get_layout_engine():  # once, or else each format would draw the figure twice
             engine.execute(figure)

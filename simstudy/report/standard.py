@@ -40,8 +40,8 @@ _CASES_DRAWN_ALONE = 4
 _BARS = "Bars are two Monte Carlo errors each way. A triangle on the edge marks a value off the scale."
 
 
-def _known(found: Measured) -> Statistic:
-    return lambda _: found
+def _known(measured: Measured) -> Statistic:
+    return lambda _: measured
 
 
 def _stub(cases: Sequence[Case], *more: str) -> tuple[str, ...]:
@@ -49,7 +49,7 @@ def _stub(cases: Sequence[Case], *more: str) -> tuple[str, ...]:
 
 
 def tables(cases: Sequence[Case]) -> list[Table]:
-    return [_estimators(cases), *[_best(cases)] * (len(cases) > 1), _diagnostics(cases)]
+    return [_estimators(cases), *([_best(cases)] if len(cases) > 1 else []), _diagnostics(cases)]
 
 
 def _estimators(cases: Sequence[Case]) -> Table:
@@ -64,7 +64,7 @@ def _estimators(cases: Sequence[Case]) -> Table:
             cells.append(Cell(row, ("Areas", "Estimated (%)"), _known(Measured.exact(estimated)), digits=1))
             cells.append(Cell(row, ("Time", "ms"), _known(Measured.exact(milliseconds.get(name, math.nan)))))
     note = "Rows are ranked by the areas' mean RMSE."
-    note += " Bias and RMSE in % are shares of the true value." * any(case.relative for case in cases)
+    note += " Bias and RMSE in % are shares of the true value." if any(case.relative for case in cases) else ""
     if not all(case.relative for case in cases):
         note += " For poverty targets, and where true values come near 0, they are in the target's own units."
     if limits := sorted({case.results.manifest.cv_limit or 0 for case in cases} - {0}):
@@ -88,9 +88,9 @@ def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
 def _best(cases: Sequence[Case]) -> Table:
     cells = []
     for case in cases:
-        if (found := lead(case)) and found.second:
-            row = (*case.labels.values(), found.best, found.second)
-            cells.append(Cell(row, ("Margin (%)",), _known(100 * found.margin), against=0))
+        if (own_lead := lead(case)) and own_lead.second:
+            row = (*case.labels.values(), own_lead.best, own_lead.second)
+            cells.append(Cell(row, ("Margin (%)",), _known(100 * own_lead.margin), against=0))
     note = "The margin is how much smaller the best RMSE is than the second, averaged over the areas."
     note += f" An estimator that lacks over {MOST_MISSING:.0%} of the estimates that another gives does not compete."
     return Table("best", "The best estimator in each case", _stub(cases, "Best", "Second"), cells, note=note)
@@ -153,7 +153,9 @@ def drawings(cases: Sequence[Case], by_area: bool) -> Iterator[Drawing]:
     """A paper draws the areas and the factors in its own way, and so does without `by_area`."""
     every = _shown(cases)[0]
     yield from (
-        one for one in overview_drawings(cases) if one.name != "panels" or (by_area and len(cases[0].labels) > 1)
+        drawing
+        for drawing in overview_drawings(cases)
+        if drawing.name != "panels" or (by_area and len(cases[0].labels) > 1)
     )
     for number, case in enumerate(cases[: _CASES_DRAWN_ALONE if by_area else 1], 1):
         _, rmse, words = _shown([case])

@@ -17,7 +17,7 @@ _OWN_COLUMNS = ("area", "measure", "value", "level", "n", "scenario", "outcome",
 
 def write_sweep_report(folder: SweepFolder) -> Report:
     runs: list[tuple[dict[str, str], Results]] = []
-    found: list[Case] = []
+    all_cases: list[Case] = []
     notes, problems = [], []
     for number, job in enumerate(folder.jobs, 1):
         levels = {f"swept {key}" if key in _OWN_COLUMNS else key: level for key, level in job.levels.items()}
@@ -27,30 +27,30 @@ def write_sweep_report(folder: SweepFolder) -> Report:
             if own := cases(results, levels):
                 notes += run_caveats(results)
                 runs.append((levels, results))
-                found += own
+                all_cases += own
         except InputError as error:
             problem = problem or f"cannot be read: {error}"
         if problem:
             problems.append(f"Job {number} ({job.title}) {problem}")
     if not runs:
         raise NotInRunError("\n".join(["No job of the sweep has results.", *problems[:5]]))
-    found = with_varying_labels(found, keep=list(runs[0][0]))
+    all_cases = with_varying_labels(all_cases, keep=list(runs[0][0]))
     summary, diagnostics = (_joined(runs, name) for name in ("summary", "diagnostics"))
     nothing = pd.DataFrame(columns=["table", "row", "column", "verdict"])
     report = Report(
         f"Sweep of {folder.name}",
         "Each job's own tables, figures and report are in its folder.",
-        [f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished.", *headline(found)],
-        [*problems, *dict.fromkeys(notes), *estimator_warnings(diagnostics, found)],
-        [grid for table in standard.tables(found) if (grid := lay_out(table, runs[0][1], nothing))],
+        [f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished.", *headline(all_cases)],
+        [*problems, *dict.fromkeys(notes), *estimator_warnings(diagnostics, all_cases)],
+        [grid for table in standard.tables(all_cases) if (grid := lay_out(table, runs[0][1], nothing))],
         folder.path / "report.html",
         details={"Jobs": {folder.job(k).path.name: " ".join(job.overrides) for k, job in enumerate(folder.jobs, 1)}},
     )
     csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
-    folder.replace_report({**csv, **report_files(report, list(standard.overview_drawings(found)), None)})
+    folder.replace_report({**csv, **report_files(report, list(standard.overview_drawings(all_cases)), None)})
     return report
 
 
 def _joined(runs: list[tuple[dict[str, str], Results]], name: str) -> pd.DataFrame:
-    tables = [pd.DataFrame(levels, getattr(one, name).index).join(getattr(one, name)) for levels, one in runs]
+    tables = [pd.DataFrame(levels, getattr(run, name).index).join(getattr(run, name)) for levels, run in runs]
     return pd.concat(tables, ignore_index=True)

@@ -35,7 +35,7 @@ def terminal(grid: Grid, width: int) -> list[Table]:
         for c, column in enumerate(grid.columns)
     ]
     parts = _parts(grid, widths, width - sum(stub) - _GAP * (len(stub) - 1))
-    note = f"The report has all {len(grid.rows):,} rows. " * (len(grid.rows) > _ROWS) + grid.note
+    note = (f"The report has all {len(grid.rows):,} rows. " if len(grid.rows) > _ROWS else "") + grid.note
     tables = []
     for part in parts:
         table = Table(

@@ -34,17 +34,19 @@ def write_report(run: Results | str | Path) -> Report:
 
 
 def _write(results: Results) -> Report:
-    folder, manifest, found = results.folder, results.manifest, cases(results)
-    if not found:
+    folder = results.folder
+    manifest = results.manifest
+    all_cases = cases(results)
+    if not all_cases:
         raise NotInRunError(f"'{folder.path}' holds no replicates yet. Go on with: simstudy resume {folder.path}")
     paper = Paper(manifest.name, "", lambda _: [], [], []) if manifest.paper is None else load_paper(manifest.paper)
-    tables = [*paper.tables(results), *standard.tables(found)]
+    tables = [*paper.tables(results), *standard.tables(all_cases)]
     comparison, claims = compare(tables, paper.claims, results)
     report = Report(
         paper.title,
         paper.source,
-        [*progress_notes(results), *headline(found), *scorecard(comparison, claims)],
-        caveats(results, found, comparison, claims),
+        [*progress_notes(results), *headline(all_cases), *scorecard(comparison, claims)],
+        caveats(results, all_cases, comparison, claims),
         [grid for table in tables if (grid := lay_out(table, results, comparison))],
         folder.path / "report.html",
         comparison,
@@ -52,7 +54,7 @@ def _write(results: Results) -> Report:
         results.failures,
         _details(manifest),
     )
-    drawings = [*_published(comparison), *paper.drawings, *standard.drawings(found, by_area=not paper.drawings)]
+    drawings = [*_published(comparison), *paper.drawings, *standard.drawings(all_cases, by_area=not paper.drawings)]
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("summary", "diagnostics")}
     folder.replace_report({**csv, **report_files(report, drawings, results)})
     return report
@@ -65,12 +67,16 @@ def _published(comparison: "pd.DataFrame") -> list[Drawing]:
         "Published figures against ours. A figure is inside its band where the vertical line crosses the diagonal."
     )
     drawing = Drawing("published", caption, lambda _: published_against_reproduced(comparison))
-    return [drawing] * bool(comparison["verdict"].notna().any())
+    return [drawing] if comparison["verdict"].notna().any() else []
 
 
 def _details(manifest: Manifest) -> dict[str, dict[str, str]]:
     seeds = {"Seed": str(manifest.seed), "Population seed": str(manifest.population_seed)}
-    found = {"Seeds and versions": {**seeds, **manifest.versions}}
-    for one in manifest.scenarios:
-        found[f"Scenario {one.name}"] = {"Population": one.population, "Sampler": one.sampler, **one.estimators}
-    return found
+    details = {"Seeds and versions": {**seeds, **manifest.versions}}
+    for record in manifest.scenarios:
+        details[f"Scenario {record.name}"] = {
+            "Population": record.population,
+            "Sampler": record.sampler,
+            **record.estimators,
+        }
+    return details

@@ -24,7 +24,7 @@ class Case(NamedTuple):
     def measure(self, name: str, estimator: str, level: str = "mean") -> Measured:
         """NaN if the case lacks it."""
         if name == "rmse_vs_best":
-            return self.rmse(estimator) / Measured.stack([self.rmse(one) for one in self.estimators]).min()
+            return self.rmse(estimator) / Measured.stack([self.rmse(other) for other in self.estimators]).min()
         try:
             return self.results.measure(name, estimator, level, **self.where)
         except NotInRunError:
@@ -35,7 +35,7 @@ class Case(NamedTuple):
 
 def cases(results: StoredRun, labels: Mapping[str, str] | None = None) -> list[Case]:
     """Those that have replicates. With `labels`, they keep all of theirs, to be joined with another run's."""
-    found = []
+    all_cases = []
     for record in results.manifest.scenarios:
         if not results.folder.chunks(record.name, results.population_index):
             continue
@@ -48,14 +48,16 @@ def cases(results: StoredRun, labels: Mapping[str, str] | None = None) -> list[C
                 target = {"outcome": outcome, "estimand": estimand}
                 own = {**(labels or {}), **(record.factors or {"scenario": record.name}), **target}
                 relative = not (signed or estimand.startswith("poverty"))  # a rate of 0.1% would swamp the other areas
-                found.append(Case(own, results, {"scenario": record.name, **target}, list(record.estimators), relative))
-    return found if labels is not None else with_varying_labels(found)
+                all_cases.append(
+                    Case(own, results, {"scenario": record.name, **target}, list(record.estimators), relative)
+                )
+    return all_cases if labels is not None else with_varying_labels(all_cases)
 
 
-def with_varying_labels(found: Sequence[Case], keep: Sequence[str] = ()) -> list[Case]:
+def with_varying_labels(all_cases: Sequence[Case], keep: Sequence[str] = ()) -> list[Case]:
     """All get the same labels: `keep`, and those in which any two differ."""
     keys = sorted(
-        dict.fromkeys(key for case in found for key in case.labels), key=lambda key: key in ("outcome", "estimand")
+        dict.fromkeys(key for case in all_cases for key in case.labels), key=lambda key: key in ("outcome", "estimand")
     )
-    keys = [key for key in keys if key in keep or len({case.labels.get(key, "") for case in found}) > 1]
-    return [case._replace(labels={key: case.labels.get(key, "") for key in keys}) for case in found]
+    keys = [key for key in keys if key in keep or len({case.labels.get(key, "") for case in all_cases}) > 1]
+    return [case._replace(labels={key: case.labels.get(key, "") for key in keys}) for case in all_cases]

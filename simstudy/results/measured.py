@@ -36,7 +36,9 @@ class Measured(NDArrayOperatorsMixin):
     """
 
     def __init__(self, copies: Array, n: int, failures: Mapping[str, int] | None = None) -> None:
-        self._copies, self.n, self.failures = copies, n, dict(failures or {})
+        self._copies = copies
+        self.n = n
+        self.failures = dict(failures or {})
 
     @classmethod
     def exact(cls, value: ArrayLike) -> "Measured":
@@ -86,7 +88,7 @@ class Measured(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
-        parts = [one if isinstance(one, Measured) else Measured.exact(one) for one in inputs]
+        parts = [operand if isinstance(operand, Measured) else Measured.exact(operand) for operand in inputs]
         with np.errstate(all="ignore"):
             copies = ufunc(*(part._copies for part in parts)).astype(np.float64)
         for part in parts:
@@ -112,7 +114,8 @@ class Measured(NDArrayOperatorsMixin):
 
     def median(self) -> "Measured":
         """An area with one replicate has no error of its own, and takes that of one replicate in a typical other."""
-        copies, errors = self._copies.reshape(-1, GROUPS + 2).copy(), np.ravel(self.mcse)
+        copies = self._copies.reshape(-1, GROUPS + 2).copy()
+        errors = np.ravel(self.mcse)
         known = np.flatnonzero(np.isfinite(errors))
         for k, area in enumerate(np.flatnonzero(np.isnan(errors) & ~np.isnan(copies[:, 0])) if len(known) else (), 1):
             typical = copies[known[np.argsort(errors[known])[len(known) // 2]]]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import InputError, check_choice, check_integer, check_names, check_number, unknown
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 from simstudy.results.measured import GROUPS
 from simstudy.results.measures import MEASURES
 from simstudy.results.summary import LEVELS, Summary
@@ -63,17 +63,17 @@ class Precision:
     def error(
         self,
         blocks: Callable[[int], Iterator[Block]],
-        series: Sequence[Series],
+        series: Sequence[Task],
         areas: Sequence[str],
         reference: str | None,
         cv_limit: float | None,
     ) -> float:
         """The largest Monte Carlo error among those asked for. It is infinite if one that is needed is unknown."""
         summary = Summary(partial(blocks, GROUPS), series, areas, reference, cv_limit, only=self.measure)
-        chosen = [s for s, one in enumerate(series) if self.estimators is None or one.estimator in self.estimators]
+        chosen = [s for s, task in enumerate(series) if self.estimators is None or task.estimator in self.estimators]
         each = [summary.measured(self.measure, s, self.level) for s in chosen]
-        errors = np.hstack([np.where(np.isnan(one.value), 0, one.mcse) for one in each])
-        lacking = [np.isnan(one.value).all() for one in each]
+        errors = np.hstack([np.where(np.isnan(measured.value), 0, measured.mcse) for measured in each])
+        lacking = [np.isnan(measured.value).all() for measured in each]
         if np.isnan(errors).any() or all(lacking) or (self.estimators and any(lacking)):
             return math.inf
         # A share of 0 or 1 shows no error, though the next replicate could change it by this much.

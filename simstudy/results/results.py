@@ -44,8 +44,8 @@ class Results(StoredRun):
         check_choice("kind of plot", kind, list(figures.KINDS))
         names = [choose("estimator", name, self.estimators) for name in estimators or self.estimators]
         scenarios = [scenario] if isinstance(scenario, str) else list(scenario or self.scenarios())
-        for one in scenarios:
-            self._record(one)
+        for scenario_name in scenarios:
+            self._record(scenario_name)
         chosen = [
             case
             for case in cases(self)

@@ -10,7 +10,7 @@ import pandas as pd
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, NotInRunError, check_choice, check_integer, listing, unknown
 from simstudy.core.memo import Memo
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.diagnostics import diagnostics_table, failures_table
@@ -38,8 +38,8 @@ class StoredRun:
     def scenarios(self, **levels: object) -> list[str]:
         """The names of the scenarios that have these levels of a grid's factors."""
         wanted = {(factor, str(level)) for factor, level in levels.items()}
-        if found := [record.name for record in self.manifest.scenarios if wanted <= set(record.factors.items())]:
-            return found
+        if names := [record.name for record in self.manifest.scenarios if wanted <= set(record.factors.items())]:
+            return names
         raise NotInRunError(f"No scenario has {listing(f'{factor}={level}' for factor, level in levels.items())}.")
 
     def on_population(self, index: int) -> Self:
@@ -62,12 +62,12 @@ class StoredRun:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """Failures, boundary fits, negative weights and the like: the content of diagnostics.csv."""
-        return self._by_scenario(lambda record: diagnostics_table(self._blocks(record), record.series))
+        return self._by_scenario(lambda record: diagnostics_table(self._blocks(record), record.tasks))
 
     @cached_property
     def failures(self) -> pd.DataFrame:
         """Each failure's message, with its count and its first replicate."""
-        return self._by_scenario(lambda record: failures_table(self._blocks(record), record.series))
+        return self._by_scenario(lambda record: failures_table(self._blocks(record), record.tasks))
 
     def measure(
         self,
@@ -82,17 +82,17 @@ class StoredRun:
     ) -> Measured:
         """One measure of one estimator. At level "area", it is that of `area`, or of all areas in order."""
         check_choice("level", level, LEVELS)
-        record, series = self._find(estimator, scenario, outcome, estimand)
+        record, tasks = self._find(estimator, scenario, outcome, estimand)
         summary = self._summary(record)
         choose("measure", name, list(summary.measures))
         if area is None:
-            return summary.measured(name, series, level)
-        return summary.measured(name, series, "area", summary.areas.index(choose("area", str(area), summary.areas)))
+            return summary.measured(name, tasks, level)
+        return summary.measured(name, tasks, "area", summary.areas.index(choose("area", str(area), summary.areas)))
 
     def counts(self, estimator: str, **where: str | None) -> Array:
         """For each area, the number of replicates in which the estimator gave an estimate."""
-        record, series = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
-        return self._summary(record).measures["bias"].n[series, :-2]
+        record, tasks = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
+        return self._summary(record).measures["bias"].n[tasks, :-2]
 
     def estimates(
         self,
@@ -134,7 +134,9 @@ class StoredRun:
     def replicates(self) -> pd.DataFrame:
         """Every stored row of this population, in memory."""
         files = [
-            file for one in self.manifest.scenarios for _, file in self.folder.chunks(one.name, self.population_index)
+            file
+            for record in self.manifest.scenarios
+            for _, file in self.folder.chunks(record.name, self.population_index)
         ]
         rows = pd.concat(map(pd.read_parquet, files), ignore_index=True)
         return rows if self._kept is None else rows[rows["replicate"].isin(self._kept)].reset_index(drop=True)
@@ -178,13 +180,13 @@ class StoredRun:
         self, estimator: str, scenario: str | None, outcome: str | None, estimand: str | None
     ) -> tuple[ScenarioRecord, int]:
         record = self._record(scenario)
-        series = Series(
+        tasks = Task(
             choose("outcome", outcome, record.outcomes),
             choose("estimand", estimand, record.estimands),
             choose("estimator", estimator, list(record.estimators)),
         )
         self._summary(record)
-        return record, record.series.index(series)
+        return record, record.tasks.index(tasks)
 
     def _areas(self, record: ScenarioRecord) -> pd.DataFrame:
         read = partial(self.folder.read_table, record.name, self.population_index, "areas")
@@ -193,7 +195,7 @@ class StoredRun:
     def _blocks(self, record: ScenarioRecord) -> Iterator[Block]:
         read = partial(self.folder.blocks, record.name, self.population_index, GROUPS)
         rows = self.manifest.replications * (len(self._areas(record)) + 1)
-        small = rows * sum(len(one.series) for one in self.manifest.scenarios) <= _ROWS_KEPT_IN_MEMORY
+        small = rows * sum(len(other.tasks) for other in self.manifest.scenarios) <= _ROWS_KEPT_IN_MEMORY
         for block in self._memo.shared(("blocks", record.name), lambda: list(read())) if small else read():
             kept = block if self._kept is None else block[np.isin(block.replicate, self._kept)]
             if len(kept):
@@ -201,9 +203,10 @@ class StoredRun:
 
     def _summary(self, record: ScenarioRecord) -> Summary:
         def summarise() -> Summary:
-            blocks, areas = partial(self._blocks, record), list(self._areas(record).index)
+            blocks = partial(self._blocks, record)
+            areas = list(self._areas(record).index)
             named = record.name * (len(self.manifest.scenarios) > 1)
-            return Summary(blocks, record.series, areas, self.manifest.reference, self.manifest.cv_limit, named)
+            return Summary(blocks, record.tasks, areas, self.manifest.reference, self.manifest.cv_limit, named)
 
         summary = self._memo.shared(("summary", record.name), summarise)
         if not summary.replicates:
@@ -211,7 +214,9 @@ class StoredRun:
         return summary
 
     def _by_scenario(self, table: Callable[[ScenarioRecord], pd.DataFrame]) -> pd.DataFrame:
-        started = [one for one in self.manifest.scenarios if self.folder.chunks(one.name, self.population_index)]
+        started = [
+            record for record in self.manifest.scenarios if self.folder.chunks(record.name, self.population_index)
+        ]
         if not started:
             raise NotInRunError(f"'{self.folder.path}' holds no replicates.")
         joined = pd.concat({record.name: table(record) for record in started}, names=["scenario", None])

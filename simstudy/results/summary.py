@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 from simstudy.results.measured import GROUPS, Measured
 from simstudy.results.measures import MEASURES, Errors, Measure
 
@@ -20,7 +20,7 @@ LEVELS = ("area", "population", "mean", "median")
 
 
 class _Accumulator:
-    """One measure for all series. The last two "areas" are the population and the mean over areas."""
+    """One measure for all tasks. The last two "areas" are the population and the mean over areas."""
 
     def __init__(self, measure: Measure, shape: tuple[int, int]) -> None:
         self._measure = measure
@@ -62,7 +62,8 @@ class _Accumulator:
     @property
     def mcse(self) -> Array:
         """In the mean over areas, an area with one replicate is taken to vary as much as any other does."""
-        squares, alone = self._squares.copy(), self._alone[:, :-1].sum(axis=1)
+        squares = self._squares.copy()
+        alone = self._alone[:, :-1].sum(axis=1)
         if alone.any():
             widest = (squares * self.n)[:, :-2].max(axis=1)
             squares[:, -1] += np.where(alone < self._areas, alone * widest / np.maximum(self._areas, 1) ** 2, np.nan)
@@ -76,24 +77,27 @@ class Summary:
     def __init__(
         self,
         blocks: Callable[[], Iterator[Block]],
-        series: Sequence[Series],
+        tasks: Sequence[Task],
         areas: Sequence[str],
         reference: str | None = None,
         cv_limit: float | None = None,
         scenario: str = "",
         only: str | None = None,
     ) -> None:
-        varying = [part for part in (0, 1) if len({one[part] for one in series}) > 1]
-        places = [", ".join(filter(None, [scenario, *(one[part] for part in varying)])) for one in series]
-        self._names = [one.estimator + f" ({place})" * bool(place) for one, place in zip(series, places, strict=True)]
-        self.series, self.areas = list(series), list(areas)
+        varying = [part for part in (0, 1) if len({task[part] for task in tasks}) > 1]
+        places = [", ".join(filter(None, [scenario, *(task[part] for part in varying)])) for task in tasks]
+        self._names = [
+            task.estimator + (f" ({place})" if place else "") for task, place in zip(tasks, places, strict=True)
+        ]
+        self.tasks = list(tasks)
+        self.areas = list(areas)
         names = [name for name in MEASURES if {"mse_vs_reference": reference, "cv_met": cv_limit}.get(name, True)]
         paired = (
-            np.array([self.series.index(one._replace(estimator=reference)) for one in series]) if reference else None
+            np.array([self.tasks.index(task._replace(estimator=reference)) for task in tasks]) if reference else None
         )
-        shape = (len(series), len(areas) + 1)
+        shape = (len(tasks), len(areas) + 1)
         self.measures = {name: _Accumulator(MEASURES[name], shape) for name in names if only in (None, name)}
-        self.failures = np.zeros(len(series), dtype=np.intp)
+        self.failures = np.zeros(len(tasks), dtype=np.intp)
         self.replicates = 0
         centre = np.full(shape, np.nan)
         sampled = np.zeros(shape[1])
@@ -119,29 +123,31 @@ class Summary:
                 for measure in self.measures.values():
                     measure.weigh(errors)
 
-    def measured(self, name: str, series: int, level: str, area: int | None = None) -> Measured:
+    def measured(self, name: str, tasks: int, level: str, area: int | None = None) -> Measured:
         measure = self.measures[name]
         every_area = slice(len(self.areas))
         where: Any = {"population": -2, "mean": -1}.get(level, every_area if area is None else area)
-        n = measure.n[series, -1 if where is every_area else where]
-        failures = {self._names[series]: int(self.failures[series])}
-        influence = np.ascontiguousarray(measure.influence[:, series, where].T)
-        found = Measured.from_influence(
-            measure.value[series, where], measure.mcse[series, where], influence, int(n), failures
+        n = measure.n[tasks, -1 if where is every_area else where]
+        failures = {self._names[tasks]: int(self.failures[tasks])}
+        influence = np.ascontiguousarray(measure.influence[:, tasks, where].T)
+        measured = Measured.from_influence(
+            measure.value[tasks, where], measure.mcse[tasks, where], influence, int(n), failures
         )
-        return found.median() if level == "median" else found
+        return measured.median() if level == "median" else measured
 
     def table(self) -> pd.DataFrame:
-        """A row for each series, level, area and measure."""
-        shape = (len(self.series), len(self.areas) + 3, len(self.measures))
-        value, mcse, n = np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64)
+        """A row for each tasks, level, area and measure."""
+        shape = (len(self.tasks), len(self.areas) + 3, len(self.measures))
+        value = np.empty(shape)
+        mcse = np.empty(shape)
+        n = np.empty(shape, dtype=np.int64)
         for m, (name, measure) in enumerate(self.measures.items()):
             value[:, :-1, m], mcse[:, :-1, m], n[:, :-1, m] = measure.value, measure.mcse, measure.n
-            for s in range(len(self.series)):
+            for s in range(len(self.tasks)):
                 median = self.measured(name, s, "median")
                 value[s, -1, m], mcse[s, -1, m], n[s, -1, m] = median.value, median.mcse, median.n
         places = pd.DataFrame({"level": ["area"] * len(self.areas) + list(LEVELS[1:])})
         places["area"] = pd.Series(self.areas)
         names = pd.DataFrame({"measure": list(self.measures)})
-        rows = pd.DataFrame(self.series).merge(places, how="cross").merge(names, how="cross")
+        rows = pd.DataFrame(self.tasks).merge(places, how="cross").merge(names, how="cross")
         return rows.assign(value=value.ravel(), mcse=mcse.ravel(), n=n.ravel())

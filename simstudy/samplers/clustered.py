@@ -61,7 +61,8 @@ class Clustered:
         cluster = drawn[within.strata]
         first = plan.draw.pi[cluster]
         stages = [Stage(first, plan.strata[cluster], within.strata), Stage(within.pi)]
-        rows, kept = plan.order.take(within(rng)), stages if self.per_cluster else stages[:1]
+        rows = plan.order.take(within(rng))
+        kept = stages if self.per_cluster else stages[:1]
         return population.sample(rows, first * within.pi, *kept, population_probabilities=plan.every)
 
     def _plan(self, population: Population) -> _Plan:

@@ -52,7 +52,8 @@ class Nonresponse:
         rate = np.ones(int(responds.sum()))
         if self.adjust:
             strata = population.planned((self, "classes"), [self.classes], lambda: Strata.of(population, self.classes))
-            codes, d = strata.codes.take(drawn.rows), 1 / drawn.pi
+            codes = strata.codes.take(drawn.rows)
+            d = 1 / drawn.pi
             own = codes[responds]
             rate = np.minimum(np.bincount(codes, d * responds)[own] / np.bincount(codes, d)[own], 1)
         *stages, last = (stage.take(responds) for stage in drawn.stages)

@@ -44,7 +44,8 @@ def allocate(
     strata: Strata, n: int | None, allocation: Allocation, minimum: int, spread: Array | None = None, of: str = "units"
 ) -> Codes:
     """The number to draw in each stratum. `spread` is each one's standard deviation, for Neyman's allocation."""
-    sizes, key = strata.sizes, "sampler.n" if of == "units" else f"sampler.{of}"
+    sizes = strata.sizes
+    key = "sampler.n" if of == "units" else f"sampler.{of}"
     if isinstance(allocation, Mapping):
         shares: Any = _listed(allocation, strata.labels)
     elif spread is not None and spread.any():
@@ -99,7 +100,8 @@ def capped_probabilities(size: Array, codes: Codes, taken: Any) -> Array:
     """
     certain = np.zeros(len(size), dtype=bool)
     while True:
-        left, rest = taken - np.bincount(codes, certain), np.bincount(codes, size * ~certain)
+        left = taken - np.bincount(codes, certain)
+        rest = np.bincount(codes, size * ~certain)
         pi = np.where(certain, 1.0, size * (left / np.where(rest > 0, rest, 1))[codes])
         over = (pi > 1 - 1e-12) & ~certain
         if not over.any():
@@ -120,7 +122,8 @@ class UnequalDraw:
     @classmethod
     def of(cls, size: Array, codes: Codes, taken: Codes) -> "UnequalDraw":
         pi = capped_probabilities(size, codes, taken)
-        certain, others = np.flatnonzero(pi == 1), np.flatnonzero(pi < 1)
+        certain = np.flatnonzero(pi == 1)
+        others = np.flatnonzero(pi < 1)
         others = others[np.argsort(codes[others], kind="stable")]
         stops = np.cumsum(np.bincount(codes[others], minlength=len(taken)))
         return cls(pi, certain, others, stops, taken - np.bincount(codes[certain], minlength=len(taken)))

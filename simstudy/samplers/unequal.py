@@ -80,7 +80,8 @@ def _draw(
         return UnequalDraw.of(sizes(), strata.codes, taken), strata.codes
 
     draw, codes = population.planned(design, [on, design.by], plan)
-    rows, every = draw(rng), draw.pi if population.is_auxiliary(on, design.by) else None
+    rows = draw(rng)
+    every = draw.pi if population.is_auxiliary(on, design.by) else None
     pi = draw.pi.take(rows)
     return population.sample(rows, pi, Stage(pi, codes.take(rows)), population_probabilities=every)
 
@@ -108,7 +109,8 @@ class Poisson:
         names = [self.size, self.probability]
         every = population.planned(self, names, lambda: self._probabilities(population))
         rows = np.flatnonzero(rng.random(len(every)) < every)
-        pi, known = every.take(rows), every if population.is_auxiliary(*names) else None
+        pi = every.take(rows)
+        known = every if population.is_auxiliary(*names) else None
         return population.sample(rows, pi, Stage(pi, fixed_size=False), population_probabilities=known)
 
     def _probabilities(self, population: Population) -> Array:

@@ -68,7 +68,8 @@ class Estimation:
 
     def _target(self, files: SurveyFiles, outcome: str, estimand: str) -> Target:
         """A poverty line comes from the whole sample, and not from the subpopulation."""
-        y, weights = files.rows[outcome].to_numpy(np.float64), files.weights
+        y = files.rows[outcome].to_numpy(np.float64)
+        weights = files.weights
         if self.roles.persons is not None:
             weights = files.rows[self.roles.persons].to_numpy(np.float64) * (1 if weights is None else weights)
         counts = ~np.isnan(y) & (True if weights is None else weights > 0)
@@ -76,7 +77,7 @@ class Estimation:
             outcome, estimand, self.poverty_line, y[counts], None if weights is None else weights[counts]
         )
 
-    def write(self, found: Estimates, output: Output, overwrite: bool) -> Report:
+    def write(self, estimates: Estimates, output: Output, overwrite: bool) -> Report:
         record: dict[str, Any] = {
             "sample": describe(self.sample),
             "population": describe(self.population),
@@ -90,7 +91,7 @@ class Estimation:
             output.write_manifest("estimate", record)
             if self.config:
                 output.write("config.yaml", self.config)
-            return write_survey_report(found, output, record, self.cv_limit)
+            return write_survey_report(estimates, output, record, self.cv_limit)
 
 
 def estimate(
@@ -130,11 +131,11 @@ def estimate(
     """
     if output is not None:
         Output(output).check_free(overwrite)
-    files = [one if isinstance(one, TableFile) else TableFile(one) for one in (sample, population)]
+    files = [source if isinstance(source, TableFile) else TableFile(source) for source in (sample, population)]
     roles = Roles(area, outcomes, weight, strata, cluster, count, persons, subset, rescale_weights)
     options: dict[str, Any] = {"estimands": estimands, "poverty_line": poverty_line, "seed": seed, "cv_limit": cv_limit}
     estimation = Estimation(files[0], files[1], by_name(estimators), roles, **options)
-    found = estimation.compute()
+    estimates = estimation.compute()
     if output is not None:
-        estimation.write(found, Output(output), overwrite)
-    return found
+        estimation.write(estimates, Output(output), overwrite)
+    return estimates

@@ -17,12 +17,12 @@ from simstudy.core.target import Target
 from simstudy.engine import seeds
 from simstudy.engine.pilot import check_counts_persons, check_unchanged, place_of, snapshot
 from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Series
+from simstudy.engine.replicates import Task
 from simstudy.formulas.used_columns import joint_outcomes, named_columns
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.joining import Needs, Survey, join, needs_of
 
-_KEYS = list(Series._fields)
+_KEYS = list(Task._fields)
 _WHOLE = "\0"  # the population's label, which no area has
 
 
@@ -71,14 +71,15 @@ def apply_estimators(
         notes += survey.notes
         for target, name in own_tasks:
             answers[target, name] = _answer(survey, name, estimators[name], target, seed)
-    by_series = {Series(target.outcome, target.estimand, name): answers[target, name] for target, name in tasks}
+    by_task = {Task(target.outcome, target.estimand, name): answers[target, name] for target, name in tasks}
     lines = {target.outcome: target.poverty_line for target in targets if target.poverty_line is not None}
-    return _collected(by_series, notes, lines)
+    return _collected(by_task, notes, lines)
 
 
 def _answer(survey: Survey, name: str, estimator: Estimator, target: Target, seed: int) -> _Answer:
     sample, frame = survey.sample, survey.sample.frame
-    recorder, before = Recorder(frame, 1, 1), snapshot(sample)
+    recorder = Recorder(frame, 1, 1)
+    before = snapshot(sample)
     weights, notes = None, []
     sample.use_streams(partial(seeds.estimator_stream, seed, "", 1, 1), name)
     try:
@@ -99,9 +100,10 @@ def _answer(survey: Survey, name: str, estimator: Estimator, target: Target, see
     check_unchanged(sample, before, name)
     check_counts_persons(name, estimator, sample, target)
 
-    n, no_truth = np.append(sample.counts, len(sample)), np.zeros((1, 1, len(frame.labels) + 1))
-    series = Series(target.outcome, target.estimand, name)
-    block = recorder.block(range(1, 2), [series], n[None], no_truth, no_truth[..., 0])
+    n = np.append(sample.counts, len(sample))
+    no_truth = np.zeros((1, 1, len(frame.labels) + 1))
+    tasks = Task(target.outcome, target.estimand, name)
+    block = recorder.block(range(1, 2), [tasks], n[None], no_truth, no_truth[..., 0])
     values = {column: getattr(block, column)[0, 0] for column in ("estimate", "mse", "lower", "upper")}
     with np.errstate(invalid="ignore"):
         cv = np.sqrt(values["mse"]) / np.where(values["estimate"] == 0, np.nan, np.abs(values["estimate"]))
@@ -110,12 +112,12 @@ def _answer(survey: Survey, name: str, estimator: Estimator, target: Target, see
     return _Answer(estimates, None if block.failed[0, 0] else weights, diagnostics, block.failure[0, 0], notes)
 
 
-def _collected(answers: Mapping[Series, _Answer], notes: list[str], poverty_lines: Mapping[str, float]) -> Estimates:
+def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines: Mapping[str, float]) -> Estimates:
     if all(answer.failure for answer in answers.values()):
-        series, answer = next(iter(answers.items()))
-        raise InputError(f"{series.estimator} has no answer on this sample.\n{answer.failure}")
+        tasks, answer = next(iter(answers.items()))
+        raise InputError(f"{tasks.estimator} has no answer on this sample.\n{answer.failure}")
     # An area can drop out of one estimator's population, for lack of a covariate.
-    every_area = pd.DataFrame({"area": [area for one in answers.values() for area in one.estimates.index[:-1]]})
+    every_area = pd.DataFrame({"area": [area for answer in answers.values() for area in answer.estimates.index[:-1]]})
     areas = groups(every_area, "area", "area")[1].tolist()
     places = pd.DataFrame({"level": ["area"] * len(areas) + ["population"], "area": pd.Series([*areas, None])})
     values = pd.concat([answer.estimates.reindex([*areas, _WHOLE]) for answer in answers.values()], ignore_index=True)
@@ -123,7 +125,7 @@ def _collected(answers: Mapping[Series, _Answer], notes: list[str], poverty_line
     diagnostics = pd.DataFrame([answer.diagnostics for answer in answers.values()], index=named.index)
     return Estimates(
         named.merge(places, how="cross").join(values.fillna({"n": 0}).astype({"n": np.int64})),
-        _weights({series: answer.weights for series, answer in answers.items() if answer.weights is not None}),
+        _weights({tasks: answer.weights for tasks, answer in answers.items() if answer.weights is not None}),
         named.join(diagnostics).melt(_KEYS, var_name="diagnostic").dropna().reset_index(drop=True),
         named.assign(message=pd.Series([answer.failure for answer in answers.values()]))
         .dropna()
@@ -133,14 +135,14 @@ def _collected(answers: Mapping[Series, _Answer], notes: list[str], poverty_line
     )
 
 
-def _weights(found: Mapping[Series, pd.DataFrame]) -> pd.DataFrame:
+def _weights(by_task: Mapping[Task, pd.DataFrame]) -> pd.DataFrame:
     """Weights that differ between an outcome's estimands are listed apart, as in `income: poverty_rate`."""
     first: dict[tuple[str, str], pd.DataFrame] = {}
     tables = []
-    for one, table in found.items():
-        earlier = first.setdefault((one.outcome, one.estimator), table)
+    for task, table in by_task.items():
+        earlier = first.setdefault((task.outcome, task.estimator), table)
         if earlier is table or not np.allclose(earlier["weight"], table["weight"], 1e-12, 0):
-            outcome = one.outcome if earlier is table else f"{one.outcome}: {one.estimand}"
-            tables.append(table.assign(outcome=outcome, estimator=one.estimator))
+            outcome = task.outcome if earlier is table else f"{task.outcome}: {task.estimand}"
+            tables.append(table.assign(outcome=outcome, estimator=task.estimator))
     names = ["outcome", "estimator", "row", "weight"]
     return pd.concat(tables, ignore_index=True)[names] if tables else pd.DataFrame(columns=names)

@@ -119,16 +119,15 @@ class SurveyFiles:
 
     def _counts_people(self) -> bool:
         """Whether `count` is a number of people, where the rows are households."""
-        roles, lack = (
-            self.roles,
-            f"the population must count its people, but it lacks the column '{self.roles.persons}'",
-        )
+        roles = self.roles
+        lack = f"the population must count its people, but it lacks the column '{self.roles.persons}'"
         if roles.persons is None:
             return False
         if roles.count is None:
             self.lack = "" if roles.persons in self.table else lack
             return False
-        sums, size = weight_sums(self.rows, roles), self._size(self.table[self._in_sampled_areas()])
+        sums = weight_sums(self.rows, roles)
+        size = self._size(self.table[self._in_sampled_areas()])
         if roles.count == roles.persons or (sums and is_nearer(size, sums[1], sums[0])):
             self.notes.append(f"The population's '{roles.count}' is taken to count people, and its means to be theirs.")
             return True
@@ -171,7 +170,8 @@ class SurveyFiles:
         weights = self.rows[roles.weight].to_numpy(np.float64)
         counted = weights * self.rows[str(roles.persons)].fillna(0).to_numpy() if self.counts_people else weights
         holds_subset_alone = in_population.all() and not self.lack
-        total, size = counted[in_sample if holds_subset_alone else slice(None)].sum(), self._size(self.table)
+        total = counted[in_sample if holds_subset_alone else slice(None)].sum()
+        size = self._size(self.table)
         if roles.rescale_weights:
             self.notes.append(
                 f"The weights were multiplied by {size / total:.6g}, to sum to the population's {size:,.0f}."

@@ -33,8 +33,10 @@ class SurveyFrame(Frame):
     def __init__(
         self, known: Frame, sampled: pd.DataFrame, withheld: Collection[str], persons: Array | None, weights: Array
     ) -> None:
-        area, table = known.area, known.data.astype({known.area: str})
-        self._known, self._only_sampled = known, set(sampled.columns) - set(table.columns) - set(withheld)
+        area = known.area
+        table = known.data.astype({known.area: str})
+        self._known = known
+        self._only_sampled = set(sampled.columns) - set(table.columns) - set(withheld)
         of_areas = constant_in_areas(table, area, sampled[area])
         own = pd.concat([sampled, of_areas[[name for name in of_areas if name not in sampled]]], axis=1)
         self._only_known = set(table.columns) - set(own.columns)
@@ -44,7 +46,8 @@ class SurveyFrame(Frame):
         joined.attrs = {"coding": known.coding}
         counts = np.append(np.ones(len(table)) if known.counts is None else known.counts, np.zeros(len(own)))
         super().__init__(joined, area, withheld, counts)
-        self.is_table, self._sampled_rows = known.is_table, slice(len(table), None)
+        self.is_table = known.is_table
+        self._sampled_rows = slice(len(table), None)
         self._weights = weights
         if persons is not None:
             self.persons = np.append(np.ones(len(table)) if known.persons is None else known.persons, persons)

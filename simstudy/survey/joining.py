@@ -48,7 +48,8 @@ def needs_of(files: SurveyFiles, names: Collection[str]) -> Needs:
 def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Survey:
     roles, area = files.roles, files.roles.area
     inside = files.inside & files.rows[list(needs.of_sample)].notna().all(axis=1).to_numpy()
-    rows, table = files.rows[inside], files.table.dropna(subset=list(needs.of_population))
+    rows = files.rows[inside]
+    table = files.table.dropna(subset=list(needs.of_population))
     if rows.empty or table.empty:
         key, names = ("sample", needs.of_sample) if rows.empty else ("population", needs.of_population)
         raise InputError(f"In the {key}, every row lacks a value in one of {listing(names)}.")
@@ -109,13 +110,18 @@ def _check_sizes(sample: Sample, known: Frame) -> None:
         by_area = not known.is_table and bool((sizes == 1).all())
         raise InputError(
             f"The sample has more units than the population in the areas {listing(areas, 4)}."
-            + "\nIf the population has a row for each area, name its column of sizes with population.count." * by_area
+            + (
+                "\nIf the population has a row for each area, name its column of sizes with population.count."
+                if by_area
+                else ""
+            )
         )
 
 
 def _dropped_notes(files: SurveyFiles, needs: Needs, inside: Array, table: pd.DataFrame) -> Iterator[str]:
     if needs.of_sample:
-        studied, names = files.inside.sum(), listing(needs.of_sample)
+        studied = files.inside.sum()
+        names = listing(needs.of_sample)
         note = f"{studied - inside.sum():,} of the sample's {studied:,} rows were dropped, for lack of {names}, "
         note += "from the estimates that need it."
         if files.weights is not None:
@@ -133,9 +139,11 @@ def _covariate_notes(sample: Sample, rows: pd.DataFrame, known: Frame, used: Col
     """Totals in place of means, or other units, would give estimates that are far off and look precise."""
     notes, sizes = [], known.sizes * (sample.counts > 0)
     for name in sorted(set(used) & set(known.means.columns) & set(rows.select_dtypes("number").columns)):
-        x, expected = rows[name].to_numpy(np.float64), known.means[name] @ sizes / sizes.sum()
+        x = rows[name].to_numpy(np.float64)
+        expected = known.means[name] @ sizes / sizes.sum()
         mean = np.average(x, weights=w)
-        sd, error = np.sqrt(np.average((x - mean) ** 2, weights=w)), np.linalg.norm(w * (x - mean)) / w.sum()
+        sd = np.sqrt(np.average((x - mean) ** 2, weights=w))
+        error = np.linalg.norm(w * (x - mean)) / w.sum()
         if abs(mean - expected) > max(6 * error, sd / 2, 1e-6 * abs(expected)):
             notes.append(
                 f"'{name}' averages {mean:.4g} in the sample, and {expected:.4g} in the population of the sampled "

@@ -19,7 +19,8 @@ def find_total_rows(
     table: pd.DataFrame, rows: pd.DataFrame, roles: Roles, covariates: Collection[str], named: Sequence[str] | None
 ) -> Array:
     """True for each row of the table that is a sum of others. `rows` is the sample, and `named` is `total_rows`."""
-    labels, sizes = table[roles.area].fillna(""), table[str(roles.count)].to_numpy(np.float64)
+    labels = table[roles.area].fillna("")
+    sizes = table[str(roles.count)].to_numpy(np.float64)
     if named is not None:
         plain = labels.map(plain_label)
         for name in [name for name in named if plain_label(name) not in set(plain)]:
@@ -68,7 +69,8 @@ def _summing(
     is_national: Array,
 ) -> Array:
     """True for each row whose size is a sum of others, unless that is a coincidence."""
-    labels, sizes = table[roles.area].fillna(""), table[str(roles.count)].to_numpy(np.float64)
+    labels = table[roles.area].fillna("")
+    sizes = table[str(roles.count)].to_numpy(np.float64)
     is_total = np.isin(np.arange(len(table)), summing_rows(sizes, ~is_sampled))
     if (is_national | (labels == "").to_numpy())[is_total].all():
         return is_total

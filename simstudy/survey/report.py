@@ -32,12 +32,12 @@ _LEGEND = "± is the root of the estimator's own estimated MSE."
 
 
 def write_survey_report(
-    found: "Estimates", output: Output, record: Mapping[str, Any], cv_limit: float | None
+    results: "Estimates", output: Output, record: Mapping[str, Any], cv_limit: float | None
 ) -> Report:
-    table = found.estimates
+    table = results.estimates
     by_target = [rows for _, rows in table[table["level"] == "area"].groupby(["outcome", "estimand"], sort=False)]
     n = pd.concat(by_target).groupby("area")["n"].max()
-    lines = [f"The poverty line of {name} is {line:,.6g}." for name, line in found.poverty_lines.items()]
+    lines = [f"The poverty line of {name} is {line:,.6g}." for name, line in results.poverty_lines.items()]
     if record["persons"]:
         lines.append(f"The figures are for people, as counted by {record['persons']}.")
     own = {key: str(value) for key, value in record.items() if value is not None and not isinstance(value, dict)}
@@ -45,7 +45,7 @@ def write_survey_report(
         f"Estimates of {listing(table['outcome'].unique())}",
         "",
         [f"The sample has {n.sum():,} units in {(n > 0).sum():,} of the {len(n):,} areas.", *lines],
-        [*found.notes, *_warnings(found)],
+        [*results.notes, *_warnings(results)],
         [_overview(table, cv_limit), *(_by_area(rows, k) for k, rows in enumerate(by_target, 1))],
         output.path / "report.html",
         details={"Data": own, "Estimators": record["estimators"], "Versions": record["versions"]},
@@ -58,7 +58,7 @@ def write_survey_report(
             ("cv", "Estimated CVs against the area's sample size", plots.cv_by_sample_size),
         )
     ]
-    csv = {f"{name}.csv": formats.csv_text(getattr(found, name)) for name in ("estimates", "weights", "diagnostics")}
+    csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("estimates", "weights", "diagnostics")}
     output.replace_report({**csv, **report_files(report, drawings, None)})
     return report
 
@@ -71,24 +71,24 @@ def _target(rows: pd.DataFrame) -> str:
     return f"{rows['estimand'].iloc[0].replace('_', ' ')} of {rows['outcome'].iloc[0]}"
 
 
-def _warnings(found: "Estimates") -> list[str]:
+def _warnings(results: "Estimates") -> list[str]:
     notes = [
         f"{row['estimator']} has no {row['estimand']} of {row['outcome']}. {row['message']}"
-        for row in found.failures.to_dict("records")
+        for row in results.failures.to_dict("records")
     ]
-    shares = found.estimates[found.estimates["estimand"].str.startswith("poverty")]
+    shares = results.estimates[results.estimates["estimand"].str.startswith("poverty")]
     if len(beyond := shares.loc[(shares["estimate"] < 0) | (shares["estimate"] > 1), "estimator"].unique()):
         notes.append(
             f"These estimators gave poverty figures below 0 or above 1, as linear ones can: {listing(beyond)}."
         )
     # Rounding leaves a little of 0.
-    is_exact = found.estimates["mse"] <= (1e-10 * found.estimates["estimate"]) ** 2
-    if len(exact := found.estimates.loc[is_exact, "estimator"].unique()):
+    is_exact = results.estimates["mse"] <= (1e-10 * results.estimates["estimate"]) ** 2
+    if len(exact := results.estimates.loc[is_exact, "estimator"].unique()):
         notes.append(
             f"These estimators have an MSE of 0 in some areas: {listing(exact)}. That happens where the sampled values "
             "are all equal. Unless the whole area is sampled, it does not mean that the estimate is exact."
         )
-    seen = found.diagnostics[found.diagnostics["value"] > 0]
+    seen = results.diagnostics[results.diagnostics["value"] > 0]
     for name, words in _WARNINGS.items():
         if len(hit := seen.loc[seen["diagnostic"] == name, "estimator"].unique()):
             notes.append(f"These estimators {words}: {listing(hit)}.")

@@ -29,7 +29,8 @@ class Membership(NamedTuple):
 def membership(rows: pd.DataFrame, table: pd.DataFrame, roles: Roles) -> Membership:
     if roles.subset is None:
         return Membership(np.ones(len(rows)), np.ones(len(table)), [])
-    area, names = roles.area, sorted(expression_names(roles.subset))
+    area = roles.area
+    names = sorted(expression_names(roles.subset))
     known = [name for name in names if name in table and name not in roles.outcomes]
     of_areas = constant_in_areas(table[list({area, *known})].dropna(subset=area), area, rows[area])
     rows = rows.assign(**{name: of_areas[name] for name in of_areas.columns if name not in rows})

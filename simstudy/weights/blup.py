@@ -61,8 +61,10 @@ class BlupWeights:
             check_number("lower", self.lower)
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
-        values, diagnostics = own_weights(sample, fit, model), model.diagnostics(fit)
+        model = sample_model(sample, self.formula)
+        fit = mixed_fit(sample, target, self.formula, self.method)
+        values = own_weights(sample, fit, model)
+        diagnostics = model.diagnostics(fit)
         if self.lower is not None:
             values = bounded_weights(fit.gls, values, self.lower)
             diagnostics["weights_on_bound"] = (values == self.lower).sum()
@@ -89,7 +91,8 @@ class EgregWeights:
         check_flag("design_consistent", self.design_consistent)
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        model, fit = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula, self.method)
+        model = sample_model(sample, self.formula)
+        fit = mixed_fit(sample, target, self.formula, self.method)
         d = sample.d
         missed = model.z_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
         values = calibrate(fit.gls, d, missed, model.fixed.totals)

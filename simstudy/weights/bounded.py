@@ -22,12 +22,17 @@ def bounded_weights(gls: Gls, weights: Array, lower: float) -> Array:
     floor = lower - weights
     if floor.max() <= 0:
         return weights
-    x, z, area, n_areas = gls.sums.x, gls.factor.T @ gls.sums.z, gls.sums.area, len(gls.omega)
-    eta, effects = np.zeros(len(area)), np.zeros((n_areas, len(z)))
+    x = gls.sums.x
+    z = gls.factor.T @ gls.sums.z
+    area = gls.sums.area
+    n_areas = len(gls.omega)
+    eta = np.zeros(len(area))
+    effects = np.zeros((n_areas, len(z)))
     scale = np.abs(weights).sum() + abs(lower) * len(area)
     for _ in range(_MAX_STEPS):
         change = np.maximum(floor, eta)
-        by_x, by_z = x @ change, area_totals(z, change, area, n_areas) + effects
+        by_x = x @ change
+        by_z = area_totals(z, change, area, n_areas) + effects
         if max(np.abs(by_x).max(), np.abs(by_z).max(initial=0) / np.abs(z).max(initial=1)) < _TOLERANCE * scale:
             return np.where(eta > floor, weights + eta, lower)
         if np.abs(eta).max() > 1e9 * scale:
@@ -43,7 +48,8 @@ def bounded_weights(gls: Gls, weights: Array, lower: float) -> Array:
         add_effects(step, z, step_z, area)
         slope = float(change @ step + np.sum(effects * step_z))
         length = _step_length(eta - floor, step, slope, np.sum(step_z**2))
-        eta, effects = eta + length * step, effects + length * step_z
+        eta = eta + length * step
+        effects = effects + length * step_z
     if not _feasible(x, floor):
         raise InfeasibleError(f"No weights of at least {lower:g} can meet the totals.")
     raise ArithmeticError(f"The search for weights of at least {lower:g} did not converge.")

@@ -62,29 +62,33 @@ class CalibratedWeights:
 
     @cached_property
     def _limits(self) -> tuple[float, float]:
-        given = (None, None) if self.bounds is None else self.bounds
+        bounds = (None, None) if self.bounds is None else self.bounds
         if (
-            not isinstance(given, Sequence)
-            or len(given) != 2
-            or not all(isinstance(x, int | float | None) for x in given)
+            not isinstance(bounds, Sequence)
+            or len(bounds) != 2
+            or not all(isinstance(x, int | float | None) for x in bounds)
         ):
             raise InputError(f"bounds must be two numbers, as in [0.5,2]; found {self.bounds!r}.")
-        return -np.inf if given[0] is None else float(given[0]), np.inf if given[1] is None else float(given[1])
+        return -np.inf if bounds[0] is None else float(bounds[0]), np.inf if bounds[1] is None else float(bounds[1])
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         columns = fixed_columns(sample, self.formula)
-        found = sample.structure.shared(self, lambda: self._calibrate(sample, columns))
+        weights = sample.structure.shared(self, lambda: self._calibrate(sample, columns))
         if self.level == "area":
-            return found
-        regression = Regression(columns.x, columns.area_totals, found.constraints[0].coefficients(sample.y(target)))
-        return Weights(found.values, regression, found.diagnostics, found.constraints)
+            return weights
+        regression = Regression(columns.x, columns.area_totals, weights.constraints[0].coefficients(sample.y(target)))
+        return Weights(weights.values, regression, weights.diagnostics, weights.constraints)
 
     def _calibrate(self, sample: Sample, columns: Columns) -> Weights:
-        d, q, (lower, upper) = sample.d, ones(sample), self._limits
+        d = sample.d
+        q = ones(sample)
+        (lower, upper) = self._limits
         if self.q is not None:
             q = sample.frame.numbers(self.q, "q", positive=True).take(sample.rows) ** self.q_power
             q /= q.mean()
-        values, constraints, diagnostics = np.empty(len(d)), [], {**columns.diagnostics, "extreme_weights": 0}
+        values = np.empty(len(d))
+        constraints = []
+        diagnostics = {**columns.diagnostics, "extreme_weights": 0}
         parts = [(slice(None), columns.x, columns.totals, 0)] if self.level == "population" else self._by_area(sample)
         for rows, x, totals, unmet in parts:
             values[rows], root, extreme = calibrated_weights(x, d[rows], q[rows], totals, self.distance, lower, upper)
@@ -95,13 +99,12 @@ class CalibratedWeights:
 
     def _by_area(self, sample: Sample) -> Iterator[tuple[Codes | slice, Array, Array, int]]:
         """Each area's units, columns and totals, and whether it leaves out a constraint."""
-        every, members = (
-            frame_matrix(sample.frame, parse_formula(self.formula).fixed),
-            np.argsort(sample.codes, kind="stable"),
-        )
+        every = frame_matrix(sample.frame, parse_formula(self.formula).fixed)
+        members = np.argsort(sample.codes, kind="stable")
         for area, rows in enumerate(np.split(members, np.cumsum(sample.counts)[:-1])):
             if len(rows):
-                x, totals = gather(every.matrix, sample.rows[rows]), every.area_totals[area]
+                x = gather(every.matrix, sample.rows[rows])
+                totals = every.area_totals[area]
                 own = estimable(
                     x, ModelMatrix(every.matrix, totals[None], every.names, every.basis), np.ones(len(rows))
                 )
@@ -130,17 +133,21 @@ class ModelCalibratedWeights(CalibratedWeights):
         """An offset is a part of the fitted values, so it is allowed."""
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
-        frame, fit = sample.frame, glm_fit(sample, target, self.formula, self.family)
+        frame = sample.frame
+        fit = glm_fit(sample, target, self.formula, self.family)
         if self.family == "gaussian":
-            fitted, totals = fit.predictor(), fit.fixed_totals()
+            fitted = fit.predictor()
+            totals = fit.fixed_totals()
         else:
             every = mean_and_variance(self.family, fit.every_predictor(sample))[0]
-            fitted, totals = every.take(sample.rows), frame.totals(every)
-        centre, spread = fitted.mean(), fitted.std()
+            fitted = every.take(sample.rows)
+            totals = frame.totals(every)
+        centre = fitted.mean()
+        spread = fitted.std()
         count = 1 + (spread > 1e-9 * abs(centre))  # fitted values that are all alike add nothing to the size
         x = np.array([ones(sample), (fitted - centre) / (spread or 1)])[:count]
         known = np.column_stack([frame.sizes, (totals - centre * frame.sizes) / (spread or 1)])[:, :count]
-        found = self._calibrate(
+        weights = self._calibrate(
             sample, estimable(x, ModelMatrix(x.T, known, ("1", "fitted")[:count], np.eye(count)), x[0])
         )
-        return Weights(found.values, None, {**found.diagnostics, **fit.diagnostics}, found.constraints)
+        return Weights(weights.values, None, {**weights.diagnostics, **fit.diagnostics}, weights.constraints)

@@ -91,7 +91,8 @@ class MultipurposeWeights:
 
     def _weights(self, sample: Sample, model: SampleModel) -> Weights:
         importance = self._importance(sample)
-        targets, phi = [Target(name) for name in importance], np.array(list(importance.values()))
+        targets = [Target(name) for name in importance]
+        phi = np.array(list(importance.values()))
         y = np.array([sample.y(target) for target in targets])
         # A constant outcome has no variance to contribute, whatever it is divided by.
         shares = phi / np.where(np.ptp(y, axis=1) > 0, y.var(axis=1), 1) if self.standardise else phi

@@ -113,7 +113,8 @@ class SmoothedWeights(StratumWeights):
         return sample.shared((self, target.variable), lambda: self._weights(sample, target))
 
     def _weights(self, sample: Sample, target: Target) -> Weights:
-        (codes, n, totals, empty), y = weight_strata(sample, self.strata, self.cuts), sample.y(target)
+        (codes, n, totals, empty) = weight_strata(sample, self.strata, self.cuts)
+        y = sample.y(target)
         check_values(self.family, target, y, sample.row_number)
         means = totals_by(codes, y) / n
         fit = smooth(self.model, self.family, means, n, float(((y - means[codes]) ** 2).sum()), self.lam)
@@ -145,7 +146,8 @@ class TrimmedWeights:
     def _trimmed(self, d: Array, persons: Array) -> Weights:
         if not len(d):
             raise EstimationError("The sample has no units.")
-        limit, descending = self.cap * d.mean(), np.sort(d)[::-1]
+        limit = self.cap * d.mean()
+        descending = np.sort(d)[::-1]
         # With the k largest at the limit, the rest are scaled by scales[k]. The first that caps no more is the end.
         scales = (d.sum() - limit * np.arange(len(d))) / np.cumsum(descending[::-1])[::-1]
         capped = int(np.argmax(scales * descending <= limit * (1 + 1e-12)))

@@ -73,9 +73,9 @@ def start():
 def wait_until():
     def wait(condition):
         deadline = time.monotonic() + 120
-        while not (found := condition()):
+        while not (actual := condition()):
             assert time.monotonic() < deadline
             time.sleep(0.02)
-        return found
+        return actual
 
     return wait

@@ -114,29 +114,29 @@ def test_corn_meets_sae_josae_and_hbsae(estimate, shared, tmp_path):
     names = "{CountyIndex:County,MeanCornPixPerSeg:CornPix,MeanSoyBeansPixPerSeg:SoyBeansPix}"
     keys = f"population.count=PopnSegments population.rename={names} area=County outcomes=[CornHec]"
     keys += " covariates=CornPix+SoyBeansPix estimators=[RIP,EBLUP,RIW] methods.EBLUP.fpc=false"
-    found = estimate("cornsoybean", "cornsoybean_means", keys)
+    actual = estimate("cornsoybean", "cornsoybean_means", keys)
     sae, josae, hbsae = (
         shared(f"reference/corn_eblup_{x}").query("n_rows == 37") for x in ("sae", "mse_josae", "weights_hbsae")
     )
-    assert_allclose(found("RIP")["estimate"], sae["eblup"], rtol=1e-6)
-    assert_allclose(found("EBLUP")["estimate"], josae["eblup"], rtol=1e-6)
-    assert_allclose(found("EBLUP")["mse"], josae["mse"], rtol=1e-5)
+    assert_allclose(actual("RIP")["estimate"], sae["eblup"], rtol=1e-6)
+    assert_allclose(actual("EBLUP")["estimate"], josae["eblup"], rtol=1e-6)
+    assert_allclose(actual("EBLUP")["mse"], josae["mse"], rtol=1e-5)
     assert_allclose(pd.read_csv(tmp_path / "out/weights.csv")["weight"], hbsae["weight"], rtol=1e-5)
 
 
 def test_norway_meets_josae(estimate, shared):
     keys = "population.count=N.i population.rename={mean.canopy.ht.bar:mean.canopy.ht} area=domain.ID"
     keys += " outcomes=[biomass.ha] covariates=mean.canopy.ht estimators=[EBLUP] methods.EBLUP.fpc=false"
-    found, expected = (
+    actual, expected = (
         estimate("norway_biomass", "norway_biomass_means", keys),
         shared("reference/norway_eblup_mse_josae"),
     )
-    assert_allclose(found("EBLUP")["estimate"], expected["eblup"], rtol=1e-6)
-    assert_allclose(found("EBLUP")["mse"], expected["mse"], rtol=1e-5)
+    assert_allclose(actual("EBLUP")["estimate"], expected["eblup"], rtol=1e-6)
+    assert_allclose(actual("EBLUP")["mse"], expected["mse"], rtol=1e-5)
 
 
 def test_eusilca_meets_emdi(estimate, shared):
     keys = "weight=weight area=district outcomes=[eqIncome] covariates=eqsize+cash+self_empl+unempl_ben+age_ben"
-    found = estimate("eusilcA_smp", "eusilcA_pop", keys + " estimators=[YR]")("YR").set_index("area")
+    actual = estimate("eusilcA_smp", "eusilcA_pop", keys + " estimators=[YR]")("YR").set_index("area")
     expected = shared("reference/eusilcA_pseudo_eblup_emdi")
-    assert_allclose(found.loc[expected["district"], "estimate"], expected["pseudo_eblup"], rtol=1e-6)
+    assert_allclose(actual.loc[expected["district"], "estimate"], expected["pseudo_eblup"], rtol=1e-6)

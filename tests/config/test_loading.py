@@ -91,9 +91,9 @@ def test_estimators_compose_by_config_alone():
         "methods.wUL.weights=Trim",
     ]
     study = load_study("burgard_dorr", "estimators=[YR,XRE,FH,GREG,EBP,wUL]", *overrides)
-    found = study.scenarios[0].estimators
-    assert found["YR"].weights == found["XRE"].weights and found["FH"].direct == found["GREG"]
-    assert found["EBP"].draws == 30 and found["wUL"].weights.cap == 3
+    actual = study.scenarios[0].estimators
+    assert actual["YR"].weights == actual["XRE"].weights and actual["FH"].direct == actual["GREG"]
+    assert actual["EBP"].draws == 30 and actual["wUL"].weights.cap == 3
 
 
 @pytest.mark.parametrize(

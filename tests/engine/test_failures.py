@@ -62,8 +62,8 @@ def test_areas_are_matched_by_label_and_may_be_left_out(run):
         return Estimate(sample.values(target).groupby(sample.area).mean()[::-1].drop("A2"))
 
     results = run(backwards, sample_mean)
-    found, expected = results.estimates("backwards"), results.estimates("sample_mean")
-    assert np.allclose(found.drop(columns="A2"), expected.drop(columns="A2"))
+    actual, expected = results.estimates("backwards"), results.estimates("sample_mean")
+    assert np.allclose(actual.drop(columns="A2"), expected.drop(columns="A2"))
     assert results.measure("bias", "backwards", area="A2").n == 0
     assert results.measure("failure_rate", "backwards").value == 0
     assert np.isnan(results.measure("bias", "backwards").value)

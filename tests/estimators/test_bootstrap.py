@@ -49,9 +49,9 @@ def test_with_100_areas_it_is_within_5_per_cent_of_the_analytic_mse(estimator):
         ),
         600,
     )
-    found, own = Bootstrap(estimator, 300)(sample, Target("y")), estimator(sample, Target("y"))
-    assert np.mean(found.mse / own.mse) == pytest.approx(1, abs=0.05)
-    assert_allclose(found.areas, own.areas)
+    actual, own = Bootstrap(estimator, 300)(sample, Target("y")), estimator(sample, Target("y"))
+    assert np.mean(actual.mse / own.mse) == pytest.approx(1, abs=0.05)
+    assert_allclose(actual.areas, own.areas)
 
 
 @pytest.mark.parametrize(

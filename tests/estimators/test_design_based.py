@@ -48,12 +48,12 @@ def stored_sample(design, data=DATA):
 @pytest.mark.parametrize("case", SURVEY)
 def test_weights_estimates_and_variances_equal_those_of_rs_survey(case):
     design, name = case.split()
-    found, expected = ESTIMATORS[name](stored_sample(design), Y), SURVEY[case]
-    assert_allclose([*found.areas, found.population], expected("estimate"), rtol=1e-7)
-    assert_allclose([*found.mse, found.population_mse], expected("mse"), rtol=1e-6)
-    assert_allclose(found.weights[: len(expected("weights"))], expected("weights"), rtol=1e-7)
+    actual, expected = ESTIMATORS[name](stored_sample(design), Y), SURVEY[case]
+    assert_allclose([*actual.areas, actual.population], expected("estimate"), rtol=1e-7)
+    assert_allclose([*actual.mse, actual.population_mse], expected("mse"), rtol=1e-6)
+    assert_allclose(actual.weights[: len(expected("weights"))], expected("weights"), rtol=1e-7)
     for df in expected("df"):
-        assert found.critical_value == pytest.approx(stats.t.ppf(0.975, df))
+        assert actual.critical_value == pytest.approx(stats.t.ppf(0.975, df))
 
 
 def test_the_lectures_variance_is_the_same_for_greg_and_for_its_weights():
@@ -70,9 +70,9 @@ def test_an_outcomes_origin_changes_no_variance(name):
 
 def test_a_planned_domain_has_the_textbook_t_interval(population):
     sample = draw(population)
-    y, found = sample.values(Y).groupby(sample.codes), Hajek(degrees_of_freedom="area")(sample, Y)
+    y, actual = sample.values(Y).groupby(sample.codes), Hajek(degrees_of_freedom="area")(sample, Y)
     half = stats.t.ppf(0.975, 7) * y.sem() * np.sqrt(1 - 8 / sample.frame.sizes)
-    assert_allclose(found.interval, [y.mean() - half, y.mean() + half])
+    assert_allclose(actual.interval, [y.mean() - half, y.mean() + half])
 
 
 def test_an_empty_area_and_a_single_unit_get_what_each_estimator_can_give(population):
@@ -86,9 +86,9 @@ def test_an_empty_area_and_a_single_unit_get_what_each_estimator_can_give(popula
 
 def test_a_stratum_with_one_unit_is_counted_and_its_area_has_no_mse(population):
     sample = Stratified("area", allocation={f"A{d}": d for d in range(1, 9)})(population, np.random.default_rng(0))
-    found = HorvitzThompson()(sample, Y)
-    assert found.diagnostics["lonely_strata"] == 1 and np.isnan(found.mse).tolist() == [True] + [False] * 7
-    assert found.population_mse > np.nansum(found.mse * sample.frame.sizes**2) / len(population) ** 2
+    actual = HorvitzThompson()(sample, Y)
+    assert actual.diagnostics["lonely_strata"] == 1 and np.isnan(actual.mse).tolist() == [True] + [False] * 7
+    assert actual.population_mse > np.nansum(actual.mse * sample.frame.sizes**2) / len(population) ** 2
 
 
 @pytest.mark.parametrize(

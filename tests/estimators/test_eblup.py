@@ -44,9 +44,9 @@ def test_eblups_without_the_correction_and_prasad_rao_terms_equal_josaes(shared,
     else:
         sample, target, formula = corn(shared, case)
         expected = shared("reference/corn_eblup_mse_josae").query(f"n_rows == {case}")
-    found = Eblup(formula, fpc=False)(sample, target)
-    assert_allclose(found.areas, expected["eblup"], rtol=1e-6)
-    assert_allclose(found.mse, expected["mse"], rtol=1e-5)
+    actual = Eblup(formula, fpc=False)(sample, target)
+    assert_allclose(actual.areas, expected["eblup"], rtol=1e-6)
+    assert_allclose(actual.mse, expected["mse"], rtol=1e-5)
     model, fit = sample_model(sample, formula), mixed_fit(sample, target, formula)
     terms = fit.gls.prasad_rao_terms(model.fixed.area_totals, model.z_totals)[:, :-1]
     assert_allclose(fit.variance * terms / sample.frame.sizes**2, expected[["g1", "g2", "g3"]].T, rtol=1e-5)
@@ -56,9 +56,9 @@ def test_eblups_without_the_correction_and_prasad_rao_terms_equal_josaes(shared,
 @pytest.mark.parametrize("formula", list(FORMULAS)[1:])
 def test_the_mse_equals_the_dense_formula_in_sampled_and_empty_areas(population, formula, fpc):
     sample = population.sample(np.flatnonzero(population.data["area"] != "A3")[:70], 0.3)
-    found = Eblup(formula, fpc=fpc)(sample, Y)
+    actual = Eblup(formula, fpc=fpc)(sample, Y)
     expected = Dense(population, sample, formula).prasad_rao(*own_covariance(sample, Y, formula), fpc)
-    assert_allclose([*found.mse, found.population_mse], expected, rtol=1e-9)
+    assert_allclose([*actual.mse, actual.population_mse], expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("formula", "slope_sd"), [("x + (1 | area)", 0), ("x + (x | area)", 0.7)])
@@ -70,9 +70,9 @@ def test_under_the_model_the_mean_estimated_mse_is_near_the_true_one(formula, sl
         u, v = rng.normal(0, [[1], [slope_sd]], (2, 40))
         y = 5 + x + u[area] + v[area] * x + rng.normal(0, 1.5, len(area))
         population = Population(pd.DataFrame({"area": area, "x": x, "y": y}), "area", "y")
-        found = Eblup(formula)(population.sample(rows, 0.2), Y)
-        squared.append((found.areas - population.true_means(Y)[:-1]) ** 2)
-        estimated.append(found.mse)
+        actual = Eblup(formula)(population.sample(rows, 0.2), Y)
+        squared.append((actual.areas - population.true_means(Y)[:-1]) ** 2)
+        estimated.append(actual.mse)
     assert np.mean(estimated) / np.mean(squared) == pytest.approx(1, abs=0.05)
 
 
@@ -80,6 +80,6 @@ def test_an_area_variance_of_0_gives_the_synthetic_estimate_and_a_finite_mse(pop
     flat = population.data.assign(y=np.random.default_rng(0).normal(size=len(population)))
     flat["y"] -= flat.groupby("area")["y"].transform("mean")
     sample = Population(flat, "area", "y").sample(np.arange(len(flat)), 1)
-    found = Eblup("1 + (1 | area)", fpc=False)(sample, Y)
-    assert found.diagnostics["boundary_fit"] and (found.mse > 0).all() and np.isfinite(found.mse).all()
-    assert_allclose(found.areas, 0, atol=1e-12)
+    actual = Eblup("1 + (1 | area)", fpc=False)(sample, Y)
+    assert actual.diagnostics["boundary_fit"] and (actual.mse > 0).all() and np.isfinite(actual.mse).all()
+    assert_allclose(actual.areas, 0, atol=1e-12)

@@ -35,8 +35,8 @@ def test_the_closed_forms_equal_molina_and_raos_monte_carlo(households, sample, 
     incomes[:, sample.rows] = sample.data["income"]
     for target in TARGETS:
         means = target.unit_values(incomes) @ np.eye(8)[codes] / households.frame.sizes
-        found = Ebp(FORMULA, shift)(sample, target).areas
-        assert (abs(found - means.mean(axis=0)) < 4 * means.std(axis=0) / np.sqrt(len(means))).all()
+        actual = Ebp(FORMULA, shift)(sample, target).areas
+        assert (abs(actual - means.mean(axis=0)) < 4 * means.std(axis=0) / np.sqrt(len(means))).all()
 
 
 def test_values_of_zero_or_less_get_the_shift_that_removes_the_skew(sample):

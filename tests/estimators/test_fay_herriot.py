@@ -35,17 +35,17 @@ def given(y, psi):
 @pytest.mark.parametrize("direct", [Hajek(), HorvitzThompson(), Greg("x")])
 def test_any_direct_estimator_gives_the_dense_formulas(population, direct):
     sample = draw(population)
-    fed, found = direct(sample, Y), FayHerriot("x", direct)(sample, Y)
+    fed, actual = direct(sample, Y), FayHerriot("x", direct)(sample, Y)
     means, mse = dense(np.column_stack([np.ones(8), sample.population_means["x"]]), fed.areas, fed.mse)
-    assert_allclose(found.areas, means, rtol=1e-7)
-    assert_allclose(found.mse, mse, rtol=1e-5)
+    assert_allclose(actual.areas, means, rtol=1e-7)
+    assert_allclose(actual.mse, mse, rtol=1e-5)
 
 
 def test_milk_meets_sae(shared):
     milk, expected = shared("data/milk"), shared("reference/milk_fh_sae")
     estimator = FayHerriot("C(MajorArea)", standard_error="SD")
-    found = simstudy.estimate(milk, milk, [estimator], area="SmallArea", outcomes="yi", count="ni").estimates[:-1]
-    assert_allclose(found[["estimate", "mse"]], expected[["eblup", "mse"]], rtol=1e-6)
+    actual = simstudy.estimate(milk, milk, [estimator], area="SmallArea", outcomes="yi", count="ni").estimates[:-1]
+    assert_allclose(actual[["estimate", "mse"]], expected[["eblup", "mse"]], rtol=1e-6)
 
 
 def test_a_variance_of_zero_or_none_is_pooled_or_dropped(population):
@@ -53,9 +53,9 @@ def test_a_variance_of_zero_or_none_is_pooled_or_dropped(population):
     psi, fraction = np.array([0, np.nan, 1, 2, 1, 3, 2, 1]), 1 / 8 - 1 / population.frame.sizes
     pooled = np.nanmean(psi / fraction) * fraction
     for rule, used in {"own": np.where(psi > 0, psi, pooled), "pooled": pooled}.items():
-        found = FayHerriot("1", given(y, psi), rule)(sample, Y)
-        assert_allclose(found.areas, dense(np.ones((8, 1)), y, used)[0], rtol=1e-6)
-        assert found.diagnostics["unusable_variances"] == 2
+        actual = FayHerriot("1", given(y, psi), rule)(sample, Y)
+        assert_allclose(actual.areas, dense(np.ones((8, 1)), y, used)[0], rtol=1e-6)
+        assert actual.diagnostics["unusable_variances"] == 2
     dropped = FayHerriot("1", given(y, psi), "drop")(sample, Y)
     assert_allclose(dropped.areas[2:], dense(np.ones((6, 1)), y[2:], psi[2:])[0], rtol=1e-6)
     assert dropped.areas[0] == pytest.approx(dropped.areas[1]) and dropped.mse[0] > dropped.mse[2:].max()
@@ -64,8 +64,8 @@ def test_a_variance_of_zero_or_none_is_pooled_or_dropped(population):
 
 
 def test_an_area_that_is_wholly_sampled_keeps_its_mean(population):
-    found = FayHerriot("x")(draw(population, n=96), Y)
-    assert (found.areas[0], found.mse[0]) == (pytest.approx(population.true_means(Y)[0]), 0)
+    actual = FayHerriot("x")(draw(population, n=96), Y)
+    assert (actual.areas[0], actual.mse[0]) == (pytest.approx(population.true_means(Y)[0]), 0)
 
 
 def test_the_mse_is_unbiased_under_the_model_with_unsampled_areas_too():
@@ -74,9 +74,9 @@ def test_the_mse_is_unbiased_under_the_model_with_unsampled_areas_too():
     sample, errors, stated = Population(table, "area", "y").sample(np.arange(0, 135, 3), 1 / 3), [], []
     for _ in range(2000):
         truth = rng.normal(2 * x, 1.2)
-        found = FayHerriot("x", given(rng.normal(truth, psi**0.5), psi))(sample, Target("y"))
-        errors.append(np.append(found.areas - truth, (found.areas - truth).mean()))
-        stated.append(np.append(found.mse, found.population_mse))
+        actual = FayHerriot("x", given(rng.normal(truth, psi**0.5), psi))(sample, Target("y"))
+        errors.append(np.append(actual.areas - truth, (actual.areas - truth).mean()))
+        stated.append(np.append(actual.mse, actual.population_mse))
     ratio = np.mean(stated, axis=0) / np.mean(np.square(errors), axis=0)
     assert_allclose([ratio[:45].mean(), ratio[45:50].mean()], 1, atol=0.04)
     assert ratio[-1] == pytest.approx(1, abs=0.1)

@@ -31,16 +31,17 @@ def test_all_three_forms_and_their_mses_equal_the_dense_formulas(family, groups)
     population, sample = drawn(family)
     formula, data, s = "x + " + " + ".join(f"(1 | {name})" for name in groups), population.data, sample.rows
     w = 1 / sample.pi / np.mean(1 / sample.pi)
-    found = glmm_fit(sample, Y, formula, family, w, Algorithm(False, 9, 0.05, 500))
+    actual = glmm_fit(sample, Y, formula, family, w, Algorithm(False, 9, 0.05, 500))
     C = np.column_stack([np.ones(len(data)), data["x"], *(pd.get_dummies(data[name]) for name in groups)]).astype(float)
-    eta = C @ np.concatenate([found.design.basis @ found.beta, *(one.ravel() for one in found.fit.effects)])
+    eta = C @ np.concatenate([actual.design.basis @ actual.beta, *(one.ravel() for one in actual.fit.effects)])
     mu = {"gaussian": eta, "binomial": expit(eta), "poisson": np.exp(eta)}[family]
     slope = {"gaussian": eta**0, "binomial": mu * (1 - mu), "poisson": mu}[family]
     precisions = [
-        np.full(len(one), factor.item() ** -2) for one, factor in zip(found.fit.effects, found.fit.factors, strict=True)
+        np.full(len(one), factor.item() ** -2)
+        for one, factor in zip(actual.fit.effects, actual.fit.factors, strict=True)
     ]
     prior = np.concatenate([[0, 0], *precisions])
-    H = C[s].T @ ((w * slope[s] / found.fit.dispersion)[:, None] * C[s]) + np.diag(prior)
+    H = C[s].T @ ((w * slope[s] / actual.fit.dispersion)[:, None] * C[s]) + np.diag(prior)
     A = np.column_stack([pd.get_dummies(data["area"]), np.ones(len(data))]).astype(float)
     A, residuals, unsampled = A / A.sum(axis=0), sample.y(Y) - mu[s], ~np.isin(np.arange(len(data)), s)
 

@@ -17,15 +17,15 @@ POPULATION = Population(UNITS, "area", "y")
 @pytest.mark.parametrize("degree", [1, 3])
 def test_means_and_mses_equal_mgcvs(degree):
     sample = POPULATION.sample(ROWS, UNITS["pi"][ROWS], population_probabilities=UNITS["pi"])
-    found, expected = PSpline("x", degree, knots=6)(sample, Y), oracle("spline")[f"degree {degree}"]
-    assert_allclose(found.areas, expected("mean"), atol=1e-5)
-    assert_allclose(found.mse, expected("mse"), rtol=1e-4)
+    actual, expected = PSpline("x", degree, knots=6)(sample, Y), oracle("spline")[f"degree {degree}"]
+    assert_allclose(actual.areas, expected("mean"), atol=1e-5)
+    assert_allclose(actual.mse, expected("mse"), rtol=1e-4)
 
 
 def test_a_real_survey_takes_the_probabilities_from_a_column():
     estimators = [PSpline("x", knots=6, probability="pi")]
-    found = simstudy.estimate(UNITS.take(ROWS), UNITS, estimators, area="area", outcomes="y").estimates
-    assert_allclose(found["estimate"][:-1], oracle("spline")["degree 3"]("mean"), atol=1e-5)
+    actual = simstudy.estimate(UNITS.take(ROWS), UNITS, estimators, area="area", outcomes="y").estimates
+    assert_allclose(actual["estimate"][:-1], oracle("spline")["degree 3"]("mean"), atol=1e-5)
 
 
 def test_with_equal_probabilities_it_is_the_eblup(population):
@@ -39,7 +39,7 @@ def test_estimated_probabilities_remove_an_informative_designs_bias():
     for _ in range(100):
         rows = np.flatnonzero(rng.random(len(UNITS)) < UNITS["pi"])
         sample = population.sample(rows, UNITS["pi"][rows])
-        found = [PSpline("x")(sample, Y), Eblup("x + (1 | area)")(sample, Y)]
-        errors.append([np.mean(one.areas - population.true_means(Y)[:-1]) for one in found])
+        actual = [PSpline("x")(sample, Y), Eblup("x + (1 | area)")(sample, Y)]
+        errors.append([np.mean(one.areas - population.true_means(Y)[:-1]) for one in actual])
     spline, plain = np.mean(errors, axis=0)
-    assert found[0].diagnostics["estimated_probabilities"] and abs(spline) < 0.1 * plain
+    assert actual[0].diagnostics["estimated_probabilities"] and abs(spline) < 0.1 * plain

@@ -36,9 +36,9 @@ def test_you_rao_equals_emdis(shared, case):
         units, every = shared("data/eusilcA_smp"), shared("data/eusilcA_pop")
         weights = units["weight"] * (units["eqsize"] if case.endswith("varying") else 1)
     sample = surveyed(units, area, outcome, every.groupby(area).size(), every.groupby(area)[covariates].mean())
-    found = YouRao(f"{'+'.join(covariates)} + (1 | {area})", lambda *_: weights)(sample, Target(outcome))
+    actual = YouRao(f"{'+'.join(covariates)} + (1 | {area})", lambda *_: weights)(sample, Target(outcome))
     expected = shared(f"reference/{case}_pseudo_eblup_emdi").set_index(area)["pseudo_eblup"]
-    assert_allclose(found.areas, expected[sample.frame.labels], rtol=1e-6)
+    assert_allclose(actual.areas, expected[sample.frame.labels], rtol=1e-6)
 
 
 @pytest.mark.parametrize("normalise", [False, True])
@@ -53,15 +53,15 @@ def test_you_rao_solves_its_estimating_equations(population, normalise):
     Z = (u if normalise else data["w"]).to_numpy()[:, None] * (X - (gamma[:, None] * means[:, :2])[sample.codes])
     beta = np.linalg.solve(Z.T @ X, Z.T @ data["y"])
     expected = beta[0] + beta[1] * sample.population_means["x"] + gamma * (means[:, 2] - means[:, :2] @ beta)
-    found = YouRao(FORMULA, normalise=normalise)(sample, Y)
-    assert sample.counts[0] == 1 and np.isfinite(found.mse).all()
-    assert_allclose(found.areas, expected, rtol=1e-9)
+    actual = YouRao(FORMULA, normalise=normalise)(sample, Y)
+    assert sample.counts[0] == 1 and np.isfinite(actual.mse).all()
+    assert_allclose(actual.areas, expected, rtol=1e-9)
 
 
 @given(st.integers(0, 10**6))
 def test_you_rao_is_benchmarked_on_the_regression_estimator(population, seed):
     sample = unequal(population, seed)
-    found, w = YouRao(FORMULA)(sample, Y), 1 / sample.pi
+    actual, w = YouRao(FORMULA)(sample, Y), 1 / sample.pi
     # With the same β, the areas' totals add up to Σwy + (X − Σwx)β. A second outcome, x itself, reveals that β.
     gap = population.data["x"].sum() - w @ sample.data["x"]
     moved = Population(
@@ -70,14 +70,14 @@ def test_you_rao_is_benchmarked_on_the_regression_estimator(population, seed):
     assert YouRao(FORMULA)(moved.sample(sample.rows, sample.pi), Y).areas @ sample.area_sizes == pytest.approx(
         w @ sample.y(Y)
     )
-    assert found.weights @ sample.y(Y) == pytest.approx(found.areas @ sample.area_sizes)
-    assert found.weights @ sample.data["x"] == pytest.approx(population.data["x"].sum())
+    assert actual.weights @ sample.y(Y) == pytest.approx(actual.areas @ sample.area_sizes)
+    assert actual.weights @ sample.data["x"] == pytest.approx(population.data["x"].sum())
 
 
 def test_with_equal_weights_you_rao_and_its_mse_are_the_eblups(population):
     sample = population.sample(np.flatnonzero(population.data["area"] != "A3")[:70], 0.3)
-    found, expected = YouRao(FORMULA)(sample, Y), Eblup(FORMULA, fpc=False)(sample, Y)
-    assert_allclose([found.areas, found.mse], [expected.areas, expected.mse], rtol=1e-8)
+    actual, expected = YouRao(FORMULA)(sample, Y), Eblup(FORMULA, fpc=False)(sample, Y)
+    assert_allclose([actual.areas, actual.mse], [expected.areas, expected.mse], rtol=1e-8)
 
 
 def under_the_model(population, sampler, estimator, replications):
@@ -113,9 +113,9 @@ def test_prasad_rao_equals_the_slides_formulas(population, components):
     share = data["w"] / data.groupby("d")["w"].transform("sum")
     direct, delta = (share * data["y"]).groupby(data["d"]).sum(), s2 * (share**2).groupby(data["d"]).sum()
     gamma = v2 / (v2 + delta)
-    mu, found = gamma @ direct / gamma.sum(), PrasadRao(components=components)(sample, Y)
-    assert_allclose(found.areas, [*(gamma * direct + (1 - gamma) * mu), mu])
-    assert found.mse[-1] == pytest.approx(v2 * (1 + 1 / gamma.sum()))
+    mu, actual = gamma @ direct / gamma.sum(), PrasadRao(components=components)(sample, Y)
+    assert_allclose(actual.areas, [*(gamma * direct + (1 - gamma) * mu), mu])
+    assert actual.mse[-1] == pytest.approx(v2 * (1 + 1 / gamma.sum()))
 
     # The variances' estimators are quadratic forms in y, whose covariances are 2 tr(AVBV).
     Z = pd.get_dummies(data["d"]).to_numpy(float)
@@ -124,7 +124,7 @@ def test_prasad_rao_equals_the_slides_formulas(population, components):
     between = (P - 1 / size - (m - 1) * within) / (size - (Z.sum(axis=0) ** 2).sum() / size)
     contrast = (between - v2 / s2 * within) @ (s2 * np.eye(size) + v2 * Z @ Z.T)
     g3 = gamma * (1 - gamma) ** 2 / v2 * 2 * np.trace(contrast @ contrast)
-    assert_allclose(found.mse[:-1], (1 - gamma) * v2 * (1 + (1 - gamma) / gamma.sum()) + 2 * g3)
+    assert_allclose(actual.mse[:-1], (1 - gamma) * v2 * (1 + (1 - gamma) / gamma.sum()) + 2 * g3)
 
 
 def test_empty_areas_strata_and_samples_are_handled_and_counted():

@@ -76,8 +76,8 @@ def test_bad_formulas_are_refused_with_their_cause(formula, message):
 @pytest.mark.parametrize("name", ["farm size", "größe.ha", "1/0", "class", "C"])
 def test_a_column_in_backticks_is_only_a_name(population, name):
     renamed = Population(small_table().rename(columns={"x": name}), "area", "y")
-    found = Eblup(f"`{name}` + (`{name}` | area)")(draw(renamed), Y).areas
-    assert found == pytest.approx(Eblup("x + (x | area)")(draw(population), Y).areas)
+    actual = Eblup(f"`{name}` + (`{name}` | area)")(draw(renamed), Y).areas
+    assert actual == pytest.approx(Eblup("x + (x | area)")(draw(population), Y).areas)
 
 
 def test_names_with_dots_and_transformations_need_no_backticks():

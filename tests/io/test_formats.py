@@ -33,9 +33,9 @@ def read(path, **options):
 def test_every_format_gives_what_a_clean_csv_does(tmp_path, suffix):
     TABLE.to_csv(tmp_path / "clean.csv", index=False)
     WRITERS[suffix](tmp_path / f"table.{suffix}")
-    found, expected = (read(tmp_path / name, na_values=[-99]) for name in (f"table.{suffix}", "clean.csv"))
-    pd.testing.assert_frame_equal(found, expected)
-    assert found["x"].isna().tolist() == [False, True, False]
+    actual, expected = (read(tmp_path / name, na_values=[-99]) for name in (f"table.{suffix}", "clean.csv"))
+    pd.testing.assert_frame_equal(actual, expected)
+    assert actual["x"].isna().tolist() == [False, True, False]
 
 
 def test_value_labels_make_categories_except_of_an_outcome(tmp_path):

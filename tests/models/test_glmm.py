@@ -32,11 +32,11 @@ def census(weighted=True, seed=0, data=DATA):
 
 def fit(sample, family, formula, how, scaled=True):
     """β in the formula's own columns, and the standard deviations in rising order."""
-    found = glmm_fit(sample, Target(family), formula, family, 1 / sample.pi / np.mean(1 / sample.pi) ** scaled, how)
-    bases = [frame_matrix(sample.frame, "x" if factor.size > 1 else "1").basis for factor in found.fit.factors]
-    sds = [np.linalg.norm(basis @ factor, axis=1) for basis, factor in zip(bases, found.fit.factors, strict=True)]
-    assert found.fit.converged and not found.fit.diverged
-    return found.design.basis @ found.beta, np.sort(np.concatenate(sds)), found.fit
+    actual = glmm_fit(sample, Target(family), formula, family, 1 / sample.pi / np.mean(1 / sample.pi) ** scaled, how)
+    bases = [frame_matrix(sample.frame, "x" if factor.size > 1 else "1").basis for factor in actual.fit.factors]
+    sds = [np.linalg.norm(basis @ factor, axis=1) for basis, factor in zip(bases, actual.fit.factors, strict=True)]
+    assert actual.fit.converged and not actual.fit.diverged
+    return actual.design.basis @ actual.beta, np.sort(np.concatenate(sds)), actual.fit
 
 
 @pytest.mark.parametrize("case", LME4)
@@ -44,11 +44,11 @@ def test_fits_and_predictions_agree_with_lme4(case):
     family, nodes, weighted, formula = case.split(";")
     sample, expected = census(weighted == "TRUE"), LME4[case]
     scaled = not case.startswith("binomial;1;TRUE")
-    beta, sds, found = fit(sample, family, formula, Algorithm(False, int(nodes), 0.01, 500), scaled)
+    beta, sds, actual = fit(sample, family, formula, Algorithm(False, int(nodes), 0.01, 500), scaled)
     # A Monte Carlo fit stops at errors of 0.01. Groups are large, so glmer's Laplace fit is near the true one.
-    tolerance = 2e-5 if found.errors is None else 0.03
+    tolerance = 2e-5 if actual.errors is None else 0.03
     assert_allclose([*beta, *sds], [*expected("beta"), *expected("sd")], atol=tolerance)
-    assert_allclose(found.dispersion**0.5, expected("sigma"), atol=tolerance / 5)
+    assert_allclose(actual.dispersion**0.5, expected("sigma"), atol=tolerance / 5)
     predictor = GlmmPredictor(formula, family, form=7, nodes=int(nodes), scaling="sample" if scaled else "none")
     means = predictor(sample, Target(family)).areas
     assert_allclose(means, expected("means"), atol=tolerance / 2)
@@ -59,10 +59,10 @@ def test_monte_carlo_em_agrees_with_quadrature_within_its_own_error(family):
     small_groups = DATA.assign(area=np.arange(len(DATA)) // 8)
     exact, scores = fit(census(data=small_groups), family, "x + (1 | area)", EXACT)[2], []
     for seed in range(4):
-        found = fit(census(seed=seed, data=small_groups), family, "x + (1 | area)", BY_EM)[2]
-        errors = np.hypot(found.errors, 1e-3)  # each run also stops up to a tenth of the tolerance short
-        scores += [*(np.append(found.beta - exact.beta, abs(found.factors[0]) - exact.factors[0]) / errors)]
-        assert found.errors.max() < 0.01 * found.dispersion**0.5
+        actual = fit(census(seed=seed, data=small_groups), family, "x + (1 | area)", BY_EM)[2]
+        errors = np.hypot(actual.errors, 1e-3)  # each run also stops up to a tenth of the tolerance short
+        scores += [*(np.append(actual.beta - exact.beta, abs(actual.factors[0]) - exact.factors[0]) / errors)]
+        assert actual.errors.max() < 0.01 * actual.dispersion**0.5
     assert np.sqrt(np.mean(np.square(scores))) < 2 and np.abs(scores).max() < 4
 
 
@@ -89,14 +89,14 @@ def test_a_crossed_binary_fit_maximises_the_likelihood_that_brute_force_gives():
 
     expected = minimize(deviance, [0, 1, 1, 1], method="L-BFGS-B").x
     terms, start = [Term(x[:, :1], a, 3), Term(x[:, :1], b, 2)], fit_glm("binomial", x.T.copy(), y, w)
-    found = fit_monte_carlo_em("binomial", x.T.copy(), terms, y, w, start, rng, 0.01, 500)
-    assert found.converged and expected[2:].min() > 0.3
-    assert_allclose([*found.beta, *np.abs(found.factors).ravel()], expected, atol=0.03)
+    actual = fit_monte_carlo_em("binomial", x.T.copy(), terms, y, w, start, rng, 0.01, 500)
+    assert actual.converged and expected[2:].min() > 0.3
+    assert_allclose([*actual.beta, *np.abs(actual.factors).ravel()], expected, atol=0.03)
 
 
 def test_a_limit_on_steps_is_counted_as_not_converged():
-    found = GlmmPredictor("x + (1 | area)", "binomial", algorithm="mcem", max_steps=5)(census(), Target("binomial"))
-    assert found.diagnostics["not_converged"] and np.isfinite(found.areas).all()
+    actual = GlmmPredictor("x + (1 | area)", "binomial", algorithm="mcem", max_steps=5)(census(), Target("binomial"))
+    assert actual.diagnostics["not_converged"] and np.isfinite(actual.areas).all()
 
 
 def test_equal_weights_give_the_unweighted_ml_fit():
@@ -123,6 +123,6 @@ def test_separated_and_constant_binary_samples_give_a_finite_fit(seed, slope, in
     rng, group = np.random.default_rng(seed), np.arange(60) // 3
     x = np.column_stack([np.ones(60), rng.normal(size=60)])
     y = 1.0 * (intercept + slope * x[:, 1] + 3 * rng.normal(size=20)[group] + rng.logistic(size=60) > 0)
-    found = fit_quadrature("binomial", x.T.copy(), Term(x[:, :1], group, 20), y, rng.lognormal(size=60), nodes)
-    assert np.isfinite([*found.beta, *found.effects[0].flat]).all()
-    assert found.diverged or y.std() > 0
+    actual = fit_quadrature("binomial", x.T.copy(), Term(x[:, :1], group, 20), y, rng.lognormal(size=60), nodes)
+    assert np.isfinite([*actual.beta, *actual.effects[0].flat]).all()
+    assert actual.diverged or y.std() > 0

@@ -36,14 +36,14 @@ def public_objects():
 
 def members(cls):
     """The methods and properties that our own classes define. A property has no signature."""
-    found = {}
+    actual = {}
     for owner in reversed(cls.__mro__):
         if owner.__module__.startswith("simstudy"):
             for name in vars(owner):
                 if not name.startswith("_") or name == "__call__":
                     member = getattr(cls, name)
-                    found[name] = signature(member) if inspect.isroutine(member) and callable(member) else None
-    return found
+                    actual[name] = signature(member) if inspect.isroutine(member) and callable(member) else None
+    return actual
 
 
 def interface():
@@ -51,7 +51,7 @@ def interface():
     for name, thing in public_objects().items():
         signatures[name] = signature(thing) if inspect.isroutine(thing) or inspect.isclass(thing) else None
         if inspect.isclass(thing):
-            signatures |= {f"{name}.{member}": found for member, found in members(thing).items()}
+            signatures |= {f"{name}.{member}": actual for member, actual in members(thing).items()}
     keys = yaml.safe_load((CONF / "config.yaml").read_bytes())
     del keys["defaults"]
     return {

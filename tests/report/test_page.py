@@ -53,6 +53,6 @@ def test_the_page_fits_a_wide_and_a_narrow_window_and_needs_nothing_else(tmp_pat
             probe.as_uri(),
         ]
         shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-        found = json.loads(html.unescape(re.search(r"<body>(.*)</body>", shown)[1]))
-        assert found.pop("answer_top") < 400 and found.pop("images") == len(list(tmp_path.glob("figures/*.png"))) > 3
-        assert found == {"overflow": 0, "broken": 0, "fetched": 0, "scripts": 0, "title": TITLE}
+        actual = json.loads(html.unescape(re.search(r"<body>(.*)</body>", shown)[1]))
+        assert actual.pop("answer_top") < 400 and actual.pop("images") == len(list(tmp_path.glob("figures/*.png"))) > 3
+        assert actual == {"overflow": 0, "broken": 0, "fetched": 0, "scripts": 0, "title": TITLE}

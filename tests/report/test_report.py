@@ -30,8 +30,8 @@ def test_a_band_spans_the_populations_and_twice_their_errors():
     cells.append(Cell(("absent",), ("c",), measure("rmse", "other"), "1"))
     comparison, _ = compare([Table("t", "T", ("",), cells)], [], results)
     assert comparison["verdict"].fillna("").tolist() == ["outside", "inside", "inside", "outside", ""]
-    found = comparison.loc[0, ["reproduced", "mcse", "low", "high"]].tolist()
-    assert found == pytest.approx([each[0].value, each[0].mcse, low, high])
+    actual = comparison.loc[0, ["reproduced", "mcse", "low", "high"]].tolist()
+    assert actual == pytest.approx([each[0].value, each[0].mcse, low, high])
 
 
 @pytest.mark.parametrize(

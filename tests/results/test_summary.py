@@ -4,16 +4,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simstudy import Measured
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 from simstudy.results.measured import GROUPS
 from simstudy.results.measures import MEASURES
 from simstudy.results.summary import Summary
 
-SERIES = [Series("y", "mean", "A"), Series("y", "mean", "B")]
+SERIES = [Task("y", "mean", "A"), Task("y", "mean", "B")]
 
 
 def summarise(estimate, truth, mse, half_width=None, failed=None):
-    """Arrays are [replicate, series, area], and the last area is the population."""
+    """Arrays are [replicate, tasks, area], and the last area is the population."""
     count, _, width = estimate.shape
     half = 2 * np.sqrt(mse) if half_width is None else half_width
     failure = np.where(np.zeros((count, 2), bool) if failed is None else failed, "failed", None)
@@ -75,13 +75,13 @@ def derived(summary):
 
 def test_stated_errors_match_the_spread_over_independent_studies():
     """With 600 studies, a spread is itself known to 3%."""
-    rng, found = np.random.default_rng(1), []
+    rng, actual = np.random.default_rng(1), []
     for _ in range(600):
         summary = summarise(*study(rng))
         places = [("area", 0), ("population", None), ("mean", None), ("median", None)]
         figures = [summary.measured(name, 0, *place) for name in MEASURES for place in places] + derived(summary)
-        found.append([(figure.value, figure.mcse) for figure in figures])
-    values, errors = np.moveaxis(found, 2, 0)
+        actual.append([(figure.value, figure.mcse) for figure in figures])
+    values, errors = np.moveaxis(actual, 2, 0)
     ratios = np.sqrt((errors**2).mean(axis=0)) / values.std(axis=0, ddof=1)
     # The two estimators are equally good in every area. Where areas differ by noise alone, resampling
     # overstates a median's error, by √(4/3) at most.
@@ -108,8 +108,8 @@ def test_an_interval_without_an_mse_still_gives_coverage():
 
 def test_a_huge_bias_costs_the_standard_error_no_digits():
     noise = np.random.default_rng(0).normal(size=(200, 2, 3))
-    found = summarise(noise + 1e9, 0, 1.0).measured("empirical_se", 0, "population")
-    assert found.value == pytest.approx(noise[:, 0, -1].std(ddof=1), rel=1e-6)
+    actual = summarise(noise + 1e9, 0, 1.0).measured("empirical_se", 0, "population")
+    assert actual.value == pytest.approx(noise[:, 0, -1].std(ddof=1), rel=1e-6)
 
 
 def test_one_replicate_has_no_error():
@@ -125,16 +125,16 @@ def test_a_missing_value_stays_missing_in_a_comparison():
 
 def test_an_average_over_replicates_has_the_usual_standard_error():
     values = pd.Series(np.random.default_rng(0).poisson(2, 300)).where(lambda x: x < 5)
-    found = Measured.mean_of(values.to_numpy(), np.arange(1, 301))
-    assert (found.value, found.mcse, found.n) == pytest.approx((values.mean(), values.sem(), values.count()))
+    actual = Measured.mean_of(values.to_numpy(), np.arange(1, 301))
+    assert (actual.value, actual.mcse, actual.n) == pytest.approx((values.mean(), values.sem(), values.count()))
 
 
 def test_an_area_with_one_replicate_leaves_the_mean_and_median_their_errors():
-    found = []
+    actual = []
     for seed in range(300):
         estimate = np.random.default_rng(seed).normal(size=(20, 2, 6)) + np.arange(6)
         estimate[1:, :, 0] = np.nan
-        found.append([summarise(estimate, 0.0, np.nan).measured("bias", 0, level) for level in ("mean", "median")])
-    means, medians = zip(*found, strict=True)
+        actual.append([summarise(estimate, 0.0, np.nan).measured("bias", 0, level) for level in ("mean", "median")])
+    means, medians = zip(*actual, strict=True)
     assert 1 < np.mean([one.mcse for one in means]) / np.std([one.value for one in means]) < 1.3
     assert all(one.mcse > 0 for one in medians)

@@ -80,12 +80,12 @@ def _keys(name):
 @pytest.mark.parametrize("name", [*EXACT, "systematic"])
 def test_over_every_sample_ht_is_unbiased_and_so_is_its_variance_where_that_is_exact(name):
     samples, chances = zip(*every_sample(name), strict=True)
-    found = [HorvitzThompson()(sample, Y) for sample in samples]
-    errors = np.array([[*one.areas, one.population] for one in found]) - TINY.true_means(Y)
+    actual = [HorvitzThompson()(sample, Y) for sample in samples]
+    errors = np.array([[*one.areas, one.population] for one in actual]) - TINY.true_means(Y)
     assert sum(chances) == pytest.approx(1)
     assert_allclose(chances @ errors, 0, atol=1e-10)
     if name in EXACT:
-        assert_allclose(chances @ np.array([[*one.mse, one.population_mse] for one in found]), chances @ errors**2)
+        assert_allclose(chances @ np.array([[*one.mse, one.population_mse] for one in actual]), chances @ errors**2)
 
 
 def test_over_every_order_and_start_pps_has_exactly_its_probabilities():
@@ -101,8 +101,8 @@ def test_over_every_order_and_start_pps_has_exactly_its_probabilities():
 
 
 def test_probabilities_above_1_are_capped_again_and_again():
-    found = capped_probabilities(np.array([100.0, 12, 4, 2, 2]), np.zeros(5, int), 3)
-    assert found.tolist() == [1, 1, 0.5, 0.25, 0.25]
+    actual = capped_probabilities(np.array([100.0, 12, 4, 2, 2]), np.zeros(5, int), 3)
+    assert actual.tolist() == [1, 1, 0.5, 0.25, 0.25]
 
 
 @given(st.lists(st.floats(1e-6, 1e6), min_size=1, max_size=30), st.data())

@@ -60,12 +60,12 @@ def test_an_unlinked_sample_gives_what_it_does_in_a_simulation(tables, kind):
     sample, rows, units = tables
     estimators = {**LINEAR, **NEED_UNITS} if kind == "units" else LINEAR
     known, count = (units, None) if kind == "units" else (by_area(units), "N")
-    found = estimate(rows, known[::-1], estimators, count=count)
+    actual = estimate(rows, known[::-1], estimators, count=count)
     for name, estimator in estimators.items():
-        own, expected = found.estimates[found.estimates["estimator"] == name][:-1], estimator(sample, Target("y"))
+        own, expected = actual.estimates[actual.estimates["estimator"] == name][:-1], estimator(sample, Target("y"))
         assert_allclose(own["estimate"], expected.areas, rtol=1e-6)
         assert_allclose(own["mse"], np.nan if expected.mse is None else expected.mse, rtol=1e-4)
-    raked = found.weights[found.weights["estimator"] == "Raking"]
+    raked = actual.weights[actual.weights["estimator"] == "Raking"]
     assert raked["row"].tolist() == list(range(1, 65)) and raked["weight"] @ rows["x"].to_numpy() == pytest.approx(
         units["x"].sum()
     )
@@ -108,9 +108,9 @@ def test_labels_are_matched_where_that_is_unambiguous(tables):
     _, rows, units = tables
     coded = units.assign(area=units["area"].str.replace("A", "0"))
     typed = rows.assign(area=rows["area"].str[1:].astype(float), g=rows["g"].str.upper())
-    found = estimate(typed, coded, [Greg("x + g")]).estimates
-    assert found["area"][0] == "01"
-    assert_allclose(found["estimate"], estimate(rows, units, [Greg("x + g")]).estimates["estimate"])
+    actual = estimate(typed, coded, [Greg("x + g")]).estimates
+    assert actual["area"][0] == "01"
+    assert_allclose(actual["estimate"], estimate(rows, units, [Greg("x + g")]).estimates["estimate"])
     with pytest.raises(InputError, match=r"'1'.*could be any of the population's '001', '01'"):
         estimate(typed, pd.concat([coded, coded[:1].assign(area="001")]), [Hajek()])
 
@@ -119,18 +119,18 @@ def test_clusters_are_taken_as_drawn_with_replacement(tables):
     _, rows, units = tables
     rows = rows.assign(psu=np.arange(64) // 2, stratum=np.arange(64) // 16)
     totals = (rows["w"] * rows["y"]).groupby([rows["stratum"], rows["psu"]]).sum()
-    found = estimate(rows, units, [HorvitzThompson()], strata="stratum", cluster="psu", estimands=["total"]).estimates
+    actual = estimate(rows, units, [HorvitzThompson()], strata="stratum", cluster="psu", estimands=["total"]).estimates
     assert_allclose(
-        found.iloc[-1][["estimate", "mse"]].tolist(), [totals.sum(), 8 * totals.groupby("stratum").var().sum()]
+        actual.iloc[-1][["estimate", "mse"]].tolist(), [totals.sum(), 8 * totals.groupby("stratum").var().sum()]
     )
 
 
 def test_the_poverty_line_follows_the_weighted_median_and_an_empty_area_has_no_direct_estimate():
     rows = pd.DataFrame({"area": "a", "y": [10, 20, 30, 40, 50], "w": [1, 1, 1, 5, 2]})
     areas = pd.DataFrame({"area": ["a", "b"], "N": [10, 5]})
-    found = estimate(rows, areas, [HorvitzThompson()], count="N", estimands=["poverty_rate"])
-    assert found.poverty_lines == {"y": 24} and "sum to 10, and the population has 15" in found.notes[0]
-    assert_allclose(found.estimates["estimate"][:2], [0.2, np.nan])
+    actual = estimate(rows, areas, [HorvitzThompson()], count="N", estimands=["poverty_rate"])
+    assert actual.poverty_lines == {"y": 24} and "sum to 10, and the population has 15" in actual.notes[0]
+    assert_allclose(actual.estimates["estimate"][:2], [0.2, np.nan])
 
 
 @pytest.mark.figures
@@ -139,8 +139,8 @@ def test_one_failure_leaves_the_other_estimates(tables, tmp_path):
         raise EstimationError("Not today.")
 
     _, rows, units = tables
-    found = estimate(rows, units, [fussy, Hajek(ColumnWeights("w"))], output=tmp_path)
-    assert found.estimates.groupby("estimator")["estimate"].count().to_dict() == {"Hajek": 9, "fussy": 0}
+    actual = estimate(rows, units, [fussy, Hajek(ColumnWeights("w"))], output=tmp_path)
+    assert actual.estimates.groupby("estimator")["estimate"].count().to_dict() == {"Hajek": 9, "fussy": 0}
     assert "Not today." in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert (
         ",".join(pd.read_csv(tmp_path / "estimates.csv"))
@@ -152,9 +152,9 @@ def test_one_failure_leaves_the_other_estimates(tables, tmp_path):
 def test_an_area_with_one_sampled_cluster_has_no_direct_variance_and_gets_a_pooled_one(tables):
     _, rows, units = tables
     rows = rows.assign(psu=rows["area"].where(rows["area"] < "A4", rows.index // 2))
-    found = estimate(rows, units, [Hajek(), FayHerriot()], strata=None, cluster="psu")
-    assert found.estimates["mse"][:8].isna().tolist() == [True] * 3 + [False] * 5
-    assert found.diagnostics.set_index("diagnostic")["value"]["unusable_variances"] == 3
+    actual = estimate(rows, units, [Hajek(), FayHerriot()], strata=None, cluster="psu")
+    assert actual.estimates["mse"][:8].isna().tolist() == [True] * 3 + [False] * 5
+    assert actual.diagnostics.set_index("diagnostic")["value"]["unusable_variances"] == 3
 
 
 def test_totals_in_place_of_means_get_a_warning(tables):

@@ -30,9 +30,9 @@ def test_bounded_weights_equal_those_of_a_general_solver(population, formula, se
         constraints={"type": "eq", "fun": lambda w: w @ dense.Xs - dense.X.sum(axis=0), "jac": lambda _: dense.Xs.T},
         options={"ftol": 1e-15, "maxiter": 2000},
     )
-    found = BlupWeights(formula, lower=lower)(sample, Y)
-    assert_allclose(found.values, expected.x, atol=1e-4)
-    assert found.diagnostics["weights_on_bound"] == np.isclose(expected.x, lower, atol=1e-7).sum() > 0
+    actual = BlupWeights(formula, lower=lower)(sample, Y)
+    assert_allclose(actual.values, expected.x, atol=1e-4)
+    assert actual.diagnostics["weights_on_bound"] == np.isclose(expected.x, lower, atol=1e-7).sum() > 0
 
 
 @given(st.integers(0, 10**6), st.floats(-2, 9), st.sampled_from(list(FORMULAS)), st.booleans())

@@ -42,9 +42,9 @@ def test_weights_minimise_their_distance_from_unequal_design_weights(population,
         constraints={"type": "eq", "fun": lambda w: w @ dense.Xs - dense.X.sum(axis=0), "jac": lambda _: dense.Xs.T},
         options={"ftol": 1e-14, "maxiter": 1000},
     )
-    found = CalibratedWeights("x + g", distance=distance, bounds=bounds, q="x")(sample, Y).values
-    assert_allclose(found, expected.x, rtol=1e-5)
-    assert bounds is None or np.isin((found / dense.d).round(9), bounds).any()
+    actual = CalibratedWeights("x + g", distance=distance, bounds=bounds, q="x")(sample, Y).values
+    assert_allclose(actual, expected.x, rtol=1e-5)
+    assert bounds is None or np.isin((actual / dense.d).round(9), bounds).any()
 
 
 @given(
@@ -113,8 +113,11 @@ def test_an_area_whose_sample_cannot_meet_its_totals_is_counted_but_one_that_lac
 
 def test_q_of_one_over_x_gives_the_ratio_estimator(population):
     sample = draw(population)
-    found, expected = HorvitzThompson(CalibratedWeights("0 + x", q="x", q_power=-1))(sample, Y), Ratio(x="x")(sample, Y)
-    assert_allclose([found.population, found.population_mse], [expected.population, expected.population_mse])
+    actual, expected = (
+        HorvitzThompson(CalibratedWeights("0 + x", q="x", q_power=-1))(sample, Y),
+        Ratio(x="x")(sample, Y),
+    )
+    assert_allclose([actual.population, actual.population_mse], [expected.population, expected.population_mse])
 
 
 def test_the_variance_of_a_calibrated_estimator_uses_the_residuals():
@@ -135,8 +138,8 @@ def test_model_calibration_equals_wu_and_sitters_formula(outcome, family):
     X, d, y = np.vander(population.data["log_x"], 3), 1 / sample.pi, sample.y(target)
     mu = sm.GLM(y, X[sample.rows], getattr(sm.families, family.title())(), var_weights=d).fit(tol=1e-12).predict(X)
     slope, intercept = np.polyfit(mu[sample.rows], y, 1, w=np.sqrt(d))
-    found = Hajek(ModelCalibratedWeights("log_x + I(log_x**2)", family=family))(sample, target)
-    assert found.population == pytest.approx(intercept + slope * mu.mean())
+    actual = Hajek(ModelCalibratedWeights("log_x + I(log_x**2)", family=family))(sample, target)
+    assert actual.population == pytest.approx(intercept + slope * mu.mean())
 
 
 def test_model_calibration_on_a_constant_outcome_meets_the_populations_size(population):

@@ -31,10 +31,12 @@ def test_greg_weights_and_mses_equal_the_dense_formulas(population):
     check(WeightedMean(CalibratedWeights("x + g"))(sample, Y), w, dense.eq_17(w, y, H @ y))
 
 
-def check(found, weights, means_and_mses):
-    assert_allclose(found.weights, weights, rtol=1e-8)
-    assert_allclose([[*found.areas, found.population], [*found.mse, found.population_mse]], means_and_mses, rtol=1e-8)
-    assert found.diagnostics["negative_weights"] == (weights < 0).sum()
+def check(actual, weights, means_and_mses):
+    assert_allclose(actual.weights, weights, rtol=1e-8)
+    assert_allclose(
+        [[*actual.areas, actual.population], [*actual.mse, actual.population_mse]], means_and_mses, rtol=1e-8
+    )
+    assert actual.diagnostics["negative_weights"] == (weights < 0).sum()
 
 
 @given(st.integers(0, 10**6), st.integers(16, 120), st.sampled_from(ALL))
@@ -90,5 +92,5 @@ def test_the_design_consistent_egreg_equals_its_dense_formula(population, formul
     Vss, missed = dense.V(sigma, variance)[np.ix_(dense.s, dense.s)], np.ones(len(population))
     missed[dense.s] -= dense.d
     K = np.linalg.solve(Vss, dense.V(sigma, 0)[dense.s] @ missed)
-    found = EgregWeights(formula, design_consistent=True)(sample, Y)
-    assert_allclose(found.values, dense.eq_6(dense.d, dense.H(Vss), K), rtol=1e-8)
+    actual = EgregWeights(formula, design_consistent=True)(sample, Y)
+    assert_allclose(actual.values, dense.eq_6(dense.d, dense.H(Vss), K), rtol=1e-8)

@@ -35,9 +35,9 @@ def test_correlated_weights_equal_the_dense_formula_with_cross_covariances(popul
     dense.X, dense.Xs = dense.X[:, :1], dense.Xs[:, :1]
     C = {(k, m): dense.V(np.array([[between[k, m]]]), within[k, m]) for k in (0, 1) for m in (0, 1)}
     expected = dense.eq_11(sum(np.sqrt(PHI[k] * PHI[m]) * C[k, m] for k, m in C))
-    found = MultipurposeWeights("1 + (1 | area)", "outcomes", phi=PHI)(sample, Y).values
-    assert_allclose(found, expected, rtol=1e-8)
-    assert not np.allclose(found, dense.eq_11(PHI[0] * C[0, 0] + PHI[1] * C[1, 1]), rtol=1e-4)
+    actual = MultipurposeWeights("1 + (1 | area)", "outcomes", phi=PHI)(sample, Y).values
+    assert_allclose(actual, expected, rtol=1e-8)
+    assert not np.allclose(actual, dense.eq_11(PHI[0] * C[0, 0] + PHI[1] * C[1, 1]), rtol=1e-4)
 
 
 @pytest.mark.parametrize("formula", MIXED)
@@ -46,8 +46,8 @@ def test_with_one_outcome_each_is_that_outcomes_own_estimator(population, formul
     sample = draw(population)
     own = WeightedMean(BlupWeights(formula))(sample, OTHER)
     for choice in ({"outcomes": ["other"]}, {"phi": {"y": 0, "other": 2}}):
-        found = WeightedMean(MultipurposeWeights(formula, combine, **choice))(sample, OTHER)
-        assert_allclose([found.areas, found.mse], [own.areas, own.mse], rtol=1e-8)
+        actual = WeightedMean(MultipurposeWeights(formula, combine, **choice))(sample, OTHER)
+        assert_allclose([actual.areas, actual.mse], [own.areas, own.mse], rtol=1e-8)
 
 
 @pytest.mark.parametrize("combine", KINDS)

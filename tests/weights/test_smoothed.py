@@ -30,11 +30,11 @@ def extreme(seed=0):
 def test_smoothed_means_equal_those_of_nlme_and_mgcv(case):
     model, family = case.split()
     y = DATA["y" if family == "gaussian" else family].groupby(DATA["h"])
-    found = smooth(model, family, y.mean().to_numpy(), y.size().to_numpy(float), (y.var(ddof=0) * y.size()).sum())
-    assert found.converged and found.lam > 0
-    assert_allclose(found.fitted, R[case]("fitted"), atol=2e-4)
+    actual = smooth(model, family, y.mean().to_numpy(), y.size().to_numpy(float), (y.var(ddof=0) * y.size()).sum())
+    assert actual.converged and actual.lam > 0
+    assert_allclose(actual.fitted, R[case]("fitted"), atol=2e-4)
     if model == "AR1":
-        assert found.rho == pytest.approx(R[case]("rho").item(), abs=1e-3)
+        assert actual.rho == pytest.approx(R[case]("rho").item(), abs=1e-3)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -50,10 +50,10 @@ def test_no_lambda_on_a_fine_grid_has_a_better_restricted_likelihood(seed, model
     rng = np.random.default_rng(seed)
     n, h = rng.integers(1, 60, 9).astype(float), np.arange(9.0)
     means, within = rng.normal(0, n**-0.5) + rng.choice([0, 0.2, 3]) * np.sin(h), rng.chisquare(n.sum() - 8)
-    found, (s, t) = smooth(model, "gaussian", means, n, within), np.sort(np.meshgrid(h, h), axis=0)
+    actual, (s, t) = smooth(model, "gaussian", means, n, within), np.sort(np.meshgrid(h, h), axis=0)
     X, K = (
         np.vander(h, 1 + (model in ("LIN", "NPAR"))),
-        {"NPAR": s**2 * (3 * t - s) / 6, "AR1": found.rho ** (t - s)}.get(model, np.eye(9)),
+        {"NPAR": s**2 * (3 * t - s) / 6, "AR1": actual.rho ** (t - s)}.get(model, np.eye(9)),
     )
 
     def criterion(lam):
@@ -63,7 +63,7 @@ def test_no_lambda_on_a_fine_grid_has_a_better_restricted_likelihood(seed, model
             np.linalg.det(X.T @ inverse @ X) / np.linalg.det(inverse)
         )
 
-    assert criterion(found.lam) <= min(map(criterion, [0, *np.geomspace(1e-6, 100, 60)])) + 1e-6
+    assert criterion(actual.lam) <= min(map(criterion, [0, *np.geomspace(1e-6, 100, 60)])) + 1e-6
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -84,8 +84,8 @@ def test_on_the_link_scale_the_weights_come_from_the_working_models_operator(fam
     lam = smooth("XRE", family, DATA.groupby("h")[family].mean().to_numpy(), n.astype(float), 0).lam
     shrinkage = lam / (lam + 1 / working)
     A = np.diag(shrinkage) + np.outer(1 - shrinkage, shrinkage / shrinkage.sum())
-    found = SmoothedWeights("XRE", family=family, floor=None)(stratified(), Target(family)).values
-    assert_allclose(found, (WEIGHTS.groupby(DATA["h"]).sum().to_numpy() @ A / n)[DATA["h"] - 1], rtol=1e-3)
+    actual = SmoothedWeights("XRE", family=family, floor=None)(stratified(), Target(family)).values
+    assert_allclose(actual, (WEIGHTS.groupby(DATA["h"]).sum().to_numpy() @ A / n)[DATA["h"] - 1], rtol=1e-3)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(MODELS))
@@ -98,9 +98,9 @@ def test_floored_weights_are_positive_and_keep_their_sum(seed, model):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_a_single_stratum_keeps_its_weights_and_is_counted(model, family):
-    found = SmoothedWeights(model, family=family)(stratified(WEIGHTS * 0 + 4), Target("binomial"))
-    assert_allclose(found.values, 4)
-    assert found.diagnostics["single_stratum"]
+    actual = SmoothedWeights(model, family=family)(stratified(WEIGHTS * 0 + 4), Target("binomial"))
+    assert_allclose(actual.values, 4)
+    assert actual.diagnostics["single_stratum"]
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -126,12 +126,12 @@ def test_strata_are_cut_at_the_quantiles_that_are_asked_for():
 @given(st.integers(0, 10**6), st.floats(1, 6))
 def test_trimming_equals_capping_and_rescaling_until_nothing_changes(seed, cap):
     sample = extreme(seed)
-    w, found = 1 / sample.pi, TrimmedWeights(cap)(sample, Y).values
+    w, actual = 1 / sample.pi, TrimmedWeights(cap)(sample, Y).values
     limit, total = cap * w.mean(), w.sum()
     while w.max() > limit * (1 + 1e-10):
         free = w < limit
         w = np.where(free, w * (total - limit * (~free).sum()) / w[free].sum(), limit)
-    assert_allclose(found, w, rtol=1e-8)
+    assert_allclose(actual, w, rtol=1e-8)
 
 
 @pytest.mark.parametrize("name", ["Hajek", "RIW", "YR", "wUL"])

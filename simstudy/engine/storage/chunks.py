@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
-from simstudy.engine.replicates import Block, Series
+from simstudy.engine.replicates import Block, Task
 
 _BY_AREA = ("truth", "estimate", "mse", "lower", "upper")
-_REPEATING = ["scenario", "population_index", "replicate", *Series._fields, "level", "area", "n", "truth"]
+_REPEATING = ["scenario", "population_index", "replicate", *Task._fields, "level", "area", "n", "truth"]
 
 
 class Layout(NamedTuple):
@@ -21,7 +21,7 @@ class Layout(NamedTuple):
 
     scenario: str
     population_index: int
-    series: Sequence[Series]
+    tasks: Sequence[Task]
     areas: Sequence[str]
 
 
@@ -46,7 +46,7 @@ def encode(block: Block, layout: Layout) -> bytes:
         "scenario": labelled([layout.scenario], 0),
         "population_index": spread([layout.population_index], 0),
         "replicate": spread(block.replicate, 0),
-        **{name: labelled([one[i] for one in layout.series], 1) for i, name in enumerate(Series._fields)},
+        **{name: labelled([task[i] for task in layout.tasks], 1) for i, name in enumerate(Task._fields)},
         "level": labelled(["area"] * len(layout.areas) + ["population"], 2),
         "area": labelled([*layout.areas, layout.areas[0]], 2, mask=whole),
         "n": np.broadcast_to(block.n[:, None, :].astype(np.int32), shape).ravel(),
@@ -66,11 +66,11 @@ def encode(block: Block, layout: Layout) -> bytes:
 def _as_map(diagnostics: dict[str, Array], whole: Any) -> Any:
     names = sorted(diagnostics)
     values = np.array([diagnostics[name].ravel() for name in names]).reshape(len(names), whole.sum()).T
-    given = ~np.isnan(values)
+    is_reported = ~np.isnan(values)
     lengths = np.zeros(len(whole) + 1, np.int32)
-    lengths[1:][whole] = given.sum(axis=1)
-    keys = pa.array(names, pa.string()).take(np.nonzero(given)[1])
-    return pa.MapArray.from_arrays(np.cumsum(lengths, dtype=np.int32), keys, values[given])
+    lengths[1:][whole] = is_reported.sum(axis=1)
+    keys = pa.array(names, pa.string()).take(np.nonzero(is_reported)[1])
+    return pa.MapArray.from_arrays(np.cumsum(lengths, dtype=np.int32), keys, values[is_reported])
 
 
 def is_whole(path: Path, scenario: str, population_index: int, replicates: range) -> bool:
@@ -79,15 +79,15 @@ def is_whole(path: Path, scenario: str, population_index: int, replicates: range
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             table = file.read(use_threads=False)
         table.validate(full=True)
-        found = [table[name].unique().to_pylist() for name in ("scenario", "population_index", "replicate")]
+        contents = [table[name].unique().to_pylist() for name in ("scenario", "population_index", "replicate")]
         has_columns = {*_REPEATING, *_BY_AREA, "largest", "failure", "diagnostics"} <= set(table.column_names)
     except (OSError, ValueError, KeyError, pa.ArrowException):
         return False
-    return has_columns and found == [[scenario], [population_index], list(replicates)]
+    return has_columns and contents == [[scenario], [population_index], list(replicates)]
 
 
-def decode(path: Path, replicates: range, n_series: int, n_areas: int) -> Block:
-    shape = (len(replicates), n_series, n_areas + 1)
+def decode(path: Path, replicates: range, n_tasks: int, n_areas: int) -> Block:
+    shape = (len(replicates), n_tasks, n_areas + 1)
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             table = file.read(["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics"], use_threads=False)
@@ -97,7 +97,8 @@ def decode(path: Path, replicates: range, n_series: int, n_areas: int) -> Block:
         diagnostics = _from_map(whole["diagnostics"].combine_chunks(), shape[:2])
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise InputError(f"'{path}' is damaged ({str(error).strip()}). `simstudy resume` computes it again.") from None
-    replicate, n = arrays.pop("replicate")[:, 0, 0].astype(np.intp), arrays.pop("n")[:, 0].astype(np.intp)
+    replicate = arrays.pop("replicate")[:, 0, 0].astype(np.intp)
+    n = arrays.pop("n")[:, 0].astype(np.intp)
     return Block(replicate, n, **arrays, largest=largest, failure=failure, diagnostics=diagnostics)
 
 

@@ -65,18 +65,18 @@ class RunFolder(Output):
 
     def chunks(self, scenario: str, population_index: int) -> list[tuple[range, Path]]:
         """The stored chunks in order, each with its replicates' numbers."""
-        found: list[tuple[range, Path]] = []
+        stored: list[tuple[range, Path]] = []
         for file in sorted(self.path.glob(f"replicates/{self.stem(scenario, population_index)}-r*.parquet")):
             if numbers := re.fullmatch(r".*-r(\d+)-(\d+)", file.stem):
                 replicates = range(int(numbers[1]), int(numbers[2]) + 1)
-                if found and replicates.start < found[-1][0].stop:
-                    raise InputError(f"'{file}' repeats replicates of '{found[-1][1].name}'. Are two runs mixed?")
-                found.append((replicates, file))
-        return found
+                if stored and replicates.start < stored[-1][0].stop:
+                    raise InputError(f"'{file}' repeats replicates of '{stored[-1][1].name}'. Are two runs mixed?")
+                stored.append((replicates, file))
+        return stored
 
     def read_chunk(self, scenario: str, replicates: range, file: Path, n_areas: int) -> Block:
         record = next(record for record in self.manifest.scenarios if record.name == scenario)
-        return decode(file, replicates, len(record.series), n_areas)
+        return decode(file, replicates, len(record.tasks), n_areas)
 
     def damaged_chunks(self) -> list[Path]:
         indices = range(1, self.manifest.populations + 1)

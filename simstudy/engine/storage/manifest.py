@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.core.errors import InputError
-from simstudy.engine.replicates import Series
+from simstudy.engine.replicates import Task
 
 
 @dataclass
@@ -25,8 +25,8 @@ class ScenarioRecord:
     persons: str | None = None
 
     @property
-    def series(self) -> list[Series]:
-        return [Series(y, kind, name) for y in self.outcomes for kind in self.estimands for name in self.estimators]
+    def tasks(self) -> list[Task]:
+        return [Task(y, kind, name) for y in self.outcomes for kind in self.estimands for name in self.estimators]
 
 
 @dataclass
@@ -56,13 +56,15 @@ class Manifest:
     revision: int = 1  # of the calculations that made the replicates: see `engine.provenance.REVISION`
 
     def planned(self, scenario: str, population_index: int) -> int:
-        own = [one for one in self.stops if (one["scenario"], one["population_index"]) == (scenario, population_index)]
+        own = [
+            stop for stop in self.stops if (stop["scenario"], stop["population_index"]) == (scenario, population_index)
+        ]
         return own[0]["replicates"] if own else self.replications
 
     @classmethod
     def of(cls, values: dict[str, Any], where: str) -> "Manifest":
         try:
-            records = [ScenarioRecord(**one) for one in values["scenarios"]]
+            records = [ScenarioRecord(**record) for record in values["scenarios"]]
             own: dict[str, Any] = {**values, "scenarios": records}
             del own["kind"], own["format_version"]
             return cls(**own)

@@ -50,7 +50,7 @@ class Output:
                 "Upgrade simstudy."
             )
         if kind not in (None, values["kind"]):
-            hint = f" Its runs are {self.job(1).path} and onwards." * (values["kind"] == "sweep")
+            hint = f" Its runs are {self.job(1).path} and onwards." if values["kind"] == "sweep" else ""
             raise InputError(f"'{self.path}' holds {held}, not {_KINDS[str(kind)]}.{hint}")
         return values
 

@@ -28,7 +28,7 @@ class SweepFolder(Output):
     def open(cls, path: str | Path) -> "SweepFolder":
         values = Output(path).read_manifest("sweep")
         try:
-            return cls(path, values["name"], [SweepJob(**one) for one in values["jobs"]], values["working_folder"])
+            return cls(path, values["name"], [SweepJob(**job) for job in values["jobs"]], values["working_folder"])
         except (KeyError, TypeError) as error:
             raise InputError(f"The manifest of '{path}' is damaged ({error!r}).") from None
 

@@ -73,7 +73,8 @@ class Posterior:
     def laplace(self, at: Parameters, u: Array) -> tuple[Array, Array, Array]:
         """The mode of u, the Cholesky factor of the curvature there, and the information about β."""
         a = np.hstack([term.z @ factor for term, factor in zip(self.terms, at.factors, strict=True)])
-        products, fixed = a[:, :, None] * a[:, None, :], self.fixed_part(at.beta)
+        products = a[:, :, None] * a[:, None, :]
+        fixed = self.fixed_part(at.beta)
 
         def height(u: Array) -> tuple[float, Array]:
             eta = fixed + (a * u[self._index]).sum(axis=1)
@@ -90,9 +91,9 @@ class Posterior:
             if half @ half < 1e-12:
                 break
             step = solve_triangular(root, half, lower=True, trans="T", check_finite=False)
-            while (found := height(u + step))[0] < value - 1e-12 * abs(value):
+            while (reached := height(u + step))[0] < value - 1e-12 * abs(value):
                 step /= 2
-            u, (value, eta) = u + step, found
+            u, (value, eta) = u + step, reached
         cross = np.column_stack([self._totals(a, working * column) for column in self.x.T])
         cross = solve_triangular(root, cross, lower=True, check_finite=False)
         return u, root, (self.x.T * working) @ self.x - cross.T @ cross

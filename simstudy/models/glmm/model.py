@@ -43,14 +43,14 @@ class Fitted:
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        found = self.design.diagnostics.copy()
+        counted = self.design.diagnostics.copy()
         if self.terms:
-            found["boundary_fit"] = any(not np.diagonal(factor).all() for factor in self.fit.factors)
+            counted["boundary_fit"] = any(not np.diagonal(factor).all() for factor in self.fit.factors)
         if self.terms or self.family != "gaussian":
-            found["not_converged"] = not self.fit.converged
+            counted["not_converged"] = not self.fit.converged
         if self.family != "gaussian":
-            found["diverged"] = self.fit.diverged
-        return found
+            counted["diverged"] = self.fit.diverged
+        return counted
 
     def predictor(self) -> Array:
         """The sampled units' linear predictor."""
@@ -93,7 +93,8 @@ def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted
     """The fit with the design weights, and no random effects."""
 
     def fit() -> Fitted:
-        design, y = fixed_columns(sample, formula), sample.y(target)
+        design = fixed_columns(sample, formula)
+        y = sample.y(target)
         check_values(family, target, y, sample.row_number)
         offset = offset_of(sample, formula)
         return Fitted(formula, family, design, [], fit_glm(family, design.x, y, sample.d, offset.sampled), offset)
@@ -103,21 +104,24 @@ def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted
 
 def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
     def fit() -> Fitted:
-        design, y = fixed_columns(sample, formula), sample.y(target)
+        design = fixed_columns(sample, formula)
+        y = sample.y(target)
         check_values(family, target, y, sample.row_number)
         x, terms = design.x, _sampled_terms(sample, formula)
         offset = offset_of(sample, formula)
         if len(parse_formula(formula).groups) == 1 and not how.monte_carlo and family == "gaussian":
-            found = fit_closed_form(x, terms, y - offset.sampled, w)
+            solution = fit_closed_form(x, terms, y - offset.sampled, w)
         elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
-            found = fit_quadrature(family, x, terms[0], y, w, how.nodes, offset.sampled)
+            solution = fit_quadrature(family, x, terms[0], y, w, how.nodes, offset.sampled)
         else:
             from simstudy.models.glmm.monte_carlo_em import fit_monte_carlo_em
 
             rng = sample.stream(f"{canonical(formula)} {family}")
             start = fit_glm(family, x, y, w, offset.sampled)
-            found = fit_monte_carlo_em(family, x, terms, y, w, start, rng, how.tolerance, how.max_steps, offset.sampled)
-        return Fitted(formula, family, design, terms, found, offset)
+            solution = fit_monte_carlo_em(
+                family, x, terms, y, w, start, rng, how.tolerance, how.max_steps, offset.sampled
+            )
+        return Fitted(formula, family, design, terms, solution, offset)
 
     return sample.shared(("glmm", canonical(formula), family, target.variable, how, w.tobytes()), fit)
 
@@ -126,7 +130,8 @@ def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) ->
     """By REML for a Gaussian model by area, and otherwise by ML."""
     if family != "gaussian" or parse_formula(formula).groups != {(sample.frame.area,)}:
         return glmm_fit(sample, target, formula, family, ones(sample), Algorithm())
-    fit, terms = as_glmm_fit(mixed_fit(sample, target, formula)), _sampled_terms(sample, formula)
+    fit = as_glmm_fit(mixed_fit(sample, target, formula))
+    terms = _sampled_terms(sample, formula)
     return Fitted(formula, family, fixed_columns(sample, formula), terms, fit, offset_of(sample, formula))
 
 
@@ -157,10 +162,10 @@ def fit_glm(family: str, x: Array, y: Array, w: Array, offset: Array | float = 0
     if family == "gaussian":
         return GlmmFit(cholesky_solve(root, dots(x, w * (y - offset))))
     # The intercept, where there is one, starts at the link of the mean.
-    given, w = w, w * (len(w) / w.sum())
+    unscaled, w = w, w * (len(w) / w.sum())
     mean = (w @ y + 0.5) / (len(w) + 1)
-    beta = cholesky_solve(root, dots(x, given)) * np.log(mean if family == "poisson" else mean / (1 - mean))
-    beta -= cholesky_solve(root, dots(x, given * offset))
+    beta = cholesky_solve(root, dots(x, unscaled)) * np.log(mean if family == "poisson" else mean / (1 - mean))
+    beta -= cholesky_solve(root, dots(x, unscaled * offset))
     value, converged = quadrature.maximise_fixed(x.T.copy(), y, w, offset + np.zeros(len(y)), family == "poisson", beta)
     if family == "binomial":
         return GlmmFit(beta, converged=converged, diverged=value > -quadrature.SEPARATED)
@@ -172,7 +177,8 @@ def fit_closed_form(x: Array, terms: Sequence[Term], y: Array, w: Array) -> Glmm
 
     A Gaussian density to the power w is that of √w y, up to a factor that the sum of the weights settles.
     """
-    root, parts = np.sqrt(w), tuple(term.z.shape[1] for term in terms)
+    root = np.sqrt(w)
+    parts = tuple(term.z.shape[1] for term in terms)
     z = np.ascontiguousarray(np.hstack([term.z for term in terms]).T)
     sums = AreaSums.of(x * root, z * root, terms[0].group, terms[0].size, parts)
     return as_glmm_fit(fit_mixed(sums, y * root, reml=False, total_weight=float(w.sum())))
@@ -192,7 +198,8 @@ def fit_quadrature(
     start = fit_glm(family, x, y, w, offset)
     if start.diverged:  # the fixed effects alone fit perfectly
         return GlmmFit(start.beta, [np.zeros((1, 1))], [np.zeros((term.size, 1))], diverged=True)
-    order, stops = np.argsort(term.group, kind="stable"), np.cumsum(np.bincount(term.group, minlength=term.size))
+    order = np.argsort(term.group, kind="stable")
+    stops = np.cumsum(np.bincount(term.group, minlength=term.size))
     offsets = (offset + np.zeros(len(y)))[order]
     data = quadrature.Data(x.T[order], term.z[order, 0], y[order], w[order], stops, family == "poisson", offsets)
     theta = np.append(start.beta, 1.0)

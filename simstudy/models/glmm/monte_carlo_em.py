@@ -40,10 +40,11 @@ def _plain_step(model: Posterior, at: Parameters, draws: Draws, information: Arr
 def _fast_step(model: Posterior, at: Parameters, draws: Draws, information: Array) -> Parameters:
     """β takes a Newton step on the marginal likelihood, and each term is rescaled as in parameter-expanded EM."""
     mean, variance = mean_and_variance(model.family, sum(draws.parts, model.fixed_part(at.beta)))
-    residuals, working = draws.unit_weights * (model.y - mean), draws.unit_weights * variance * model.w
+    residuals = draws.unit_weights * (model.y - mean)
+    working = draws.unit_weights * variance * model.w
     score = (model.w * residuals.sum(axis=0)) @ model.x / at.dispersion
     by_scale = np.array([(residuals * part).sum(axis=0) @ model.w for part in draws.parts])
-    curvature = np.array([[np.vdot(working * one, other) for other in draws.parts] for one in draws.parts])
+    curvature = np.array([[np.vdot(working * part, other) for other in draws.parts] for part in draws.parts])
     scales = np.clip(1 + np.linalg.lstsq(curvature, by_scale)[0], 0.5, 2)
     dispersion = _dispersion(model, (residuals * (model.y - mean)).sum(axis=0))
     return Parameters(at.beta + _solve(information, score, model.family), _factors(at, draws, scales), dispersion)
@@ -78,11 +79,15 @@ def _run(
     tolerance: float,
 ) -> tuple[Parameters, int, float]:
     """The last parameters, the number of steps taken, and the effective number of draws."""
-    mode, last, taken, effective = np.zeros(model.size), np.inf, 0, 0.0
+    mode = np.zeros(model.size)
+    last = np.inf
+    taken = 0
+    effective = 0.0
     while taken < most and not _diverged(model, at):
         mode, root, information = model.laplace(at, mode)
         draws = model.draw(at, mode, root, noise)
-        before, at = _summary(at), step(model, at, draws, information)
+        before = _summary(at)
+        at = step(model, at, draws, information)
         taken, effective = taken + 1, draws.effective
         change = np.abs(_summary(at) - before).max() / at.dispersion**0.5
         # Steps shrink by a steady factor, from which follows how far there is still to go.
@@ -125,7 +130,7 @@ def fit_monte_carlo_em(
     dispersion = float(w @ (y - start.beta @ x - offset) ** 2 / w.sum()) if family == "gaussian" else 1.0
     if start.diverged or dispersion <= 1e-26 * np.mean(y**2):
         zeros = [np.zeros((term.size, term.z.shape[1])) for term in terms]
-        return GlmmFit(start.beta, [one.T @ one for one in zeros], zeros, dispersion, True, start.diverged)
+        return GlmmFit(start.beta, [zero.T @ zero for zero in zeros], zeros, dispersion, True, start.diverged)
     present = [np.unique(term.group, return_inverse=True) for term in terms]
     sampled = [Term(term.z, codes, len(groups)) for term, (groups, codes) in zip(terms, present, strict=True)]
     order = sorted(range(len(terms)), key=lambda k: -sampled[k].size * sampled[k].z.shape[1])
@@ -141,19 +146,23 @@ def fit_monte_carlo_em(
         runs, taken, effective = zip(
             *(_run(model, _fast_step, at, noise, max_steps - steps, tolerance / 10) for noise in noises), strict=True
         )
-        at, steps, draws = _averaged(runs), steps + max(taken), 4 * draws
+        at = _averaged(runs)
+        steps = steps + max(taken)
+        draws = 4 * draws
         errors = np.std([_summary(run) for run in runs], axis=0, ddof=1) / np.sqrt(_RUNS)
         precise = errors.max() < tolerance * at.dispersion**0.5 and np.mean(effective) >= _FEWEST_EFFECTIVE
         converged = bool(precise) and steps < max_steps
         if draws * len(y) > _MOST_CELLS:
             break
 
-    modes, back = model.split(model.laplace(at, np.zeros(model.size))[0]), np.argsort(order)
+    modes = model.split(model.laplace(at, np.zeros(model.size))[0])
+    back = np.argsort(order)
     effects = [np.zeros((term.size, term.z.shape[1])) for term in terms]
     for own, (groups, _), k in zip(effects, present, back, strict=True):
         own[groups] = modes[k] @ at.factors[k].T
     if errors is not None:
-        p, widths = len(x), np.cumsum([term.z.shape[1] for term in model.terms])
+        p = len(x)
+        widths = np.cumsum([term.z.shape[1] for term in model.terms])
         by_term = np.split(errors[p:-1], widths[:-1])
         errors = np.concatenate([errors[:p], *(by_term[k] for k in back)])
     factors = [at.factors[k] for k in back]

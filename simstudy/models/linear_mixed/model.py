@@ -134,13 +134,13 @@ class SampleModel:
     unsampled_z: Array  # each area's totals of the random columns over its unsampled units
 
     def diagnostics(self, *fits: MixedFit) -> dict[str, float]:
-        found = self.fixed.diagnostics.copy()
+        counted = self.fixed.diagnostics.copy()
         if self.sums.parts:
-            found["boundary_fit"] = found["not_converged"] = False
+            counted["boundary_fit"] = counted["not_converged"] = False
             for fit in fits:
-                found["boundary_fit"] = found["boundary_fit"] or fit.on_boundary
-                found["not_converged"] = found["not_converged"] or not fit.converged
-        return found
+                counted["boundary_fit"] = counted["boundary_fit"] or fit.on_boundary
+                counted["not_converged"] = counted["not_converged"] or not fit.converged
+        return counted
 
 
 def check_model(formula: str, method: str = "REML") -> Formula:

@@ -16,12 +16,16 @@ _CLASSES = 20
 
 def against_sample_size(measure: str, by_name: Mapping[str, Measured], n: Array, estimators: Sequence[str]) -> Figure:
     """More than `MOST_AREAS` areas are averaged in classes of sample size."""
-    (label, factor, ideal), along = axis_of(measure), "The area's mean sample size"
-    shown = {name: factor * found for name, found in by_name.items() if np.isfinite(found.value).any()}
+    (label, factor, ideal) = axis_of(measure)
+    along = "The area's mean sample size"
+    shown = {name: factor * measured for name, measured in by_name.items() if np.isfinite(measured.value).any()}
     if len(n) > MOST_AREAS:
         classes = np.array_split(np.argsort(n, kind="stable"), _CLASSES)
-        shown = {name: Measured.stack([found[areas].mean() for areas in classes]) for name, found in shown.items()}
-        n, along = np.array([n[areas].mean() for areas in classes]), f"Mean sample size, in {_CLASSES} classes of areas"
+        shown = {
+            name: Measured.stack([measured[areas].mean() for areas in classes]) for name, measured in shown.items()
+        }
+        n = np.array([n[areas].mean() for areas in classes])
+        along = f"Mean sample size, in {_CLASSES} classes of areas"
     if np.ptp(n) <= 0.1 * n.max():  # the points would all lie on one line
         n, along = np.arange(1.0, len(n) + 1), f"Areas in order, each with a sample of about {n.mean():.3g}"
     figure = Figure(figsize=(8, max(4.2, 0.2 * len(shown))))
@@ -32,10 +36,12 @@ def against_sample_size(measure: str, by_name: Mapping[str, Measured], n: Array,
         every = Measured.stack(list(shown.values()))
         limits = robust_limits(every.value.ravel(), every.mcse.ravel(), ideal)
         axes.set_ylim(limits)
-        for name, found in shown.items():
+        for name, measured in shown.items():
             own = look(name, estimators)
-            axes.errorbar(n, found.value, 2 * found.mcse, linestyle="", markersize=4, elinewidth=0.6, alpha=0.8, **own)
-            mark_beyond(axes, n, found.value, limits, own["color"])
+            axes.errorbar(
+                n, measured.value, 2 * measured.mcse, linestyle="", markersize=4, elinewidth=0.6, alpha=0.8, **own
+            )
+            mark_beyond(axes, n, measured.value, limits, own["color"])
         add_legend(figure, list(shown), estimators)
     return figure
 
@@ -62,8 +68,8 @@ def zip_plot(
         )
         axes.axvline(0, color="black", linewidth=0.8)
         axes.axhline(95, color="black", linewidth=0.8, linestyle="--")
-        found = 100 * coverage[name]
-        axes.set(title=f"{shortened(name, 16)}: {found.value:.1f} ± {found.mcse:.1f}%", xlim=(-7, 7), ylim=(0, 101))
+        percent = 100 * coverage[name]
+        axes.set(title=f"{shortened(name, 16)}: {percent.value:.1f} ± {percent.mcse:.1f}%", xlim=(-7, 7), ylim=(0, 101))
     for axes in panels[len(intervals) :]:
         axes.remove()
     figure.supxlabel("The interval less the truth, in units of the area's RMSE", fontsize=9)

@@ -58,7 +58,7 @@ def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:
         name: Measured.stack([case.measure(chosen.measure, name, chosen.level) for case in cases])
         for name in chosen.names
     }
-    by_name = {name: found for name, found in by_name.items() if pd.notna(found.value).any()}
+    by_name = {name: measured for name, measured in by_name.items() if pd.notna(measured.value).any()}
     if not by_name:
         raise NotInRunError(f"No estimator has a value of {chosen.measure}.")
     factors = pd.DataFrame([case.labels for case in cases], index=range(len(cases)))

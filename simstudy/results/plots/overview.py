@@ -19,22 +19,26 @@ def _title(levels: Mapping[Any, Any], separator: str = ", ") -> str:
 
 def _arrays(measure: str, by_name: Mapping[str, Measured]) -> tuple[Any, Any]:
     """Values and errors, as [estimator, scenario]."""
-    shown = [axis_of(measure)[1] * found for found in by_name.values()]
-    return np.array([one.value for one in shown]), np.array([one.mcse for one in shown])
+    shown = [axis_of(measure)[1] * measured for measured in by_name.values()]
+    return np.array([measured.value for measured in shown]), np.array([measured.mcse for measured in shown])
 
 
 def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, estimators: Sequence[str]) -> Figure:
     """A panel for each scenario, with a stick from the ideal to each estimator's value."""
-    (label, _, ideal), (values, errors) = axis_of(measure), _arrays(measure, by_name)
+    (label, _, ideal) = axis_of(measure)
+    (values, errors) = _arrays(measure, by_name)
     count = min(len(factors), MOST_PANELS)
-    columns, most = min(count, 4), np.isfinite(values).sum(axis=0).max()
+    columns = min(count, 4)
+    most = np.isfinite(values).sum(axis=0).max()
     rows, lines = -(-count // columns), factors.shape[1]
     figure = Figure(figsize=(max(6.5, 2.9 * columns), 0.4 + rows * (0.5 + 0.14 * lines + 0.19 * most)))
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for k, axes in enumerate(panels[:count]):
         known = np.flatnonzero(np.isfinite(values[:, k]))
-        names, limits = [list(by_name)[i] for i in known], robust_limits(values[:, k], errors[:, k], ideal)
-        colours, places = [look(name, estimators)["color"] for name in names], np.arange(len(names))
+        names = [list(by_name)[i] for i in known]
+        limits = robust_limits(values[:, k], errors[:, k], ideal)
+        colours = [look(name, estimators)["color"] for name in names]
+        places = np.arange(len(names))
         axes.axvline(ideal, color="grey", linewidth=0.8)
         axes.hlines(places, ideal, values[known, k], colours, linewidth=0.8, alpha=0.6)
         axes.hlines(places, (values - 2 * errors)[known, k], (values + 2 * errors)[known, k], colours, linewidth=2.5)
@@ -47,13 +51,16 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
         axes.locator_params(axis="x", nbins=4)
     for axes in panels[count:]:
         axes.remove()
-    figure.supxlabel(label + f" (the first {count} of {len(factors)} cases)" * (count < len(factors)), fontsize=9)
+    figure.supxlabel(
+        label + (f" (the first {count} of {len(factors)} cases)" if count < len(factors) else ""), fontsize=9
+    )
     return figure
 
 
 def panels(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, estimators: Sequence[str]) -> Figure:
     """Up to two factors become rows and columns of panels, and the others lie along the axis."""
-    (label, _, ideal), (values, errors) = axis_of(measure), _arrays(measure, by_name)
+    (label, _, ideal) = axis_of(measure)
+    (values, errors) = _arrays(measure, by_name)
     outer = [key for key in factors.columns[:-1][:2] if factors[key].nunique() <= 4]
     inner = [key for key in factors.columns if key not in outer]
     groups = factors.groupby(outer, sort=False).indices if outer else {(): np.arange(len(factors))}
@@ -67,7 +74,8 @@ def panels(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame,
         limits = robust_limits(values[:, scale].ravel(), errors[:, scale].ravel(), ideal)
         axes.axhline(ideal, color="grey", linewidth=0.8)
         for i, name in enumerate(by_name):
-            at, own = np.arange(len(members)) + 0.6 * ((i + 0.5) / len(by_name) - 0.5), look(name, estimators)
+            at = np.arange(len(members)) + 0.6 * ((i + 0.5) / len(by_name) - 0.5)
+            own = look(name, estimators)
             axes.errorbar(
                 at, values[i, members], 2 * errors[i, members], linestyle="", markersize=4.5, elinewidth=0.9, **own
             )
@@ -87,11 +95,13 @@ def nested_loop(
     measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, estimators: Sequence[str]
 ) -> Figure:
     """All scenarios along one axis, above the levels that each has."""
-    (label, _, ideal), (values, errors) = axis_of(measure), _arrays(measure, by_name)
+    (label, _, ideal) = axis_of(measure)
+    (values, errors) = _arrays(measure, by_name)
     key_height = 0.26 * max(factors.shape[1], 1)
     figure = Figure(figsize=(min(14, max(8, 3 + 0.5 * len(factors))), max(4, 0.2 * len(by_name)) + key_height))
     axes, key = figure.subplots(2, sharex=True, height_ratios=[3.8, key_height])
-    at, limits = np.arange(len(factors)), robust_limits(values.ravel(), errors.ravel(), ideal)
+    at = np.arange(len(factors))
+    limits = robust_limits(values.ravel(), errors.ravel(), ideal)
     axes.axhline(ideal, color="grey", linewidth=0.8)
     for name, value, error in zip(by_name, values, errors, strict=True):
         own = look(name, estimators)

@@ -80,13 +80,15 @@ def shortened(label: str, most: int = 40) -> str:
 def robust_limits(values: Array, errors: Array, ideal: float) -> tuple[float, float]:
     """Limits that hold the ideal and the values with their bars, except a few values that lie far from the rest."""
     known = np.isfinite(values)
-    values, errors = values[known], np.nan_to_num(errors[known], posinf=0)
+    values = values[known]
+    errors = np.nan_to_num(errors[known], posinf=0)
     if len(values) > 2:
         count = max(1, len(values) // (10 if len(values) > _FEW else 4))
         core = np.append(np.sort(values)[count:-count], ideal)
         reach = 4 * max(np.ptp(core), 2 * np.median(errors)) or np.inf
         near = (core.min() - reach <= values) & (values <= core.max() + reach)
-        values, errors = values[near], np.minimum(errors[near], reach / 8)
+        values = values[near]
+        errors = np.minimum(errors[near], reach / 8)
     ends = np.concatenate([values - 2 * errors, values + 2 * errors, [ideal]])
     margin = 0.06 * np.ptp(ends) or 1.0
     return float(ends.min() - margin), float(ends.max() + margin)
