@@ -21,7 +21,8 @@ TRIVIAL_REPLICATES = 30_000
 def workers() -> str:
     single, two = (command.run(*LONG_RUN, f"n_jobs={n_jobs}") for n_jobs in (1, 2))
     return (
-        f"Replicates, with the workers' start: {single.replicates:.1f} s on one worker and {two.replicates:.1f} s on two, "
+        f"Replicates, with the workers' start: {single.replicates:.1f} s on one worker "
+        f"and {two.replicates:.1f} s on two, "
         f"{single.replicates / two.replicates:.2f} times faster. The whole command: {single.seconds:.1f} s and "
         f"{two.seconds:.1f} s, {single.seconds / two.seconds:.2f} times faster."
     )

@@ -65,7 +65,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("estimators", "populations", "samplers", "weights"):
+    if name in ("estimators", "populations", "samplers", "textbook", "weights"):
         return import_module(f"simstudy.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'simstudy' has no attribute '{name}'")

@@ -11,15 +11,17 @@ import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, InputError
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, check_estimators
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
-from simstudy.engine.pilot import check_unchanged, place_of, snapshot
+from simstudy.engine.applying import Attempt, Call, apply_calls
+from simstudy.engine.checks import check_unchanged, place_of, snapshot
 from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicates import Block
 from simstudy.populations.households import Households
 
 _PER_AREA = 12
@@ -80,24 +82,25 @@ class _Trial:
     def _apply(self, sample: Sample, what: str, may_fail: bool = False) -> Block | None:
         recorder = Recorder(sample.frame, 1, 1)
         before = snapshot(sample)
-        sample.use_streams(self._streams, "estimator")
-        try:
-            result = self._estimator(sample, self._target)
-        except Exception as error:
+        call = Call(self._target, "estimator", self._estimator)
+        attempts: list[Attempt] = []
+        apply_calls(sample, [call], self._streams, recorder, observer=attempts.append)
+        result, error = attempts[0].result, attempts[0].error
+        if error is not None and not attempts[0].returned:
             if may_fail and isinstance(error, EstimationError | np.linalg.LinAlgError):
                 return None
             advice = "Give NaN for an area without an answer, or raise simstudy.EstimationError."
             advice = advice if may_fail else "If it needs other columns, pass a population that has them."
-            raise _Problem(f"On {what} it raises {failure_message(error)}{place_of(error)}\n  {advice}") from None
+            raise _Problem(f"On {what} it raises {failure_message(error)}{place_of(error)}\n  {advice}")
         try:
             check_unchanged(sample, before, "It")
-            recorder.record(0, result)
-        except (InputError, EstimationError, ValueError, TypeError) as error:
-            raise _Problem(f"On {what}: {error}") from None
+        except InputError as changed:
+            error = changed
+        if error is not None or result is None:
+            raise _Problem(f"On {what}: {error}")
         if result.weights is not None and np.shape(result.weights) != (len(sample),):
             raise _Problem(f"On {what} of {len(sample)} units, its weights have the shape {np.shape(result.weights)}.")
-        nothing = np.zeros((1, 1, len(sample.counts) + 1))
-        block = recorder.block(range(1, 2), [Task("", "mean", "")], sample.counts, nothing, nothing)
+        block = recorder.block_without_truth([call.task], sample.counts)
         if block.failed[0, 0] and not may_fail:
             raise _Problem(f"On {what}: {block.failure[0, 0]}")
         if (block.mse < 0).any() or (block.lower > block.upper).any():
@@ -146,16 +149,17 @@ class _Trial:
         close = partial(np.allclose, b=self._first, rtol=1e-6, atol=1e-3 * spread, equal_nan=True)
         if not close(self._values(np.random.default_rng(0).permutation(self._rows), "a shuffled sample")):
             yield "Its answer changes with the order of the sampled rows. Return a Series keyed by area label."
-        population, count = self._population, len(self._first) - 1
+        population = self._population
+        count = len(population.frame.labels)
         # Reversed, and such that text order (area 10, area 9) is not the areas' order (area 9, area 10).
         names = np.array([f"area {8 + count - d}" for d in range(count)])
         table = population.table.assign(**{population.area: names[population.frame.codes]})
         outcomes = [name for name in population.frame.withheld if name not in population.hidden]
         renamed = Population(table, population.area, outcomes, hidden=population.hidden)
-        reversed_values = self._values(
-            self._rows, "areas with other labels", renamed.with_roles(None, population.outcomes)
+        backwards = AreasAndPopulation(
+            self._values(self._rows, "areas with other labels", renamed.with_roles(None, population.outcomes))
         )
-        if not close(np.append(reversed_values[-2::-1], reversed_values[-1])):
+        if not close(AreasAndPopulation.of(backwards.areas[::-1], backwards.population).values):
             yield "Its values go to the wrong areas when their labels change. Return a Series keyed by area label."
 
     def portable(self) -> None:

@@ -27,17 +27,19 @@ class Study(Plan):
     """Named scenarios, and the settings that they share.
 
     Args:
+        scenarios: Each a `Scenario`, with a name of its own.
         replications: The number of samples in each scenario, on each population.
-        seed: Decides the samples. `population_seed` decides the generated populations.
+        seed: Decides the samples.
+        population_seed: Decides the generated populations.
         populations: How many populations to generate. The first is the one that is tabulated.
         reference: An estimator to which the others' MSEs are compared.
         cv_limit: The largest acceptable coefficient of variation, as a fraction. It adds the measure `cv_met`.
         precision: A `Precision` at which each scenario stops. `replications` is then the upper limit.
-        scheduler: The address of a Dask scheduler, whose workers do the work.
-        time_estimators: Whether the report gives each estimator's time for a sample.
         n_jobs: Worker processes; by default, one for each core that this process may use.
+        scheduler: The address of a Dask scheduler, whose workers do the work.
         chunk_size: Replicates in a file. Like `n_jobs`, it changes no result.
         store_population: Whether the run's folder gets a copy of the first population's units.
+        time_estimators: Whether the report gives each estimator's time for a sample.
         name: The report's title.
         paper: The built-in paper whose tables, figures and claims the report is to show.
         added: Estimators that are not that paper's own, and join its tables and figures.

@@ -36,6 +36,18 @@ def draw(population, seed=0, n=64):
     return Stratified("area", n, "equal")(population, np.random.default_rng(seed))
 
 
+def unequal(population, seed=0):
+    """Weights that vary within areas and sum to their sizes. The first area has one unit."""
+    rng = np.random.default_rng(seed)
+    rows = draw(population, seed).rows[7:]
+    codes, w = population.frame.codes[rows], rng.uniform(2, 3, len(rows))
+    return population.sample(rows, np.bincount(codes, w)[codes] / w / population.frame.sizes[codes])
+
+
+def with_an_empty_area(population):
+    return population.sample(np.flatnonzero(population.data["area"] != "A3")[:70], 0.3)
+
+
 def sample_mean(sample, target):
     y, counts = sample.y(target), sample.counts
     means = np.bincount(sample.codes, y) / counts

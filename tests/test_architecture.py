@@ -1,13 +1,13 @@
 import ast
+import graphlib
 import re
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ROWS = re.findall(
-    r"^\| `(\w+)` \|.*\|(.*)\|$", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.MULTILINE
-)
+PAGE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+ROWS = re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", PAGE.partition("## The parts")[2], re.MULTILINE)
 ALLOWED = {part: set(re.findall(r"\w+", others)) for part, others in ROWS}
 
 
@@ -37,3 +37,31 @@ def test_experiments_import_only_the_top_and_the_report():
         "simstudy",
         "simstudy.report",
     }
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking alone, count too."""
+    files = [file for file in (ROOT / "simstudy").rglob("*.py") if file.name != "__init__.py"]
+    modules = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in files}
+
+    def used(file):
+        nodes = [node for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.ImportFrom)]
+        named = {
+            name for node in nodes for alias in node.names for name in (node.module, f"{node.module}.{alias.name}")
+        }
+        return named & modules.keys()
+
+    order = graphlib.TopologicalSorter({name: used(file) for name, file in modules.items()}).static_order()
+    assert set(order) == set(modules)
+
+
+def test_every_file_that_the_page_names_exists():
+    paths = re.findall(r"`([\w/]+(?:\.py|\.yaml|/))`", PAGE)
+    folders = [ROOT, ROOT / "simstudy", ROOT / "simstudy/textbook"]
+    assert [path for path in paths if not any((folder / path).exists() for folder in folders)] == [
+        "experiments/NAME/",
+        "results/NAME/",
+        "simstudy/_data/",
+        "data/",
+        "reference/",
+    ]

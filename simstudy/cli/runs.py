@@ -70,8 +70,8 @@ def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
     print(
         f"Its sample of {len(replay.sample):,} units, population and estimates are in {folder.path / place}", flush=True
     )
-    for tasks, error in replay.errors.items():
-        print(f"\n{tasks.estimator} failed on the {tasks.estimand} of {tasks.outcome}:", file=sys.stderr)
+    for task, error in replay.errors.items():
+        print(f"\n{task.estimator} failed on the {task.estimand} of {task.outcome}:", file=sys.stderr)
         traceback.print_exception(error)
     if not replay.errors:
         print("No estimator failed.")

@@ -1,1 +1,1 @@
-"""What every other part speaks of: populations, samples, targets, estimates and formulas."""
+"""The nouns that every other part speaks of: populations, samples, targets, estimates and errors."""

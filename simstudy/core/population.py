@@ -16,6 +16,7 @@ from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
 from simstudy.core.persons import read_persons
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target
@@ -130,7 +131,7 @@ class Population(Memo):
     def true_means(self, target: Target) -> Array:
         """The mean of the target's values in each area and, last, in the whole population."""
         totals = self.frame.totals(target.unit_values(self._outcomes[target.outcome]))
-        return np.append(totals / self.frame.sizes, totals.sum() / self.frame.size)
+        return (AreasAndPopulation.of_totals(totals) / AreasAndPopulation.of_totals(self.frame.sizes)).values
 
     def is_auxiliary(self, *names: str | None) -> bool:
         return self.frame.withheld.isdisjoint(names)

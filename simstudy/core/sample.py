@@ -29,6 +29,16 @@ class Sample(Memo):
 
     The pandas objects are built on each use, so an estimator may change them freely. The arrays
     (`y`, `pi`, `d`, `persons`, `codes`, `counts`) are shared by all estimators, and must be left as they are.
+
+    Args:
+        frame: What is known of the whole population.
+        rows: The sampled units' positions in the frame.
+        observed: Each outcome's values for those units.
+        outcomes: The names of those that are under study.
+        pi: The units' inclusion probabilities, or None for a real sample without weights.
+        stages: How the sample was drawn, for design variances.
+        population_pi: Every unit's inclusion probability, if the design reveals them.
+        whole_design: If this is a subpopulation's part of a larger sample, the design of that.
     """
 
     def __init__(

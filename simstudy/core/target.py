@@ -19,6 +19,11 @@ class Target:
 
     An estimator always returns the mean of `sample.values(target)`. For a total, the run multiplies
     that mean by the known size of the area.
+
+    Args:
+        outcome: The name of a column.
+        estimand: "mean", "total", "poverty_rate" or "poverty_gap".
+        poverty_line: An amount of the outcome, for the last two.
     """
 
     outcome: str

@@ -1,15 +1,14 @@
-"""Runs chunks on a Dask cluster, through joblib's backend. Its workers need simstudy, and no shared disk."""
+"""Runs chunks on a Dask cluster. Its workers need simstudy, and no shared disk."""
 
+import queue
 import threading
 import uuid
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from multiprocessing import TimeoutError as NoResult
 from typing import Any
 
-import joblib
 from distributed import Client, WorkerPlugin
-from joblib._dask import DaskDistributedBackend
 from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, RunStopped
@@ -20,6 +19,7 @@ from simstudy.engine.workers import Remote
 
 PATIENCE = 900  # seconds without a worker, or without a result
 _CONNECTING = 10  # seconds
+_QUEUED = 4  # chunks for each worker
 
 _held: dict[str, Any] = {}  # on a worker: each parcel, and then what it unpacked to
 _unpacking = threading.Lock()
@@ -55,12 +55,6 @@ def _run(population: str, scenario: str, replicates: range) -> Chunk:
     return job.chunk(replicates)
 
 
-class _Backend(DaskDistributedBackend):
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        """With 1, joblib would run the tasks in this process."""
-        return max(sum(self.client.nthreads().values()), 2)
-
-
 class Cluster(Remote):
     def __init__(self, client: Any) -> None:
         super().__init__()
@@ -75,12 +69,25 @@ class Cluster(Remote):
         return name
 
     def _map(self, population: str, scenario: str, chunks: Sequence[range]) -> Iterator[Chunk]:
-        options = {"return_as": "generator_unordered", "batch_size": 1, "pre_dispatch": "4*n_jobs", "timeout": PATIENCE}
-        parallel = joblib.Parallel(-1, backend=_Backend(client=self._client), **options)
+        """Only a few chunks for each worker are under way at a time, so that results never pile up in memory."""
+        waiting = deque(chunks)
+        running: set[Any] = set()
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
-            yield from parallel(joblib.delayed(_run)(population, scenario, replicates) for replicates in chunks)
-        except NoResult as error:
+            while waiting or running:
+                threads = max(sum(self._client.nthreads().values()), 1)  # workers may come and go
+                while waiting and len(running) < _QUEUED * threads:
+                    future = self._client.submit(_run, population, scenario, waiting.popleft(), pure=False)
+                    future.add_done_callback(finished.put)
+                    running.add(future)
+                future = finished.get(timeout=PATIENCE)
+                running.remove(future)
+                yield future.result(timeout=PATIENCE)
+        except (queue.Empty, TimeoutError) as error:
             raise RunStopped(f"The Dask cluster sent no result for {PATIENCE // 60} minutes.") from error
+        finally:
+            with suppress(OSError):
+                self._client.cancel(list(running))
 
     def release(self) -> None:
         for name in self._addresses.values():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.population import Population
 from simstudy.core.target import Target
 from simstudy.engine.job import Job
@@ -91,7 +92,8 @@ class Filler:
 def _areas(population: Population) -> pd.DataFrame:
     """Each area's size, and its means of the numeric auxiliary variables and of the outcomes."""
     frame = population.frame
-    means = frame.means.assign(**{y: population.true_means(Target(y))[:-1] for y in population.outcomes})
+    outcomes = {y: AreasAndPopulation(population.true_means(Target(y))).areas for y in population.outcomes}
+    means = frame.means.assign(**outcomes)
     table = means.rename(columns=lambda name: f"mean {name}")
     table.insert(0, "N", frame.sizes if (frame.sizes % 1).any() else frame.sizes.astype(np.int64))
     return table.set_axis(pd.Index([str(label) for label in frame.labels], name="area"))

@@ -1,10 +1,7 @@
 """One scenario on one population: draws its samples and applies its estimators."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +9,14 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample, Streams, restricted
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
+from simstudy.engine.applying import Attempt, Call, Observer, all_calls, apply_calls
 from simstudy.engine.plan import Plan, Scenario
-from simstudy.engine.recorder import Recorder, failure_message
+from simstudy.engine.recorder import Recorder
 from simstudy.engine.replicates import Block, Task
 from simstudy.engine.storage.chunks import Layout, encode
 
@@ -25,6 +24,14 @@ from simstudy.engine.storage.chunks import Layout, encode
 class Chunk(NamedTuple):
     replicates: range
     parquet: bytes
+
+
+class _Goal(NamedTuple):
+    """What is to be estimated in one population."""
+
+    targets: list[Target]
+    calls: list[Call]
+    truth: Array  # [target, place]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +64,14 @@ class Job:
             target: target.unit_values(self.population.y(target.outcome)) for target in self.targets(self.population)
         }
 
-    def _truth(self, population: Population) -> tuple[list[Target], Array]:
+    def _goal(self, population: Population) -> _Goal:
         targets = self.targets(population)
-        return targets, np.array([population.true_means(target) for target in targets])
+        truth = np.array([population.true_means(target) for target in targets])
+        return _Goal(targets, all_calls(targets, self.scenario.estimators), truth)
 
     @cached_property
-    def _fixed_truth(self) -> tuple[list[Target], Array]:
-        return self._truth(self.population)
+    def _fixed_goal(self) -> _Goal:
+        return self._goal(self.population)
 
     def draw(self, replicate: int) -> tuple[Population, Sample]:
         key, population = (self.seed, self.name, self.population_index, replicate), self.population
@@ -85,50 +93,42 @@ class Job:
     def chunk(self, replicates: range) -> Chunk:
         return Chunk(replicates, encode(self.simulate(replicates), self.layout))
 
+    def calls(self, population: Population) -> list[Call]:
+        return all_calls(self.targets(population), self.scenario.estimators)
+
     def milliseconds(self, replicates: range) -> dict[str, float]:
         """Each estimator's median time for all targets of a sample, when it shares no fit with another."""
-        medians = {}
-        for name, estimator in self.scenario.estimators.items():
-            times = []
-            for replicate in replicates:
-                population, sample = self.draw(replicate)
-                sample.use_streams(self.streams(replicate), name)
-                targets = self.targets(population)
-                start = perf_counter()
-                for target in targets:
-                    with suppress(Exception):  # the run has recorded it
-                        estimator(sample, target)
-                times.append(perf_counter() - start)
-            medians[name] = round(1000 * float(np.median(times)), 4)
-        return medians
 
-    def simulate(self, replicates: range, on_failure: Callable[[Task, Exception], None] | None = None) -> Block:
-        frame, tasks, estimators = self.population.frame, self.layout.tasks, self.scenario.estimators
-        width = len(estimators)
+        def seconds(name: str, replicate: int) -> float:
+            population, sample = self.draw(replicate)
+            calls = [call for call in self.calls(population) if call.name == name]
+            attempts: list[Attempt] = []
+            recorder = Recorder(sample.frame, 1, len(calls))
+            apply_calls(sample, calls, self.streams(replicate), recorder, observer=attempts.append)
+            return sum(attempt.seconds for attempt in attempts)
+
+        times = {name: [seconds(name, replicate) for replicate in replicates] for name in self.scenario.estimators}
+        return {name: round(1000 * float(np.median(own)), 4) for name, own in times.items()}
+
+    def simulate(self, replicates: range, observer: Observer | None = None) -> Block:
+        frame, tasks = self.population.frame, self.layout.tasks
+        n_estimators = len(self.scenario.estimators)
         recorder = Recorder(frame, len(replicates), len(tasks))
         counts = np.zeros((len(replicates), len(frame.sizes)), dtype=np.intp)
-        largest = np.full((len(replicates), len(tasks) // width), np.nan)
-        truth = np.empty((*largest.shape, len(frame.sizes) + 1))
+        largest = np.full((len(replicates), len(tasks) // n_estimators), np.nan)  # [replicate, target]
+        truth = AreasAndPopulation.filled(len(frame.sizes), np.nan, largest.shape).values
         for row, replicate in enumerate(replicates):
             population, sample = self.draw(replicate)
-            targets, truth[row] = self._truth(population) if self.scenario.redraw_outcomes else self._fixed_truth
+            goal = self._goal(population) if self.scenario.redraw_outcomes else self._fixed_goal
+            truth[row] = goal.truth
             counts[row] = sample.counts
-            streams = self.streams(replicate)
-            for t, target in enumerate(targets):
-                largest[row, t] = sample.y(target).max() if len(sample) else np.nan
-                for slot, (name, estimator) in enumerate(estimators.items(), row * len(tasks) + t * width):
-                    sample.use_streams(streams, name)
-                    try:
-                        recorder.record(slot, estimator(sample, target))
-                    except MemoryError:  # the machine's failure, which another run would not repeat
-                        raise
-                    except Exception as error:
-                        recorder.errors[slot] = failure_message(error)
-                        if on_failure:
-                            on_failure(tasks[slot % len(tasks)], error)
+            if len(sample):
+                largest[row] = [sample.y(target).max() for target in goal.targets]
+            apply_calls(sample, goal.calls, self.streams(replicate), recorder, row, observer)
 
-        n = np.column_stack([counts, counts.sum(axis=1)])
-        return recorder.block(replicates, tasks, n, truth.repeat(width, axis=1), largest.repeat(width, axis=1))
+        n = AreasAndPopulation.of_totals(counts).values
+        truth, largest = (by_target.repeat(n_estimators, axis=1) for by_target in (truth, largest))
+        return recorder.block(replicates, tasks, n, truth, largest)
 
 
 class Jobs:

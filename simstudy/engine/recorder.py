@@ -10,18 +10,21 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.frame import Frame
+from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicates import Block, Task
 
 
 class Recorder:
-    """Room for some replicates' estimates. A slot is a replicate's row times the number of tasks, plus a tasks."""
+    """Room for some replicates' estimates. A slot is a replicate's row times the number of tasks, plus a task."""
 
     def __init__(self, frame: Frame, n_replicates: int, n_tasks: int) -> None:
         self._frame, self._shape = frame, (n_replicates, n_tasks)
-        self._sizes = np.append(frame.working_sizes, frame.working_sizes.sum())
+        self._sizes = AreasAndPopulation.of_totals(frame.working_sizes)
         slots = n_replicates * n_tasks
-        self._values = np.full((4, slots, len(frame.labels) + 1), np.nan)  # estimate, mse, lower, upper
-        self._estimates, self._mses = self._values[:2, :, :-1]
+        self._values = AreasAndPopulation.filled(len(frame.labels), np.nan, (4, slots)).values
+        self._estimate, self._mse = map(AreasAndPopulation, self._values[:2])  # [slot, place]
+        self._ends = AreasAndPopulation(self._values[2:])  # [lower or upper, slot, place]
+        self._area_estimates, self._area_mses = self._estimate.areas, self._mse.areas
         self._scalars = [(np.nan, np.nan, np.nan, False)] * slots
         self._diagnostics: dict[tuple[Any, ...], list[tuple[float, ...]]] = defaultdict(list)
         self.errors: dict[int, str] = {}
@@ -30,13 +33,13 @@ class Recorder:
         if not isinstance(result, Estimate):
             raise EstimationError(f"It returned {type(result).__name__}, not a simstudy.Estimate.")
         if result.areas is not None:
-            self._estimates[slot] = by_area(result.areas, self._frame)
+            self._area_estimates[slot] = by_area(result.areas, self._frame)
         if result.mse is not None:
-            self._mses[slot] = by_area(result.mse, self._frame)
+            self._area_mses[slot] = by_area(result.mse, self._frame)
         if result.interval is not None:
-            self._values[2:, slot, :-1] = [by_area(end, self._frame) for end in result.interval]
+            self._ends.areas[:, slot] = [by_area(end, self._frame) for end in result.interval]
         if result.population_interval is not None:
-            self._values[2:, slot, -1] = result.population_interval
+            self._ends.population[:, slot] = result.population_interval
         whole, mse = result.population, result.population_mse
         self._scalars[slot] = (
             np.nan if whole is None else float(whole),
@@ -50,10 +53,11 @@ class Recorder:
     def _settle(self) -> Array:
         """Fill in the population's values, and fail what is unusable. Returns each slot's critical value."""
         estimate, mse = self._values[:2]
-        whole, mse[:, -1], critical, from_areas = np.array(self._scalars).T
+        whole, whole_mse, critical, from_areas = np.array(self._scalars).T
         with np.errstate(invalid="ignore"):
-            by_size = (self._estimates * (self._sizes[:-1] / self._sizes[-1])).sum(axis=1)
-        estimate[:, -1] = np.where(from_areas, by_size, whole)
+            by_size = (self._area_estimates * (self._sizes.areas / self._sizes.population)).sum(axis=1)
+        self._estimate.population[:] = np.where(from_areas, by_size, whole)
+        self._mse.population[:] = whole_mse
         for unusable, message in (
             (np.isinf(estimate).any(axis=1), "An estimate is infinite."),
             (np.isnan(estimate).all(axis=1), "Every estimate is missing."),
@@ -63,6 +67,12 @@ class Recorder:
         self._values[:, list(self.errors)] = np.nan
         mse[np.isinf(mse)] = np.nan
         return critical
+
+    def block_without_truth(self, tasks: Sequence[Task], counts: Codes) -> Block:
+        """For a single sample whose truth is unknown, and which has `counts` units in its areas."""
+        unknown = AreasAndPopulation.filled(len(counts), np.nan, self._shape).values
+        n = AreasAndPopulation.of_totals(counts[None]).values
+        return self.block(range(1, 2), tasks, n, unknown, np.full(self._shape, np.nan))
 
     def block(self, replicates: range, tasks: Sequence[Task], n: Codes, truth: Array, largest: Array) -> Block:
         """All that was recorded, with means turned into totals where those are the estimand."""
@@ -74,7 +84,7 @@ class Recorder:
         np.subtract(estimate, half, out=lower, where=default)
         np.add(estimate, half, out=upper, where=default)
         values = self._values.reshape(4, *self._shape, -1)
-        sizes = self._sizes
+        sizes = self._sizes.values
         if totals := [s for s, task in enumerate(tasks) if task.estimand == "total"]:
             truth[:, totals] *= sizes
             values[:, :, totals] *= np.array([sizes, sizes**2, sizes, sizes])[:, None, None]

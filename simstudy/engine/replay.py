@@ -7,8 +7,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, check_choice, check_integer, listing
+from simstudy.core.places import places_table
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
+from simstudy.engine.applying import Attempt
 from simstudy.engine.job import Jobs
 from simstudy.engine.plan import Plan
 from simstudy.engine.replicates import Task
@@ -38,13 +40,14 @@ def replay(plan: Plan, replicate: int, scenario: str | None, population_index: i
     check_integer("replicate", replicate, 1, plan.replications)
     check_integer("population_index", population_index, 1, plan.populations)
     job = Jobs(plan).make(scenarios[name], population_index)
-    errors: dict[Task, Exception] = {}
+    attempts: list[Attempt] = []
     with threadpool_limits(1):
-        block = job.simulate(range(replicate, replicate + 1), errors.__setitem__)
+        block = job.simulate(range(replicate, replicate + 1), attempts.append)
+    errors = {attempt.call.task: attempt.error for attempt in attempts if attempt.error is not None}
     tasks, areas = job.layout.tasks, job.layout.areas
     for s in np.flatnonzero(block.failed[0]).tolist():
         errors.setdefault(tasks[s], RuntimeError(block.failure[0, s]))
-    places = pd.DataFrame({"level": ["area"] * len(areas) + ["population"], "area": pd.Series([*areas, None])})
+    places = places_table(areas)
     values = {name: getattr(block, name).ravel() for name in ("truth", "estimate", "mse", "lower", "upper")}
     table = pd.DataFrame(tasks).merge(places, how="cross").assign(**values, n=np.tile(block.n[0], len(tasks)))
     return Replay(name, *job.draw(replicate), table, errors)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.places import AreasAndPopulation
 
 
 class Task(NamedTuple):
@@ -22,11 +23,11 @@ class Task(NamedTuple):
 class Block:
     """Replicates of one scenario on one population.
 
-    Arrays are indexed [replicate, tasks, area] as far as they go. The last "area" is the population.
+    Arrays are indexed [replicate, task, place] as far as they go. The places are those of `AreasAndPopulation`.
     """
 
     replicate: Codes  # their numbers, from 1
-    n: Codes  # [replicate, area]: sample sizes
+    n: Codes  # [replicate, place]: sample sizes
     truth: Array
     estimate: Array
     mse: Array
@@ -39,6 +40,14 @@ class Block:
     @property
     def failed(self) -> NDArray[np.bool_]:
         return self.failure.astype(bool)
+
+    def of_areas(self, name: str, task: int) -> Array:
+        """A task's estimates, truth or the like, as [replicate, area]."""
+        return AreasAndPopulation(getattr(self, name)[:, task]).areas
+
+    def of_population(self, name: str, task: int) -> Array:
+        """The same for the whole population, by replicate."""
+        return AreasAndPopulation(getattr(self, name)[:, task]).population
 
     def __len__(self) -> int:
         return len(self.replicate)

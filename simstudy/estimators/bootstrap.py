@@ -12,6 +12,7 @@ from simstudy.core.estimate import NORMAL_95, Estimate, by_area
 from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.frame import Frame
 from simstudy.core.persons import sampled_totals
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, check_plugin, parts
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
@@ -19,7 +20,7 @@ from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm.model import Fitted, frame_terms, random_part, unweighted_fit
 from simstudy.models.linear_mixed.model import random_totals
 
-# Draws outcomes from a fitted model, and returns the estimator's error in each area and, last, in the population.
+# Draws outcomes from a fitted model, and returns the estimator's errors, as the `values` of an `AreasAndPopulation`.
 Errors: TypeAlias = Callable[[np.random.Generator], Array]
 
 
@@ -31,6 +32,7 @@ class Bootstrap:
     model, in a method `bootstrap_errors(sample, target)`.
 
     Args:
+        estimator: The estimator whose MSE is wanted.
         draws: The number of bootstrap populations. The MSE's own relative error is about √(2 / draws).
         formula, family: Otherwise, the model to draw from. By default, that of the estimator or of its weights.
     """
@@ -67,12 +69,12 @@ class Bootstrap:
                 continue
             squares = squares + np.nan_to_num(error) ** 2
             counts = counts + ~np.isnan(error)
-        mse = squares / np.where(counts > self.draws / 2, counts, np.nan)
+        mse = AreasAndPopulation(squares / np.where(counts > self.draws / 2, counts, np.nan))
         diagnostics = {**estimate.diagnostics, "failed_draws": failed}
         return replace(
             estimate,
-            mse=mse[:-1],
-            population_mse=mse[-1],
+            mse=mse.areas,
+            population_mse=mse.population,
             interval=None,
             population_interval=None,
             critical_value=NORMAL_95,
@@ -89,7 +91,7 @@ class Bootstrap:
 def error_of(estimate: Estimate, true_totals: Array, frame: Frame) -> Array:
     means = np.asarray(by_area(estimate.areas, frame), dtype=np.float64)
     whole = means @ frame.sizes / frame.size if estimate.population is None else estimate.population
-    return np.append(means - true_totals / frame.sizes, whole - true_totals.sum() / frame.size)
+    return AreasAndPopulation.of(means - true_totals / frame.sizes, whole - true_totals.sum() / frame.size).values
 
 
 def model_errors(estimator: Estimator, sample: Sample, target: Target, model: Fitted) -> Errors:

@@ -10,6 +10,7 @@ import numpy as np
 from simstudy.core.arrays import Array
 from simstudy.core.errors import check_choice, check_flag
 from simstudy.core.estimate import Estimate
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.estimators.design_variance import DesignVariance
 from simstudy.models.algebra import area_totals, solve_rows
@@ -19,12 +20,12 @@ from simstudy.weights.result import Weights
 class Linearised(NamedTuple):
     """Area d's error is about (Σ own over its units + Σ common·loadings_d over all units) / divisors_d.
 
-    The population's is Σ whole / the last divisor.
+    The population's is Σ whole / its own divisor.
     """
 
     own: Array
     whole: Array
-    divisors: Array
+    divisors: AreasAndPopulation
     common: Array | None = None  # [column, unit]
     loadings: Array | None = None
 
@@ -36,12 +37,6 @@ def design_variance(sample: Sample) -> DesignVariance:
         return DesignVariance(described, sample.codes, len(sample.counts), inside)
 
     return sample.structure.shared("design variance", build)
-
-
-def with_total(values: Array) -> Array:
-    joined = np.empty(len(values) + 1)
-    joined[:-1], joined[-1] = values, values.sum()
-    return joined
 
 
 @cache
@@ -69,7 +64,9 @@ class DesignBased:
         check_flag("g_weights", self.g_weights)
         check_choice("degrees_of_freedom", self.degrees_of_freedom, ("design", "area"))
 
-    def _residuals(self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: Array) -> Linearised:
+    def _residuals(
+        self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: AreasAndPopulation
+    ) -> Linearised:
         """Values that the weights were not calibrated on vary only by what the calibration leaves of them."""
         w = weights.values if self.g_weights or not weights.constraints else sample.d
         own = own.copy()
@@ -89,30 +86,30 @@ class DesignBased:
     def _estimate(
         self,
         sample: Sample,
-        means: Array,
+        means: AreasAndPopulation,
         linear: Linearised,
         no_mse: Any,
         weights: Array | None,
         diagnostics: Mapping[str, float],
     ) -> Estimate:
-        """`means` ends with the population's. `no_mse` marks the areas whose variance has no estimate."""
+        """`no_mse` marks the areas whose variance has no estimate."""
         design = design_variance(sample)
         variances = design.variances(linear.own, linear.whole, linear.common, linear.loadings)
-        variances /= np.where(linear.divisors == 0, np.nan, linear.divisors) ** 2
-        mse, whole = variances[:-1], variances[-1]
-        mse[no_mse | design.only_lonely | np.isnan(means[:-1])] = np.nan
+        variances.values /= np.where(linear.divisors.values == 0, np.nan, linear.divisors.values) ** 2
+        mse = variances.areas
+        mse[no_mse | design.only_lonely | np.isnan(means.areas)] = np.nan
         interval = None
         if self.degrees_of_freedom == "area":
             half = np.sqrt(mse) * [t_95(max(dof, 1)) for dof in design.area_degrees_of_freedom.tolist()]
-            interval = means[:-1] - half, means[:-1] + half
+            interval = means.areas - half, means.areas + half
         counted = {**diagnostics, "lonely_strata": design.lonely_strata}
         if weights is not None:
             counted["negative_weights"] = int(np.count_nonzero(weights < 0))
         return Estimate(
-            means[:-1],
-            means[-1],
+            means.areas,
+            means.population,
             mse=mse,
-            population_mse=whole if design.degrees_of_freedom or not design.lonely_strata else None,
+            population_mse=variances.population if design.degrees_of_freedom or not design.lonely_strata else None,
             interval=interval,
             critical_value=t_95(max(design.degrees_of_freedom, 1)),
             weights=weights,

@@ -18,6 +18,7 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.places import AreasAndPopulation
 from simstudy.models.algebra import area_totals, dots
 
 
@@ -143,8 +144,10 @@ class DesignVariance:
         inside: Any = np.bincount(owner, whole, self._n_areas)
         return self.primary_units - np.maximum(inside[self._studied], 1.0)
 
-    def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
-        """For each area d, that of Σ own over its units plus Σ loadings_d·common over all. Last, that of Σ whole."""
+    def variances(
+        self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None
+    ) -> AreasAndPopulation:
+        """Area d's is that of Σ own over its units plus Σ loadings_d·common over all. The population's: of Σ whole."""
         if common is None or loadings is None:
             common = np.empty((0, len(own)))
             loadings = np.empty((self._n_areas, 0))
@@ -153,10 +156,11 @@ class DesignVariance:
         own = self._padded(own, 0)
         whole = self._padded(whole, 0)
         common = self._padded(common, 0)
-        variances = np.zeros(self._n_areas + 1)
+        variances = AreasAndPopulation.filled(self._n_areas, 0.0)
         for stage in self._stages:
-            add_stage(variances, own, whole, common, loadings, self._area, *stage.arrays)
-        return np.maximum(variances if self._inside is None else np.delete(variances, -2), 0)
+            add_stage(variances.values, own, whole, common, loadings, self._area, *stage.arrays)
+        np.maximum(variances.values, 0, out=variances.values)
+        return AreasAndPopulation.of(variances.areas[self._studied], variances.population)
 
 
 def _without_gaps(codes: Codes) -> Codes:

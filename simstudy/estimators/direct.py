@@ -9,9 +9,10 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_sizes
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.design_based import DesignBased, design_variance, with_total
+from simstudy.estimators.design_based import DesignBased, design_variance
 from simstudy.formulas.formula import first_term
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, weigh
@@ -19,6 +20,12 @@ from simstudy.weights.result import Weighting, check_weighting, weigh
 
 @dataclass(frozen=True)
 class _Weighted(DesignBased):
+    """An estimator that takes any weights.
+
+    Args:
+        weights: Any weighting. By default, the design weights.
+    """
+
     weights: Weighting = field(default_factory=DesignWeights)
 
     def __post_init__(self) -> None:
@@ -33,17 +40,20 @@ class _Weighted(DesignBased):
         y = sample.y(target)
         codes = sample.codes
         sizes = sample.frame.working_sizes
-        top, bottom = (with_total(totals_by(codes, weights.values * v, len(sizes))) for v in (y, x))
-        ratios = top / np.where(bottom == 0, np.nan, bottom)
-        known = with_total(known_x)
-        scale = known / with_total(sizes)
-        divisors = (bottom if self.g_weights else known) / np.where(known == 0, np.nan, scale)
-        linear = self._residuals(
-            sample, weights, y - np.where(bottom == 0, 0, ratios)[codes] * x, y - ratios[-1] * x, divisors
-        )
+        sum_wy = AreasAndPopulation.of_totals(totals_by(codes, weights.values * y, len(sizes))).values
+        sum_wx = AreasAndPopulation.of_totals(totals_by(codes, weights.values * x, len(sizes))).values
+        ratios = AreasAndPopulation(sum_wy / np.where(sum_wx == 0, np.nan, sum_wx))
+        total_x = AreasAndPopulation.of_totals(known_x).values
+        mean_x = total_x / AreasAndPopulation.of_totals(sizes).values
+        means = AreasAndPopulation(ratios.values * mean_x)
+
+        divisors = (sum_wx if self.g_weights else total_x) / np.where(total_x == 0, np.nan, mean_x)
+        about_own_ratio = y - np.where(sum_wx == 0, 0, ratios.values)[codes] * x
+        about_overall_ratio = y - ratios.population * x
+        linear = self._residuals(sample, weights, about_own_ratio, about_overall_ratio, AreasAndPopulation(divisors))
         # The residuals of a single unit or cluster sum to 0, whatever the variance.
         single = ((sample.counts == 1) | design_variance(sample).one_uncertain_unit) & (sampled_sizes(sample) < sizes)
-        return self._estimate(sample, ratios * scale, linear, single, weights.values, weights.diagnostics)
+        return self._estimate(sample, means, linear, single, weights.values, weights.diagnostics)
 
 
 @dataclass(frozen=True)
@@ -52,27 +62,34 @@ class HorvitzThompson(_Weighted):
 
     In a simulation an area with no sample gets 0, which keeps the estimator unbiased. On a real survey it
     gets no estimate.
+
+    Formula: `textbook.calibration.horvitz_thompson` and `textbook.calibration.design_variance`.
     """
 
     totals_need_sizes: ClassVar[bool] = False
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         # A total is this mean times the size again, so it needs no known size.
-        sizes = with_total(sample.frame.working_sizes if target.estimand == "total" else sample.frame.sizes)
+        sizes = AreasAndPopulation.of_totals(
+            sample.frame.working_sizes if target.estimand == "total" else sample.frame.sizes
+        )
         if not len(sample):
             return Estimate(np.zeros(len(sample.counts)), 0.0, mse=np.zeros(len(sample.counts)), population_mse=0.0)
         weights = weigh(self.weights, sample, target)
         y = sample.y(target)
-        means = with_total(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
+        means = AreasAndPopulation.of_totals(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
         if sample.frame.is_survey:
-            means[:-1][sample.counts == 0] = np.nan
+            means.areas[sample.counts == 0] = np.nan
         linear = self._residuals(sample, weights, y, y, sizes)
         return self._estimate(sample, means, linear, False, weights.values, weights.diagnostics)
 
 
 @dataclass(frozen=True)
 class Hajek(_Weighted):
-    """Σwy / Σw in each area, with any `weights`. An empty area has no estimate, and one unit or cluster no MSE."""
+    """Σwy / Σw in each area, with any `weights`. An empty area has no estimate, and one unit or cluster no MSE.
+
+    Formula: `textbook.calibration.hajek`.
+    """
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         return self._ratio(sample, target, np.ones(len(sample)), sample.frame.working_sizes)
@@ -80,7 +97,13 @@ class Hajek(_Weighted):
 
 @dataclass(frozen=True, kw_only=True)
 class Ratio(_Weighted):
-    """The area's known mean of the column `x`, times Σwy / Σwx. Given a formula, it takes the first column."""
+    """The area's known mean of the column `x`, times Σwy / Σwx. Given a formula, it takes the first column.
+
+    Formula: `textbook.calibration.ratio`.
+
+    Args:
+        x: The auxiliary variable.
+    """
 
     x: str
 

@@ -7,6 +7,7 @@ import numpy as np
 from simstudy.core.errors import EstimationError, check_flag, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_totals, unsampled_squares
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
@@ -22,10 +23,13 @@ class Eblup:
 
     An area with no sample gets the synthetic estimate x̄β̂.
 
+    Formula: `textbook.chambers.eblup` and `textbook.chambers.eblup_mse`.
+
     Args:
+        formula: The model, such as `x + (1 | area)` or `x + (x | area)`.
+        method: "REML" or "ML". The MSE has no term for the bias of ML's variances.
         fpc: Whether to take the sampled values as they are and predict only the other units (Chambers 2005,
             eq. 14). Without this finite population correction, the estimate is x̄β̂ + z̄û.
-        method: "REML" or "ML". The MSE has no term for the bias of ML's variances.
         critical_value: Intervals are the estimate ± this × √MSE.
     """
 
@@ -57,12 +61,12 @@ class Eblup:
             unknown_errors = np.zeros_like(frame.sizes)
             known = np.asarray(offset.area_totals)
         totals = known + x @ fit.beta + np.vecdot(z, fit.effects)
-        mse = _G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z)
+        mse = AreasAndPopulation(_G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z))
         estimate = Estimate(
             totals / frame.sizes,
             totals.sum() / frame.size,
-            mse=fit.variance * (mse[:-1] + unknown_errors) / frame.sizes**2,
-            population_mse=fit.variance * (mse[-1] + unknown_errors.sum()) / frame.size**2,
+            mse=fit.variance * (mse.areas + unknown_errors) / frame.sizes**2,
+            population_mse=fit.variance * (mse.population + unknown_errors.sum()) / frame.size**2,
             critical_value=self.critical_value,
             diagnostics=model.diagnostics(fit),
         )

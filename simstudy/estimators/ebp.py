@@ -28,6 +28,8 @@ class Ebp:
     The model for log(y + shift) is fitted by REML, without weights. The expectations have closed forms. It needs the
     population's units, and has no MSE of its own: wrap it in `Bootstrap`.
 
+    Formula: `textbook.molina_rao.ebp`.
+
     Args:
         formula: With a random intercept by area.
         shift: A number, or "symmetric" for the one that leaves least-squares residuals unskewed. "auto" is 0 if
@@ -47,7 +49,7 @@ class Ebp:
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         frame = sample.frame
         model = sample_model(sample, self.formula)
-        (fit, shift) = self._fit(sample, target)
+        fit, shift = self._fit(sample, target)
         centre = self._centre(sample, fit)
         # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
         sd = np.sqrt(fit.variance * (1 + fit.gls.omega[:, 0, 0]))
@@ -69,7 +71,7 @@ class Ebp:
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
         """A whole population is drawn each time. The shift stays as it is."""
         frame = sample.frame
-        (fit, shift) = self._fit(sample, target)
+        fit, shift = self._fit(sample, target)
         centre = self._centre(sample, fit)
         fixed = replace(self, shift=shift)
 

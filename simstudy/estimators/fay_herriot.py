@@ -10,6 +10,7 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError, InputError, check_choice
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.persons import sampled_sizes
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
@@ -53,6 +54,8 @@ class FayHerriot:
     """γy + (1 − γ)x̄β̂, from each area's direct estimate y and its variance ψ, by REML, with the MSE g1 + g2 + 2 g3.
 
     An area with no sample gets x̄β̂. One that is wholly sampled keeps its direct estimate.
+
+    Formula: `textbook.fay_herriot.eblup` and `textbook.fay_herriot.eblup_mse`.
 
     Args:
         formula: x̄ is each area's population mean of these columns.
@@ -103,7 +106,7 @@ class FayHerriot:
             truth = rng.normal(fit.beta @ data.x, np.sqrt(fit.variance))
             drawn = data._replace(y=rng.normal(truth, np.sqrt(np.where(data.fitted, data.psi, 0))))
             error = drawn.predict(drawn.fit()) - truth
-            return np.append(error, shares @ error)
+            return AreasAndPopulation.of(error, shares @ error).values
 
         return errors
 

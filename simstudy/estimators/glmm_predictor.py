@@ -11,10 +11,11 @@ from simstudy.core.errors import EstimationError, InputError, check_choice, chec
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.persons import sampled_totals
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, model_errors
-from simstudy.estimators.design_based import DesignBased, Linearised, with_total
+from simstudy.estimators.design_based import DesignBased, Linearised
 from simstudy.estimators.eblup import Eblup
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
@@ -30,8 +31,11 @@ from simstudy.weights.result import Weighting, Weights, check_weighting, positiv
 class GlmmPredictor(DesignBased):
     """The area's mean of g(xβ̂ + zγ̂), where the fit maximises a weighted likelihood and γ̂ is the mode (wUL).
 
+    Formula: `textbook.burgard_dorr.wul_8` and `textbook.burgard_dorr.wul_mse`.
+
     Args:
         formula: With one or more random parts, such as `x + (1 | area) + (1 | wave)` or `(1 | area/cluster)`.
+        family: "gaussian", "binomial" (logit link) or "poisson" (log link).
         weights: Any weighting with positive weights, or None for an unweighted fit.
         form: The paper's equation. 7 is the mean of the fitted values; 8 takes the sampled values as they
             are; 10 adds the weighted residuals, and has their design variance for its MSE. The MSE of 7 and 8
@@ -73,21 +77,25 @@ class GlmmPredictor(DesignBased):
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         fit, weights, w = self._fit(sample, target)
         prediction = sample.shared(fit, lambda: Prediction(sample, fit, w))
-        sizes = with_total(sample.frame.sizes)
+        sizes = AreasAndPopulation.of_totals(sample.frame.sizes)
         diagnostics = fit.diagnostics if weights is None else {**weights.diagnostics, **fit.diagnostics}
         form = int(self.form)
         residuals = sample.y(target) - prediction.fitted
         if form == 10:
             residuals = residuals * (sample.d if weights is None else weights.values)
-            means = with_total(prediction.totals + totals_by(sample.codes, residuals, len(sizes) - 1)) / sizes
+            totals = prediction.totals + totals_by(sample.codes, residuals, len(sample.counts))
+            means = AreasAndPopulation.of_totals(totals) / sizes
             linear = Linearised(residuals, residuals, sizes)
             estimate = self._estimate(sample, means, linear, sample.counts == 0, None, diagnostics)
             return without_unpredictable(estimate, fit.design.unmet, sample.frame)
-        means = with_total(prediction.totals + (form == 8) * sampled_totals(sample, residuals)) / sizes
-        mse = prediction.variance(unsampled_only=form == 8) / sizes**2
+        totals = prediction.totals + sampled_totals(sample, residuals) if form == 8 else prediction.totals
+        means = AreasAndPopulation.of_totals(totals) / sizes
+        mse = AreasAndPopulation(prediction.variance(unsampled_only=form == 8) / sizes.values**2)
         if self.family == "binomial":  # no proportion varies more than this, so the linearisation has broken down
-            mse[mse > 0.25] = np.nan
-        estimate = Estimate(means[:-1], means[-1], mse=mse[:-1], population_mse=mse[-1], diagnostics=diagnostics)
+            mse.values[mse.values > 0.25] = np.nan
+        estimate = Estimate(
+            means.areas, means.population, mse=mse.areas, population_mse=mse.population, diagnostics=diagnostics
+        )
         return without_unpredictable(estimate, fit.design.unmet, sample.frame)
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
@@ -114,6 +122,13 @@ class Bhf:
     """Eq. 8 on an unweighted fit, made as lme4 makes it by default: by REML, or by Laplace's approximation.
 
     A Gaussian model by area gives the `Eblup`. Crossed and nested effects are fitted by Monte Carlo EM, and so by ML.
+
+    Formula: `textbook.burgard_dorr.wul_8`.
+
+    Args:
+        formula: With one or more random parts, such as `x + (1 | area)`.
+        family: "gaussian", "binomial" (logit link) or "poisson" (log link).
+        nodes: Of the quadrature, outside the Gaussian family; 1 is Laplace's approximation.
     """
 
     formula: str
@@ -199,7 +214,7 @@ class Prediction:
         def columns(x: Array, terms: list[Term]) -> Any:
             blocks = [sparse.csr_array(x)]
             for (z, group, size), factor in zip(terms, model.fit.factors, strict=True):
-                (n, q) = z.shape
+                n, q = z.shape
                 values = z @ factor / np.sqrt(model.fit.dispersion)
                 where = np.arange(n).repeat(q), (group[:, None] * q + np.arange(q)).ravel()
                 blocks.append(sparse.csr_array((values.ravel(), where), shape=(n, size * q)))

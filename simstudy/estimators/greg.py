@@ -8,9 +8,10 @@ from simstudy.core.arrays import totals_by
 from simstudy.core.errors import check_choice
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import FAMILIES, mean_and_variance
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.design_based import DesignBased, Linearised, with_total
+from simstudy.estimators.design_based import DesignBased, Linearised
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.algebra import area_totals, cholesky_factor, gram, solve_rows
 from simstudy.models.glmm.model import check_fixed, glm_fit
@@ -22,6 +23,12 @@ class Greg(DesignBased):
 
     One model is fitted to the whole sample, with the design weights. With `family="binomial"` this is
     Lehtonen and Veijanen's logistic GREG. An area with no sample gets the mean of its fitted values, and no MSE.
+
+    Formula: `textbook.calibration.greg`.
+
+    Args:
+        formula: The model's covariates, with no random part.
+        family: "gaussian", "binomial" (logit link) or "poisson" (log link).
     """
 
     formula: str = "1"
@@ -46,8 +53,8 @@ class Greg(DesignBased):
             totals = frame.totals(every)
             gradients = frame.column_totals(slopes, fit.every_x(sample))
         z = d * (sample.y(target) - fitted)
-        sizes = with_total(frame.sizes)
-        means = with_total(totals + totals_by(sample.codes, z, n_areas)) / sizes
+        sizes = AreasAndPopulation.of_totals(frame.sizes)
+        means = AreasAndPopulation.of_totals(totals + totals_by(sample.codes, z, n_areas)) / sizes
 
         # The error in β reaches an area through the part of its gradient that the design weights miss.
         missed = gradients - area_totals(x, d * slope, sample.codes, n_areas)

@@ -23,7 +23,10 @@ class MQuantile:
     It has no bias correction, so it is biased where errors are skewed, and it gives no MSE. An area with no sample
     has the order 0.5. It needs a continuous outcome, and so serves means and totals alone.
 
+    Formula: `textbook.chambers_tzavidis.area_mean`.
+
     Args:
+        formula: The covariates, with no random part.
         weights: Any positive weights, which count as numbers of units in the fits, the scale and the areas' orders.
         k: The tuning constant of Huber's function.
     """

@@ -45,6 +45,8 @@ class PSpline:
     sampled unit stand for 1/π − 1 others of its area. The MSE is g1 + g2, which leaves out the errors of that
     estimate and of the variances.
 
+    Formula: `textbook.elliott.p_spline`.
+
     Args:
         formula: Further fixed terms.
         degree, knots: Of the truncated power basis. The knots lie at quantiles of π among the units that the

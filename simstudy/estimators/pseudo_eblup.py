@@ -9,6 +9,7 @@ from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import EstimationError, check_choice, check_flag
 from simstudy.core.estimate import Estimate
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap import Errors, model_errors
@@ -57,8 +58,11 @@ class YouRao:
     The variances come from the unweighted REML fit, and β̂ solves Σ a (x − γx̄_w)(y − x'β) = 0. There is no
     finite population correction. The population's MSE is the exact one at the estimated variances.
 
+    Formula: `textbook.burgard_dorr.you_rao` and `textbook.burgard_dorr.you_rao_mse`.
+
     Args:
         formula: With a random intercept by area.
+        weights: Any weighting with positive weights. By default, the design weights.
         normalise: If false, a is the weights, as in the textbook. If true, they are first scaled to sum to 1
             in each area, which loses the benchmarking property.
     """
@@ -129,7 +133,10 @@ class PrasadRao:
     The variances are those of a one-way analysis of variance, with σ_v² truncated at 0. An area with no
     sample gets μ̂. The population's MSE is the exact one at the estimated variances.
 
+    Formula: `textbook.elliott.pseudo_eblup` and `textbook.elliott.pseudo_eblup_mse`.
+
     Args:
+        weights: Any weighting with positive weights. By default, the design weights.
         components: "unweighted", or "weighted" for Elliott's variances, in which the weights count as units.
     """
 
@@ -154,12 +161,13 @@ class PrasadRao:
             raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
         between, within = anova_components(y, counting, sample.codes, len(sample.counts))
         results = pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
+        means, mse = AreasAndPopulation(results[0]), AreasAndPopulation(results[1])
         counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - len(n)}
         return Estimate(
-            results[0, :-1],
-            results[0, -1],
-            mse=results[1, :-1],
-            population_mse=results[1, -1],
+            means.areas,
+            means.population,
+            mse=mse.areas,
+            population_mse=mse.population,
             weights=weights.values,
             diagnostics={**weights.diagnostics, **counted},
         )

@@ -9,6 +9,7 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import unsampled_squares
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.models.algebra import add_columns, dots, stretch_end
@@ -22,6 +23,8 @@ class WeightedMean:
     The MSE's residuals are y − xβ̂ under the weights' own model, without any random effect. For weights
     with no model they are y less the whole sample's weighted mean. An area with no sample has no
     estimate, and one with a single unit has no MSE.
+
+    Formula: `textbook.chambers.weighted_mean` and `textbook.chambers.weighted_mean_mse`.
 
     Args:
         weights: Any weighting, such as `BlupWeights("size + (1 | region)")`.
@@ -43,11 +46,12 @@ class WeightedMean:
         w = weights.values
         model = weights.regression or (np.ones((1, len(y))), sizes[:, None].copy(), np.array([w @ y / w.sum()]))
         results, negative = weighted_means(w, y, sample.persons, sample.codes, sizes, unsampled_squares(sample), *model)
+        means, mse = AreasAndPopulation(results[0]), AreasAndPopulation(results[1])
         return Estimate(
-            results[0, :-1],
-            results[0, -1],
-            mse=results[1, :-1],
-            population_mse=results[1, -1],
+            means.areas,
+            means.population,
+            mse=mse.areas,
+            population_mse=mse.population,
             critical_value=self.critical_value,
             weights=w,
             diagnostics={**weights.diagnostics, "negative_weights": negative},

@@ -55,7 +55,7 @@ def below_header(rows: pd.DataFrame, above: Sequence[str], wanted: Sequence[str]
     names, skipped = header, 0
     aliases: dict[str, list[str]] = {}
     if first_rows and _is_second_header_row(header, first_rows, wanted):
-        (names, aliases) = _joined(header, first_rows[0])
+        names, aliases = _joined(header, first_rows[0])
         skipped = 1
     elif _spans(upper, header) and _names_more(upper, header, wanted):
         names, aliases = _joined(upper, header)

@@ -45,6 +45,7 @@ class Glmm:
         areas, area_size: The number of areas, and one size for all or a list with each one's.
         covariates: For each name, its `coefficient`, its `distribution` and that one's parameters: normal or
             lognormal (mean, sd), exponential (rate), uniform (low, high) or bernoulli (p).
+        intercept: Of the linear predictor.
         area_sd, residual_sd: Of the area effects and, in the Gaussian family, of the errors.
         family: "gaussian", "binomial" (logit link) or "poisson" (log link).
         second: A second random effect: its column's `name`, its `levels` and `sd`, and whether it is `nested`,

@@ -30,6 +30,7 @@ class Households:
     The hidden column `residual` is the error in log income.
 
     Args:
+        size, areas: The number of households, and of areas.
         area_sd, error_sd: Of log income's area effects and errors.
         outliers, outlier_scale: The share of errors, and of area effects, whose standard deviation is this much larger.
     """

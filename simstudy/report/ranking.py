@@ -57,7 +57,7 @@ def lead(case: Case) -> Lead | None:
     order = [(name, rmse) for name, rmse in ranked(case).items() if name in complete and np.isfinite(rmse.value)]
     if not order:
         return None
-    (best, least) = order[0]
+    best, least = order[0]
     others = [item for item in order if item[1].value > order[0][1].value * (1 + 1e-9)]
     return (
         Lead(best, least, others[0][0], 1 - least / others[0][1]) if others else Lead(best, least, None, least * np.nan)

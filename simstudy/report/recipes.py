@@ -25,6 +25,7 @@ class Cell:
 
     Attributes:
         row, column: Their headings, from the outermost in.
+        statistic: A function from a run's `Results` to our figure.
         published: The paper's figure, in the same units and with the digits that it printed.
         fitted: Whether that figure guided the population's generator.
         digits: The decimals to show if the figure has no Monte Carlo error.
@@ -47,7 +48,10 @@ class Table:
 
     Attributes:
         name: The file's name, and the table's in comparison.csv.
+        title: Its heading.
         stub: The headings above the rows' own.
+        cells: Its figures.
+        note: A sentence to show below it.
         compared: False for a table that describes the study, so that it holds no result to compare.
     """
 
@@ -62,7 +66,13 @@ class Table:
 
 @dataclass(frozen=True)
 class Drawing:
-    """A figure. It is left out if the run lacks what it needs."""
+    """A figure. It is left out if the run lacks what it needs.
+
+    Args:
+        name: The name of its files.
+        caption: The text below it.
+        draw: A function from a run's `Results` to a matplotlib figure.
+    """
 
     name: str
     caption: str
@@ -71,7 +81,14 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Claim:
-    """A finding in words, which holds if its statistic lies strictly between `above` and `below`."""
+    """A finding in words, which holds if its statistic lies strictly between `above` and `below`.
+
+    Args:
+        finding: What the paper says, in words.
+        test: What the statistic is, in words.
+        statistic: A function from a run's `Results` to that figure.
+        above, below: The bounds between which the finding is true.
+    """
 
     finding: str
     test: str
@@ -88,7 +105,15 @@ class Claim:
 
 @dataclass(frozen=True)
 class Paper:
-    """What a built-in experiment reports. `tables` lists the main one first."""
+    """What a built-in experiment reports.
+
+    Args:
+        title: The report's heading.
+        source: The citation.
+        tables: A function from a run's `Results` to the tables, with the main one first.
+        drawings: The figures.
+        claims: The findings in words that are put to a test.
+    """
 
     title: str
     source: str

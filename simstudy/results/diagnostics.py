@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.core.arrays import Array
 from simstudy.engine.replicates import Block, Task
 
-_MESSAGES_KEPT = 20  # for each tasks; messages that quote a number may all differ
+_MESSAGES_KEPT = 20  # for each task; messages that quote a number may all differ
 
 
 def diagnostics_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.DataFrame:

@@ -31,6 +31,7 @@ class Measured(NDArrayOperatorsMixin):
     that allow for their shared samples. Use it like a number or a NumPy array; comparisons give 0 or 1.
 
     Attributes:
+        copies: The value and its perturbed copies, along the last axis.
         n: The number of replicates that it rests on; the fewest, if its parts differ.
         failures: How often each estimator behind it failed.
     """

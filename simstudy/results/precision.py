@@ -23,6 +23,7 @@ class Precision:
     """Run each scenario until a measure's Monte Carlo error is at most `mcse`, or `replications` are done.
 
     Args:
+        measure: A measure's name, such as "coverage" or "relative_rmse".
         mcse: In the measure's own units, so 0.005 is half a percentage point of coverage.
         level: "mean" or "median" over the areas, "population", or "area" for every single area.
         estimators: Those that must reach it, for every target. By default, all that have the measure.

@@ -17,6 +17,11 @@ class Results(StoredRun):
     """A run's results on one of its populations: the first, unless `on_population` chose another.
 
     `scenario`, `outcome` and `estimand` may be left out wherever the run has only one.
+
+    Args:
+        folder: The run's folder. `load_results` opens one from its path.
+        population_index: The population, counted from 1.
+        kept: The numbers of the replicates that `only` chose, or None for all.
     """
 
     def plot(

@@ -10,6 +10,7 @@ import pandas as pd
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, NotInRunError, check_choice, check_integer, listing, unknown
 from simstudy.core.memo import Memo
+from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicates import Block, Task
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
@@ -82,17 +83,17 @@ class StoredRun:
     ) -> Measured:
         """One measure of one estimator. At level "area", it is that of `area`, or of all areas in order."""
         check_choice("level", level, LEVELS)
-        record, tasks = self._find(estimator, scenario, outcome, estimand)
+        record, task = self._find(estimator, scenario, outcome, estimand)
         summary = self._summary(record)
         choose("measure", name, list(summary.measures))
         if area is None:
-            return summary.measured(name, tasks, level)
-        return summary.measured(name, tasks, "area", summary.areas.index(choose("area", str(area), summary.areas)))
+            return summary.measured(name, task, level)
+        return summary.measured(name, task, "area", summary.areas.index(choose("area", str(area), summary.areas)))
 
     def counts(self, estimator: str, **where: str | None) -> Array:
         """For each area, the number of replicates in which the estimator gave an estimate."""
-        record, tasks = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
-        return self._summary(record).measures["bias"].n[tasks, :-2]
+        record, task = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
+        return self._summary(record).area_counts(task)
 
     def estimates(
         self,
@@ -103,8 +104,10 @@ class StoredRun:
         estimand: str | None = None,
     ) -> pd.DataFrame:
         """An estimator's estimates, with a row for each replicate and a column for each area."""
-        record, s = self._find(estimator, scenario, outcome, estimand)
-        parts = [pd.DataFrame(block.estimate[:, s, :-1], block.replicate, copy=True) for block in self._blocks(record)]
+        record, task = self._find(estimator, scenario, outcome, estimand)
+        parts = [
+            pd.DataFrame(block.of_areas("estimate", task), block.replicate, copy=True) for block in self._blocks(record)
+        ]
         return pd.concat(parts).set_axis(self._areas(record).index, axis=1).rename_axis("replicate")
 
     def by_replicate(
@@ -116,12 +119,16 @@ class StoredRun:
         estimand: str | None = None,
     ) -> pd.DataFrame:
         """For each replicate: the population's estimate, the largest sampled value, any failure, and diagnostics."""
-        record, s = self._find(estimator, scenario, outcome, estimand)
+        record, task = self._find(estimator, scenario, outcome, estimand)
 
         def part(block: Block) -> pd.DataFrame:
-            reported = {name: values[:, s] for name, values in block.diagnostics.items()}
-            own = {name: getattr(block, name)[:, s, -1] for name in ("estimate", "truth", "mse")}
-            whole = {"n": block.n[:, -1], "largest": block.largest[:, s], "failure": block.failure[:, s]}
+            reported = {name: values[:, task] for name, values in block.diagnostics.items()}
+            own = {name: block.of_population(name, task) for name in ("estimate", "truth", "mse")}
+            whole = {
+                "n": AreasAndPopulation(block.n).population,
+                "largest": block.largest[:, task],
+                "failure": block.failure[:, task],
+            }
             return pd.DataFrame({**reported, **own, **whole}, block.replicate, copy=True)
 
         return pd.concat(map(part, self._blocks(record))).rename_axis("replicate")
@@ -145,7 +152,7 @@ class StoredRun:
         """Each area's size `N`, mean sample size `n`, and true mean of each numeric column."""
         record = self._record(scenario)
         table = self._areas(record).copy()
-        table.insert(1, "n", self._summary(record).sample_sizes[:-1])
+        table.insert(1, "n", self._summary(record).sample_sizes.areas)
         return table
 
     def truth(self, *, scenario: str | None = None, outcome: str | None = None) -> pd.Series:
@@ -160,12 +167,10 @@ class StoredRun:
 
     def intervals(self, estimator: str, most: int, **where: str | None) -> pd.DataFrame:
         """Up to `most` of the areas' intervals, evenly spread over the first replicates."""
-        record, s = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
+        record, task = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
         parts = []
         for block in self._blocks(record):
-            columns = {
-                name: getattr(block, name)[:, s, :-1].ravel() for name in ("truth", "estimate", "lower", "upper")
-            }
+            columns = {name: block.of_areas(name, task).ravel() for name in ("truth", "estimate", "lower", "upper")}
             parts.append(pd.DataFrame({"area": np.tile(self._areas(record).index, len(block)), **columns}).dropna())
             if sum(map(len, parts)) >= most or len(parts) > 8:
                 break
@@ -180,13 +185,13 @@ class StoredRun:
         self, estimator: str, scenario: str | None, outcome: str | None, estimand: str | None
     ) -> tuple[ScenarioRecord, int]:
         record = self._record(scenario)
-        tasks = Task(
+        task = Task(
             choose("outcome", outcome, record.outcomes),
             choose("estimand", estimand, record.estimands),
             choose("estimator", estimator, list(record.estimators)),
         )
         self._summary(record)
-        return record, record.tasks.index(tasks)
+        return record, record.tasks.index(task)
 
     def _areas(self, record: ScenarioRecord) -> pd.DataFrame:
         read = partial(self.folder.read_table, record.name, self.population_index, "areas")

@@ -12,15 +12,20 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
+from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicates import Block, Task
 from simstudy.results.measured import GROUPS, Measured
 from simstudy.results.measures import MEASURES, Errors, Measure
 
 LEVELS = ("area", "population", "mean", "median")
 
+# A measure has a column for each place of `AreasAndPopulation`, and then one for the mean over the areas.
+_AREAS, _POPULATION, _MEAN = slice(-2), -2, -1
+_PLACES = slice(-1)
+
 
 class _Accumulator:
-    """One measure for all tasks. The last two "areas" are the population and the mean over areas."""
+    """One measure for all tasks."""
 
     def __init__(self, measure: Measure, shape: tuple[int, int]) -> None:
         self._measure = measure
@@ -37,25 +42,25 @@ class _Accumulator:
     def count(self, errors: Errors) -> None:
         terms, known = self._terms(errors)
         self._sums = self._sums + np.array([np.where(known, term, 0).sum(axis=0) for term in terms])
-        self.n[:, :-1] += known.sum(axis=0)
-        self.n[:, -1] += known[:, :, :-1].any(axis=2).sum(axis=0)
+        self.n[:, _PLACES] += known.sum(axis=0)
+        self.n[:, _MEAN] += AreasAndPopulation(known).areas.any(axis=2).sum(axis=0)
 
     def settle(self) -> None:
-        n = self.n[:, :-1]
+        n = self.n[:, _PLACES]
         self._means = list(self._sums / n)
         value, gradient = self._measure.shape(self._means, n)
         known = np.isfinite(value)
         self._slopes = [np.where(known & (n > 1), slope / np.sqrt(n * (n - 1)), 0) for slope in gradient]
-        self._areas = known[:, :-1].sum(axis=1)
-        mean = np.where(known, value, 0)[:, :-1].sum(axis=1) / self._areas
+        self._areas = AreasAndPopulation(known).areas.sum(axis=1)
+        mean = AreasAndPopulation(np.where(known, value, 0)).areas.sum(axis=1) / self._areas
         self.value = np.column_stack([np.where(known, value, np.nan), mean])
         self._alone = known & (n < 2)  # one replicate says nothing about its error
 
     def weigh(self, errors: Errors) -> None:
         terms, known = self._terms(errors)
         parts = [slope * (term - mean) for slope, term, mean in zip(self._slopes, terms, self._means, strict=True)]
-        by_area = np.where(known, sum(parts[1:], parts[0]), 0)
-        influence = np.dstack([by_area, by_area[:, :, :-1].sum(axis=2) / self._areas])
+        by_place = np.where(known, sum(parts[1:], parts[0]), 0)
+        influence = np.dstack([by_place, AreasAndPopulation(by_place).areas.sum(axis=2) / self._areas])
         self._squares += (influence**2).sum(axis=0)
         self.influence[(errors.block.replicate - 1) % GROUPS] += influence
 
@@ -63,11 +68,11 @@ class _Accumulator:
     def mcse(self) -> Array:
         """In the mean over areas, an area with one replicate is taken to vary as much as any other does."""
         squares = self._squares.copy()
-        alone = self._alone[:, :-1].sum(axis=1)
+        alone = AreasAndPopulation(self._alone).areas.sum(axis=1)
         if alone.any():
-            widest = (squares * self.n)[:, :-2].max(axis=1)
-            squares[:, -1] += np.where(alone < self._areas, alone * widest / np.maximum(self._areas, 1) ** 2, np.nan)
-        squares[:, :-1][self._alone] = np.nan
+            widest = (squares * self.n)[:, _AREAS].max(axis=1)
+            squares[:, _MEAN] += np.where(alone < self._areas, alone * widest / np.maximum(self._areas, 1) ** 2, np.nan)
+        squares[:, _PLACES][self._alone] = np.nan
         return np.where(np.isnan(self.value), np.nan, np.sqrt(squares))
 
 
@@ -113,7 +118,7 @@ class Summary:
                 self.failures += block.failed.sum(axis=0)
                 self.replicates += len(block)
                 sampled += block.n.sum(axis=0)
-            self.sample_sizes = sampled / self.replicates
+            self.sample_sizes = AreasAndPopulation(sampled / self.replicates)
             if not self.replicates:
                 return
             for measure in self.measures.values():
@@ -123,29 +128,32 @@ class Summary:
                 for measure in self.measures.values():
                     measure.weigh(errors)
 
-    def measured(self, name: str, tasks: int, level: str, area: int | None = None) -> Measured:
+    def area_counts(self, task: int) -> Array:
+        """For each area, the number of replicates that gave an estimate."""
+        return self.measures["bias"].n[task, _AREAS]
+
+    def measured(self, name: str, task: int, level: str, area: int | None = None) -> Measured:
         measure = self.measures[name]
-        every_area = slice(len(self.areas))
-        where: Any = {"population": -2, "mean": -1}.get(level, every_area if area is None else area)
-        n = measure.n[tasks, -1 if where is every_area else where]
-        failures = {self._names[tasks]: int(self.failures[tasks])}
-        influence = np.ascontiguousarray(measure.influence[:, tasks, where].T)
+        columns: Any = {"population": _POPULATION, "mean": _MEAN}.get(level, _AREAS if area is None else area)
+        n = measure.n[task, _MEAN if columns is _AREAS else columns]
+        failures = {self._names[task]: int(self.failures[task])}
+        influence = np.ascontiguousarray(measure.influence[:, task, columns].T)
         measured = Measured.from_influence(
-            measure.value[tasks, where], measure.mcse[tasks, where], influence, int(n), failures
+            measure.value[task, columns], measure.mcse[task, columns], influence, int(n), failures
         )
         return measured.median() if level == "median" else measured
 
     def table(self) -> pd.DataFrame:
-        """A row for each tasks, level, area and measure."""
+        """A row for each task, level, area and measure."""
         shape = (len(self.tasks), len(self.areas) + 3, len(self.measures))
         value = np.empty(shape)
         mcse = np.empty(shape)
         n = np.empty(shape, dtype=np.int64)
         for m, (name, measure) in enumerate(self.measures.items()):
-            value[:, :-1, m], mcse[:, :-1, m], n[:, :-1, m] = measure.value, measure.mcse, measure.n
-            for s in range(len(self.tasks)):
-                median = self.measured(name, s, "median")
-                value[s, -1, m], mcse[s, -1, m], n[s, -1, m] = median.value, median.mcse, median.n
+            medians = [self.measured(name, task, "median") for task in range(len(self.tasks))]
+            value[:, :, m] = np.column_stack([measure.value, [median.value for median in medians]])
+            mcse[:, :, m] = np.column_stack([measure.mcse, [median.mcse for median in medians]])
+            n[:, :, m] = np.column_stack([measure.n, [median.n for median in medians]])
         places = pd.DataFrame({"level": ["area"] * len(self.areas) + list(LEVELS[1:])})
         places["area"] = pd.Series(self.areas)
         names = pd.DataFrame({"measure": list(self.measures)})

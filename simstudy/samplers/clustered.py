@@ -32,7 +32,8 @@ class Clustered:
         cluster: The column that names the clusters. A name that occurs in two strata is two clusters.
         clusters: How many to draw.
         per_cluster: How many units to draw from each, at a second stage. A smaller cluster gives all it has.
-        by: A column of strata, which share the clusters by `allocation`: "proportional" or "equal".
+        by: A column of strata.
+        allocation: How the strata share the clusters: "proportional" or "equal".
         minimum: The fewest clusters from a stratum. A variance needs 2.
         pps: Whether a cluster's chance is in proportion to its number of units. The first stage's variance
             is then Hájek's approximation.

@@ -59,7 +59,11 @@ class Stratified:
 
 @dataclass(frozen=True, eq=False)
 class SimpleRandom:
-    """A simple random sample of `n` units, without replacement."""
+    """A simple random sample of `n` units, without replacement.
+
+    Args:
+        n: The sample's size.
+    """
 
     n: int
 
@@ -78,6 +82,7 @@ class Systematic:
     large when the order is related to the outcome.
 
     Args:
+        n: The sample's size.
         order_by: The column to sort by. By default the units keep the population's order.
     """
 

@@ -23,6 +23,7 @@ class Nonresponse:
     They never learn the true response probabilities. Variances take the respondents for the last stage's sample.
 
     Args:
+        sampler: The design that draws the units who are asked.
         rate: The population's mean response probability, or a mapping from each category of `on` to its own.
         on: The column on which response depends, which may be an outcome.
         slope: For a numeric `on`, the change in the log odds of responding for each standard deviation.

@@ -19,7 +19,11 @@ class Pps:
     """A sample of fixed size from each stratum, with probabilities in proportion to the column `size`.
 
     Units are drawn systematically from a random order. Variances use Hájek's approximation.
-    `by`, `n`, `allocation` and `minimum` are as for `Stratified`; without `by` there are no strata.
+
+    Args:
+        size: The column of sizes, which must be above 0.
+        n, allocation, minimum: As for `Stratified`.
+        by: A column of strata. Without it there are none.
     """
 
     size: str
@@ -43,6 +47,8 @@ class Informative:
 
     Args:
         on: The column, usually a model's hidden residual or the outcome.
+        n, allocation, minimum: As for `Stratified`.
+        by: A column of strata. Without it there are none.
         quantiles: Where the steps are, among all the population's values of `on`.
         rates: The size below the first quantile, between each pair, and above the last.
     """
@@ -91,7 +97,8 @@ class Poisson:
     """Each unit is drawn independently, so the sample's size is random and may be 0.
 
     Args:
-        n: The expected size. Probabilities are then equal, or in proportion to the column `size`.
+        n: The expected size.
+        size: The column to which probabilities are proportional. Without it they are equal.
         probability: Instead of these, a column that holds the probabilities.
     """
 

@@ -12,8 +12,8 @@ from simstudy.core.errors import check_choice, check_integer, check_names, check
 from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, Estimators, by_name, check_estimators
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
+from simstudy.engine.checks import check_families
 from simstudy.engine.descriptions import describe
-from simstudy.engine.pilot import check_families
 from simstudy.engine.provenance import versions
 from simstudy.engine.sources import input_hashes
 from simstudy.engine.storage.output import Output

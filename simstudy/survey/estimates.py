@@ -12,12 +12,15 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.core.columns import groups
 from simstudy.core.errors import InputError
+from simstudy.core.places import places_table
 from simstudy.core.plugins import Estimator
+from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.engine import seeds
-from simstudy.engine.pilot import check_counts_persons, check_unchanged, place_of, snapshot
-from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Task
+from simstudy.engine.applying import Attempt, Call, all_calls, apply_calls
+from simstudy.engine.checks import check_counts_persons, check_unchanged, place_of, refuse_bad_input, snapshot
+from simstudy.engine.recorder import Recorder
+from simstudy.engine.replicates import Block, Task
 from simstudy.formulas.used_columns import joint_outcomes, named_columns
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.joining import Needs, Survey, join, needs_of
@@ -60,72 +63,86 @@ class _Answer(NamedTuple):
 def apply_estimators(
     files: SurveyFiles, estimators: Mapping[str, Estimator], targets: Sequence[Target], seed: int
 ) -> Estimates:
-    tasks = [(target, name) for target in targets for name in estimators]
-    by_needs: dict[Needs, list[tuple[Target, str]]] = defaultdict(list)
-    for target, name in tasks:
-        outcomes = [target.outcome, *joint_outcomes(estimators[name], files.roles.outcomes)]
-        by_needs[needs_of(files, {*outcomes, *named_columns([estimators[name]])})].append((target, name))
-    answers, notes = {}, list(files.notes)
-    for needs, own_tasks in by_needs.items():
-        survey = join(files, needs, named_columns((estimators[name] for _, name in own_tasks), also=()))
+    calls = all_calls(targets, estimators)
+    by_needs: dict[Needs, list[Call]] = defaultdict(list)
+    for call in calls:
+        outcomes = [call.target.outcome, *joint_outcomes(call.estimator, files.roles.outcomes)]
+        by_needs[needs_of(files, {*outcomes, *named_columns([call.estimator])})].append(call)
+    answers: dict[Task, _Answer] = {}
+    notes = list(files.notes)
+    for needs, own_calls in by_needs.items():
+        survey = join(files, needs, named_columns((call.estimator for call in own_calls), also=()))
         notes += survey.notes
-        for target, name in own_tasks:
-            answers[target, name] = _answer(survey, name, estimators[name], target, seed)
-    by_task = {Task(target.outcome, target.estimand, name): answers[target, name] for target, name in tasks}
+        answers |= _answers(survey, own_calls, seed)
     lines = {target.outcome: target.poverty_line for target in targets if target.poverty_line is not None}
-    return _collected(by_task, notes, lines)
+    return _collected({call.task: answers[call.task] for call in calls}, notes, lines)
 
 
-def _answer(survey: Survey, name: str, estimator: Estimator, target: Target, seed: int) -> _Answer:
-    sample, frame = survey.sample, survey.sample.frame
-    recorder = Recorder(frame, 1, 1)
+def _answers(survey: Survey, calls: Sequence[Call], seed: int) -> dict[Task, _Answer]:
+    sample = survey.sample
     before = snapshot(sample)
-    weights, notes = None, []
-    sample.use_streams(partial(seeds.estimator_stream, seed, "", 1, 1), name)
-    try:
-        if target.estimand == "total" and getattr(estimator, "totals_need_sizes", True):
-            _ = frame.sizes  # which are refused if the population does not give them
-        with threadpool_limits(1):
-            result = estimator(sample, target)
-        recorder.record(0, result)
-        if result.weights is not None:
-            weights = pd.DataFrame({"row": survey.rows.index, "weight": np.array(result.weights, dtype=np.float64)})
-        notes = [f"{name}, for {target.outcome}: {note}" for note in result.notes]
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
-    except MemoryError:
-        raise
-    except Exception as error:
-        recorder.errors[0] = failure_message(error) + place_of(error)
-    check_unchanged(sample, before, name)
-    check_counts_persons(name, estimator, sample, target)
+    attempts: list[Attempt] = []
 
-    n = np.append(sample.counts, len(sample))
-    no_truth = np.zeros((1, 1, len(frame.labels) + 1))
-    tasks = Task(target.outcome, target.estimand, name)
-    block = recorder.block(range(1, 2), [tasks], n[None], no_truth, no_truth[..., 0])
-    values = {column: getattr(block, column)[0, 0] for column in ("estimate", "mse", "lower", "upper")}
+    def check(attempt: Attempt) -> None:
+        refuse_bad_input(attempt)
+        _check_sizes_known(attempt.call, sample)
+        check_unchanged(sample, before, attempt.call.name)
+        check_counts_persons(attempt.call, sample)
+        attempts.append(attempt)
+
+    recorder = Recorder(sample.frame, 1, len(calls))
+    with threadpool_limits(1):
+        apply_calls(sample, calls, partial(seeds.estimator_stream, seed, "", 1, 1), recorder, observer=check)
+    block = recorder.block_without_truth([call.task for call in calls], sample.counts)
+    return {attempt.call.task: _answer(survey, attempt, block, slot) for slot, attempt in enumerate(attempts)}
+
+
+def _check_sizes_known(call: Call, sample: Sample) -> None:
+    """A total is a mean times the area's size, which the frame refuses to give if the population lacks it."""
+    if call.target.estimand == "total" and getattr(call.estimator, "totals_need_sizes", True):
+        try:
+            _ = sample.frame.sizes
+        except InputError as error:
+            raise InputError(f"{call.name}: {error}") from error
+
+
+def _answer(survey: Survey, attempt: Attempt, block: Block, slot: int) -> _Answer:
+    values = {column: getattr(block, column)[0, slot] for column in ("estimate", "mse", "lower", "upper")}
     with np.errstate(invalid="ignore"):
         cv = np.sqrt(values["mse"]) / np.where(values["estimate"] == 0, np.nan, np.abs(values["estimate"]))
-    estimates = pd.DataFrame({**values, "cv": cv, "n": n}, index=[*map(str, frame.labels), _WHOLE])
-    diagnostics = {key: float(value[0, 0]) for key, value in block.diagnostics.items()}
-    return _Answer(estimates, None if block.failed[0, 0] else weights, diagnostics, block.failure[0, 0], notes)
+    places = [*map(str, survey.sample.frame.labels), _WHOLE]
+    estimates = pd.DataFrame({**values, "cv": cv, "n": block.n[0]}, index=places)
+    diagnostics = {key: float(value[0, slot]) for key, value in block.diagnostics.items()}
+
+    call, result, error = attempt.call, attempt.result, attempt.error
+    failure = block.failure[0, slot]
+    if error is not None or result is None:
+        return _Answer(estimates, None, {}, failure + (place_of(error) if error else ""), ())
+    weights = None
+    if result.weights is not None and np.shape(result.weights) != survey.rows.index.shape:
+        raise InputError(f"{call.name} gave {np.size(result.weights):,} weights for {len(survey.rows):,} units.")
+    if result.weights is not None and failure is None:
+        weights = pd.DataFrame({"row": survey.rows.index, "weight": np.array(result.weights, dtype=np.float64)})
+    notes = [f"{call.name}, for {call.target.outcome}: {note}" for note in result.notes]
+    return _Answer(estimates, weights, diagnostics, failure, notes)
 
 
 def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines: Mapping[str, float]) -> Estimates:
     if all(answer.failure for answer in answers.values()):
-        tasks, answer = next(iter(answers.items()))
-        raise InputError(f"{tasks.estimator} has no answer on this sample.\n{answer.failure}")
+        task, answer = next(iter(answers.items()))
+        raise InputError(f"{task.estimator} has no answer on this sample.\n{answer.failure}")
     # An area can drop out of one estimator's population, for lack of a covariate.
-    every_area = pd.DataFrame({"area": [area for answer in answers.values() for area in answer.estimates.index[:-1]]})
+    every_area = pd.DataFrame(
+        {"area": [area for answer in answers.values() for area in answer.estimates.index.drop(_WHOLE)]}
+    )
     areas = groups(every_area, "area", "area")[1].tolist()
-    places = pd.DataFrame({"level": ["area"] * len(areas) + ["population"], "area": pd.Series([*areas, None])})
+    places = places_table(areas)
     values = pd.concat([answer.estimates.reindex([*areas, _WHOLE]) for answer in answers.values()], ignore_index=True)
     named = pd.DataFrame(list(answers))
     diagnostics = pd.DataFrame([answer.diagnostics for answer in answers.values()], index=named.index)
     return Estimates(
         named.merge(places, how="cross").join(values.fillna({"n": 0}).astype({"n": np.int64})),
-        _weights({tasks: answer.weights for tasks, answer in answers.items() if answer.weights is not None}),
+        _weights({task: answer.weights for task, answer in answers.items() if answer.weights is not None}),
         named.join(diagnostics).melt(_KEYS, var_name="diagnostic").dropna().reset_index(drop=True),
         named.assign(message=pd.Series([answer.failure for answer in answers.values()]))
         .dropna()

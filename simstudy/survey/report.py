@@ -105,7 +105,8 @@ def _entry(value: float, mse: float) -> Entry:
 def _overview(table: pd.DataFrame, cv_limit: float | None) -> Grid:
     stub, rows, numbers = ("Outcome", "Estimand", "Estimator"), [], []
     for key, own in table.groupby([name.lower() for name in stub], sort=False):
-        areas, whole = own.iloc[:-1], own.iloc[-1]
+        areas = own[own["level"] == "area"]
+        whole = own[own["level"] == "population"].iloc[0]
         shown = {
             "Estimated": (areas["estimate"].count(), 0),
             "With an MSE": (areas["mse"].count(), 0),

@@ -45,7 +45,11 @@ def own_weights(sample: Sample, fit: MixedFit, model: SampleModel) -> Array:
 class BlupWeights:
     """BLUP weights under `formula`: eq. 5 with V = I, or eq. 11 if it has a random part.
 
+    Formula: `textbook.chambers.blup_weights`.
+
     Args:
+        formula: The model, such as `x` or `x + (1 | area)`. The weights meet the totals of its fixed columns.
+        method: "REML" or "ML", for the variances.
         lower: If given, no weight is below this. The weights are then those that still meet the totals
             and add the least to the prediction variance. A sample that has no such weights is a failure.
     """
@@ -75,7 +79,11 @@ class BlupWeights:
 class EgregWeights:
     """Mixed-model GREG weights (eq. 13), with the unweighted fit's covariance, as in the paper's study.
 
+    Formula: `textbook.chambers.egreg_weights` and `textbook.chambers.consistent_egreg_weights`.
+
     Args:
+        formula: The mixed model, such as `x + (1 | area)`.
+        method: "REML" or "ML", for the variances.
         design_consistent: As printed, K predicts the random effects of the unsampled units. The design
             weights already stand for those units, so the estimates can be badly biased. If true, K
             predicts only the part of the random effects' totals that the design weights miss.

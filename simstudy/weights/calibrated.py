@@ -29,7 +29,10 @@ class CalibratedWeights:
     A sample that has no such weights is a failure. A total that no sampled unit contributes to, such as that
     of a missing category, is left out and counted as an unmet constraint.
 
+    Formula: `textbook.calibration.calibrated_weights`.
+
     Args:
+        formula: The covariates whose totals are to be met.
         distance: "linear" (chi-squared, which gives GREG weights), "raking", "hellinger", "entropy",
             "modified_chi_squared", or "logit", which needs bounds.
         bounds: The least and the greatest w/d; either may be None. Distances other than "logit" are truncated.
@@ -82,7 +85,7 @@ class CalibratedWeights:
     def _calibrate(self, sample: Sample, columns: Columns) -> Weights:
         d = sample.d
         q = ones(sample)
-        (lower, upper) = self._limits
+        lower, upper = self._limits
         if self.q is not None:
             q = sample.frame.numbers(self.q, "q", positive=True).take(sample.rows) ** self.q_power
             q /= q.mean()
@@ -118,6 +121,11 @@ class ModelCalibratedWeights(CalibratedWeights):
     """Wu and Sitter's model calibration: on the population's size, and its total of a model's fitted values.
 
     The model is `formula` under `family`, fitted to the target with the design weights.
+
+    Formula: `textbook.calibration.calibrated_weights`.
+
+    Args:
+        family: "gaussian", "binomial" (logit link) or "poisson" (log link).
     """
 
     _: KW_ONLY

@@ -18,7 +18,11 @@ class DesignWeights:
 
 @dataclass(frozen=True)
 class ColumnWeights:
-    """The values of a column, which must all be above 0, times any `persons`."""
+    """The values of a column, which must all be above 0, times any `persons`.
+
+    Args:
+        column: Its name, in the sample or in the population.
+    """
 
     column: str
 

@@ -36,7 +36,10 @@ def averaged(fits: Sequence[MixedFit], shares: Array, model: SampleModel) -> Gls
 class MultipurposeWeights:
     """EBLUP weights that are computed once a sample and serve every outcome.
 
+    Formula: `textbook.chandra_chambers`.
+
     Args:
+        formula: The mixed model, which is the same for all outcomes.
         combine: What is combined across the outcomes. "variances" averages their variance components
             (MBD1-A). "outcomes" fits one model to Σ √φ y, whose covariance includes their cross-covariances
             (MBD1-B). "weights" averages their own EBLUP weights (MBD2).
@@ -45,6 +48,7 @@ class MultipurposeWeights:
         standardise: Whether to divide each by its sample standard deviation first. Otherwise outcomes in
             large units dominate. It makes no difference to "weights".
         lower: As for `BlupWeights`. For "weights", the variance to keep small is that of "variances".
+        method: "REML" or "ML", for the variances.
     """
 
     formula: str

@@ -87,6 +87,8 @@ class SmoothedWeights(StratumWeights):
 
     With the smoothed means μ̂ = Aȳ, stratum m's weight is Σ_h N_h A_hm / n_m, so that Σwy = Σ N_h μ̂_h.
 
+    Formula: `textbook.elliott.smoothing_model` and `textbook.elliott.implied_weights`.
+
     Args:
         model: "XRE" (exchangeable), "AR1", "LIN" (linear in the stratum's rank) or "NPAR" (a spline in it).
         family: Outside "gaussian", the model is on the link scale.
@@ -113,7 +115,7 @@ class SmoothedWeights(StratumWeights):
         return sample.shared((self, target.variable), lambda: self._weights(sample, target))
 
     def _weights(self, sample: Sample, target: Target) -> Weights:
-        (codes, n, totals, empty) = weight_strata(sample, self.strata, self.cuts)
+        codes, n, totals, empty = weight_strata(sample, self.strata, self.cuts)
         y = sample.y(target)
         check_values(self.family, target, y, sample.row_number)
         means = totals_by(codes, y) / n
@@ -131,7 +133,13 @@ class SmoothedWeights(StratumWeights):
 
 @dataclass(frozen=True)
 class TrimmedWeights:
-    """Design weights capped at `cap` times their mean. The others are scaled up, again and again, to keep the sum."""
+    """Design weights capped at `cap` times their mean. The others are scaled up, again and again, to keep the sum.
+
+    Formula: `textbook.elliott.trimmed_weights`.
+
+    Args:
+        cap: The largest weight, as a multiple of the mean weight.
+    """
 
     cap: float = 3.0
 

@@ -9,16 +9,8 @@ from simstudy import Population
 from simstudy.estimators import Eblup
 from simstudy.models.linear_mixed.model import mixed_fit, sample_model
 from simstudy.weights import BlupWeights
-from tests.dense import FORMULAS, Dense, own_covariance, random_basis
+from tests.matrices import FORMULAS, random_basis
 from tests.support import Y, corn, draw, norway
-
-
-@pytest.mark.parametrize("formula", FORMULAS)
-def test_eblup_equals_the_dense_formula_in_sampled_and_empty_areas(population, formula):
-    sample = population.sample(np.flatnonzero(population.data["area"] != "A3")[:70], 0.3)
-    dense = Dense(population, sample, formula)
-    expected = dense.eq_14(dense.V(*own_covariance(sample, Y, formula)), sample.y(Y))
-    assert_allclose(Eblup(formula)(sample, Y).areas, expected, rtol=1e-10)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(list(FORMULAS)))
@@ -50,15 +42,6 @@ def test_eblups_without_the_correction_and_prasad_rao_terms_equal_josaes(shared,
     model, fit = sample_model(sample, formula), mixed_fit(sample, target, formula)
     terms = fit.gls.prasad_rao_terms(model.fixed.area_totals, model.z_totals)[:, :-1]
     assert_allclose(fit.variance * terms / sample.frame.sizes**2, expected[["g1", "g2", "g3"]].T, rtol=1e-5)
-
-
-@pytest.mark.parametrize("fpc", [True, False])
-@pytest.mark.parametrize("formula", list(FORMULAS)[1:])
-def test_the_mse_equals_the_dense_formula_in_sampled_and_empty_areas(population, formula, fpc):
-    sample = population.sample(np.flatnonzero(population.data["area"] != "A3")[:70], 0.3)
-    actual = Eblup(formula, fpc=fpc)(sample, Y)
-    expected = Dense(population, sample, formula).prasad_rao(*own_covariance(sample, Y, formula), fpc)
-    assert_allclose([*actual.mse, actual.population_mse], expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("formula", "slope_sd"), [("x + (1 | area)", 0), ("x + (x | area)", 0.7)])

@@ -2,30 +2,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import minimize_scalar
 
 import simstudy
 from simstudy import Estimate, EstimationError, Population, Target
 from simstudy.estimators import FayHerriot, Greg, Hajek, HorvitzThompson
 from simstudy.samplers import Stratified
+from simstudy.textbook import fay_herriot
 from tests.support import Y, draw
 
 
 def dense(x, y, psi):
-    def parts(variance):
-        inverse = np.diag(1 / (variance + psi))
-        q = np.linalg.inv(x.T @ inverse @ x)
-        return inverse, q, inverse - inverse @ x @ q @ x.T @ inverse
-
-    def deviance(variance):
-        inverse, q, p = parts(variance)
-        return y @ p @ y - np.linalg.slogdet(inverse)[1] - np.linalg.slogdet(q)[1]
-
-    variance = minimize_scalar(deviance, bounds=(0, 10 * y.var()), options={"xatol": 1e-10}).x
-    inverse, q, p = parts(variance)
-    left = psi / (variance + psi)
-    g3 = psi**2 / (variance + psi) ** 3 * 2 / np.trace(inverse @ inverse)
-    return y - psi * (p @ y), left * variance + left**2 * np.diag(x @ q @ x.T) + 2 * g3
+    variance = fay_herriot.reml_variance(y, x, psi)
+    return fay_herriot.eblup(y, x, psi, variance), fay_herriot.eblup_mse(x, psi, variance)
 
 
 def given(y, psi):

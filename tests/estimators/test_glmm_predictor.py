@@ -1,9 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.linalg import inv
 from numpy.testing import assert_allclose
-from scipy.special import expit
 
 import simstudy
 from simstudy import InputError, Population, Target
@@ -11,7 +9,9 @@ from simstudy.estimators import Bhf, Eblup, GlmmPredictor, Greg, HorvitzThompson
 from simstudy.models.glmm.model import Algorithm, glmm_fit
 from simstudy.populations import Glmm
 from simstudy.samplers import Pps, Stratified
+from simstudy.textbook import burgard_dorr
 from simstudy.weights import ColumnWeights, TrimmedWeights
+from tests.matrices import means, mses, places
 from tests.support import Y, draw, small_table
 
 
@@ -31,30 +31,46 @@ def test_all_three_forms_and_their_mses_equal_the_dense_formulas(family, groups)
     population, sample = drawn(family)
     formula, data, s = "x + " + " + ".join(f"(1 | {name})" for name in groups), population.data, sample.rows
     w = 1 / sample.pi / np.mean(1 / sample.pi)
-    actual = glmm_fit(sample, Y, formula, family, w, Algorithm(False, 9, 0.05, 500))
-    C = np.column_stack([np.ones(len(data)), data["x"], *(pd.get_dummies(data[name]) for name in groups)]).astype(float)
-    eta = C @ np.concatenate([actual.design.basis @ actual.beta, *(one.ravel() for one in actual.fit.effects)])
-    mu = {"gaussian": eta, "binomial": expit(eta), "poisson": np.exp(eta)}[family]
-    slope = {"gaussian": eta**0, "binomial": mu * (1 - mu), "poisson": mu}[family]
-    precisions = [
-        np.full(len(one), factor.item() ** -2)
-        for one, factor in zip(actual.fit.effects, actual.fit.factors, strict=True)
-    ]
-    prior = np.concatenate([[0, 0], *precisions])
-    H = C[s].T @ ((w * slope[s] / actual.fit.dispersion)[:, None] * C[s]) + np.diag(prior)
-    A = np.column_stack([pd.get_dummies(data["area"]), np.ones(len(data))]).astype(float)
-    A, residuals, unsampled = A / A.sum(axis=0), sample.y(Y) - mu[s], ~np.isin(np.arange(len(data)), s)
-
-    for form, share in {7: 0, 8: 1, 10: 1 / sample.pi}.items():
+    fit = glmm_fit(sample, Y, formula, family, w, Algorithm(False, 9, 0.05, 500))
+    X = np.column_stack([np.ones(len(data)), data["x"]])
+    Z = np.hstack([pd.get_dummies(data[name]) for name in groups]).astype(float)
+    mu = burgard_dorr.fitted_means(family, X, fit.design.basis @ fit.beta, Z, np.vstack(fit.fit.effects).ravel())
+    slope = {"gaussian": mu**0, "binomial": mu * (1 - mu), "poisson": mu}[family]
+    by_term = zip(fit.fit.effects, fit.fit.factors, strict=True)
+    precision = np.concatenate([[0, 0], *(np.full(len(effects), sd.item() ** -2) for effects, sd in by_term)])
+    y, C = sample.y(Y), np.hstack([X, Z])
+    formulas = {
+        7: lambda U_d: burgard_dorr.wul_7(mu, U_d),
+        8: lambda U_d: burgard_dorr.wul_8(mu, y, s, U_d),
+        10: lambda U_d: burgard_dorr.wul_10(mu, y, s, U_d, 1 / sample.pi),
+    }
+    for form, mean in formulas.items():
         estimate = GlmmPredictor(formula, family, form=form, tolerance=0.05)(sample, Y)
-        assert_allclose([*estimate.areas, estimate.population], mu @ A + (share * residuals) @ A[s], rtol=1e-9)
+        assert_allclose(means(estimate), list(map(mean, places(population))), rtol=1e-9)
         if form == 10:
-            of_residuals = HorvitzThompson()(sample.with_outcome("y", residuals), Y)
+            of_residuals = HorvitzThompson()(sample.with_outcome("y", y - mu[s]), Y)
             expected = [*np.where(sample.counts, of_residuals.mse, np.nan), of_residuals.population_mse]
         else:
-            G = (A.T * slope * (unsampled if form == 8 else 1)) @ C
-            expected = np.diag(G @ inv(H) @ G.T)
-        assert_allclose([*estimate.mse, estimate.population_mse], expected, rtol=1e-7)
+            phi = fit.fit.dispersion
+            expected = [burgard_dorr.wul_mse(C, slope, s, U_d, w, precision, phi, form) for U_d in places(population)]
+        assert_allclose(mses(estimate), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_the_fit_maximises_the_textbooks_likelihood_and_its_effects_are_the_modes(family):
+    _, sample = drawn(family)
+    y, w, X = sample.y(Y), sample.d / sample.d.mean(), np.column_stack([np.ones(len(sample)), sample.data["x"]])
+    fit = glmm_fit(sample, Y, "x + (1 | area)", family, w, Algorithm(nodes=25))
+    best = np.array([*fit.design.basis @ fit.beta, fit.fit.factors[0].item(), fit.fit.dispersion])
+
+    def height(theta):
+        return burgard_dorr.log_likelihood(family, y, X @ theta[:2], sample.codes, w, *theta[2:])
+
+    top, steps = height(best), 0.002 * np.eye(4)[: 4 if family == "gaussian" else 3]
+    assert all(height(best + step) < top for step in [*steps, *-steps])
+    first = sample.codes == 0
+    mode = burgard_dorr.mode(family, y[first], X[first] @ best[:2], w[first], *best[2:])
+    assert fit.fit.effects[0][0, 0] == pytest.approx(mode, abs=1e-6)
 
 
 @pytest.mark.parametrize("scaling", ["sample", "area", "effective", "none"])

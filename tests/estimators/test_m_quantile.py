@@ -8,6 +8,7 @@ from simstudy import InputError, Population, Target
 from simstudy.estimators import Greg, MQuantile
 from simstudy.models.covariates import fixed_columns
 from simstudy.models.m_quantile import GRID, fit_areas, weighted_median
+from simstudy.textbook import chambers_tzavidis
 from simstudy.weights import DesignWeights, SmoothedWeights
 from tests.support import Y, corn, draw
 
@@ -31,12 +32,7 @@ def test_each_fit_is_what_plain_reweighted_least_squares_converges_to():
     x, y, _, area = data()
     fit = fit_areas(x, y, np.ones(len(y)), area, 6, 1.345)
     for q, beta in [*zip(GRID, fit.grid.betas, strict=True), *zip(fit.area_orders, fit.areas.betas, strict=True)]:
-        w = np.ones(len(y))
-        for _ in range(300):
-            expected = np.linalg.solve((x * w) @ x.T, x @ (w * y))
-            r = y - expected @ x
-            w = np.where(r > 0, q, 1 - q) * np.minimum(1, 1.345 * np.median(abs(r)) / 0.6745 / abs(r))
-        assert_allclose(beta, expected, atol=1e-7)
+        assert_allclose(beta, chambers_tzavidis.coefficients(y, x.T, q), atol=1e-7)
     assert fit.area_orders[5] == 0.5 and (np.diff(fit.area_orders[:5]) > 0).all()
 
 

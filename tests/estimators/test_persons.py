@@ -11,8 +11,9 @@ from simstudy.config import catalogue
 from simstudy.engine.seeds import sample_stream
 from simstudy.estimators import Bootstrap, Eblup, Ebp, GlmmPredictor, Hajek, PSpline, WeightedMean
 from simstudy.samplers import Stratified
+from simstudy.textbook import chambers
 from simstudy.weights import BlupWeights
-from tests.dense import Dense, own_covariance
+from tests.matrices import Matrices, own_covariance
 from tests.support import Y, draw, small_table
 
 TABLE = small_table().assign(members=lambda t: 1 + (t["y"].rank() + t.index).astype(int) % 3 + 3 * (t["y"] > 26))
@@ -52,12 +53,15 @@ def test_every_preset_gives_the_peoples_means_from_a_census():
 
 def test_the_eblup_and_its_weights_equal_the_dense_formulas():
     sample = draw(HOUSEHOLDS)
-    dense, m, y = Dense(HOUSEHOLDS, sample, MODEL), TABLE["members"].to_numpy(), sample.y(Y)
-    V, s, r = dense.V(*own_covariance(sample, Y, MODEL)), dense.s, dense.r
-    beta = dense.H(V[np.ix_(s, s)]) @ y
+    matrices, m, y = Matrices(HOUSEHOLDS, sample, MODEL), TABLE["members"].to_numpy(), sample.y(Y)
+    V, s = matrices.V(*own_covariance(sample, Y, MODEL)), matrices.s
+    r = np.setdiff1d(np.arange(len(V)), s)
+    beta = chambers.lu_matrix(matrices.Xs, V[np.ix_(s, s)]) @ y
     predicted = TABLE["y"].to_numpy().copy()
-    predicted[r] = dense.X[r] @ beta + V[np.ix_(r, s)] @ np.linalg.solve(V[np.ix_(s, s)], y - dense.Xs @ beta)
-    assert_allclose(Eblup(MODEL)(sample, Y).areas, np.bincount(dense.area, m * predicted) / np.bincount(dense.area, m))
+    predicted[r] = matrices.X[r] @ beta + V[np.ix_(r, s)] @ np.linalg.solve(V[np.ix_(s, s)], y - matrices.Xs @ beta)
+    assert_allclose(
+        Eblup(MODEL)(sample, Y).areas, np.bincount(matrices.area, m * predicted) / np.bincount(matrices.area, m)
+    )
     assert BlupWeights(MODEL)(sample, Y).values @ y == pytest.approx(m @ predicted)
 
 

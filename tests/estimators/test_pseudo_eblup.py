@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,18 +10,9 @@ from simstudy.estimators import Eblup, PrasadRao, YouRao
 from simstudy.populations import Elliott, Glmm
 from simstudy.samplers import Poisson, Pps
 from simstudy.weights import SmoothedWeights, TrimmedWeights
-from tests.dense import own_covariance
-from tests.support import Y, draw, surveyed
+from tests.support import Y, surveyed, unequal
 
 FORMULA = "x + (1 | area)"
-
-
-def unequal(population, seed=0):
-    """Weights that vary within areas and sum to their sizes. The first area has one unit."""
-    rng = np.random.default_rng(seed)
-    rows = draw(population, seed).rows[7:]
-    codes, w = population.frame.codes[rows], rng.uniform(2, 3, len(rows))
-    return population.sample(rows, np.bincount(codes, w)[codes] / w / population.frame.sizes[codes])
 
 
 @pytest.mark.parametrize("case", ["eusilcA", "eusilcA_varying", "agstrat"])
@@ -39,23 +29,6 @@ def test_you_rao_equals_emdis(shared, case):
     actual = YouRao(f"{'+'.join(covariates)} + (1 | {area})", lambda *_: weights)(sample, Target(outcome))
     expected = shared(f"reference/{case}_pseudo_eblup_emdi").set_index(area)["pseudo_eblup"]
     assert_allclose(actual.areas, expected[sample.frame.labels], rtol=1e-6)
-
-
-@pytest.mark.parametrize("normalise", [False, True])
-def test_you_rao_solves_its_estimating_equations(population, normalise):
-    sample = unequal(population)
-    (between,), within = (own := own_covariance(sample, Y, FORMULA))[0][0], own[1]
-    data = sample.data.assign(one=1.0, w=sample.design_weights)
-    u = data["w"] / data.groupby("area")["w"].transform("sum")
-    means = data[["one", "x", "y"]].mul(u, axis=0).groupby(sample.codes).sum().to_numpy()
-    gamma = (between / (between + within * (u**2).groupby(sample.codes).sum())).to_numpy()
-    X = data[["one", "x"]].to_numpy()
-    Z = (u if normalise else data["w"]).to_numpy()[:, None] * (X - (gamma[:, None] * means[:, :2])[sample.codes])
-    beta = np.linalg.solve(Z.T @ X, Z.T @ data["y"])
-    expected = beta[0] + beta[1] * sample.population_means["x"] + gamma * (means[:, 2] - means[:, :2] @ beta)
-    actual = YouRao(FORMULA, normalise=normalise)(sample, Y)
-    assert sample.counts[0] == 1 and np.isfinite(actual.mse).all()
-    assert_allclose(actual.areas, expected, rtol=1e-9)
 
 
 @given(st.integers(0, 10**6))
@@ -98,33 +71,6 @@ def test_under_the_model_prasad_raos_mse_is_within_5_percent_of_the_true_one():
     areas, whole = under_the_model(Elliott(size=30_000, concentration=3), Poisson(probability="pi"), PrasadRao(), 1000)
     assert areas.value == pytest.approx(1, abs=0.05)
     assert abs(whole.value - 1) < 3 * whole.mcse
-
-
-@pytest.mark.parametrize("components", ["unweighted", "weighted"])
-def test_prasad_rao_equals_the_slides_formulas(population, components):
-    whole = unequal(population)
-    sample = population.sample(whole.rows[:-8], whole.pi[:-8])
-    data = pd.DataFrame({"y": sample.y(Y), "w": 1 / sample.pi, "d": sample.codes})
-    data["a"] = data["w"] if components == "weighted" else 1.0
-    n_i, m = data.groupby("d")["a"].sum(), 7
-    means, n = (data["a"] * data["y"]).groupby(data["d"]).sum() / n_i, n_i.sum()
-    s2 = data["a"] @ (data["y"] - data["d"].map(means)) ** 2 / (n - m)
-    v2 = (n_i @ (means - n_i @ means / n) ** 2 - (m - 1) * s2) / (n - n_i @ n_i / n)
-    share = data["w"] / data.groupby("d")["w"].transform("sum")
-    direct, delta = (share * data["y"]).groupby(data["d"]).sum(), s2 * (share**2).groupby(data["d"]).sum()
-    gamma = v2 / (v2 + delta)
-    mu, actual = gamma @ direct / gamma.sum(), PrasadRao(components=components)(sample, Y)
-    assert_allclose(actual.areas, [*(gamma * direct + (1 - gamma) * mu), mu])
-    assert actual.mse[-1] == pytest.approx(v2 * (1 + 1 / gamma.sum()))
-
-    # The variances' estimators are quadratic forms in y, whose covariances are 2 tr(AVBV).
-    Z = pd.get_dummies(data["d"]).to_numpy(float)
-    P, size = Z @ np.linalg.pinv(Z), len(Z)
-    within = (np.eye(size) - P) / (size - m)
-    between = (P - 1 / size - (m - 1) * within) / (size - (Z.sum(axis=0) ** 2).sum() / size)
-    contrast = (between - v2 / s2 * within) @ (s2 * np.eye(size) + v2 * Z @ Z.T)
-    g3 = gamma * (1 - gamma) ** 2 / v2 * 2 * np.trace(contrast @ contrast)
-    assert_allclose(actual.mse[:-1], (1 - gamma) * v2 * (1 + (1 - gamma) / gamma.sum()) + 2 * g3)
 
 
 def test_empty_areas_strata_and_samples_are_handled_and_counted():

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from simstudy import Population, Target
 from simstudy.models.linear_mixed.model import mixed_fit, sample_model
-from tests.dense import own_covariance, random_basis
+from tests.matrices import own_covariance, random_basis
 from tests.support import ORACLE, Y, corn, draw, norway, oracle, small_table
 
 LME4 = oracle("linear_mixed")

@@ -13,7 +13,7 @@ SERIES = [Task("y", "mean", "A"), Task("y", "mean", "B")]
 
 
 def summarise(estimate, truth, mse, half_width=None, failed=None):
-    """Arrays are [replicate, tasks, area], and the last area is the population."""
+    """Arrays are [replicate, task, area], and the last area is the population."""
     count, _, width = estimate.shape
     half = 2 * np.sqrt(mse) if half_width is None else half_width
     failure = np.where(np.zeros((count, 2), bool) if failed is None else failed, "failed", None)

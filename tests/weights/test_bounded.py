@@ -10,7 +10,7 @@ from simstudy.estimators import WeightedMean
 from simstudy.samplers import Stratified
 from simstudy.weights import BlupWeights, MultipurposeWeights
 from simstudy.weights.distances import InfeasibleError
-from tests.dense import FORMULAS, Dense, own_covariance
+from tests.matrices import FORMULAS, Matrices, own_covariance
 from tests.support import Y, draw
 
 
@@ -18,8 +18,8 @@ from tests.support import Y, draw
 @pytest.mark.parametrize("seed", range(3))
 def test_bounded_weights_equal_those_of_a_general_solver(population, formula, seed):
     sample = draw(population, seed, 32)
-    dense, start = Dense(population, sample, formula), BlupWeights(formula)(sample, Y).values
-    V, lower = dense.V(*own_covariance(sample, Y, formula))[np.ix_(dense.s, dense.s)], np.quantile(start, 0.2)
+    matrices, start = Matrices(population, sample, formula), BlupWeights(formula)(sample, Y).values
+    V, lower = matrices.V(*own_covariance(sample, Y, formula))[np.ix_(matrices.s, matrices.s)], np.quantile(start, 0.2)
     V /= V.trace()
     expected = minimize(
         lambda w: ((w - start) @ V @ (w - start), 2 * V @ (w - start)),
@@ -27,7 +27,11 @@ def test_bounded_weights_equal_those_of_a_general_solver(population, formula, se
         jac=True,
         method="SLSQP",
         bounds=[(lower, None)] * len(start),
-        constraints={"type": "eq", "fun": lambda w: w @ dense.Xs - dense.X.sum(axis=0), "jac": lambda _: dense.Xs.T},
+        constraints={
+            "type": "eq",
+            "fun": lambda w: w @ matrices.Xs - matrices.X.sum(axis=0),
+            "jac": lambda _: matrices.Xs.T,
+        },
         options={"ftol": 1e-15, "maxiter": 2000},
     )
     actual = BlupWeights(formula, lower=lower)(sample, Y)
@@ -38,12 +42,12 @@ def test_bounded_weights_equal_those_of_a_general_solver(population, formula, se
 @given(st.integers(0, 10**6), st.floats(-2, 9), st.sampled_from(list(FORMULAS)), st.booleans())
 def test_weights_meet_the_bound_and_the_totals_whenever_any_can(population, seed, lower, formula, multipurpose):
     sample = draw(population, seed, 32)
-    dense = Dense(population, sample, formula)
+    matrices = Matrices(population, sample, formula)
     weighting = (MultipurposeWeights if multipurpose else BlupWeights)(formula, lower=lower)
-    if linprog(np.zeros(32), A_eq=dense.Xs.T, b_eq=dense.X.sum(axis=0), bounds=(lower, None)).success:
+    if linprog(np.zeros(32), A_eq=matrices.Xs.T, b_eq=matrices.X.sum(axis=0), bounds=(lower, None)).success:
         weights = weighting(sample, Y).values
         assert weights.min() >= lower
-        assert_allclose(weights @ dense.Xs, dense.X.sum(axis=0), rtol=1e-9)
+        assert_allclose(weights @ matrices.Xs, matrices.X.sum(axis=0), rtol=1e-9)
     else:
         with pytest.raises(InfeasibleError):
             weighting(sample, Y)

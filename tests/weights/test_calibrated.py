@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.optimize import linprog, minimize
+from scipy.optimize import linprog
 
 from simstudy import InputError, Population, Target
 from simstudy.estimators import Hajek, HorvitzThompson, Ratio
@@ -12,39 +12,11 @@ from simstudy.populations import Households
 from simstudy.samplers import SimpleRandom
 from simstudy.weights import CalibratedWeights, ModelCalibratedWeights
 from simstudy.weights.distances import DISTANCES, InfeasibleError
-from tests.dense import Dense
 from tests.support import Y, draw, small_table
-
-LECTURE = {
-    "linear": lambda w, d: (w - d) ** 2 / (2 * d),
-    "raking": lambda w, d: w * np.log(w / d) - w + d,
-    "hellinger": lambda w, d: 2 * (np.sqrt(w) - np.sqrt(d)) ** 2,
-    "entropy": lambda w, d: -d * np.log(w / d) + w - d,
-    "modified_chi_squared": lambda w, d: (w - d) ** 2 / (2 * w),
-}
 
 
 def bounds_for(distance):
     return (0.01, 100) if distance == "logit" else None
-
-
-@pytest.mark.parametrize("bounds", [None, (0.5, 1.9)])
-@pytest.mark.parametrize("distance", LECTURE)
-def test_weights_minimise_their_distance_from_unequal_design_weights(population, distance, bounds):
-    sample = draw(population, 1, 32)
-    dense, q = Dense(population, sample, "x + g"), sample.data["x"].to_numpy()
-    expected = minimize(
-        lambda w: (LECTURE[distance](w, dense.d) / q).sum(),
-        dense.d,
-        method="SLSQP",
-        jac="3-point",
-        bounds=np.outer(dense.d, bounds or (0.01, 100)),
-        constraints={"type": "eq", "fun": lambda w: w @ dense.Xs - dense.X.sum(axis=0), "jac": lambda _: dense.Xs.T},
-        options={"ftol": 1e-14, "maxiter": 1000},
-    )
-    actual = CalibratedWeights("x + g", distance=distance, bounds=bounds, q="x")(sample, Y).values
-    assert_allclose(actual, expected.x, rtol=1e-5)
-    assert bounds is None or np.isin((actual / dense.d).round(9), bounds).any()
 
 
 @given(

@@ -5,47 +5,23 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from simstudy import Population
-from simstudy.estimators import WeightedMean
+from simstudy.models.linear_mixed.model import mixed_fit
 from simstudy.weights import BlupWeights, CalibratedWeights, EgregWeights
-from tests.dense import FORMULAS, Dense, own_covariance
+from tests.matrices import FORMULAS, Matrices
 from tests.support import Y, corn, draw, small_population, small_table
 
 ALL = [*map(BlupWeights, FORMULAS), *map(EgregWeights, FORMULAS), CalibratedWeights("x + g")]
-
-
-@pytest.mark.parametrize("formula", FORMULAS)
-@pytest.mark.parametrize("kind", [BlupWeights, EgregWeights])
-def test_weights_and_mses_equal_the_dense_formulas(population, formula, kind):
-    sample = draw(population)
-    dense, y = Dense(population, sample, formula), sample.y(Y)
-    H, K = dense.parts(dense.V(*own_covariance(sample, Y, formula)))
-    w = dense.eq_6(np.ones(len(y)) if kind is BlupWeights else dense.d, H, K)
-    check(WeightedMean(kind(formula))(sample, Y), w, dense.eq_17(w, y, H @ y))
-
-
-def test_greg_weights_and_mses_equal_the_dense_formulas(population):
-    sample = draw(population)
-    dense, y = Dense(population, sample, "x + g"), sample.y(Y)
-    H = dense.H(np.diag(sample.pi))
-    w = dense.eq_6(dense.d, H, np.zeros(len(y)))
-    check(WeightedMean(CalibratedWeights("x + g"))(sample, Y), w, dense.eq_17(w, y, H @ y))
-
-
-def check(actual, weights, means_and_mses):
-    assert_allclose(actual.weights, weights, rtol=1e-8)
-    assert_allclose(
-        [[*actual.areas, actual.population], [*actual.mse, actual.population_mse]], means_and_mses, rtol=1e-8
-    )
-    assert actual.diagnostics["negative_weights"] == (weights < 0).sum()
 
 
 @given(st.integers(0, 10**6), st.integers(16, 120), st.sampled_from(ALL))
 def test_weights_reproduce_the_totals(seed, n, weighting):
     population = small_population(seed % 5)
     sample = draw(population, seed, n)
-    dense, weights = Dense(population, sample, "x + g"), weighting(sample, Y)
+    matrices, weights = Matrices(population, sample, "x + g"), weighting(sample, Y)
+    # Two units an area fit a random slope exactly. Σ/σ² can then reach 1e9, and V⁻¹ loses as many digits.
+    rounding = np.finfo(float).eps * (mixed_fit(sample, Y, weighting.formula).gls.factor ** 2).sum()
     if not weights.diagnostics["unmet_constraints"]:
-        assert_allclose(weights.values @ dense.Xs, dense.X.sum(axis=0), rtol=1e-9)
+        assert_allclose(weights.values @ matrices.Xs, matrices.X.sum(axis=0), rtol=1e-9 + rounding)
 
 
 @pytest.mark.parametrize("weighting", ALL)
@@ -83,14 +59,3 @@ def test_corn_weights_equal_hbsaes(shared, n_rows):
     sample, target, formula = corn(shared, n_rows)
     expected = shared("reference/corn_eblup_weights_hbsae").query(f"n_rows == {n_rows}")["weight"]
     assert_allclose(BlupWeights(formula)(sample, target).values, expected, rtol=1e-5)
-
-
-@pytest.mark.parametrize("formula", list(FORMULAS)[1:])
-def test_the_design_consistent_egreg_equals_its_dense_formula(population, formula):
-    sample = draw(population)
-    dense, (sigma, variance) = Dense(population, sample, formula), own_covariance(sample, Y, formula)
-    Vss, missed = dense.V(sigma, variance)[np.ix_(dense.s, dense.s)], np.ones(len(population))
-    missed[dense.s] -= dense.d
-    K = np.linalg.solve(Vss, dense.V(sigma, 0)[dense.s] @ missed)
-    actual = EgregWeights(formula, design_consistent=True)(sample, Y)
-    assert_allclose(actual.values, dense.eq_6(dense.d, dense.H(Vss), K), rtol=1e-8)

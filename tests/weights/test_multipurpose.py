@@ -7,37 +7,11 @@ from simstudy import InputError, Population, Target
 from simstudy.estimators import Eblup, WeightedMean
 from simstudy.samplers import Stratified
 from simstudy.weights import BlupWeights, MultipurposeWeights
-from tests.dense import FORMULAS, Dense, own_covariance
+from tests.matrices import FORMULAS
 from tests.support import Y, draw, small_table
 
-MIXED, OTHER, PHI = list(FORMULAS)[1:], Target("other"), np.array([0.3, 0.7])
+MIXED, OTHER = list(FORMULAS)[1:], Target("other")
 KINDS = ["variances", "outcomes", "weights"]
-
-
-@pytest.mark.parametrize("formula", MIXED)
-def test_averaged_variances_and_averaged_weights_equal_the_dense_formulas(population, formula):
-    sample = draw(population)
-    dense = Dense(population, sample, formula)
-    V = np.array([dense.V(*own_covariance(sample, target, formula)) for target in (Y, OTHER)])
-    expected = {"variances": dense.eq_11(np.tensordot(PHI, V, 1)), "weights": PHI @ [dense.eq_11(one) for one in V]}
-    for combine, weights in expected.items():
-        assert_allclose(MultipurposeWeights(formula, combine, phi=[3, 7])(sample, Y).values, weights, rtol=1e-8)
-
-
-def test_correlated_weights_equal_the_dense_formula_with_cross_covariances(population):
-    """In a balanced sample, the REML estimates of all covariances are those of a MANOVA."""
-    sample = draw(population)
-    y = np.array([sample.y(Y), sample.y(OTHER)]).reshape(2, 8, 8)
-    deviations = (y - y.mean(axis=2, keepdims=True)).reshape(2, -1)
-    within = deviations @ deviations.T / 56
-    between = np.cov(y.mean(axis=2)) - within / 8
-    dense = Dense(population, sample, "x + g + (1 | area)")
-    dense.X, dense.Xs = dense.X[:, :1], dense.Xs[:, :1]
-    C = {(k, m): dense.V(np.array([[between[k, m]]]), within[k, m]) for k in (0, 1) for m in (0, 1)}
-    expected = dense.eq_11(sum(np.sqrt(PHI[k] * PHI[m]) * C[k, m] for k, m in C))
-    actual = MultipurposeWeights("1 + (1 | area)", "outcomes", phi=PHI)(sample, Y).values
-    assert_allclose(actual, expected, rtol=1e-8)
-    assert not np.allclose(actual, dense.eq_11(PHI[0] * C[0, 0] + PHI[1] * C[1, 1]), rtol=1e-4)
 
 
 @pytest.mark.parametrize("formula", MIXED)

@@ -9,6 +9,7 @@ from simstudy import Population, Target, load_study
 from simstudy.models.weight_smoothing import MODELS, smooth
 from simstudy.populations import Elliott
 from simstudy.samplers import Poisson
+from simstudy.textbook import elliott
 from simstudy.weights import SmoothedWeights, StratumWeights, TrimmedWeights
 from simstudy.weights.smoothed import weight_strata
 from tests.support import ORACLE, Y, oracle
@@ -50,18 +51,12 @@ def test_no_lambda_on_a_fine_grid_has_a_better_restricted_likelihood(seed, model
     rng = np.random.default_rng(seed)
     n, h = rng.integers(1, 60, 9).astype(float), np.arange(9.0)
     means, within = rng.normal(0, n**-0.5) + rng.choice([0, 0.2, 3]) * np.sin(h), rng.chisquare(n.sum() - 8)
-    actual, (s, t) = smooth(model, "gaussian", means, n, within), np.sort(np.meshgrid(h, h), axis=0)
-    X, K = (
-        np.vander(h, 1 + (model in ("LIN", "NPAR"))),
-        {"NPAR": s**2 * (3 * t - s) / 6, "AR1": actual.rho ** (t - s)}.get(model, np.eye(9)),
-    )
+    actual = smooth(model, "gaussian", means, n, within)
+    X, K = elliott.smoothing_model(model, 9, actual.rho)
+    assert_allclose(actual.operator, elliott.smoother(X, K, n, actual.lam), atol=1e-8)
 
     def criterion(lam):
-        inverse = np.linalg.inv(np.diag(1 / n) + lam * K)
-        r = means - X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse @ means)
-        return (n.sum() - X.shape[1]) * np.log(within + r @ inverse @ r) + np.log(
-            np.linalg.det(X.T @ inverse @ X) / np.linalg.det(inverse)
-        )
+        return elliott.reml_criterion(X, K, n, lam, means, within)
 
     assert criterion(actual.lam) <= min(map(criterion, [0, *np.geomspace(1e-6, 100, 60)])) + 1e-6
 

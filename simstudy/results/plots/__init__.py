@@ -1,1 +1,1 @@
-"""Figures from plain arrays and measured values. Nothing here knows a run."""
+"""The plots of `Results.plot`, which a report shows too."""

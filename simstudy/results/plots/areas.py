@@ -16,7 +16,7 @@ _CLASSES = 20
 
 def against_sample_size(measure: str, by_name: Mapping[str, Measured], n: Array, estimators: Sequence[str]) -> Figure:
     """More than `MOST_AREAS` areas are averaged in classes of sample size."""
-    (label, factor, ideal) = axis_of(measure)
+    label, factor, ideal = axis_of(measure)
     along = "The area's mean sample size"
     shown = {name: factor * measured for name, measured in by_name.items() if np.isfinite(measured.value).any()}
     if len(n) > MOST_AREAS:

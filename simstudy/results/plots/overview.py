@@ -25,8 +25,8 @@ def _arrays(measure: str, by_name: Mapping[str, Measured]) -> tuple[Any, Any]:
 
 def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, estimators: Sequence[str]) -> Figure:
     """A panel for each scenario, with a stick from the ideal to each estimator's value."""
-    (label, _, ideal) = axis_of(measure)
-    (values, errors) = _arrays(measure, by_name)
+    label, _, ideal = axis_of(measure)
+    values, errors = _arrays(measure, by_name)
     count = min(len(factors), MOST_PANELS)
     columns = min(count, 4)
     most = np.isfinite(values).sum(axis=0).max()
@@ -59,8 +59,8 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
 
 def panels(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, estimators: Sequence[str]) -> Figure:
     """Up to two factors become rows and columns of panels, and the others lie along the axis."""
-    (label, _, ideal) = axis_of(measure)
-    (values, errors) = _arrays(measure, by_name)
+    label, _, ideal = axis_of(measure)
+    values, errors = _arrays(measure, by_name)
     outer = [key for key in factors.columns[:-1][:2] if factors[key].nunique() <= 4]
     inner = [key for key in factors.columns if key not in outer]
     groups = factors.groupby(outer, sort=False).indices if outer else {(): np.arange(len(factors))}
@@ -95,8 +95,8 @@ def nested_loop(
     measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, estimators: Sequence[str]
 ) -> Figure:
     """All scenarios along one axis, above the levels that each has."""
-    (label, _, ideal) = axis_of(measure)
-    (values, errors) = _arrays(measure, by_name)
+    label, _, ideal = axis_of(measure)
+    values, errors = _arrays(measure, by_name)
     key_height = 0.26 * max(factors.shape[1], 1)
     figure = Figure(figsize=(min(14, max(8, 3 + 0.5 * len(factors))), max(4, 0.2 * len(by_name)) + key_height))
     axes, key = figure.subplots(2, sharex=True, height_ratios=[3.8, key_height])

@@ -1,0 +1,83 @@
+"""Checks on an estimator's conduct, which a simulation's pilot and a real survey both make."""
+
+import traceback
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.arrays import Array
+from simstudy.core.columns import row_number
+from simstudy.core.errors import InputError
+from simstudy.core.families import FAMILIES, check_values
+from simstudy.core.plugins import Estimator, parts
+from simstudy.core.sample import Sample, restricted
+from simstudy.core.target import Target
+from simstudy.engine.applying import Attempt, Call
+from simstudy.engine.sources import is_users_file
+
+
+def refuse_bad_input(attempt: Attempt) -> None:
+    """A user's mistake ends the work, where any other error is only counted."""
+    if isinstance(attempt.error, InputError):
+        raise InputError(f"{attempt.call.name}: {attempt.error}") from attempt.error
+
+
+def check_unchanged(sample: Sample, before: Mapping[str, bytes], estimator: str) -> None:
+    for name in [name for name, values in snapshot(sample).items() if values != before[name]]:
+        raise InputError(f"{estimator} changes its input, {name}, which all estimators share. Have it work on a copy.")
+
+
+def check_counts_persons(call: Call, sample: Sample) -> None:
+    """An estimator or a weighting that never looks at the persons gives a mean over rows, which is not the target."""
+    if sample.frame.persons is None:
+        return
+    for part in parts(call.estimator):
+        if type(part).__module__.startswith("simstudy."):
+            continue
+        unread = restricted(sample, np.ones(len(sample), bool))
+        try:
+            part(unread, call.target)  # type: ignore[operator]
+        except Exception:  # it is some other kind of function, or its failure is recorded elsewhere
+            continue
+        if not unread.structure.has("persons"):
+            raise InputError(
+                f"{call.name} takes no account of persons, so it would estimate a mean over rows. "
+                "Have it use sample.persons, or sample.design_weights, which include them."
+            )
+
+
+def snapshot(sample: Sample) -> dict[str, bytes]:
+    """The content of each array that an estimator can reach and must leave as it is."""
+    arrays = {f"sample.{name}": getattr(sample, name) for name in ("rows", "codes", "counts")}
+    with suppress(InputError):  # a real sample may have no weights
+        arrays |= {"sample.pi": sample.pi, "sample.d": sample.d}
+    outcomes = {f"sample.y of '{name}'": sample.y(Target(name)) for name in sample.outcomes}
+    return {name: values.tobytes() for name, values in {**arrays, **outcomes}.items()}
+
+
+def check_families(
+    family: str, estimators: Mapping[str, Estimator], table: pd.DataFrame, values: Mapping[Target, Array]
+) -> None:
+    """Every unit must suit the study's family, and that of any estimator or part of one that has a `family`."""
+    own_families = [
+        (f"{name}: ", getattr(part, "family", None))
+        for name, estimator in estimators.items()
+        for part in parts(estimator)
+    ]
+    for name, own in [("", family), *own_families]:
+        for target in values if own in FAMILIES else ():
+            try:
+                check_values(str(own), target, values[target], partial(row_number, table))
+            except InputError as error:
+                raise InputError(f"{name}{error}") from None
+
+
+def place_of(error: Exception) -> str:
+    """The last line of the user's own code that the error passed through."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if is_users_file(frame.filename):
+            return f"\nAt {frame.filename}, line {frame.lineno}: {frame.line}"
+    return ""

@@ -1,0 +1,31 @@
+"""The papers' formulas, as a reader would check them: dense, slow, and in the papers' own letters.
+
+There is a module for each source. Its functions take NumPy arrays and use nothing else of simstudy. They form
+N × N matrices, so they are for populations of some hundreds of units. The tests hold each fast estimator to them.
+
+    chambers            FEW, RIW, RSW, EGREG, and the EBLUP (RIP, RSP)
+    chandra_chambers    MBD1-A, MBD1-B, MBD2
+    burgard_dorr        wUL, BHF, YR
+    elliott             PR, Trim, XRE, AR1, LIN, NPAR, PSpline
+    calibration         HT, Hajek, Ratio, GREG, LGREG, GREGW, Raking, ModelCalibration
+    fay_herriot         FH
+    molina_rao          EBP
+    chambers_tzavidis   MQ
+
+Throughout, `X` has a row for each unit of the population, `s` holds the sampled units' positions, and `y_s` their
+outcomes. `U_d` is true for each unit of one area; if it is true for all, the result is the population's. Where a
+function takes `area`, that is each unit's area as a number from 0.
+"""
+
+from . import burgard_dorr, calibration, chambers, chambers_tzavidis, chandra_chambers, elliott, fay_herriot, molina_rao
+
+__all__ = [
+    "burgard_dorr",
+    "calibration",
+    "chambers",
+    "chambers_tzavidis",
+    "chandra_chambers",
+    "elliott",
+    "fay_herriot",
+    "molina_rao",
+]
