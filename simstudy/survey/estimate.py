@@ -20,7 +20,7 @@ from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import named_columns
 from simstudy.io.tables import TableFile
 from simstudy.report.page import Report
-from simstudy.survey.estimates import Estimates, apply_estimators
+from simstudy.survey.applying import Estimates, apply_estimators
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.report import write_survey_report
 from simstudy.survey.roles import Roles

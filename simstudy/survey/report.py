@@ -16,7 +16,7 @@ from simstudy.report.recipes import Drawing
 from simstudy.survey import plots
 
 if TYPE_CHECKING:
-    from simstudy.survey.estimates import Estimates
+    from simstudy.survey.applying import Estimates
 
 _WARNINGS = {
     "boundary_fit": "estimated a variance as 0, or a correlation as ±1, so they may shrink the areas too far",

@@ -23,7 +23,7 @@ from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.algebra import add_columns, area_products, area_totals, cholesky, cholesky_solve, dots, gram
 from simstudy.models.covariates import Columns, fixed_columns, gathered, offset_of
-from simstudy.models.linear_mixed.prasad_rao import prasad_rao_terms
+from simstudy.models.linear_mixed.mse import prasad_rao_terms
 from simstudy.models.linear_mixed.reml import minimise, starting_points
 
 METHODS = ("REML", "ML")
