@@ -9,8 +9,9 @@ from simstudy.estimators.glmm_predictor import Bhf, GlmmPredictor
 from simstudy.estimators.greg import Greg
 from simstudy.estimators.m_quantile import MQuantile
 from simstudy.estimators.p_spline import PSpline
+from simstudy.estimators.prasad_rao import PrasadRao
 from simstudy.estimators.weighted_mean import WeightedMean
-from simstudy.estimators.you_rao import PrasadRao, YouRao
+from simstudy.estimators.you_rao import YouRao
 
 __all__ = [
     "Bhf",

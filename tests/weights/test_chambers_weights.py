@@ -19,7 +19,9 @@ def test_weights_reproduce_the_totals(seed, n, weighting):
     sample = draw(population, seed, n)
     matrices, weights = Matrices(population, sample, "x + g"), weighting(sample, Y)
     # Two units an area fit a random slope exactly. Σ/σ² can then reach 1e9, and V⁻¹ loses as many digits.
-    rounding = np.finfo(float).eps * (mixed_fit(sample, Y, weighting.formula).gls.factor ** 2).sum()
+    gls = mixed_fit(sample, Y, weighting.formula).gls
+    condition_of_v = 1 + np.einsum("djk,jk->d", gls.sums.zz, gls.factor @ gls.factor.T).max()
+    rounding = n * np.finfo(float).eps * condition_of_v
     if not weights.diagnostics["unmet_constraints"]:
         assert_allclose(weights.values @ matrices.Xs, matrices.X.sum(axis=0), rtol=1e-9 + rounding)
 
