@@ -12,8 +12,9 @@ import pandas as pd
 from simstudy.config.overrides import parse_override
 from simstudy.config.stored import experiment_changes, stored_study
 from simstudy.core.errors import InputError, check_choice
-from simstudy.engine.provenance import REVISION, changes, new_manifest
-from simstudy.engine.runner import refuse_changes, resumable, resume_run, start_run
+from simstudy.engine.provenance import REVISION, new_manifest
+from simstudy.engine.resuming import changes, refuse_changes
+from simstudy.engine.runner import resumable, resume_run, start_run
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.report.formats import csv_text
 from simstudy.report.page import Report

@@ -10,7 +10,7 @@ from simstudy.config.composition import read_experiment
 from simstudy.config.loading import experiment_keys, make_request
 from simstudy.config.overrides import Override
 from simstudy.core.errors import InputError, listing
-from simstudy.engine.provenance import differences
+from simstudy.engine.resuming import differences
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.study import Study
 

@@ -1,16 +1,14 @@
-"""What a reader needs in order to know what was run, and what must be the same for a run to go on."""
+"""What a reader needs in order to know what was run."""
 
 import os
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from simstudy.core.target import POVERTY_ESTIMANDS
-from simstudy.engine.descriptions import describe, fits_description
+from simstudy.engine.descriptions import describe
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.sources import input_hashes, source_hashes
@@ -20,7 +18,6 @@ from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 REVISION = 2
 
 _PACKAGES = ("simstudy", "numpy", "scipy", "pandas", "numba", "formulaic", "pyarrow", "joblib")
-_FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision")
 
 
 def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
@@ -75,53 +72,6 @@ def seen_from(folder: Path, path: Path | None) -> str | None:
     with suppress(ValueError):  # on another drive
         return None if path is None else Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     return str(path)
-
-
-def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
-    """Each difference that could change a replicate or its meaning. `new` is the manifest of `plan`."""
-    yield from differences("", *({key: getattr(manifest, key) for key in _FIXED_SETTINGS} for manifest in (old, new)))
-    before, now = ([record.name for record in manifest.scenarios] for manifest in (old, new))
-    if before != now:
-        yield f"The scenarios were {before}, and are now {now}."
-    for first, second, scenario in (
-        zip(old.scenarios, new.scenarios, plan.scenarios, strict=True) if before == now else ()
-    ):
-        second = _in_stored_words(second, scenario, first)
-        values = [
-            {**vars(side), **{f"the estimator {name}": text for name, text in side.estimators.items()}}
-            | {"estimators": list(side.estimators), "note": None}
-            for side in (first, second)
-        ]
-        yield from differences(f"In the scenario '{first.name}', " if len(now) > 1 else "", *values)
-    for what, key in (("The content of", "input_hashes"), ("The source of", "source_hashes")):
-        first_hashes = getattr(old, key)
-        second_hashes = getattr(new, key)
-        for name in first_hashes:
-            if second_hashes.get(name, first_hashes[name]) != first_hashes[name]:
-                yield f"{what} {name} has changed."
-
-
-def _in_stored_words(record: ScenarioRecord, scenario: Scenario, stored: ScenarioRecord) -> ScenarioRecord:
-    """The record, with the stored description of each plugin that still fits it."""
-
-    def wording(plugin: object, stored_text: str, text: str) -> str:
-        return stored_text if fits_description(plugin, stored_text) else text
-
-    return replace(
-        record,
-        population=wording(scenario.population, stored.population, record.population),
-        sampler=wording(scenario.sampler, stored.sampler, record.sampler),
-        estimators={
-            name: wording(scenario.estimators.get(name), stored.estimators.get(name, ""), text)
-            for name, text in record.estimators.items()
-        },
-    )
-
-
-def differences(place: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
-    for key in {**old, **new}:
-        if old.get(key) != new.get(key):
-            yield f"{place}{key} was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}."
 
 
 def versions() -> dict[str, str]:

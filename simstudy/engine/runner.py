@@ -11,17 +11,17 @@ from pathlib import Path
 from time import monotonic
 from typing import NamedTuple
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, RunStopped, import_extra
 from simstudy.engine.filling import Filler
-from simstudy.engine.job import Job, Jobs
+from simstudy.engine.job import Jobs
 from simstudy.engine.pilot import check_size, pilot
 from simstudy.engine.plan import Plan
 from simstudy.engine.processes import worker_count
 from simstudy.engine.progress import show_progress
-from simstudy.engine.provenance import changes, new_manifest, scenario_record
+from simstudy.engine.provenance import new_manifest, scenario_record
+from simstudy.engine.resuming import changes, check_repeats, refuse_changes
 from simstudy.engine.shipping import check_portable
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest
@@ -77,15 +77,6 @@ def resume_run(plan: Plan, path: Path, progress: bool) -> RunFolder:
     return folder
 
 
-def refuse_changes(differences: list[str]) -> None:
-    if differences:
-        lines = [
-            *(line[:400] for line in differences[:5]),
-            *([f"There are {len(differences) - 5} more."] if len(differences) > 5 else []),
-        ]
-        raise InputError("\n  ".join(["The run cannot be resumed, because its study has changed.", *lines]))
-
-
 def _check(plan: Plan, path: Path) -> _Checked:
     jobs = Jobs(plan)
     records = []
@@ -123,24 +114,7 @@ def _check_stored(plan: Plan, checked: _Checked, folder: RunFolder) -> None:
         log.info("%s is damaged, and will be computed again.", file)
         file.unlink()
     for scenario in plan.scenarios:
-        _check_repeats(checked.jobs.make(scenario, 1), folder)
-
-
-def _check_repeats(job: Job, folder: RunFolder) -> None:
-    """What no hash shows, such as a changed library or a plugin's unseeded randomness, shows in a replicate."""
-    if not (stored := folder.chunks(job.name, 1)):
-        return
-    old = folder.read_chunk(job.name, *stored[0], len(job.layout.areas))[:1]
-    with threadpool_limits(1):
-        new = job.simulate(stored[0][0][:1])
-    same = [np.isclose(getattr(old, x), getattr(new, x), 1e-7, 0, True) for x in ("truth", "estimate", "mse")]
-    if names := {job.layout.tasks[s].estimator: None for s in np.flatnonzero(~np.all(same, axis=(0, 1, 3))).tolist()}:
-        refuse_changes(
-            [
-                f"{', '.join(names)} no longer gives the stored replicate {old.replicate[0]} of '{job.name}'.",
-                "Some code or data has changed, or a plugin is random and does not use the rng that it is given.",
-            ]
-        )
+        check_repeats(checked.jobs.make(scenario, 1), folder)
 
 
 @contextmanager

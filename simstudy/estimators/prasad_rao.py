@@ -1,4 +1,7 @@
-"""Prasad and Rao's (1999) pseudo-EBLUP, which shrinks each area's weighted mean towards a common one."""
+"""Prasad and Rao's (1999) pseudo-EBLUP, which shrinks each area's weighted mean towards a common one.
+
+Their better known MSE of the EBLUP, from 1990, is in `models/linear_mixed/mse.py`.
+"""
 
 from dataclasses import dataclass, field
 

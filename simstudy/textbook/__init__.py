@@ -12,9 +12,9 @@ N × N matrices, so they are for populations of some hundreds of units. The test
     molina_rao          EBP
     chambers_tzavidis   MQ
 
-Throughout, `X` has a row for each unit of the population, `s` holds the sampled units' positions, and `y_s` their
-outcomes. `U_d` is true for each unit of one area; if it is true for all, the result is the population's. Where a
-function takes `area`, that is each unit's area as a number from 0.
+Unless a docstring says otherwise, `X` has a row for each unit of the population, `s` holds the sampled units'
+positions, and `y_s` their outcomes. `area` is each unit's area as a number from 0. `U_d` is true for each unit of one
+area. If it is true for all, the result is the population's, except for the M-quantile estimator.
 """
 
 from . import burgard_dorr, calibration, chambers, chambers_tzavidis, chandra_chambers, elliott, fay_herriot, molina_rao

@@ -1,7 +1,9 @@
 """Burgard and Dörr, Survey-weighted unit-level small area estimation. Equation numbers are the paper's.
 
 wUL is `wul_8` on `fitted_means`, at the β and σ that maximise `log_likelihood` and at each area's `mode`. BHF is the
-same with all weights 1, except that a Gaussian model is fitted by REML.
+same with all weights 1, except that we fit a Gaussian model by REML, as lme4 does by default.
+
+The w of the fit are design weights that are scaled to sum to n, which is our reading. Eq. 10 takes them unscaled.
 """
 
 import numpy as np
@@ -29,7 +31,7 @@ def wul_8(mu: Array, y_s: Array, s: Array, U_d: Array) -> float:
 
 
 def wul_10(mu: Array, y_s: Array, s: Array, U_d: Array, w: Array) -> float:
-    """Eq. 10: with the weighted residuals. Its MSE is their design variance."""
+    """Eq. 10: with the weighted residuals. Its asymptotic MSE is their `calibration.design_variance`, over N_d²."""
     return (mu[U_d].sum() + (w * (y_s - mu[s]))[U_d[s]].sum()) / U_d.sum()
 
 
@@ -50,7 +52,9 @@ def mode(family: str, y: Array, xb: Array, w: Array, sigma: float, phi: float = 
     return minimize_scalar(lambda gamma: -joint(family, y, xb, w, gamma, sigma, phi), tol=1e-12).x
 
 
-def log_likelihood(family: str, y_s: Array, xb: Array, area: Array, w: Array, sigma: float, phi: float = 1.0) -> float:
+def log_likelihood(
+    family: str, y_s: Array, xb: Array, area_s: Array, w: Array, sigma: float, phi: float = 1.0
+) -> float:
     """Σ_d log ∫ exp(eq. 6) dγ. Its maximum is the fixed point of the paper's EM algorithm."""
 
     def of_area(i: Array) -> float:
@@ -59,12 +63,13 @@ def log_likelihood(family: str, y_s: Array, xb: Array, area: Array, w: Array, si
         heights = [joint(family, y_s[i], xb[i], w[i], gamma, sigma, phi) for gamma in gammas]
         return np.logaddexp.reduce(heights) + np.log(gammas[1] - gammas[0])
 
-    return sum(of_area(area == d) for d in np.unique(area))
+    return sum(of_area(area_s == d) for d in np.unique(area_s))
 
 
 def wul_mse(C: Array, slope: Array, s: Array, U_d: Array, w: Array, precision: Array, phi: float, eq: int) -> float:
     """Our reading of section 2.3, for eq. 7 or 8: the variance of the prediction, linearised in (β, γ).
 
+    The paper offers it as an asymptotic lower bound on the MSE.
     C = (X, Z), `slope` is each unit's g'(η̂), and `precision` has 0 for each β and 1/σ² for each γ.
     """
     predicted = U_d.copy()

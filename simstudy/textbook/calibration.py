@@ -1,4 +1,7 @@
-"""Design-based estimators, as in the lecture on calibration, and in Deville and Särndal (1992). d is 1/π."""
+"""Design-based estimators, as in the lecture on calibration, and in Deville and Särndal (1992). d is 1/π.
+
+The lecture has neither Hájek's (1971) mean nor Lehtonen and Veijanen's (1998) logistic GREG.
+"""
 
 from collections.abc import Callable
 
@@ -11,7 +14,7 @@ from scipy.special import expit
 # D(w, d), before it is divided by q.
 DISTANCES: dict[str, Callable[[Array, Array], Array]] = {
     "linear": lambda w, d: (w - d) ** 2 / (2 * d),
-    "raking": lambda w, d: w * np.log(w / d) - w + d,
+    "raking": lambda w, d: w * np.log(w / d) - w + d,  # the lecture prints − d, which gives the same weights
     "hellinger": lambda w, d: 2 * (np.sqrt(w) - np.sqrt(d)) ** 2,
     "entropy": lambda w, d: -d * np.log(w / d) + w - d,
     "modified_chi_squared": lambda w, d: (w - d) ** 2 / (2 * w),
@@ -40,7 +43,10 @@ def ratio(w: Array, y_s: Array, x: Array, s: Array, U_d: Array) -> float:
 
 
 def fitted_values(family: str, y_s: Array, X: Array, s: Array, d: Array) -> Array:
-    """ŷ for every unit, where β̂ solves Σ d x (y − ŷ) = 0. `family` is "gaussian" or "binomial"."""
+    """ŷ for every unit, where β̂ solves Σ d x (y − ŷ) = 0. `family` is "gaussian" or "binomial".
+
+    For the lecture's factors q, give d times q.
+    """
     beta = np.zeros(X.shape[1])
     for _ in range(50):  # Newton's method
         y_hat = X @ beta if family == "gaussian" else expit(X @ beta)
@@ -50,17 +56,21 @@ def fitted_values(family: str, y_s: Array, X: Array, s: Array, d: Array) -> Arra
 
 
 def greg(d: Array, y_s: Array, y_hat: Array, s: Array, U_d: Array) -> float:
-    """(Σ_U ŷ + Σ_s d (y − ŷ)) / N_d. With binomial `fitted_values` it is LGREG."""
+    """(Σ_U ŷ + Σ_s d (y − ŷ)) / N_d. With binomial `fitted_values` it is LGREG.
+
+    Its variance is the `design_variance` of z = (y − ŷ) / N_d inside the area, and 0 outside.
+    """
     return (y_hat[U_d].sum() + (d * (y_s - y_hat[s]))[U_d[s]].sum()) / U_d.sum()
 
 
 def calibrated_weights(
-    X: Array, s: Array, d: Array, q: Array, distance: str = "linear", bounds: tuple[float, float] = (0.01, 100)
+    X: Array, s: Array, d: Array, q: Array, distance: str = "linear", bounds: tuple[float, float] | None = None
 ) -> Array:
-    """The w that minimise Σ D(w, d)/q subject to Σ w x = t_x and to the bounds on w/d, by a general solver.
+    """The w that minimise Σ D(w, d)/q subject to Σ w x = t_x and to any bounds on w/d, by a general solver.
 
     Wu and Sitter's model calibration is this with X = (1, ŷ).
     """
+    bounds = bounds or (-np.inf if distance == "linear" else 1e-6, np.inf)  # the other distances need w > 0
     constraint = {"type": "eq", "fun": lambda w: w @ X[s] - X.sum(axis=0), "jac": lambda w: X[s].T}
     return minimize(
         lambda w: (DISTANCES[distance](w, d) / q).sum(),

@@ -60,12 +60,15 @@ def weighted_mean_mse(w: Array, y_s: Array, X: Array, s: Array, U_d: Array, beta
 
 
 def greg_weights(X: Array, s: Array, pi: Array) -> Array:
-    """Eq. 7, with d = 1/π and Ω = diag(π)."""
+    """Eq. 7, with d = 1/π and Ω = diag(π v), for equal variances v."""
     return calibrated_weights(X, s, 1 / pi, lu_matrix(X[s], np.diag(pi)), np.zeros(len(s)))
 
 
 def egreg_weights(X: Array, s: Array, pi: Array, V: Array) -> Array:
-    """Eq. 13: eq. 11 with the design weights in the place of 1."""
+    """Eq. 13: eq. 11 with the design weights in the place of 1.
+
+    The paper defines it with a V from design-weighted estimates of the variances, but its study uses REML's, as we do.
+    """
     H = lu_matrix(X[s], V[np.ix_(s, s)])
     return calibrated_weights(X, s, 1 / pi, H, unsampled_part(V, s))
 

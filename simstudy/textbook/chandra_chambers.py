@@ -1,7 +1,7 @@
 """Chandra and Chambers, Multipurpose small area estimation. The slides number their weights (1) to (3).
 
 Each MBD estimator is `chambers.weighted_mean` with these weights. `V[k]` is the covariance of outcome k, and
-`phi[k]` its importance. The importances sum to 1.
+`phi[k]` its importance. The importances sum to 1. MBD0 has each outcome's own weights, so it is RIW or RSW.
 """
 
 from collections.abc import Sequence

@@ -12,7 +12,8 @@ from numpy.typing import NDArray as Array
 def smoothing_model(name: str, H: int, rho: float = 0.0) -> tuple[Array, Array]:
     """X and K for the means ȳ of H weight strata, which have the mean Xβ and the covariance σ²(diag(1/n_h) + λK).
 
-    NPAR's K makes the fit the cubic smoothing spline that the slides define by its penalty.
+    NPAR's K makes the fit the cubic smoothing spline that the slides define by its penalty. Our λ is the
+    variance ratio τ²/σ², which for NPAR is 1 over the slides' λ. Here X has a row for each stratum.
     """
     h = np.arange(H, dtype=float)
     low, high = np.minimum.outer(h, h), np.maximum.outer(h, h)
@@ -63,7 +64,10 @@ def trimmed_weights(w: Array, cap: float = 3.0) -> Array:
 
 
 def anova_variances(y: Array, Z: Array, a: Array) -> tuple[float, float]:
-    """σ_v² and σ² of y_ij = μ + v_i + e_ij. Z has a column of 0 and 1 for each sampled area. A unit counts a times."""
+    """σ_v² and σ² of y_ij = μ + v_i + e_ij. Z has a column of 0 and 1 for each sampled area.
+
+    A unit counts a times. That σ_v² is truncated at 0 is our addition.
+    """
     n_i, n, m = a @ Z, a.sum(), Z.shape[1]
     means = (a * y) @ Z / n_i
     sigma2 = a @ (y - Z @ means) ** 2 / (n - m)
@@ -83,7 +87,7 @@ def pseudo_eblup(y: Array, Z: Array, w: Array, sigma2_v: float, sigma2: float) -
 def pseudo_eblup_mse(Z: Array, w: Array, sigma2_v: float, sigma2: float) -> Array:
     """g1 + g2 + 2 g3. The slide lacks that 2, and has the other sign on the variances' covariance.
 
-    The two variances are quadratic forms y'Ay, so the variance of σ̂_v² − ρσ̂² is 2 tr(AVAV) under normality.
+    The two variances are quadratic forms y'Ay, so the variance of σ̂_v² − σ̂²σ_v²/σ² is 2 tr(AVAV) under normality.
     """
     n, m = Z.shape
     shares = w / (Z @ (w @ Z))
@@ -100,7 +104,7 @@ def pseudo_eblup_mse(Z: Array, w: Array, sigma2_v: float, sigma2: float) -> Arra
 
 
 def p_spline(y_s: Array, X: Array, B: Array, s: Array, area: Array, U_d: Array, ratios: tuple[float, float]) -> float:
-    """The slides' proposal: the BLUP of an area's mean under y = Xβ + Bb + v + e, with a spline in π.
+    """The BLUP of an area's mean under y = Xβ + Bb + v + e. The slides give this model, with a cubic, as future work.
 
     X includes the powers of π, and B has a column (π − κ)₊^degree for each knot κ. `ratios` are the variances of b
     and of v over that of e.

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import check_flag, check_number
@@ -28,7 +30,10 @@ def calibrate(gls: Gls, start: Array, missed: Array, totals: Array) -> Array:
     K = V⁻¹ZΨ missed predicts the random effects whose totals of z by area are `missed`.
     """
     sums = gls.sums
-    return _calibrate(start, missed, totals, sums.x, sums.z, sums.area, sums.zx, gls.omega, gls.information)
+    weights = _calibrate(start, missed, totals, sums.x, sums.z, sums.area, sums.zx, gls.omega, gls.information)
+    if gls.is_saturated:  # rounding has left a gap in the totals, which least squares closes
+        weights += np.linalg.solve(sums.xx, totals - sums.x @ weights) @ sums.x
+    return weights
 
 
 def blup_weights(sample: Sample, gls: Gls, model: SampleModel) -> Array:

@@ -53,7 +53,7 @@ def test_greg_and_model_calibration_equal_the_textbooks(population, family, targ
 def test_weights_minimise_their_distance_from_unequal_design_weights(population, distance, bounds):
     sample = draw(population, 1, 32)
     X, q = Matrices(population, sample).X, sample.data["x"].to_numpy()
-    expected = calibration.calibrated_weights(X, sample.rows, sample.d, q, distance, bounds or (0.01, 100))
+    expected = calibration.calibrated_weights(X, sample.rows, sample.d, q, distance, bounds)
     actual = CalibratedWeights("x + g", distance=distance, bounds=bounds, q="x")(sample, Y).values
     assert_allclose(actual, expected, rtol=1e-5)
     assert bounds is None or np.isin((actual / sample.d).round(9), bounds).any()

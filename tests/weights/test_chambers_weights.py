@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from simstudy import Population
-from simstudy.models.linear_mixed.model import mixed_fit
 from simstudy.weights import BlupWeights, CalibratedWeights, EgregWeights
 from tests.matrices import FORMULAS, Matrices
 from tests.support import Y, corn, draw, small_population, small_table
@@ -18,12 +17,8 @@ def test_weights_reproduce_the_totals(seed, n, weighting):
     population = small_population(seed % 5)
     sample = draw(population, seed, n)
     matrices, weights = Matrices(population, sample, "x + g"), weighting(sample, Y)
-    # Two units an area fit a random slope exactly. Σ/σ² can then reach 1e9, and V⁻¹ loses as many digits.
-    gls = mixed_fit(sample, Y, weighting.formula).gls
-    condition_of_v = 1 + np.einsum("djk,jk->d", gls.sums.zz, gls.factor @ gls.factor.T).max()
-    rounding = n * np.finfo(float).eps * condition_of_v
     if not weights.diagnostics["unmet_constraints"]:
-        assert_allclose(weights.values @ matrices.Xs, matrices.X.sum(axis=0), rtol=1e-9 + rounding)
+        assert_allclose(weights.values @ matrices.Xs, matrices.X.sum(axis=0), rtol=1e-9)
 
 
 @pytest.mark.parametrize("weighting", ALL)
@@ -61,3 +56,13 @@ def test_corn_weights_equal_hbsaes(shared, n_rows):
     sample, target, formula = corn(shared, n_rows)
     expected = shared("reference/corn_eblup_weights_hbsae").query(f"n_rows == {n_rows}")["weight"]
     assert_allclose(BlupWeights(formula)(sample, target).values, expected, rtol=1e-5)
+
+
+def test_with_two_units_an_area_a_random_slope_is_flagged_and_its_weights_still_meet_the_totals(population):
+    flagged, X = 0, Matrices(population, draw(population)).X
+    for sample in (draw(population, seed, 16) for seed in range(300)):
+        weights = BlupWeights("x + g + (x | area)")(sample, Y)
+        flagged += weights.diagnostics["not_converged"]
+        if not weights.diagnostics["unmet_constraints"]:
+            assert_allclose(weights.values @ X[sample.rows], X.sum(axis=0), rtol=1e-7)
+    assert flagged > 0

@@ -28,6 +28,7 @@ from simstudy.models.linear_mixed.reml import minimise, starting_points
 
 METHODS = ("REML", "ML")
 SINGULAR = "The fixed effects cannot be estimated: X'V⁻¹X is singular."
+SATURATED = 1e3  # an effect's standard deviation over the residual's, beyond which V⁻¹ loses half its digits
 EXACT_FIT = 1e-13  # residuals below this share of the outcome are rounding error
 
 
@@ -88,6 +89,11 @@ class Gls:
             raise np.linalg.LinAlgError(SINGULAR)
         return cls(sums, factor, omega, information)
 
+    @property
+    def is_saturated(self) -> bool:
+        """Whether the random effects leave next to no residual variance, as a slope does with two units an area."""
+        return max(map(abs, self.factor.ravel().tolist()), default=0) > SATURATED
+
     def prasad_rao_terms(self, fixed: Array, random: Array) -> Array:
         """g1, g2 and g3 over σ², for each area's fixed'β + random'u and, last, for their sum."""
         sums = self.sums
@@ -139,7 +145,7 @@ class SampleModel:
             counted["boundary_fit"] = counted["not_converged"] = False
             for fit in fits:
                 counted["boundary_fit"] = counted["boundary_fit"] or fit.on_boundary
-                counted["not_converged"] = counted["not_converged"] or not fit.converged
+                counted["not_converged"] = counted["not_converged"] or not fit.converged or fit.gls.is_saturated
         return counted
 
 

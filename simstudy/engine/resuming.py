@@ -1,0 +1,90 @@
+"""Whether a stored run's study is still the same, so that the run can go on."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from simstudy.core.errors import InputError
+from simstudy.engine.descriptions import fits_description
+from simstudy.engine.job import Job
+from simstudy.engine.plan import Plan, Scenario
+from simstudy.engine.storage.folder import RunFolder
+from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
+
+_FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision")
+
+
+def refuse_changes(reasons: list[str]) -> None:
+    if reasons:
+        lines = [
+            *(line[:400] for line in reasons[:5]),
+            *([f"There are {len(reasons) - 5} more."] if len(reasons) > 5 else []),
+        ]
+        raise InputError("\n  ".join(["The run cannot be resumed, because its study has changed.", *lines]))
+
+
+def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
+    """Each difference that could change a replicate or its meaning. `new` is the manifest of `plan`."""
+    yield from differences("", *({key: getattr(manifest, key) for key in _FIXED_SETTINGS} for manifest in (old, new)))
+    before, now = ([record.name for record in manifest.scenarios] for manifest in (old, new))
+    if before != now:
+        yield f"The scenarios were {before}, and are now {now}."
+    for first, second, scenario in (
+        zip(old.scenarios, new.scenarios, plan.scenarios, strict=True) if before == now else ()
+    ):
+        second = _in_stored_words(second, scenario, first)
+        values = [
+            {**vars(side), **{f"the estimator {name}": text for name, text in side.estimators.items()}}
+            | {"estimators": list(side.estimators), "note": None}
+            for side in (first, second)
+        ]
+        yield from differences(f"In the scenario '{first.name}', " if len(now) > 1 else "", *values)
+    for what, key in (("The content of", "input_hashes"), ("The source of", "source_hashes")):
+        first_hashes = getattr(old, key)
+        second_hashes = getattr(new, key)
+        for name in first_hashes:
+            if second_hashes.get(name, first_hashes[name]) != first_hashes[name]:
+                yield f"{what} {name} has changed."
+
+
+def _in_stored_words(record: ScenarioRecord, scenario: Scenario, stored: ScenarioRecord) -> ScenarioRecord:
+    """The record, with the stored description of each plugin that still fits it."""
+
+    def wording(plugin: object, stored_text: str, text: str) -> str:
+        return stored_text if fits_description(plugin, stored_text) else text
+
+    return replace(
+        record,
+        population=wording(scenario.population, stored.population, record.population),
+        sampler=wording(scenario.sampler, stored.sampler, record.sampler),
+        estimators={
+            name: wording(scenario.estimators.get(name), stored.estimators.get(name, ""), text)
+            for name, text in record.estimators.items()
+        },
+    )
+
+
+def differences(place: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for key in {**old, **new}:
+        if old.get(key) != new.get(key):
+            yield f"{place}{key} was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}."
+
+
+def check_repeats(job: Job, folder: RunFolder) -> None:
+    """What no hash shows, such as a changed library or a plugin's unseeded randomness, shows in a replicate."""
+    if not (stored := folder.chunks(job.name, 1)):
+        return
+    old = folder.read_chunk(job.name, *stored[0], len(job.layout.areas))[:1]
+    with threadpool_limits(1):
+        new = job.simulate(stored[0][0][:1])
+    same = [np.isclose(getattr(old, x), getattr(new, x), 1e-7, 0, True) for x in ("truth", "estimate", "mse")]
+    if names := {job.layout.tasks[s].estimator: None for s in np.flatnonzero(~np.all(same, axis=(0, 1, 3))).tolist()}:
+        refuse_changes(
+            [
+                f"{', '.join(names)} no longer gives the stored replicate {old.replicate[0]} of '{job.name}'.",
+                "Some code or data has changed, or a plugin is random and does not use the rng that it is given.",
+            ]
+        )
