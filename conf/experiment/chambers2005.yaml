@@ -1,7 +1,7 @@
 # @package _global_
 # Chambers (2005): calibrated weighting for small area estimation
 defaults:
-  - override /population: broadacre
+  - override /population: farms
   - override /sampler: broadacre
 
 name: chambers2005

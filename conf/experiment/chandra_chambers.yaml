@@ -1,7 +1,7 @@
 # @package _global_
 # Chandra and Chambers: multipurpose weights for eight outcomes
 defaults:
-  - override /population: broadacre
+  - override /population: farms
   - override /sampler: broadacre
 
 name: chandra_chambers

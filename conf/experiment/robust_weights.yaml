@@ -1,7 +1,7 @@
 # @package _global_
 # Bounded EBLUP weights and a design-consistent EGREG, beside Chambers' estimators
 defaults:
-  - override /population: broadacre
+  - override /population: farms
   - override /sampler: broadacre
 
 name: robust_weights

@@ -1,5 +1,5 @@
 # @package _global_
-# 81,982 synthetic Australian farms in 29 regions, fitted to Chambers (2005)
+# A simpler and noisier version of farms
 population:
   _target_: simstudy.populations.Broadacre
 

@@ -2,9 +2,10 @@
 
 from simstudy.populations.broadacre import Broadacre
 from simstudy.populations.elliott import Elliott
+from simstudy.populations.farms import Farms
 from simstudy.populations.file import File
 from simstudy.populations.glmm import Glmm
 from simstudy.populations.households import Households
 from simstudy.populations.resample import Resampled
 
-__all__ = ["Broadacre", "Elliott", "File", "Glmm", "Households", "Resampled"]
+__all__ = ["Broadacre", "Elliott", "Farms", "File", "Glmm", "Households", "Resampled"]

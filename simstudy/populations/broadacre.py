@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,8 @@ REGIONS = pd.DataFrame(
 )
 # fmt: on
 ZONES = ("Pastoral", "Wheat-Sheep", "High Rainfall")
+# The paper lists no zones: the ten regions with the largest farms are taken to be pastoral.
+ZONE_OF_REGION = np.select([REGIONS.index <= 10, REGIONS["size"] >= 1000], [0, 1], 2)
 OUTCOMES = ("TCC", "TCR", "FCI", "Crops", "Cattle", "Sheep", "Equity", "Debt")
 OUTLIER_REGION, OUTLIER_COPIES, OUTLIER_COST = 21, 2, 31e6
 
@@ -51,7 +54,7 @@ class Broadacre:
     """81,982 farms in 29 regions, with their zone, size and poststratum.
 
     The outcomes are total cash costs (TCC) and receipts (TCR), farm cash income (FCI), Crops, Cattle, Sheep,
-    Equity and Debt.
+    Equity and Debt. `Farms` has the same columns, and is nearer to the real farms.
 
     Args:
         path: The real survey, for those who hold it: a file with the columns region (1 to 29, as in the
@@ -67,6 +70,7 @@ class Broadacre:
     cost_sd: float = 1.0
     encoding: str | None = None
     decimal: str | None = None
+    _note: ClassVar[str] = SYNTHETIC
 
     def __post_init__(self) -> None:
         check_number("population.size_sd", self.size_sd, above=0)
@@ -78,7 +82,7 @@ class Broadacre:
         large = farms["size"] >= farms.groupby("zone", observed=True)["size"].transform("median")
         farms["poststratum"] = pd.Categorical(farms["zone"].astype(str) + np.where(large, ", large", ", small"))
         outcomes = [name for name in OUTCOMES if name in farms]
-        return Population(farms, "region", outcomes, note=SYNTHETIC if self.path is None else "")
+        return Population(farms, "region", outcomes, note=self._note if self.path is None else "")
 
     def _synthetic(self, rng: np.random.Generator) -> pd.DataFrame:
         # A stream for each variable, so that adding one changes no other.
@@ -97,17 +101,16 @@ class Broadacre:
         fixed_cost = OUTLIER_COST * is_outlier
         cost = np.exp(self.cost_slope * log_size + cost_noise)[rows] * ~is_outlier
         cost_totals = (REGIONS["farms"] * REGIONS["TCC"]).to_numpy() - totals_by(region, fixed_cost)
-        # The paper lists no zones: the ten regions with the largest farms are taken to be pastoral.
-        zone = np.select([REGIONS.index <= 10, REGIONS["size"] >= 1000], [0, 1], 2)
+        zone = ZONE_OF_REGION
         source_cost = np.zeros(len(source_region))
-        source_cost[rows] = _scaled(cost, region, cost_totals) + fixed_cost
+        source_cost[rows] = scaled_to(cost, region, cost_totals) + fixed_cost
         source = SourceFarms(source_region, zone[source_region], log_size, cost_noise, source_cost)
         outcomes = {"TCC": source_cost, **further_outcomes(source, for_others)}
         return pd.DataFrame(
             {
                 "region": region + 1,
                 "zone": pd.Categorical.from_codes(zone[region], pd.Index(ZONES)),
-                "size": _scaled(np.exp(log_size)[rows], region, (REGIONS["farms"] * REGIONS["size"]).to_numpy()),
+                "size": scaled_to(np.exp(log_size)[rows], region, (REGIONS["farms"] * REGIONS["size"]).to_numpy()),
                 **{name: values[rows] for name, values in outcomes.items()},
             }
         )
@@ -134,5 +137,6 @@ class Broadacre:
         return farms.take(rows).reset_index(drop=True)
 
 
-def _scaled(values: Array, region: Codes, totals: Array) -> Array:
+def scaled_to(values: Array, region: Codes, totals: Array) -> Array:
+    """Each region's values, times what gives them its total."""
     return values * (totals / np.bincount(region, values))[region]

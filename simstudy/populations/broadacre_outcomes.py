@@ -1,4 +1,4 @@
-"""Seven synthetic outcomes for the broadacre farms, which Chandra and Chambers describe only in words."""
+"""Seven synthetic outcomes for `Broadacre`, which Chandra and Chambers describe only in words."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from simstudy.core.arrays import Array, Codes
 
 # The chance of each enterprise in the pastoral, wheat-sheep and high rainfall zones, and its typical amount.
-_ENTERPRISES = {
+ENTERPRISES = {
     "Crops": ((0.10, 0.85, 0.40), 400.0),
     "Cattle": ((0.80, 0.50, 0.70), 300.0),
     "Sheep": ((0.50, 0.75, 0.55), 2500.0),
@@ -27,7 +27,7 @@ class SourceFarms(NamedTuple):
 
 def further_outcomes(farms: SourceFarms, rng: np.random.Generator) -> dict[str, Array]:
     """Each variable has a stream of its own."""
-    for_receipts, for_equity, for_debt, *for_enterprises = rng.spawn(3 + len(_ENTERPRISES))
+    for_receipts, for_equity, for_debt, *for_enterprises = rng.spawn(3 + len(ENTERPRISES))
     n = len(farms.region)
     n_regions = farms.region.max() + 1
     u = farms.log_size
@@ -36,7 +36,7 @@ def further_outcomes(farms: SourceFarms, rng: np.random.Generator) -> dict[str, 
     shift = for_receipts.normal(0, 0.1, n_regions)[farms.region]
     receipts = farms.cost * for_receipts.lognormal(0.2 + shift, 0.3)
     outcomes = {"TCR": receipts, "FCI": receipts - farms.cost}
-    for (name, (chances, typical)), stream in zip(_ENTERPRISES.items(), for_enterprises, strict=True):
+    for (name, (chances, typical)), stream in zip(ENTERPRISES.items(), for_enterprises, strict=True):
         in_zone = np.array(chances)[farms.zone]
         odds = in_zone / (1 - in_zone) * stream.lognormal(0, _REGIONAL_LOGIT_SD, n_regions)[farms.region]
         chance = odds / (1 + odds)
