@@ -45,7 +45,7 @@ def regenerate(name: str) -> None:
     shutil.rmtree(kept, ignore_errors=True)
     shutil.copytree(run / "tables", kept / "tables")
     (kept / "figures").mkdir()
-    for file in ["comparison.csv", "claims.csv", *(f"figures/{key}.png" for key in pictures)]:
+    for file in ["comparison.csv", "claims.csv", "scorecard.csv", *(f"figures/{key}.png" for key in pictures)]:
         if (run / file).exists():
             shutil.copy(run / file, kept / file)
     first_replicates(study).to_csv(kept / "first_replicates.csv", float_format="%.8g", lineterminator="\n")
@@ -67,6 +67,7 @@ def _page(name: str, report: Report, pictures: dict[str, str]) -> str:
         "design, and what does and does not reproduce.\n",
         "".join(f"- {markdown_text(line)}\n" for line in report.findings),
         *(f"> {markdown_text(caveat)}\n" for caveat in report.caveats),
+        *([markdown(report.scorecard_grid)] if report.scorecard_grid else []),
         tables[0],
         "## Claims\n\nA claim holds if its whole band meets the threshold, and fails if none of it does.\n",
         "\n".join(["| Finding [test] | First population | Band | Verdict |", "|:--|--:|--:|:--|", *claims, ""]),

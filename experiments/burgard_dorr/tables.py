@@ -36,6 +36,8 @@ TABLE_1 = {
         "BHF": "0.06463 0.01033",
     },
 }
+# Two biases are clearly apart at about three Monte Carlo errors of their difference, and two MSEs at a tenth.
+_COLUMNS = {"relBias": ("relative_bias", "Relative bias", 0.004), "relMSE": ("relative_mse", "Relative MSE", None)}
 _STUB = ("Design", "Outcome", "Estimator")
 
 
@@ -57,11 +59,10 @@ def _table_1(results: Results) -> Table:
     for (design, response), published in TABLE_1.items():
         for name in dict.fromkeys([*published, *run]):
             figures = published[name].split() if name in published else [None, None]
-            for (column, key), figure in zip(
-                {"relBias": "relative_bias", "relMSE": "relative_mse"}.items(), figures, strict=True
-            ):
+            for (column, (key, words, margin)), figure in zip(_COLUMNS.items(), figures, strict=True):
                 row = (DESIGNS[design], RESPONSES[response], name)
-                cells.append(Cell(row, (column,), averaged(key, name, design, response), figure))
+                statistic, case = averaged(key, name, design, response), scenario(design, response)
+                cells.append(Cell(row, (column,), statistic, figure, measure=words, case=case, margin=margin))
     note = (
         "wUL is the paper's wML. YR is You and Rao's estimator as published; the paper's figures fit YR-normalised, "
         "a reading that was chosen for that reason. Under the informative design, the paper's binary wUL looks like "

@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,25 @@ from simstudy.report import Cell, Statistic, Table, measure
 from .published import MODELS, TABLE_1, TABLE_2, TABLE_3
 from .statistics import holds_outlier, negative_estimates, negative_weights, poorly_covered, without_outlier
 
+# A margin is about three Monte Carlo errors of a difference between two of the paper's figures.
+_BIAS: dict[str, Any] = {"measure": "Bias (%)", "case": "population", "margin": 1}
+_RMSE: dict[str, Any] = {"measure": "RMSE (%)", "case": "population", "fitted": True}
+_COVERAGE: dict[str, Any] = {"measure": "Coverage", "margin": 0.03}
+
 
 def tables(results: Results) -> list[Table]:
     estimators = list(results.manifest.scenarios[0].estimators)
     added = results.manifest.added
-    return [_table_2(added), _table_1(), _table_3(added), _in_text(), _outlier_free(estimators), _negatives(estimators)]
+    is_fitted = results.manifest.scenarios[0].population.startswith("Farms(path=None")
+    coverage = _table_3(added, is_fitted)
+    return [
+        _table_2(added),
+        _table_1(),
+        coverage,
+        _in_text(is_fitted),
+        _outlier_free(estimators),
+        _negatives(estimators),
+    ]
 
 
 def _describe(results: Results, region: str, column: str) -> Measured:
@@ -46,33 +61,49 @@ def _table_2(added: list[str]) -> Table:
     cells = []
     for row, entries in TABLE_2.items():
         for model, (name, bias, rmse) in zip(MODELS.values(), entries, strict=False):
-            cells.append(Cell(row, (model, "Bias"), measure("relative_bias", name, times=100), bias))
-            cells.append(Cell(row, (model, "RMSE"), measure("relative_rmse", name, times=100), rmse, fitted=True))
+            cells.append(Cell(row, (model, "Bias"), measure("relative_bias", name, times=100), bias, **_BIAS))
+            cells.append(Cell(row, (model, "RMSE"), measure("relative_rmse", name, times=100), rmse, **_RMSE))
     for name in added:  # its model is unknown, so it has columns of its own
         for label, key in (("Bias", "relative_bias"), ("RMSE", "relative_rmse")):
             cells.append(Cell(("Added", name), ("Added", label), measure(key, name, times=100)))
     title = "Table 2. Bias and RMSE of the population estimates, in % of the true value"
-    note = "The published RMSEs guided three constants of the synthetic population."
+    note = "The published RMSEs guided the synthetic population."
     return Table("table2", title, ("Weights", "Model"), cells, note=note)
 
 
-def _table_3(added: list[str]) -> Table:
+def _table_3(added: list[str], is_fitted: bool) -> Table:
     cells = []
     for region, figures in TABLE_3.items():
         columns = {**MODELS, **{name: name for name in added if name not in MODELS}}
         for (name, model), published in zip_longest(columns.items(), figures.split()):
             coverage = measure("coverage", name, area=None if region == "Population" else region)
-            cells.append(Cell((region,), (model,), coverage, published, digits=3))
-    return Table("table3", "Table 3. Coverage of two-sigma intervals under SizeZone*Area", ("Region",), cells)
+            cells.append(
+                Cell(
+                    (region,),
+                    (model,),
+                    coverage,
+                    published,
+                    digits=3,
+                    fitted=is_fitted and name == "FEW",
+                    case=region,
+                    **_COVERAGE,
+                )
+            )
+    note = "The published coverages with fixed effects guided the synthetic population." if is_fitted else ""
+    return Table(
+        "table3", "Table 3. Coverage of two-sigma intervals under SizeZone*Area", ("Region",), cells, note=note
+    )
 
 
 def _on_clean_samples(statistic: Statistic) -> Statistic:
     return lambda results: statistic(without_outlier(results))
 
 
-def _in_text() -> Table:
+def _in_text(is_fitted: bool) -> Table:
+    """The coverages with fixed effects are summaries of the column of Table 3 that may have been fitted."""
+
     def cell(what: str, which: str, statistic: Statistic, published: str, fitted: bool = False) -> Cell:
-        return Cell((what, which), ("Value",), statistic, published, fitted=fitted, digits=0)
+        return Cell((what, which), ("Value",), statistic, published, fitted=fitted, digits=0, measure=what)
 
     rmse = _on_clean_samples(measure("relative_rmse", "RSW", times=100))
     cells = [
@@ -86,10 +117,19 @@ def _in_text() -> Table:
                 name,
                 measure("coverage", name, "median", times=100),
                 published,
+                is_fitted and name == "FEW",
             )
         )
     for name, published in zip(MODELS, ("7", "4", "3"), strict=True):
-        cells.append(cell("Regions with coverage below 90%", name, partial(poorly_covered, estimator=name), published))
+        cells.append(
+            cell(
+                "Regions with coverage below 90%",
+                name,
+                partial(poorly_covered, estimator=name),
+                published,
+                is_fitted and name == "FEW",
+            )
+        )
     # The paper names the one region where each occurred, which depends on its real farms.
     for name, published in (("RIP", "1"), ("RSP", "14"), ("RSW", "3")):
         count = partial(negative_estimates, estimator=name)

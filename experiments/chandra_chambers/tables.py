@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product, zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,14 @@ _CRITERIA = {
     "MRRMSE": ("relative_rmse", "median"),
     "ACR": ("coverage", "mean"),
 }
+# Each criterion in plain words, and the points by which two figures must differ to be clearly apart. None is a tenth.
+_SCORED = {
+    "ARB": ("Mean bias of the regions (%)", 1),
+    "MRB": ("Median bias of the regions (%)", 1),
+    "ARRMSE": ("Mean RMSE of the regions (%)", None),
+    "MRRMSE": ("Median RMSE of the regions (%)", None),
+    "ACR": ("Mean coverage of the regions (%)", 1.5),
+}
 _NOTE = "All in %. A is the average and M the median over regions of relative bias (RB), RMSE (RRMSE) or coverage (CR)."
 _ZEROS = " Regions whose true mean is 0 count for coverage only."
 _CONFLICT = (
@@ -31,15 +40,18 @@ def criterion(name: str, method: str, outcome: str, scenario: str) -> Statistic:
     return measure(key, method, level, times=100, scenario=scenario, outcome=outcome)
 
 
+def _scored(name: str, outcome: str) -> dict[str, Any]:
+    return {"measure": _SCORED[name][0], "case": outcome, "margin": _SCORED[name][1]}
+
+
 def tables(results: Results) -> list[Table]:
-    added = results.manifest.added
     five = "The five well-behaved variables"
     return [
-        _by_outcome(added, "table2", f"Table 2. {five} under Model I", MODEL_I, WELL_BEHAVED, "model_I", _CONFLICT),
+        _by_outcome(results, "table2", f"Table 2. {five} under Model I", MODEL_I, WELL_BEHAVED, "model_I", _CONFLICT),
         _two_variables(),
-        _by_outcome(added, "table3", f"Table 3. {five} under Model II", MODEL_II, WELL_BEHAVED, "model_II"),
+        _by_outcome(results, "table3", f"Table 3. {five} under Model II", MODEL_II, WELL_BEHAVED, "model_II"),
         _by_outcome(
-            added,
+            results,
             "table4",
             "Table 4. The zero-contaminated variables under Model I",
             ZERO_CONTAMINATED,
@@ -52,7 +64,7 @@ def tables(results: Results) -> list[Table]:
 
 
 def _by_outcome(
-    added: Sequence[str],
+    results: Results,
     name: str,
     title: str,
     published: Mapping[tuple[str, str], str],
@@ -61,17 +73,27 @@ def _by_outcome(
     note: str = "",
 ) -> Table:
     criteria, methods = (list(dict.fromkeys(part)) for part in zip(*published, strict=True))
-    cells = [
-        Cell(row, (outcome,), criterion(row[0], row[1], outcome, scenario), figure)
-        for row in product(criteria, dict.fromkeys([*methods, *added]))
-        for outcome, figure in zip_longest(outcomes, published.get(row, "").split())
-    ]
+    guided = scenario == "model_I" and results.manifest.scenarios[0].population.startswith("Farms(path=None")
+    if guided:
+        note += " The published EBLUP guided the synthetic outcomes other than TCC."
+    cells = []
+    for key, method in product(criteria, dict.fromkeys([*methods, *results.manifest.added])):
+        for outcome, figure in zip_longest(outcomes, published.get((key, method), "").split()):
+            statistic = criterion(key, method, outcome, scenario)
+            fitted = guided and method == "EBLUP" and outcome != "TCC"
+            cells.append(Cell((key, method), (outcome,), statistic, figure, fitted=fitted, **_scored(key, outcome)))
     return Table(name, title, ("Criterion", "Method"), cells, note=_NOTE + _ZEROS + note)
 
 
 def _two_variables() -> Table:
     cells = [
-        Cell((outcome, name), (method,), criterion(name, method, outcome, "two_variables"), figure)
+        Cell(
+            (outcome, name),
+            (method,),
+            criterion(name, method, outcome, "two_variables"),
+            figure,
+            **_scored(name, outcome),
+        )
         for (outcome, name), figures in TWO_VARIABLES.items()
         for method, figure in zip(("MBD0", "MBD1-A", "MBD1-B"), figures.split(), strict=True)
     ]
@@ -86,7 +108,7 @@ def _five_or_eight() -> Table:
         for name in ("ARB", "ARRMSE", "ACR")
     ]
     cells = [
-        Cell((outcome,), (k, name), criterion(name, method, outcome, "model_I"), figure)
+        Cell((outcome,), (k, name), criterion(name, method, outcome, "model_I"), figure, **_scored(name, outcome))
         for outcome, figures in FIVE_OR_EIGHT.items()
         for (k, method, name), figure in zip(columns, figures.split(), strict=True)
     ]

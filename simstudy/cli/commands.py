@@ -95,7 +95,7 @@ def _show(report: "Report", tables: int = 1) -> int:
     from simstudy.report.terminal import printable, terminal
 
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
-    for grid in report.grids[:tables]:
+    for grid in filter(None, [report.scorecard_grid, *report.grids[:tables]]):
         for part in terminal(grid, console.width):
             console.print()
             console.print(part)

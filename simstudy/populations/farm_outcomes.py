@@ -14,16 +14,16 @@ from simstudy.populations.broadacre_outcomes import ENTERPRISES, SourceFarms
 # From `results/fit_farms.py`. A spread is the standard deviation of an amount's log within a region. A regional spread
 # is that of the log odds of an enterprise's share, between the regions of a zone.
 FITTED = {
-    "TCR margin": 0.2,
-    "TCR spread": 0.3,
-    "Crops spread": 0.9,
-    "Crops regional spread": 2.2,
-    "Cattle spread": 0.9,
-    "Cattle regional spread": 2.2,
-    "Sheep spread": 0.9,
-    "Sheep regional spread": 2.2,
-    "Equity spread": 0.9,
-    "Debt spread": 0.9,
+    "TCR margin": 0.1,
+    "TCR spread": 0.17,
+    "Crops spread": 0.5,
+    "Crops regional spread": 3.79,
+    "Cattle spread": 1.37,
+    "Cattle regional spread": 3.24,
+    "Sheep spread": 0.75,
+    "Sheep regional spread": 4.2,
+    "Equity spread": 0.98,
+    "Debt spread": 0.98,
 }
 _WITHOUT = 0.25  # the share of farms with no equity, and that with no debt: a guess, since the slides give none
 

@@ -43,14 +43,14 @@ class Farms(Broadacre):
         large_in_sample: How many copies of such a farm the paper's sample holds, on average.
     """
 
-    size_sd: float = 1.3
-    cost_slope: float = 0.5
-    cost_sd: float = 1.0
+    size_sd: float = 1.08
+    cost_slope: float = 0.65
+    cost_sd: float = 0.78
     _: KW_ONLY
-    weight_slope: float = 0.0
-    dominant_share: float = 0.1
-    lopsided_share: float = 0.1
-    large_in_sample: float = 0.5
+    weight_slope: float = 0.23
+    dominant_share: float = 0.22
+    lopsided_share: float = 0.09
+    large_in_sample: float = 0.68
     _outcome_constants: ClassVar[Mapping[str, float]] = FITTED
     _note: ClassVar[str] = (
         "The farms are synthetic, because the paper's survey is not public. They were fitted to Table 1 of Chambers "

@@ -93,10 +93,9 @@ def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, c
     if changed and manifest.paper:
         notes.append(f"The study differs from the built-in one in: {'; '.join(changed)}.")
     if manifest.populations == 1 and len(comparison) + len(claims):
-        missed = ", so many published figures will fall outside" if len(comparison) else ""
         notes.append(
-            "With one population, a band shows Monte Carlo error alone. It leaves out how populations differ"
-            f"{missed}. Add populations=20 to include that."
+            "This run has one population, so its figures carry that population's luck. With populations=20, the "
+            "comparison takes the median over twenty, and a finding must hold in all of them."
         )
     return notes
 

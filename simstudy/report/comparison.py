@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.errors import NotInRunError
-from simstudy.report.recipes import Claim, Statistic, Table
+from simstudy.report.recipes import Cell, Claim, Statistic, Table
+from simstudy.report.scorecard import score
 from simstudy.results.measured import Measured
 from simstudy.results.results import Results
 
@@ -23,6 +24,8 @@ COMPARISON_COLUMNS = [
     "high",
     "verdict",
     "fitted",
+    "median",
+    "measure",
 ]
 CLAIM_COLUMNS = ["claim", "value", "low", "high", "verdict"]
 
@@ -34,6 +37,15 @@ class Band(NamedTuple):
     mcse: float
     low: float
     high: float
+    median: float  # over the populations
+
+
+class Comparison(NamedTuple):
+    """The contents of comparison.csv, claims.csv and scorecard.csv."""
+
+    figures: pd.DataFrame
+    claims: pd.DataFrame
+    scorecard: pd.DataFrame
 
 
 def evaluate(statistic: Statistic, results: Results) -> Measured | None:
@@ -60,7 +72,8 @@ def band(values: np.ndarray, errors: np.ndarray) -> Band | None:
         return None
     least = np.nanargmin(values)
     most = np.nanargmax(values)
-    return Band(values[0], errors[0], values[least] - 2 * errors[least], values[most] + 2 * errors[most])
+    low, high = values[least] - 2 * errors[least], values[most] + 2 * errors[most]
+    return Band(values[0], errors[0], low, high, float(np.nanmedian(values)))
 
 
 def claim_verdict(claim: Claim, band: Band) -> str:
@@ -69,41 +82,30 @@ def claim_verdict(claim: Claim, band: Band) -> str:
     return "fails" if band.high <= claim.above or band.low >= claim.below else "mixed"
 
 
-def compare(tables: Sequence[Table], claims: Sequence[Claim], results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The contents of comparison.csv and claims.csv. What the run cannot give has no verdict."""
-    cells = [(table, cell) for table in tables if table.compared for cell in table.cells if cell.published]
+def published_cells(tables: Sequence[Table]) -> list[tuple[Table, Cell]]:
+    """In the order of comparison.csv's rows."""
+    return [(table, cell) for table in tables if table.compared for cell in table.cells if cell.published]
+
+
+def compare(tables: Sequence[Table], claims: Sequence[Claim], results: Results) -> Comparison:
+    """What the run cannot give has no verdict, and no part in the score."""
+    cells = published_cells(tables)
     statistics = [cell.statistic for _, cell in cells] + [claim.statistic for claim in claims]
     all_bands = bands(statistics, results) if statistics else []
-    nothing = Band(*[math.nan] * 4)
+    nothing = Band(*[math.nan] * 5)
     compared, judged = [], []
     for (table, cell), ours in zip(cells, all_bands, strict=False):
         published = float(str(cell.published))
-        ours = ours or nothing
-        verdict = None if math.isnan(ours.low) else "inside" if ours.low <= published <= ours.high else "outside"
-        compared.append((table.name, heading(cell.row), heading(cell.column), published, *ours, verdict, cell.fitted))
+        value, mcse, low, high, median = ours or nothing
+        verdict = None if math.isnan(low) else "inside" if low <= published <= high else "outside"
+        place = table.name, heading(cell.row), heading(cell.column)
+        compared.append((*place, published, value, mcse, low, high, verdict, cell.fitted, median, cell.measure))
     for claim, ours in zip(claims, all_bands[len(cells) :], strict=True):
-        value, _, low, high = ours or nothing
+        value, _, low, high, _ = ours or nothing
         judged.append((claim.text, value, low, high, claim_verdict(claim, ours) if ours else None))
-    return pd.DataFrame(compared, columns=COMPARISON_COLUMNS), pd.DataFrame(judged, columns=CLAIM_COLUMNS)
+    figures = pd.DataFrame(compared, columns=COMPARISON_COLUMNS)
+    return Comparison(figures, pd.DataFrame(judged, columns=CLAIM_COLUMNS), score(cells, figures["median"].tolist()))
 
 
 def heading(parts: Sequence[str]) -> str:
     return " / ".join(part for part in parts if part)
-
-
-def scorecard(comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
-    """The verdicts in a few sentences. Figures that guided the generator are counted apart."""
-    lines = []
-    for fitted, words in (
-        (False, "Published figures"),
-        (True, "Published figures that guided the generator"),
-    ):
-        verdicts = comparison.loc[comparison["fitted"] == fitted, "verdict"].dropna()
-        if len(verdicts):
-            lines.append(f"{words}: {(verdicts == 'inside').sum()} of {len(verdicts)} are inside their bands.")
-    if claims["verdict"].notna().any():
-        holds, fails, mixed = ((claims["verdict"] == word).sum() for word in ("holds", "fails", "mixed"))
-        lines.append(f"Claims: {holds} hold, {fails} fail, and {mixed} are mixed.")
-    if absent := comparison["verdict"].isna().sum() + claims["verdict"].isna().sum():
-        lines.append(f"{absent} figures or claims have no verdict, because this run lacks what they need.")
-    return lines

@@ -72,7 +72,8 @@ def rounded(value: float, mcse: float, digits: int = 2) -> tuple[str, str]:
 def lay_out(table: Table, results: Results, comparison: pd.DataFrame) -> Grid | None:
     """None if the run can fill none of the table's cells."""
     missed = comparison[(comparison["table"] == table.name) & (comparison["verdict"] == "outside")]
-    outside = set(zip(missed["row"], missed["column"], strict=True))
+    has_bands = results.manifest.populations > 1  # one population has no range, so most figures would be marked
+    outside = set(zip(missed["row"], missed["column"], strict=True)) if has_bands else set()
     entries: dict[tuple[str, ...], dict[tuple[str, ...], Entry]] = {}
     numbers: dict[tuple[str, ...], dict[str, float]] = {}
     failures: dict[tuple[str, ...], dict[str, int]] = {}

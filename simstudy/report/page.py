@@ -32,6 +32,7 @@ class Report:
         findings: The answer: what was run, which estimators did best, and what was reproduced.
         grids: The tables, with the main one first.
         details: Under each heading, pairs of a name and its description.
+        scorecard, scorecard_grid: How near the run comes to a paper's figures, as scorecard.csv and as a table to show.
     """
 
     title: str
@@ -44,14 +45,16 @@ class Report:
     claims: pd.DataFrame = field(default_factory=pd.DataFrame)
     failures: pd.DataFrame = field(default_factory=pd.DataFrame)
     details: dict[str, dict[str, str]] = field(default_factory=dict)
+    scorecard: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scorecard_grid: Grid | None = None
 
 
 def report_files(report: Report, drawings: Sequence[Drawing], results: "Results | None") -> dict[str, bytes | str]:
     files: dict[str, bytes | str] = {}
-    for name, table in (("comparison", report.comparison), ("claims", report.claims)):
+    for name, table in (("comparison", report.comparison), ("claims", report.claims), ("scorecard", report.scorecard)):
         if len(table):
             files[f"{name}.csv"] = formats.csv_text(table)
-    for grid in report.grids:
+    for grid in filter(None, [report.scorecard_grid, *report.grids]):
         files[f"tables/{grid.name}.csv"] = formats.csv_text(grid.numbers)
         files[f"tables/{grid.name}.md"] = formats.markdown(grid)
         files[f"tables/{grid.name}.tex"] = latex(grid)

@@ -14,6 +14,7 @@ from simstudy.results.measured import Measured
 from simstudy.results.results import Results
 
 MOST_MISSING = 0.05
+LEAST_LEAD = 0.025  # of the RMSE. A sample that is 5% larger would gain as much.
 
 
 class Lead(NamedTuple):
@@ -24,7 +25,13 @@ class Lead(NamedTuple):
 
     @property
     def clear(self) -> bool:
+        """Whether the margin is beyond Monte Carlo error."""
         return bool(self.margin.value > 2 * self.margin.mcse)
+
+    @property
+    def wins(self) -> bool:
+        """Whether it is also large enough to matter."""
+        return self.clear and bool(self.margin.value >= LEAST_LEAD)
 
 
 def ranked(case: Case) -> dict[str, Measured]:
@@ -66,17 +73,9 @@ def lead(case: Case) -> Lead | None:
 
 def headline(cases: Sequence[Case]) -> list[str]:
     leads = [(case, own_lead) for case in cases if (own_lead := lead(case))]
-    if len(leads) == 1:
-        lines = [_one_case(*leads[0])]
-    else:
-        wins = Counter(own_lead.best for _, own_lead in leads)
-        clear = sum(own_lead.clear for _, own_lead in leads)
-        margins = [100 * own_lead.margin.value for _, own_lead in leads if own_lead.second]
-        parts = [f"{name} won {count}" for name, count in wins.most_common()]
-        text = f"Judged by RMSE over the areas, in {len(leads)} cases: {listing(parts, 8)}."
-        if margins:
-            text += f" The lead was {min(margins):.1f} to {max(margins):.1f}%, and beyond Monte Carlo error in {clear}."
-        lines = [text] if leads else []
+    lines = []
+    if leads:
+        lines.append(_one_case(*leads[0]) if len(leads) == 1 else _several_cases([own_lead for _, own_lead in leads]))
     for reference in filter(None, dict.fromkeys(case.results.manifest.reference for case in cases)):
         lines += _against(reference, [case for case in cases if case.results.manifest.reference == reference])
     return lines
@@ -86,22 +85,42 @@ def _shown(measured: Measured) -> str:
     return " ± ".join(filter(None, rounded(float(measured.value), float(measured.mcse))))
 
 
+def _several_cases(leads: Sequence[Lead]) -> str:
+    winners = [own_lead for own_lead in leads if own_lead.wins]
+    rule = f"led by at least {LEAST_LEAD:.1%} and by more than Monte Carlo error"
+    if not winners:
+        return f"Judged by RMSE over the areas, in none of the {len(leads)} cases has an estimator {rule}."
+    wins = [f"{name} won {count}" for name, count in Counter(winner.best for winner in winners).most_common()]
+    least, most = (100 * extreme(winner.margin.value for winner in winners) for extreme in (min, max))
+    margins = f"{least:.1f}%" if len(winners) == 1 else f"{least:.1f} to {most:.1f}%"
+    text = f"Judged by RMSE over the areas, in {len(leads)} cases: {listing(wins, 8)}, by {margins}."
+    if len(winners) < len(leads):
+        text += f" In the other {len(leads) - len(winners)}, no estimator {rule}."
+    return text
+
+
 def _one_case(case: Case, own_lead: Lead) -> str:
     def size(rmse: Measured) -> str:
         return f"{_shown(100 * rmse)}% of the true value" if case.relative else _shown(rmse)
 
-    text = f"{own_lead.best} had the smallest RMSE over the areas: {size(own_lead.rmse)}."
-    first = next(iter(ranked(case)))
-    if first != own_lead.best:
+    best, second = own_lead.best, own_lead.second
+    margin = _shown(100 * own_lead.margin)
+    if second is None:
+        text = f"{best} had an RMSE over the areas of {size(own_lead.rmse)}."
+    elif own_lead.wins:
         text = (
-            f"{first} had the smallest RMSE over the areas, {size(case.rmse(first))}, but often gave no estimate. "
-            f"Of those that seldom lacked one, {own_lead.best} had the smallest: {size(own_lead.rmse)}."
+            f"{best} had the smallest RMSE over the areas: {size(own_lead.rmse)}. "
+            f"That is {margin}% less than {second}'s, which is beyond Monte Carlo error."
         )
-    if own_lead.second is None:
-        return text
-    verdict = "beyond" if own_lead.clear else "within"
-    margin = f"That is {_shown(100 * own_lead.margin)}% less than {own_lead.second}'s"
-    return f"{text} {margin}, which is {verdict} Monte Carlo error."
+    else:
+        reason = "too little to matter" if own_lead.clear else "within Monte Carlo error"
+        text = (
+            f"No estimator was clearly best. {best} had an RMSE over the areas of {size(own_lead.rmse)}. "
+            f"That is {margin}% less than {second}'s, which is {reason}."
+        )
+    if (first := next(iter(ranked(case)))) != best:
+        text += f" {first} is left out: its RMSE was {size(case.rmse(first))}, but it often gave no estimate."
+    return text
 
 
 def _against(reference: str, cases: Sequence[Case]) -> list[str]:

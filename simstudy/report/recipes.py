@@ -30,6 +30,10 @@ class Cell:
         fitted: Whether that figure guided the population's generator.
         digits: The decimals to show if the figure has no Monte Carlo error.
         against: The figure is marked if it differs from this by more than twice its Monte Carlo error.
+        measure: What a published figure measures, with its unit. A table's cells of one measure are scored together.
+        case: Cells of one table, measure and case differ only in their estimator, so they can be put in order.
+        margin: The paper clearly separates two such cells if their figures differ by more than this. By default it is
+            a tenth of the larger, which suits an RMSE, and not a bias near 0 or a coverage near 1.
     """
 
     row: tuple[str, ...]
@@ -40,6 +44,9 @@ class Cell:
     fitted: bool = False
     digits: int = 2
     against: float | None = None
+    measure: str = ""
+    case: str | None = None
+    margin: float | None = None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from simstudy.core.errors import NotInRunError, listing
 from simstudy.report.comparison import heading
-from simstudy.report.ranking import MOST_MISSING, estimated_share, lead, ranked
+from simstudy.report.ranking import LEAST_LEAD, MOST_MISSING, estimated_share, lead, ranked
 from simstudy.report.recipes import Cell, Drawing, Statistic, Table
 from simstudy.results.cases import Case
 from simstudy.results.measured import Measured
@@ -89,11 +89,15 @@ def _best(cases: Sequence[Case]) -> Table:
     cells = []
     for case in cases:
         if (own_lead := lead(case)) and own_lead.second:
-            row = (*case.labels.values(), own_lead.best, own_lead.second)
+            winner = own_lead.best if own_lead.wins else "no clear winner"
+            row = (*case.labels.values(), winner, own_lead.best, own_lead.second)
             cells.append(Cell(row, ("Margin (%)",), _known(100 * own_lead.margin), against=0))
-    note = "The margin is how much smaller the best RMSE is than the second, averaged over the areas."
+    note = "The margin is how much less the smallest RMSE is than the second, averaged over the areas."
+    note += f" An estimator is named the best if its margin is beyond Monte Carlo error, and at least {LEAST_LEAD:.1%}."
     note += f" An estimator that lacks over {MOST_MISSING:.0%} of the estimates that another gives does not compete."
-    return Table("best", "The best estimator in each case", _stub(cases, "Best", "Second"), cells, note=note)
+    return Table(
+        "best", "The best estimator in each case", _stub(cases, "Best", "Smallest", "Second"), cells, note=note
+    )
 
 
 def _diagnostics(cases: Sequence[Case]) -> Table:

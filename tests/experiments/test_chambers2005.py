@@ -14,7 +14,7 @@ def results(tmp_path_factory):
 def test_the_run_has_every_published_figure_table_and_picture(results):
     folder = results.folder.path
     comparison, claims = pd.read_csv(folder / "comparison.csv"), pd.read_csv(folder / "claims.csv")
-    assert ",".join(comparison) == "table,row,column,published,reproduced,mcse,low,high,verdict,fitted"
+    assert ",".join(comparison) == "table,row,column,published,reproduced,mcse,low,high,verdict,fitted,median,measure"
     assert comparison["table"].value_counts()[["table2", "table3"]].tolist() == [32, 90]
     assert comparison.notna().all(axis=None) and claims.notna().all(axis=None)
     assert ",".join(claims) == "claim,value,low,high,verdict"

@@ -44,13 +44,21 @@ def test_the_headline_names_the_best_and_its_margin_over_the_next():
 def test_a_lead_between_equally_good_estimators_is_not_called_clear():
     (case,) = run({"a": off_by(0, 0.1), "b": off_by(0, 0.1)})
     assert lead(case).margin.value > 0 and not lead(case).clear
+    assert headline([case])[0].startswith("No estimator was clearly best.")
     assert "within Monte Carlo error" in headline([case])[0]
+
+
+def test_a_lead_that_is_certain_but_tiny_makes_no_winner():
+    estimators = {"a": off_by(0.1), "b": off_by(0.102)}
+    (text,) = headline(run(estimators))
+    assert text.startswith("No estimator was clearly best.") and "too little to matter" in text
+    assert "in none of the 2 cases" in headline(run(estimators, ["y", "other"]))[0]
 
 
 def test_an_estimator_that_often_fails_does_not_win():
     (case,) = run({"steady": off_by(0.1), "choosy": off_by(0.01, fails=0.3)})
     assert lead(case).best == "steady"
-    assert "choosy had the smallest RMSE" in headline([case])[0] and "often gave no estimate" in headline([case])[0]
+    assert "choosy is left out" in headline([case])[0] and "often gave no estimate" in headline([case])[0]
 
 
 def test_wins_are_counted_over_the_cases():
@@ -58,7 +66,7 @@ def test_wins_are_counted_over_the_cases():
         return off_by(0.01 if target.outcome == "y" else 0.4)(sample, target)
 
     (text,) = headline(run({"a": good_for_y, "b": off_by(0.1)}, ["y", "other"], estimands=["mean", "total"]))
-    assert "in 4 cases: a won 2, b won 2. The lead was 75.0 to 90.0%, and beyond Monte Carlo error in 4" in text
+    assert "in 4 cases: a won 2, b won 2, by 75.0 to 90.0%." in text
 
 
 def test_the_others_are_grouped_by_their_mse_against_the_reference():

@@ -16,8 +16,8 @@ READABLE_VERSIONS = (1, 2)  # version 2 adds keys to a run's manifest, and their
 SUPERSEDED = "superseded"  # a run inside a run: the replicates of an earlier revision, which were computed again
 _KINDS = {"run": "a run", "sweep": "a sweep", "estimate": "a survey's estimates"}
 _TOP_FILES = (
-    *("config.yaml", "summary.csv", "diagnostics.csv", "comparison.csv", "claims.csv", "report.html"),
-    *("estimates.csv", "weights.csv"),
+    *("config.yaml", "summary.csv", "diagnostics.csv", "comparison.csv", "claims.csv", "scorecard.csv"),
+    *("report.html", "estimates.csv", "weights.csv"),
 )
 _FOLDERS = ("replicates", "populations", "tables", "figures")
 _DATA_FILE = re.compile(r"\.?s\d+-p\d+-(r\d+-\d+|areas|units)\.parquet(\.partial)?")

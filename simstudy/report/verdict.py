@@ -1,0 +1,73 @@
+"""How well a paper is reproduced, in plain words and as a table."""
+
+import re
+
+import pandas as pd
+
+from simstudy.report.comparison import Comparison
+from simstudy.report.layout import Entry, Grid
+from simstudy.report.scorecard import by_measure, orderings
+
+_NOTE = (
+    "A distance is the mean absolute difference from the published figures. Ours are medians over the populations. "
+    "The guess gives every figure of a row the median of the published ones. A pair is two estimators whose published "
+    "figures clearly differ. Fitted figures guided the population's generator, so they test nothing."
+)
+
+
+def two_digits(value: float) -> str:
+    return f"{value:.0f}" if value >= 99.5 or value == 0 else f"{value:#.2g}".rstrip(".")
+
+
+def nearness_lines(scorecard: pd.DataFrame) -> list[str]:
+    """They leave out the fitted figures."""
+    lines = [
+        f"{measure or 'Published figures'}: ours are on average {two_digits(row['distance'])} from the paper's "
+        f"{row['cells']:.0f} figures. A guess that knows only their median is {two_digits(row['baseline'])} from them."
+        for measure, row in by_measure(scorecard).iterrows()
+    ]
+    agreeing, pairs = orderings(scorecard)
+    if pairs:
+        lines.append(
+            f"Of {pairs} pairs of estimators that the paper clearly separates, we put {agreeing} in its order."
+        )
+    return lines
+
+
+def verdict_lines(comparison: Comparison, populations: int) -> list[str]:
+    figures, claims = comparison.figures, comparison.claims
+    lines = nearness_lines(comparison.scorecard)
+    if fitted := figures.loc[figures["fitted"].astype(bool), "median"].count():
+        lines.append(f"That leaves out {fitted} figures that guided the population's generator.")
+    if claims["verdict"].notna().any():
+        holds, fails, mixed = ((claims["verdict"] == word).sum() for word in ("holds", "fails", "mixed"))
+        lines.append(f"Of the findings in words, {holds} hold, {fails} fail, and {mixed} are left open.")
+    verdicts = figures.loc[~figures["fitted"].astype(bool), "verdict"].dropna()
+    if populations > 1 and len(verdicts):  # one population has no range
+        lines.append(
+            f"{(verdicts == 'inside').sum()} of {len(verdicts)} published figures lie within the range of ours over "
+            "the populations. That is a weak test, since noisier populations would pass it more often."
+        )
+    if absent := figures["verdict"].isna().sum() + claims["verdict"].isna().sum():
+        lines.append(f"{absent} figures or claims have no verdict, because this run lacks what they need.")
+    return lines
+
+
+def table_title(name: str) -> str:
+    """As 'Table 2' for table2."""
+    return re.sub(r"_|(?<=[a-z])(?=\d)", " ", name).capitalize()
+
+
+def scorecard_grid(scorecard: pd.DataFrame) -> Grid | None:
+    if scorecard.empty:
+        return None
+    ordered = scorecard.sort_values("fitted", kind="stable").reset_index(drop=True)
+    rows: list[tuple[tuple[str, ...], list[Entry]]] = []
+    for row in ordered.to_dict("records"):
+        guess = two_digits(row["baseline"]) if row["cells"] > 1 else "–"
+        pairs = f"{row['pairs_agreeing']} of {row['pairs']}" if row["pairs"] else "–"
+        entries = [Entry(text) for text in (str(row["cells"]), two_digits(row["distance"]), guess, pairs)]
+        rows.append(((table_title(row["table"]), row["measure"], "yes" if row["fitted"] else ""), entries))
+    columns: list[tuple[str, ...]] = [("Figures",), ("Our distance",), ("A guess's distance",), ("Pairs in order",)]
+    title = "How near we come to the published figures"
+    return Grid("scorecard", title, ("Table", "Measure", "Fitted"), columns, rows, _NOTE, ordered)
