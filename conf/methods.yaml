@@ -81,6 +81,13 @@ methods:
       _target_: simstudy.weights.EgregWeights
       formula: *intercepts
       design_consistent: true
+  EGREG-PL:
+    description: EGREG with variances from the design-weighted pseudo-likelihood
+    _target_: simstudy.estimators.WeightedMean
+    weights:
+      _target_: simstudy.weights.EgregWeights
+      formula: *intercepts
+      method: PL
   MBD0:
     <<: *riw
     description: Another name for RIW, whose weights are each outcome's own
@@ -120,16 +127,27 @@ methods:
       formula: *intercepts
       combine: variances
       lower: 1
+  TwoPart:
+    description: For many zeros, a logistic mixed model's chance times a linear one's amount
+    _target_: simstudy.estimators.TwoPart
+    formula: *intercepts
   BHF:
     description: Mixed-model predictor on an unweighted fit, by family
     _target_: simstudy.estimators.Bhf
     formula: *intercepts
     family: ${family}
-  wUL:
+  wUL: &wul
     description: Burgard and Dörr's predictor on a survey-weighted mixed model, by family
     _target_: simstudy.estimators.GlmmPredictor
     formula: *intercepts
     family: ${family}
+  wUL-bootstrap:
+    <<: *wul
+    description: wUL with the MSE and percentile interval of a bootstrap from the unweighted fit
+    bootstrap:
+      draws: 199
+      formula: *intercepts
+      interval: percentile
   YR:
     description: You and Rao's pseudo-EBLUP
     _target_: simstudy.estimators.YouRao
@@ -139,9 +157,20 @@ methods:
     _target_: simstudy.estimators.YouRao
     formula: *intercepts
     normalise: true
+  YR-smoothed:
+    description: YR with the weights implied by smoothing its regression over the weight strata
+    _target_: simstudy.estimators.YouRao
+    formula: *intercepts
+    weights:
+      _target_: simstudy.weights.RegressionSmoothedWeights
+      formula: ${covariates}
   PR:
     description: Prasad and Rao's pseudo-EBLUP, which has no covariates
     _target_: simstudy.estimators.PrasadRao
+  PR-jackknife:
+    description: PR with Jiang, Lahiri and Wan's jackknife MSE
+    _target_: simstudy.estimators.PrasadRao
+    mse: jackknife
   Trim:
     description: PR with weights capped at three times their mean
     _target_: simstudy.estimators.PrasadRao
@@ -176,6 +205,22 @@ methods:
       _target_: simstudy.weights.SmoothedWeights
       model: NPAR
       family: ${family}
+  XRE-posterior:
+    description: The population's posterior mean and credible interval under XRE's model, with no areas
+    _target_: simstudy.estimators.PosteriorMean
+    model: XRE
+  AR1-posterior:
+    description: The population's posterior mean and credible interval under AR1's model, with no areas
+    _target_: simstudy.estimators.PosteriorMean
+    model: AR1
+  LIN-posterior:
+    description: The population's posterior mean and credible interval under LIN's model, with no areas
+    _target_: simstudy.estimators.PosteriorMean
+    model: LIN
+  NPAR-posterior:
+    description: The population's posterior mean and credible interval under NPAR's model, with no areas
+    _target_: simstudy.estimators.PosteriorMean
+    model: NPAR
   FH:
     description: Fay and Herriot's area-level EBLUP, on Hajek's estimates and variances
     _target_: simstudy.estimators.FayHerriot
@@ -188,6 +233,11 @@ methods:
     description: Chambers and Tzavidis' M-quantile estimator
     _target_: simstudy.estimators.MQuantile
     formula: ${covariates}
+  MQ-corrected:
+    description: MQ with each area's mean residual added, and a pseudo-linear MSE
+    _target_: simstudy.estimators.MQuantile
+    formula: ${covariates}
+    corrected: true
   PSpline:
     description: EBLUP with a penalised spline in the inclusion probability
     _target_: simstudy.estimators.PSpline

@@ -19,7 +19,8 @@ HERE = Path(__file__).parent
 # Each study's number of populations.
 STUDIES = {
     **dict.fromkeys(["chambers2005", "chandra_chambers", "burgard_dorr", "elliott", "calibration"], 20),
-    **dict.fromkeys(["robust_weights", "poverty", "shootout"], 5),
+    **dict.fromkeys(["robust_weights", "poverty", "shootout", "further_methods"], 5),
+    "intervals": 3,
 }
 _LONGEST_SHOWN = 50  # rows; a longer table gets a link
 

@@ -4,11 +4,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from tests.support import small_population
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+threadpool_limits(1)  # the tests' own processes already take the cores
 
 
 @pytest.fixture(scope="session")

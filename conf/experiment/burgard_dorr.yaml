@@ -12,7 +12,7 @@ sampler: {n: 200, by: area, allocation: equal}
 estimators: [GREG, wUL, YR-normalised, BHF, YR, wUL-7, wUL-10]
 methods:
   wUL-7: {like: wUL, form: 7}
-  wUL-10: {like: wUL, form: 10, degrees_of_freedom: area}
+  wUL-10: {like: wUL, form: 10, degrees_of_freedom: area, rate_interval: t}
 
 grid:
   design:

@@ -18,8 +18,8 @@ methods:
   Logit: {like: GREGW, distance: logit, bounds: [0.33334, 3]}
   Logit-tight: {like: GREGW, distance: logit, bounds: [0.7, 1.4]}
   GREGW-area: {like: GREGW, level: area}
-  GREG-lecture: {like: GREG, g_weights: false}
-  Hajek-area-df: {like: Hajek, degrees_of_freedom: area}
+  GREG-lecture: {like: GREG, g_weights: false, degrees_of_freedom: design, rate_interval: t}
+  Hajek-area-df: {like: Hajek, degrees_of_freedom: area, rate_interval: t}
 
 # The first three are about the whole population, so it is one area.
 scenarios:

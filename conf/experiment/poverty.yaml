@@ -14,6 +14,7 @@ sampler: &ignorable {_target_: simstudy.samplers.Stratified, by: area, n: 800, m
 methods:
   FH-pooled: {like: FH, variances: pooled}
   MQ-weighted: {like: MQ, weights: design}
+  Hajek-plain: {like: Hajek, degrees_of_freedom: design, rate_interval: t}
   EBP-bootstrap: {like: EBP, bootstrap: 50}
 
 scenarios:
@@ -33,5 +34,5 @@ scenarios:
     grid: *conditions
   intervals:
     estimands: [poverty_rate]
-    estimators: [Hajek, FH, FH-pooled, EBLUP, EBP-bootstrap]
+    estimators: [Hajek, Hajek-plain, FH, FH-pooled, EBLUP, EBP-bootstrap]
     factors: {scenario: intervals, outliers: none, design: ignorable}

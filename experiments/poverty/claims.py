@@ -78,9 +78,9 @@ CLAIMS = [
         below=1.1,
     ),
     Claim(
-        "Direct intervals for a rate cover too seldom in small areas",
-        "Hajek's coverage, in %",
-        measure("coverage", "Hajek", "mean", times=100, scenario="intervals"),
+        "The plain t interval for a rate covers too seldom in small areas",
+        "Hajek-plain's coverage, in %",
+        measure("coverage", "Hajek-plain", "mean", times=100, scenario="intervals"),
         below=93,
     ),
 ]

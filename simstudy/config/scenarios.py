@@ -40,7 +40,7 @@ def resolve_scenarios(
             raise InputError("methods must map each estimator's name to its _target_ and parameters.")
         if not raw["estimators"] and not added:
             raise InputError("Set estimators, or choose an experiment. `simstudy list` shows the choices.")
-        listed = check_names("estimators", raw["estimators"]) if raw["estimators"] else ()
+        listed = check_names("estimators", _flattened(raw["estimators"])) if raw["estimators"] else ()
         entries = dict(_entry(raw["methods"], name, used) for name in dict.fromkeys([*listed, *added]))
         raw["estimators"], raw["methods"] = list(entries), entries
     _check_effects(base, all_variants, overrides, used)
@@ -48,6 +48,13 @@ def resolve_scenarios(
         variant.name: {**_values(raws[variant.name]), **({"factors": variant.factors} if variant.factors else {})}
         for variant in all_variants
     }
+
+
+def _flattened(names: Any) -> Any:
+    """A list may hold other lists, so that scenarios can share one through a YAML anchor."""
+    if not isinstance(names, list):
+        return names
+    return [name for item in names for name in (_flattened(item) if isinstance(item, list) else [item])]
 
 
 def _added_estimators(base: dict[str, Any], written: dict[str, Any], overrides: Sequence[Override]) -> list[str]:

@@ -27,7 +27,8 @@ class Estimate:
         areas: Each area's mean.
         population: The population's mean. By default, the areas' means weighted by their sizes.
         mse, population_mse: Estimated mean squared errors.
-        interval, population_interval: Pairs (lower, upper). By default, estimate ± critical_value √mse.
+        interval, population_interval: Pairs (lower, upper). By default, estimate ± critical_value √mse, which for a
+            poverty rate is cut at 0 and 1.
         critical_value: How many standard errors a default interval reaches each way. By default, 1.96.
         weights: A weight for each sampled unit, if the estimate is a weighted one.
         diagnostics: Named numbers about this fit, which the report averages and counts.

@@ -187,5 +187,5 @@ def restricted(sample: Sample, inside: Array) -> Sample:
         None if sample._pi is None else sample._pi[inside],
         [stage.take(inside) for stage in sample._stages],
         sample.population_pi,
-        sample.whole_design if inside.all() else WholeDesign(sample.stages, inside),
+        sample.whole_design if inside.all() or sample._pi is None else WholeDesign(sample.stages, inside),
     )

@@ -21,7 +21,8 @@ def describe(plugin: object) -> str:
 def fits_description(plugin: object, text: str) -> bool:
     """Whether `text` describes the plugin. It may lack parameters that are at their defaults.
 
-    So a run that was stored before its estimator gained a parameter can still be resumed.
+    So a run that was stored before its estimator gained a parameter can still be resumed. So can one that was stored
+    under a default that has since been corrected, which the plugin lists in `_former_defaults`.
     """
     return re.fullmatch(_pattern(plugin), text) is not None
 
@@ -32,7 +33,10 @@ def _pattern(plugin: object) -> str:
     defaults, pattern = _default_descriptions(plugin), ""
     for key, value in _arguments(plugin).items():
         is_optional = defaults.get(key) == describe(value)
-        pattern += f"(?:{re.escape(key)}={_pattern(value)}(?:, )?){'?' if is_optional else ''}"
+        wordings = _pattern(value)
+        if is_optional and key in (former := getattr(plugin, "_former_defaults", {})):
+            wordings += f"|{_pattern(former[key])}"
+        pattern += f"(?:{re.escape(key)}=(?:{wordings})(?:, )?){'?' if is_optional else ''}"
     return rf"{re.escape(_name(plugin))}\({pattern}\)"
 
 

@@ -84,6 +84,9 @@ class Recorder:
         np.subtract(estimate, half, out=lower, where=default)
         np.add(estimate, half, out=upper, where=default)
         values = self._values.reshape(4, *self._shape, -1)
+        if rates := [s for s, task in enumerate(tasks) if task.estimand == "poverty_rate"]:
+            ends, is_default = values[2:, :, rates], default.reshape(*self._shape, -1)[:, rates]
+            values[2:, :, rates] = np.where(is_default, np.clip(ends, 0, 1), ends)
         sizes = self._sizes.values
         if totals := [s for s, task in enumerate(tasks) if task.estimand == "total"]:
             truth[:, totals] *= sizes

@@ -9,7 +9,9 @@ from simstudy.estimators.glmm_predictor import Bhf, GlmmPredictor
 from simstudy.estimators.greg import Greg
 from simstudy.estimators.m_quantile import MQuantile
 from simstudy.estimators.p_spline import PSpline
+from simstudy.estimators.posterior_mean import PosteriorMean
 from simstudy.estimators.prasad_rao import PrasadRao
+from simstudy.estimators.two_part import TwoPart
 from simstudy.estimators.weighted_mean import WeightedMean
 from simstudy.estimators.you_rao import YouRao
 
@@ -25,8 +27,10 @@ __all__ = [
     "HorvitzThompson",
     "MQuantile",
     "PSpline",
+    "PosteriorMean",
     "PrasadRao",
     "Ratio",
+    "TwoPart",
     "WeightedMean",
     "YouRao",
 ]

@@ -1,126 +1,149 @@
-"""A parametric bootstrap MSE, around any estimator that rests on a mixed model."""
+"""A parametric bootstrap's MSE and interval, around any estimator that rests on a mixed model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer
-from simstudy.core.estimate import NORMAL_95, Estimate, by_area
-from simstudy.core.families import FAMILIES, mean_and_variance
-from simstudy.core.frame import Frame
-from simstudy.core.persons import sampled_totals
+from simstudy.core.estimate import NORMAL_95, Estimate
+from simstudy.core.families import FAMILIES
 from simstudy.core.places import AreasAndPopulation
-from simstudy.core.plugins import Estimator, check_plugin, parts
+from simstudy.core.plugins import Estimator, Sampler, check_plugin, parts
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.bootstrap_draws import Draw, Draws, DrawsFromModel, means_of, mse_of, new_units, same_units
 from simstudy.formulas.formula import parse_formula
-from simstudy.models.glmm.model import Fitted, frame_terms, random_part, unweighted_fit
-from simstudy.models.linear_mixed.model import random_totals
+from simstudy.models.glmm.model import unweighted_fit
 
-# Draws outcomes from a fitted model, and returns the estimator's errors, as the `values` of an `AreasAndPopulation`.
-Errors: TypeAlias = Callable[[np.random.Generator], Array]
+INTERVALS = ("normal", "percentile", "studentised")
+FEWEST_FOR_QUANTILES = 39  # draws. Their smallest and largest are then the 2.5% and 97.5% points.
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The estimator's own estimates, with the mean squared error over populations drawn from its fitted model.
+    """The estimator's own estimates, with its mean squared error over populations drawn from a fitted model.
 
-    The sampled units stay the same, so the design is taken as not informative. An estimator can bring its own
-    model, in a method `bootstrap_errors(sample, target)`.
+    An estimator can bring a model of its own kind, in a method `bootstrap_errors(sample, target)`. It then takes no
+    `formula`, `family` or `sampler`, and no studentised interval.
+
+    Formula: `textbook.intervals.bootstrap_interval`.
 
     Args:
         estimator: The estimator whose MSE is wanted.
         draws: The number of bootstrap populations. The MSE's own relative error is about √(2 / draws).
-        formula, family: Otherwise, the model to draw from. By default, that of the estimator or of its weights.
+        formula, family: The model to draw from, which is fitted without weights. By default it is the estimator's own
+            fit, or else has the formula of the estimator or of its weights.
+        interval: "normal" is the estimate ± 1.96 √MSE. "percentile" takes off the 97.5% and 2.5% points of the draws'
+            errors, and so allows for their bias and skewness. "studentised" does the same with each error in units of
+            the estimator's own standard error.
+        sampler: The design by which to draw each population's sample. It may depend on the outcome, or on its
+            `residual`. Without it the sampled units stay the same, which takes the design as not informative.
     """
 
     estimator: Estimator
     draws: int = 200
     formula: str | None = None
     family: str | None = None
+    _: KW_ONLY
+    interval: str = "normal"
+    sampler: Sampler | None = None
 
     def __post_init__(self) -> None:
         check_plugin("estimator", self.estimator, "an estimator")
-        check_integer("draws", self.draws, 2, 1_000_000)
+        check_choice("interval", self.interval, INTERVALS)
+        check_integer("draws", self.draws, 2 if self.interval == "normal" else FEWEST_FOR_QUANTILES, 1_000_000)
         if self.family is not None:
             check_choice("family", self.family, FAMILIES)
-        if not hasattr(self.estimator, "bootstrap_errors"):
+        if self.sampler is not None:
+            check_plugin("sampler", self.sampler, "a sampler")
+        if self._has_own_errors:
+            if self.formula or self.family or self.sampler or self.interval == "studentised":
+                raise InputError(
+                    "This estimator brings its own model to the bootstrap, so leave out formula and family, and "
+                    "sampler too. Its interval can be normal or percentile."
+                )
+        elif not self._has_own_fit:
             self._model()
-        elif self.formula or self.family:
-            raise InputError("This estimator brings its own model to the bootstrap, so leave out formula and family.")
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         estimate, rng = self.estimator(sample, target), sample.rng
-        if (own := getattr(self.estimator, "bootstrap_errors", None)) is None:
-            errors = model_errors(self.estimator, sample, target, unweighted_fit(sample, target, *self._model()))
-        else:
-            errors = own(sample, target)
-        squares = np.zeros(len(sample.counts) + 1)
-        counts = np.zeros(len(sample.counts) + 1)
+        draw = self._draws(sample, target)
+        errors, own_mse = np.full((2, self.draws, len(sample.counts) + 1), np.nan)
         failed = 0
-        for _ in range(self.draws):
+        for number in range(self.draws):
             try:
-                error = errors(rng)
+                errors[number], own_mse[number] = draw(rng)
             except (EstimationError, np.linalg.LinAlgError):
                 failed += 1
-                continue
-            squares = squares + np.nan_to_num(error) ** 2
-            counts = counts + ~np.isnan(error)
-        mse = AreasAndPopulation(squares / np.where(counts > self.draws / 2, counts, np.nan))
-        diagnostics = {**estimate.diagnostics, "failed_draws": failed}
-        return replace(
+        counts = np.count_nonzero(~np.isnan(errors), axis=0)
+        mse = AreasAndPopulation(np.nansum(errors**2, axis=0) / np.where(counts > self.draws / 2, counts, np.nan))
+        result = replace(
             estimate,
             mse=mse.areas,
             population_mse=mse.population,
             interval=None,
             population_interval=None,
             critical_value=NORMAL_95,
-            diagnostics=diagnostics,
+            diagnostics={**estimate.diagnostics, "failed_draws": failed},
+        )
+        if self.interval == "normal":
+            return result
+        ends = means_of(estimate, sample.frame) - self._error_quantiles(estimate, sample, errors, own_mse, mse.values)
+        if target.estimand == "poverty_rate" or self._family == "binomial":
+            ends = np.clip(ends, 0, 1)
+        upper, lower = map(AreasAndPopulation, ends)
+        return replace(
+            result, interval=(lower.areas, upper.areas), population_interval=(lower.population, upper.population)
         )
 
-    def _model(self) -> tuple[str, str]:
+    def _error_quantiles(self, estimate: Estimate, sample: Sample, errors: Array, own_mse: Array, mse: Array) -> Array:
+        """The 2.5% points above the 97.5% points. Where there is no standard error to divide by, none is used."""
+        plain = np.where(np.isnan(mse), np.nan, _quantiles(errors))
+        if self.interval == "percentile":
+            return plain
+        if estimate.mse is None:
+            raise InputError("A studentised interval needs the estimator's own MSE, and it gives none. Try percentile.")
+        with np.errstate(invalid="ignore"):
+            scale = np.sqrt(mse_of(estimate, sample.frame))
+            studentised = scale * _quantiles(errors / np.sqrt(np.where(own_mse > 0, own_mse, np.nan)))
+        return np.where((scale > 0) & ~np.isnan(studentised), studentised, plain)
+
+    @property
+    def _has_own_errors(self) -> bool:
+        return hasattr(self.estimator, "bootstrap_errors") and not isinstance(self.estimator, DrawsFromModel)
+
+    @property
+    def _has_own_fit(self) -> bool:
+        return isinstance(self.estimator, DrawsFromModel) and not (self.formula or self.family)
+
+    @property
+    def _family(self) -> str:
+        return self.family or getattr(self.estimator, "family", None) or "gaussian"
+
+    def _draws(self, sample: Sample, target: Target) -> Draws:
+        if self._has_own_errors:
+            errors = self.estimator.bootstrap_errors(sample, target)  # type: ignore[attr-defined]
+            return lambda rng: Draw(errors(rng))
+        if self._has_own_fit:
+            model = self.estimator.bootstrap_model(sample, target)  # type: ignore[attr-defined]
+        else:
+            model = unweighted_fit(sample, target, self._model(), self._family)
+        if self.sampler is None:
+            return same_units(self.estimator, sample, target, model)
+        return new_units(self.estimator, sample, target, model, self.sampler)
+
+    def _model(self) -> str:
         for owner in [self, *parts(self.estimator)]:
             if (formula := getattr(owner, "formula", None)) and parse_formula(formula).random:
-                return formula, self.family or getattr(self.estimator, "family", None) or "gaussian"
+                return formula
         raise InputError("The bootstrap needs a mixed model to draw from. Give it a formula, as in x + (1 | area).")
 
 
-def error_of(estimate: Estimate, true_totals: Array, frame: Frame) -> Array:
-    means = np.asarray(by_area(estimate.areas, frame), dtype=np.float64)
-    whole = means @ frame.sizes / frame.size if estimate.population is None else estimate.population
-    return AreasAndPopulation.of(means - true_totals / frame.sizes, whole - true_totals.sum() / frame.size).values
-
-
-def model_errors(estimator: Estimator, sample: Sample, target: Target, model: Fitted) -> Errors:
-    """The model is for the target's unit values. The unsampled units' errors enter as one normal total an area."""
-    frame = sample.frame
-    fit = model.fit
-    family = model.family
-    formula = parse_formula(model.formula)
-    fixed = model.beta @ model.design.x + model.offset.sampled
-    is_linear = family == "gaussian" and formula.groups == {(frame.area,)}
-    every_fixed = np.empty(0) if is_linear else model.every_fixed(sample)
-
-    def errors(rng: np.random.Generator) -> Array:
-        effects = [rng.standard_normal(u.shape) @ root.T for u, root in zip(fit.effects, fit.factors, strict=True)]
-        mean, variance = mean_and_variance(family, fixed + random_part(model.terms, effects))
-        if is_linear:
-            totals = model.fixed_totals() + np.vecdot(random_totals(frame, formula.random), np.hstack(effects))
-            variances = frame.squared_persons
-        else:
-            predictors = every_fixed + random_part(frame_terms(sample, model.formula), effects)
-            every_mean, every_variance = mean_and_variance(family, predictors)
-            totals = frame.totals(every_mean)
-            variances = frame.totals(every_variance if frame.persons is None else every_variance * frame.persons)
-        if family == "gaussian":
-            y = mean + np.sqrt(fit.dispersion) * rng.standard_normal(len(mean))
-        else:
-            y = 1.0 * (rng.random(len(mean)) < mean if family == "binomial" else rng.poisson(np.minimum(mean, 1e15)))
-        unsampled = fit.dispersion * np.maximum(variances - sampled_totals(sample, variance * sample.persons), 0)
-        totals = rng.normal(totals + sampled_totals(sample, y - mean), np.sqrt(unsampled))
-        return error_of(estimator(sample.with_outcome(target.outcome, y), Target(target.outcome)), totals, frame)
-
-    return errors
+def _quantiles(values: Array) -> Array:
+    """Of each column's known values, with the kth smallest of B at k / (B + 1). They are missing for too few."""
+    ordered = np.sort(values, axis=0)
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    ranks = np.clip(np.array([[0.025], [0.975]]) * (counts + 1) - 1, 0, np.maximum(counts - 1, 0))
+    below, above = (np.take_along_axis(ordered, rounded(ranks).astype(np.intp), 0) for rounded in (np.floor, np.ceil))
+    return np.where(counts > len(values) / 2, below + (above - below) * (ranks % 1), np.nan)

@@ -1,29 +1,32 @@
-"""What the design-based estimators share: a design variance and a t interval from linearised values."""
+"""What the design-based estimators share: a design variance and an interval, from linearised values."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import check_choice, check_flag
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import NORMAL_95, Estimate
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.estimators import intervals
 from simstudy.estimators.design_variance import DesignVariance
+from simstudy.estimators.intervals import RATE_INTERVALS, Ends, t_95
 from simstudy.models.algebra import area_totals, solve_rows
 from simstudy.weights.result import Weights
 
 
 class Linearised(NamedTuple):
-    """Area d's error is about (Σ own over its units + Σ common·loadings_d over all units) / divisors_d.
+    """Area d's error is about (Σ weights × residuals over its units + Σ common·loadings_d over all units) / divisors_d.
 
     The population's is Σ whole / its own divisor.
     """
 
-    own: Array
+    weights: Array
+    residuals: Array
     whole: Array
     divisors: AreasAndPopulation
     common: Array | None = None  # [column, unit]
@@ -39,13 +42,6 @@ def design_variance(sample: Sample) -> DesignVariance:
     return sample.structure.shared("design variance", build)
 
 
-@cache
-def t_95(degrees_of_freedom: float) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees_of_freedom, 0.975)) if degrees_of_freedom > 0 else np.nan
-
-
 @dataclass(frozen=True, kw_only=True)
 class DesignBased:
     """Options of the variance and the interval.
@@ -53,16 +49,25 @@ class DesignBased:
     Args:
         g_weights: Whether residuals are multiplied by the final weights, as in R's survey package, or by the
             design weights alone.
-        degrees_of_freedom: Of an area's t interval. "design" is the sample's primary units less its strata.
-            "area" counts the area's own.
+        degrees_of_freedom: Of an area's interval. "corrected" takes the area's own, and corrects the interval for a
+            small, unevenly weighted or skewed sample. The other two give the plain estimate ± t √MSE: "area" with the
+            area's own, and "design" with the whole sample's primary units less its strata.
+        rate_interval: For a poverty gap, and for values that are all 0 or 1: "wilson" or "korn_graubard", on the
+            effective sample size, or "t" for the same interval as other values get.
     """
 
     g_weights: bool = True
-    degrees_of_freedom: str = "design"
+    degrees_of_freedom: str = "corrected"
+    rate_interval: str = "wilson"
+
+    totals_need_sizes: ClassVar[bool] = True
+    _is_ratio: ClassVar[bool] = False  # whether an area's residuals are about its own estimate
+    _former_defaults: ClassVar[Mapping[str, str]] = {"degrees_of_freedom": "design"}
 
     def __post_init__(self) -> None:
         check_flag("g_weights", self.g_weights)
-        check_choice("degrees_of_freedom", self.degrees_of_freedom, ("design", "area"))
+        check_choice("degrees_of_freedom", self.degrees_of_freedom, ("corrected", "area", "design"))
+        check_choice("rate_interval", self.rate_interval, RATE_INTERVALS)
 
     def _residuals(
         self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: AreasAndPopulation
@@ -81,11 +86,12 @@ class DesignBased:
                 loadings = -solve_rows(part.root, products)
             else:
                 own[part.rows] -= part.coefficients(own[part.rows]) @ part.x
-        return Linearised(w * own, w * whole, divisors, common, loadings)
+        return Linearised(w, own, w * whole, divisors, common, loadings)
 
     def _estimate(
         self,
         sample: Sample,
+        target: Target,
         means: AreasAndPopulation,
         linear: Linearised,
         no_mse: Any,
@@ -94,24 +100,94 @@ class DesignBased:
     ) -> Estimate:
         """`no_mse` marks the areas whose variance has no estimate."""
         design = design_variance(sample)
-        variances = design.variances(linear.own, linear.whole, linear.common, linear.loadings)
-        variances.values /= np.where(linear.divisors.values == 0, np.nan, linear.divisors.values) ** 2
-        mse = variances.areas
-        mse[no_mse | design.only_lonely | np.isnan(means.areas)] = np.nan
-        interval = None
-        if self.degrees_of_freedom == "area":
-            half = np.sqrt(mse) * [t_95(max(dof, 1)) for dof in design.area_degrees_of_freedom.tolist()]
-            interval = means.areas - half, means.areas + half
+        mse = design.variances(linear.weights * linear.residuals, linear.whole, linear.common, linear.loadings)
+        mse.values /= _squared(linear.divisors.values)
+        mse.areas[no_mse | design.only_lonely | np.isnan(means.areas)] = np.nan
+        if design.lonely_strata and not design.degrees_of_freedom:
+            mse.values[-1] = np.nan
+        lower, upper = map(AreasAndPopulation, self._interval(sample, target, means, mse, linear))
         counted = {**diagnostics, "lonely_strata": design.lonely_strata}
         if weights is not None:
             counted["negative_weights"] = int(np.count_nonzero(weights < 0))
         return Estimate(
             means.areas,
             means.population,
-            mse=mse,
-            population_mse=variances.population if design.degrees_of_freedom or not design.lonely_strata else None,
-            interval=interval,
-            critical_value=t_95(max(design.degrees_of_freedom, 1)),
+            mse=mse.areas,
+            population_mse=None if np.isnan(mse.population) else mse.population,
+            interval=(lower.areas, upper.areas),
+            population_interval=(lower.population, upper.population),
+            critical_value=float(_critical_values(sample, "design").population),
             weights=weights,
             diagnostics=counted,
         )
+
+    def _interval(
+        self, sample: Sample, target: Target, means: AreasAndPopulation, mse: AreasAndPopulation, linear: Linearised
+    ) -> Ends:
+        """For the areas and, last, for the population."""
+        t = _critical_values(sample, self.degrees_of_freedom)
+        missed, skewness = (AreasAndPopulation.filled(len(t.areas), 0.0) for _ in range(2))
+        is_rate = self._is_rate(sample, target)
+        # A ratio's interval for a rate is that of R's survey package, which has no correction.
+        if self.degrees_of_freedom == "corrected" and not (is_rate and self._is_ratio):
+            missed.areas[:], skewness.areas[:] = self._corrections(sample, linear, t.areas)
+        variances = mse.values + np.maximum(missed.values, 0)
+        if not is_rate:
+            return intervals.skewed_t_interval(means.values, variances, t.values, skewness.values)
+        effective = _effective_sizes(sample, sample.y(target), means.values, variances)
+        n = AreasAndPopulation.of_totals(sample.counts).values
+        return intervals.rate_interval(self.rate_interval, means.values, effective, t.values, n)
+
+    def _is_rate(self, sample: Sample, target: Target) -> bool:
+        """A total is a rate times the area's size, unless that size is not needed and so may be unknown."""
+        if self.rate_interval == "t" or (target.estimand == "total" and not self.totals_need_sizes):
+            return False
+        y = sample.y(target)
+        return bool(y.max() <= 1 if target.estimand == "poverty_gap" else not (y * (1 - y)).any())
+
+    def _corrections(self, sample: Sample, linear: Linearised, t: Array) -> tuple[Array, Array]:
+        """For each area's estimate: the variance that its MSE misses, and its skewness."""
+        design, divisors, w = design_variance(sample), linear.divisors.areas, linear.weights
+        units = design.by_primary_unit(w, linear.residuals, sample.d)
+        spread = intervals.spread_of(units, len(divisors))
+        if self._is_ratio:
+            missed = intervals.missed_by_ratio(units, spread)
+        else:
+            missed = intervals.missed_by_total(units, spread, divisors, design.variances(w, w).areas)
+            missed *= (NORMAL_95 / t) ** 2  # it is a bias, which needs no allowance for few degrees of freedom
+        # Kish's effective number of primary units is 1 over the sum of their squared shares.
+        squared_shares = units.sums(units.weights**2, len(divisors)) / _squared(
+            units.sums(units.weights, len(divisors))
+        )
+        return missed / _squared(divisors), spread.skewness * np.sqrt(np.nan_to_num(squared_shares))
+
+
+def _squared(divisors: Array) -> Array:
+    return np.where(divisors == 0, np.nan, divisors) ** 2
+
+
+def _critical_values(sample: Sample, degrees_of_freedom: str) -> AreasAndPopulation:
+    def build() -> AreasAndPopulation:
+        design = design_variance(sample)
+        dof = AreasAndPopulation.filled(len(sample.counts), float(design.degrees_of_freedom))
+        if by_area:
+            dof.areas[:] = design.area_degrees_of_freedom
+        return AreasAndPopulation(t_95(dof.values))
+
+    by_area = degrees_of_freedom != "design"
+    return sample.structure.shared(("critical values", by_area), build)
+
+
+def _effective_sizes(sample: Sample, y: Array, rates: Array, variances: Array) -> Array:
+    """p(1 − p) over the variance. It is at most Kish's, from the weights, if the sampled values are all 0 or all 1."""
+
+    def totals(values: Array) -> Array:
+        return AreasAndPopulation.of_totals(totals_by(sample.codes, values, len(sample.counts))).values
+
+    cases, n = totals(y), totals(np.ones(len(y)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        kish = np.where(n > 0, totals(sample.d) ** 2 / totals(sample.d**2 * (1 - sample.pi)), 0)
+        is_inside = (rates > 1e-12) & (rates < 1 - 1e-12) & (variances > 1e-24)
+        own = np.where(is_inside, rates * (1 - rates) / variances, np.inf)
+    effective = np.where(is_inside & (cases > 0) & (cases < n), own, np.minimum(own, kish))
+    return np.where(np.isnan(variances), np.nan, effective)

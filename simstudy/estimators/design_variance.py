@@ -19,6 +19,7 @@ import numpy as np
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.places import AreasAndPopulation
+from simstudy.estimators.intervals import PrimaryUnits
 from simstudy.models.algebra import area_totals, dots
 
 
@@ -44,7 +45,7 @@ class _Stage:
     def __init__(self, p: Array, earlier: Array, strata: Codes, clusters: Codes, fixed_size: bool, area: Codes) -> None:
         self.clusters = clusters
         self.strata = _of_groups(clusters, strata)
-        a = _of_groups(clusters, earlier * (1 - p))
+        a = self.unsampled = _of_groups(clusters, earlier * (1 - p))
         m = np.bincount(self.strata, a > 0)
         centred = (m > 1) & fixed_size
         self.lonely = ((m == 1) & fixed_size)[self.strata] & (a > 0)
@@ -56,6 +57,7 @@ class _Stage:
         pieces = clusters if len(a) == len(area) else _without_gaps(_coded(area, clusters))
         self.piece_area = _of_groups(pieces, area)
         cluster = _of_groups(pieces, clusters)
+        self.pieces, self.piece_cluster = pieces, cluster
         cells = _coded(self.piece_area, self.strata[cluster])
         self.arrays = (clusters, self.strata, self.a, total, share, pieces, cluster, self.piece_area, cells)
 
@@ -143,6 +145,20 @@ class DesignVariance:
         whole = (np.bincount(strata, area != owner[strata]) == 0) & (np.bincount(strata) > 0)
         inside: Any = np.bincount(owner, whole, self._n_areas)
         return self.primary_units - np.maximum(inside[self._studied], 1.0)
+
+    def by_primary_unit(self, weights: Array, residuals: Array, d: Array) -> PrimaryUnits:
+        """A cluster's residual is the mean of its units', by their design weights `d`."""
+        first = self._stages[0]
+        studied = first.piece_area < len(self.primary_units)
+
+        def totals(values: Array) -> Array:
+            return np.bincount(first.pieces, self._padded(values, 0))[studied]
+
+        cluster = first.piece_cluster[studied]
+        means = totals(d * residuals) / totals(d)
+        return PrimaryUnits(
+            first.piece_area[studied], totals(weights), means, first.unsampled[cluster], first.a[cluster]
+        )
 
     def variances(
         self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None

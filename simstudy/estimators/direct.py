@@ -1,4 +1,4 @@
-"""Direct estimators, which use an area's own sample alone. Each has its design variance and a t interval."""
+"""Direct estimators, which use an area's own sample alone. Each has its design variance and an interval."""
 
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -53,7 +53,7 @@ class _Weighted(DesignBased):
         linear = self._residuals(sample, weights, about_own_ratio, about_overall_ratio, AreasAndPopulation(divisors))
         # The residuals of a single unit or cluster sum to 0, whatever the variance.
         single = ((sample.counts == 1) | design_variance(sample).one_uncertain_unit) & (sampled_sizes(sample) < sizes)
-        return self._estimate(sample, means, linear, single, weights.values, weights.diagnostics)
+        return self._estimate(sample, target, means, linear, single, weights.values, weights.diagnostics)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class HorvitzThompson(_Weighted):
         if sample.frame.is_survey:
             means.areas[sample.counts == 0] = np.nan
         linear = self._residuals(sample, weights, y, y, sizes)
-        return self._estimate(sample, means, linear, False, weights.values, weights.diagnostics)
+        return self._estimate(sample, target, means, linear, False, weights.values, weights.diagnostics)
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,8 @@ class Hajek(_Weighted):
 
     Formula: `textbook.calibration.hajek`.
     """
+
+    _is_ratio: ClassVar[bool] = True
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         return self._ratio(sample, target, np.ones(len(sample)), sample.frame.working_sizes)
@@ -106,6 +108,8 @@ class Ratio(_Weighted):
     """
 
     x: str
+
+    _is_ratio: ClassVar[bool] = True
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         frame = sample.frame

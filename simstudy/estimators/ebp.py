@@ -10,7 +10,7 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap import Errors, error_of
+from simstudy.estimators.bootstrap_draws import Errors, error_of
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.covariates import Columns, every_row, offset_of
 from simstudy.models.linear_mixed.model import MixedFit, canonical, check_intercept_model, fit_mixed, sample_model

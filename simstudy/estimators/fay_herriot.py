@@ -14,7 +14,7 @@ from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap import Errors
+from simstudy.estimators.bootstrap_draws import Errors
 from simstudy.estimators.design_based import DesignBased, design_variance
 from simstudy.estimators.direct import Hajek, Ratio
 from simstudy.estimators.unpredictable import without_unpredictable

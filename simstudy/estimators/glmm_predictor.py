@@ -14,7 +14,7 @@ from simstudy.core.persons import sampled_totals
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap import Errors, model_errors
+from simstudy.estimators.bootstrap_draws import DrawsFromModel
 from simstudy.estimators.design_based import DesignBased, Linearised
 from simstudy.estimators.eblup import Eblup
 from simstudy.estimators.unpredictable import without_unpredictable
@@ -28,7 +28,7 @@ from simstudy.weights.result import Weighting, Weights, check_weighting, positiv
 
 
 @dataclass(frozen=True)
-class GlmmPredictor(DesignBased):
+class GlmmPredictor(DesignBased, DrawsFromModel):
     """The area's mean of g(xβ̂ + zγ̂), where the fit maximises a weighted likelihood and γ̂ is the mode (wUL).
 
     Formula: `textbook.burgard_dorr.wul_8` and `textbook.burgard_dorr.wul_mse`.
@@ -82,11 +82,11 @@ class GlmmPredictor(DesignBased):
         form = int(self.form)
         residuals = sample.y(target) - prediction.fitted
         if form == 10:
-            residuals = residuals * (sample.d if weights is None else weights.values)
-            totals = prediction.totals + totals_by(sample.codes, residuals, len(sample.counts))
+            d = sample.d if weights is None else weights.values
+            totals = prediction.totals + totals_by(sample.codes, d * residuals, len(sample.counts))
             means = AreasAndPopulation.of_totals(totals) / sizes
-            linear = Linearised(residuals, residuals, sizes)
-            estimate = self._estimate(sample, means, linear, sample.counts == 0, None, diagnostics)
+            linear = Linearised(d, residuals, d * residuals, sizes)
+            estimate = self._estimate(sample, target, means, linear, sample.counts == 0, None, diagnostics)
             return without_unpredictable(estimate, fit.design.unmet, sample.frame)
         totals = prediction.totals + sampled_totals(sample, residuals) if form == 8 else prediction.totals
         means = AreasAndPopulation.of_totals(totals) / sizes
@@ -98,8 +98,8 @@ class GlmmPredictor(DesignBased):
         )
         return without_unpredictable(estimate, fit.design.unmet, sample.frame)
 
-    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        return model_errors(self, sample, target, self._fit(sample, target)[0])
+    def bootstrap_model(self, sample: Sample, target: Target) -> Fitted:
+        return self._fit(sample, target)[0]
 
     def _fit(self, sample: Sample, target: Target) -> tuple[Fitted, Weights | None, Array]:
         """With the weights as given, and as scaled for the fit."""

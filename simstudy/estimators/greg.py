@@ -52,7 +52,8 @@ class Greg(DesignBased):
             every, slopes = mean_and_variance(self.family, fit.every_predictor(sample))
             totals = frame.totals(every)
             gradients = frame.column_totals(slopes, fit.every_x(sample))
-        z = d * (sample.y(target) - fitted)
+        residuals = sample.y(target) - fitted
+        z = d * residuals
         sizes = AreasAndPopulation.of_totals(frame.sizes)
         means = AreasAndPopulation.of_totals(totals + totals_by(sample.codes, z, n_areas)) / sizes
 
@@ -60,7 +61,9 @@ class Greg(DesignBased):
         missed = gradients - area_totals(x, d * slope, sample.codes, n_areas)
         loadings = 0 * missed if fit.fit.diverged else solve_rows(cholesky_factor(gram(x, d * slope)), missed)
         g = 1 + loadings.sum(axis=0) @ x
-        linear = Linearised(z, z * g, sizes, x * z, loadings) if self.g_weights else Linearised(z, z, sizes)
+        linear = Linearised(d, residuals, z, sizes)
+        if self.g_weights:
+            linear = linear._replace(whole=z * g, common=x * z, loadings=loadings)
         weights = d * g if self.family == "gaussian" and not np.any(fit.offset.sampled) else None
-        estimate = self._estimate(sample, means, linear, sample.counts == 0, weights, fit.diagnostics)
+        estimate = self._estimate(sample, target, means, linear, sample.counts == 0, weights, fit.diagnostics)
         return without_unpredictable(estimate, fit.design.unmet, frame)

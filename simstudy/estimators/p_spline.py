@@ -12,7 +12,7 @@ from simstudy.core.frame import Frame
 from simstudy.core.persons import sampled_sizes, sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap import Errors, error_of
+from simstudy.estimators.bootstrap_draws import Errors, error_of
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.algebra import area_totals

@@ -3,44 +3,49 @@
 Their better known MSE of the EBLUP, from 1990, is in `models/linear_mixed/mse.py`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
 from simstudy.compiler import kernel
-from simstudy.core.arrays import Array, Codes
+from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import EstimationError, check_choice
 from simstudy.core.estimate import Estimate
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap import Errors, model_errors
+from simstudy.estimators.bootstrap_draws import DrawsFromModel
 from simstudy.models.covariates import ones
-from simstudy.models.glmm.model import unweighted_fit
+from simstudy.models.glmm.model import Fitted, unweighted_fit
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
 
 @dataclass(frozen=True)
-class PrasadRao:
+class PrasadRao(DrawsFromModel):
     """Prasad and Rao's (1999) pseudo-EBLUP without covariates, γȳ_w + (1 − γ)μ̂, with their MSE.
 
     The variances are those of a one-way analysis of variance, with σ_v² truncated at 0. An area with no
     sample gets μ̂. The population's MSE is the exact one at the estimated variances.
 
-    Formula: `textbook.elliott.pseudo_eblup` and `textbook.elliott.pseudo_eblup_mse`.
+    Formula: `textbook.elliott.pseudo_eblup`, `textbook.elliott.pseudo_eblup_mse` and `textbook.elliott.jackknife_mse`.
 
     Args:
         weights: Any weighting with positive weights. By default, the design weights.
         components: "unweighted", or "weighted" for Elliott's variances, in which the weights count as units.
+        mse: Of the areas: "analytic" is Prasad and Rao's. "jackknife" is that of Jiang, Lahiri and Wan (2002), which
+            leaves out one area at a time. It holds the weights fixed, and needs three sampled areas.
     """
 
     weights: Weighting = field(default_factory=DesignWeights)
     components: str = "unweighted"
+    _: KW_ONLY
+    mse: str = "analytic"
 
     def __post_init__(self) -> None:
         check_weighting(self.weights)
         check_choice("components", self.components, ("unweighted", "weighted"))
+        check_choice("mse", self.mse, ("analytic", "jackknife"))
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         n = sample.counts[sample.counts > 0]
@@ -57,6 +62,8 @@ class PrasadRao:
         between, within = anova_components(y, counting, sample.codes, len(sample.counts))
         results = pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
         means, mse = AreasAndPopulation(results[0]), AreasAndPopulation(results[1])
+        if self.mse == "jackknife":
+            mse.areas[:] = jackknife_mse(y, weights.values, counting, sample.codes, means.areas, between, within)
         counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - len(n)}
         return Estimate(
             means.areas,
@@ -67,9 +74,52 @@ class PrasadRao:
             diagnostics={**weights.diagnostics, **counted},
         )
 
-    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        model = unweighted_fit(sample, target, f"1 + (1 | `{sample.frame.area}`)", "gaussian")
-        return model_errors(self, sample, target, model)
+    def bootstrap_model(self, sample: Sample, target: Target) -> Fitted:
+        return unweighted_fit(sample, target, f"1 + (1 | `{sample.frame.area}`)", "gaussian")
+
+
+def jackknife_mse(
+    y: Array, w: Array, counting: Array, area: Codes, estimates: Array, between: float, within: float
+) -> Array:
+    """g1 less its jackknife bias, plus the jackknife variance of the estimate. If the first is below 0, g1 stands."""
+    n_areas = len(estimates)
+    n, totals, squares, y_w = _sums(y, w, area, n_areas).T
+    sampled = n > 0
+    m = sampled.sum()
+    if m < 3:
+        return np.full(n_areas, np.nan)
+    effective = totals**2 / np.where(sampled, squares, 1)
+
+    def precisions(between: Array | float, within: Array | float) -> Array:
+        return effective / np.maximum(between * effective + within, 1e-100)
+
+    # Each row below is for one sampled area that is left out.
+    between_without, within_without = (values[:, None] for values in _components_without(y, counting, area, sampled))
+    u = precisions(between_without, within_without)
+    u_of_others = u * ~np.eye(n_areas, dtype=bool)[sampled]
+    mean_without = (u_of_others @ y_w / u_of_others.sum(axis=1))[:, None]
+    gamma_without = between_without * u
+    estimates_without = gamma_without * y_w + (1 - gamma_without) * mean_without
+
+    g1 = between * (1 - between * precisions(between, within))
+    corrected = g1 - (m - 1) * (between_without * (1 - gamma_without) - g1).mean(axis=0)
+    return np.where(corrected < 0, g1, corrected) + (m - 1) * ((estimates_without - estimates) ** 2).mean(axis=0)
+
+
+def _components_without(y: Array, counting: Array, area: Codes, sampled: Array) -> tuple[Array, Array]:
+    """`anova_components` without each sampled area in turn, from the areas' sums."""
+    _, sizes, _, means = _sums(y, counting, area, len(sampled)).T
+    squares = totals_by(area, counting * (y - means[area]) ** 2, len(sampled))[sampled]
+    sizes = sizes[sampled]
+    deviations = means[sampled] - sizes @ means[sampled] / sizes.sum()
+
+    def of_others(values: Array) -> Array:
+        return values.sum() - values
+
+    n, m = of_others(sizes), len(sizes) - 1
+    within = of_others(squares) / np.where(n > m, n - m, np.nan)
+    between_squares = of_others(sizes * deviations**2) - of_others(sizes * deviations) ** 2 / n
+    return np.maximum((between_squares - (m - 1) * within) / (n - of_others(sizes**2) / n), 0), within
 
 
 @kernel

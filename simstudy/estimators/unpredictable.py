@@ -32,6 +32,7 @@ def without_unpredictable(estimate: Estimate, unmet: Unmet | None, frame: Frame)
         interval=estimate.interval and (blanked(estimate.interval[0]), blanked(estimate.interval[1])),
         population=np.nan,
         population_mse=None,
+        population_interval=None,
         diagnostics={**estimate.diagnostics, "unpredictable_areas": unmet.areas.sum()},
         notes=(*estimate.notes, f"There is no estimate for {areas}, nor for the whole population: {reason}"),
     )

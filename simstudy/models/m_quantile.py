@@ -14,6 +14,7 @@ GRID = np.sort([*(0.006 + 0.045 * np.arange(22)), 0.01, 0.02, 0.5, 0.96, 0.98, 0
 
 
 class Fits(NamedTuple):
+    orders: Array
     betas: Array  # a row for each order
     scales: Array
     converged: bool
@@ -35,7 +36,12 @@ def fit_areas(x: Array, y: Array, w: Array, area: Codes, n_areas: int, k: float)
     distinct, which = np.unique(orders, return_inverse=True)
     betas = np.column_stack([np.interp(distinct, GRID, column) for column in grid.betas.T])
     scales, converged = np.array([fit_order(x, y, w, q, k, beta) for q, beta in zip(distinct, betas, strict=True)]).T
-    return AreaFits(grid, units, orders, Fits(betas[which], scales[which], bool(converged.all())))
+    return AreaFits(grid, units, orders, Fits(orders, betas[which], scales[which], bool(converged.all())))
+
+
+def final_weights(residuals: Array, w: Array, q: float, bound: float) -> Array:
+    """Those with which least squares gives the fit of order q. `bound` is the tuning constant times the scale."""
+    return w * np.where(residuals > 0, q, 1 - q) * bound / np.maximum(np.abs(residuals), bound)
 
 
 def _fit_grid(x: Array, y: Array, w: Array, k: float) -> Fits:
@@ -47,7 +53,7 @@ def _fit_grid(x: Array, y: Array, w: Array, k: float) -> Fits:
         if (neighbour := g - np.sign(g - middle)) != g and endings[neighbour, 0] > 0:  # a scale of 0 is a dead end
             betas[g] = betas[neighbour]
         endings[g] = fit_order(x, y, w, GRID[g], k, betas[g])
-    return Fits(betas, endings[:, 0], bool(endings[:, 1].all()))
+    return Fits(GRID, betas, endings[:, 0], bool(endings[:, 1].all()))
 
 
 def _unit_orders(residuals: Array) -> Array:

@@ -42,6 +42,55 @@ def _structure(model: str, size: int) -> tuple[Array, Array]:
     return x, s**2 * (3 * t - s) / 6 if model == "NPAR" else np.eye(size)
 
 
+def _covariance(model: str, size: int, rho: float) -> Array:
+    """K."""
+    return (
+        rho ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+        if model == "AR1"
+        else _structure(model, size)[1]
+    )
+
+
+def _problem(model: str, means: Array, n: Array, within: float, units: float) -> tuple["Means", Array]:
+    """What the criterion needs, with K scaled to a largest entry of 1, and its work space."""
+    x, k = _structure(model, len(n))
+    columns = np.column_stack([x, means - n @ means / n.sum()])
+    problem = Means(columns, n, k / k.max(), float(within), float(max(units - x.shape[1], 0)))
+    return problem, np.empty((len(n) + columns.shape[1],) * 2)
+
+
+def smoothing_operator(model: str, n: Array, lam: float, rho: float) -> Array:
+    """The residuals ȳ − μ̂ are diag(1/n) P ȳ, where P is the top left of the inverse of the system below."""
+    size = len(n)
+    x = _structure(model, size)[0]
+    if size <= x.shape[1]:
+        return np.eye(size)
+    system = np.zeros((size + x.shape[1],) * 2)
+    system[:size, :size], system[:size, size:], system[size:, :size] = (
+        np.diag(1 / n) + lam * _covariance(model, size, rho),
+        x,
+        x.T,
+    )
+    return np.eye(size) - np.linalg.inv(system)[:size, :size] / n[:, None]
+
+
+def lambda_posterior(model: str, means: Array, n: Array, within: float, rho: float) -> tuple[Array, Array]:
+    """A grid of λ and its probabilities, under a prior that is flat in √λ."""
+    x, k = _structure(model, len(n))
+    if len(n) <= x.shape[1]:
+        return np.zeros(1), np.ones(1)
+    problem, work = _problem(model, means, n, within, n.sum())
+    logs = np.arange(-np.log(n.sum()) - 12, LARGEST_LOG, 0.7)
+    log_density = np.array([(log - criterion(problem, np.exp(log), rho, work)) / 2 for log in logs])
+    density = np.exp(log_density - log_density.max())
+    kept = density > 1e-5
+    return np.exp(logs[kept]) / k.max(), density[kept] / density[kept].sum()
+
+
+def fixed_effects(model: str, size: int) -> int:
+    return min(_structure(model, size)[0].shape[1], size)
+
+
 def _fit(model: str, means: Array, n: Array, within: float, units: float, lam: float | None) -> Smoother:
     """With `units` 0, the scale is known to be 1."""
     size, rho = len(n), np.nan
@@ -49,18 +98,11 @@ def _fit(model: str, means: Array, n: Array, within: float, units: float, lam: f
     if size <= x.shape[1]:
         return Smoother(np.eye(size), means, 0.0, rho)
     if lam is None or model == "AR1":
-        scale = k.max()
-        columns = np.column_stack([x, means - n @ means / n.sum()])
-        problem = Means(columns, n, k / scale, float(within), float(max(units - x.shape[1], 0)))
-        work = np.empty((size + columns.shape[1],) * 2)
+        problem, work = _problem(model, means, n, within, units)
         if model == "AR1":
             rho = best_correlation(problem, work)
-            k = rho ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
-        lam = best_lambda(problem, rho, work, 1e-4)[0] / scale if lam is None else lam
-    # The residuals ȳ − μ̂ are diag(1/n) P ȳ, where P is the top left of this system's inverse.
-    system = np.zeros((size + x.shape[1],) * 2)
-    system[:size, :size], system[:size, size:], system[size:, :size] = np.diag(1 / n) + lam * k, x, x.T
-    operator = np.eye(size) - np.linalg.inv(system)[:size, :size] / n[:, None]
+        lam = best_lambda(problem, rho, work, 1e-4)[0] / k.max() if lam is None else lam
+    operator = smoothing_operator(model, n, lam, rho)
     return Smoother(operator, operator @ means, lam, rho)
 
 

@@ -10,6 +10,8 @@ from simstudy.results.cases import Case
 from simstudy.results.results import Results
 
 _FEW_REPLICATES = 100
+_FEWEST_TO_JUDGE = 20  # replicates
+LEAST_COVERAGE = 0.92  # of a 95% interval
 _HARMLESS_KEYS = {
     *("experiment", "output", "overwrite", "n_jobs", "chunk_size", "store_population", "scheduler"),
     *("replications", "populations", "seed", "population_seed", "reference", "name", "add_estimators"),
@@ -118,4 +120,24 @@ def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list
             f"where they gave one: {listing(dict.fromkeys(patchy))}. One that lacks over {MOST_MISSING:.0%} of the "
             "estimates that another gives is never named as the best."
         )
+    return warnings + coverage_warnings(cases)
+
+
+def coverage_warnings(cases: Sequence[Case]) -> list[str]:
+    """They name each estimator whose coverage is too low by more than twice its Monte Carlo error, in any case."""
+    warnings = []
+    for level, place in (("mean", "the areas"), ("population", "the whole population")):
+        lowest: dict[str, float] = {}
+        for case in cases:
+            for name in case.estimators:
+                coverage = case.measure("coverage", name, level)
+                if coverage.n >= _FEWEST_TO_JUDGE and coverage.value + 2 * coverage.mcse < LEAST_COVERAGE:
+                    lowest[name] = min(coverage.value, lowest.get(name, 1))
+        if lowest:
+            named = listing((f"{name} ({lowest[name]:.0%})" for name in sorted(lowest, key=lowest.__getitem__)), 60)
+            worst = " Brackets give the worst case." if len(cases) > 1 else ""
+            warnings.append(
+                f"Some 95% intervals for {place} cover too seldom. These estimators' held the true value less than "
+                f"{LEAST_COVERAGE:.0%} of the time: {named}.{worst}"
+            )
     return warnings

@@ -102,11 +102,16 @@ class StoredRun:
         scenario: str | None = None,
         outcome: str | None = None,
         estimand: str | None = None,
+        quantity: str = "estimate",
     ) -> pd.DataFrame:
-        """An estimator's estimates, with a row for each replicate and a column for each area."""
+        """An estimator's estimates, with a row for each replicate and a column for each area.
+
+        `quantity` can ask instead for the "truth", the estimated "mse", or an interval's "lower" or "upper" end.
+        """
+        check_choice("quantity", quantity, ("estimate", "truth", "mse", "lower", "upper"))
         record, task = self._find(estimator, scenario, outcome, estimand)
         parts = [
-            pd.DataFrame(block.of_areas("estimate", task), block.replicate, copy=True) for block in self._blocks(record)
+            pd.DataFrame(block.of_areas(quantity, task), block.replicate, copy=True) for block in self._blocks(record)
         ]
         return pd.concat(parts).set_axis(self._areas(record).index, axis=1).rename_axis("replicate")
 

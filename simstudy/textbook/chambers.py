@@ -67,7 +67,7 @@ def greg_weights(X: Array, s: Array, pi: Array) -> Array:
 def egreg_weights(X: Array, s: Array, pi: Array, V: Array) -> Array:
     """Eq. 13: eq. 11 with the design weights in the place of 1.
 
-    The paper defines it with a V from design-weighted estimates of the variances, but its study uses REML's, as we do.
+    The paper's study takes V from REML, as EGREG does. Its definition has the V of `pseudo_deviance`, as EGREG-PL has.
     """
     H = lu_matrix(X[s], V[np.ix_(s, s)])
     return calibrated_weights(X, s, 1 / pi, H, unsampled_part(V, s))
@@ -119,3 +119,13 @@ def reml_criterion(y_s: Array, X_s: Array, V_ss: Array) -> float:
     """−2 log restricted likelihood, up to a constant."""
     residuals = y_s - X_s @ lu_matrix(X_s, V_ss) @ y_s
     return slogdet(V_ss)[1] + slogdet(X_s.T @ inv(V_ss) @ X_s)[1] + residuals @ inv(V_ss) @ residuals
+
+
+def pseudo_deviance(y_s: Array, X_s: Array, Z_s: Array, area_s: Array, d: Array, Sigma: Array, sigma2: float) -> float:
+    """−2 log pseudo-likelihood, up to a constant and at the best β: each unit's density is raised to the power d.
+
+    The paper gives no formula. Such a density is that of a unit with the variance σ²/d, times σ^(1 − d).
+    """
+    V_ss = covariance(Z_s, area_s, Sigma, 0) + np.diag(sigma2 / d)
+    residuals = y_s - X_s @ lu_matrix(X_s, V_ss) @ y_s
+    return slogdet(V_ss)[1] + residuals @ inv(V_ss) @ residuals + (d - 1).sum() * np.log(sigma2)

@@ -28,3 +28,27 @@ def area_mean(y_s: Array, X: Array, s: Array, U_d: Array, orders: Array, k: floa
     y = X @ coefficients(y_s, X[s], theta, k)
     y[s] = y_s
     return y[U_d].mean()
+
+
+def corrected_weights(y_s: Array, X: Array, s: Array, U_d: Array, theta: float, k: float = 1.345) -> Array:
+    """MQ-corrected is w'y / N_d: `area_mean`, with the area's mean residual added to each unsampled unit.
+
+    As in Chambers, Chandra and Tzavidis (2011): w = (N/n) Δ + W X (X'WX)⁻¹ (t_r − (N − n)/n t_s). Δ marks the area's
+    sample, t_s and t_r are its sampled and unsampled totals of x, and W has the last weights of the fit of order θ.
+    """
+    X_s, delta = X[s], U_d[s]
+    N, n = U_d.sum(), delta.sum()
+    r = y_s - X_s @ coefficients(y_s, X_s, theta, k)
+    W = np.diag(np.where(r > 0, theta, 1 - theta) * np.minimum(1, k * np.median(np.abs(r)) / 0.6745 / np.abs(r)))
+    t_s = delta @ X_s
+    t_r = U_d @ X - t_s
+    return N / n * delta + W @ X_s @ solve(X_s.T @ W @ X_s, t_r - (N - n) / n * t_s)
+
+
+def pseudo_linear_mse(w: Array, y_s: Array, s: Array, U_d: Array, mu: Array) -> float:
+    """Chambers' (2005) eq. 17 for weights that reach outside the area. Each unit's μ is x'β̂ at its own area's order."""
+    delta = U_d[s]
+    N, n = U_d.sum(), delta.sum()
+    variance = ((w - delta) ** 2 + delta * (N - n) / (n - 1)) @ (y_s - mu[s]) ** 2
+    bias = w @ mu[s] - mu[U_d].sum()
+    return (variance + bias**2) / N**2

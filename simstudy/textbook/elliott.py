@@ -103,6 +103,70 @@ def pseudo_eblup_mse(Z: Array, w: Array, sigma2_v: float, sigma2: float) -> Arra
     return g1 + g2 + 2 * g3
 
 
+def jackknife_mse(y: Array, Z: Array, w: Array, a: Array) -> Array:
+    """Jiang, Lahiri and Wan's (2002) MSE of `pseudo_eblup`, with μ and the variances estimated without each area.
+
+    It stands in for the estimator of Jiang and Lahiri (2006) that the slides suggest. A unit counts a times in the
+    variances. That g1 stands where its corrected value is below 0 is our addition.
+    """
+    m = Z.shape[1]
+    shares = w / (Z @ (w @ Z))
+    y_w, squares = (shares * y) @ Z, shares**2 @ Z
+
+    def estimates_and_g1(areas: Array) -> Array:
+        units = Z @ areas > 0
+        sigma2_v, sigma2 = anova_variances(y[units], Z[units][:, areas], a[units])
+        u = 1 / (sigma2_v + sigma2 * squares)
+        gamma = sigma2_v * u
+        return np.array([gamma * y_w + (1 - gamma) * np.average(y_w, weights=u * areas), (1 - gamma) * sigma2_v])
+
+    theta, g1 = estimates_and_g1(np.ones(m, bool))
+    theta_j, g1_j = np.stack([estimates_and_g1(np.arange(m) != j) for j in range(m)], axis=1)
+    M1 = g1 - (m - 1) / m * (g1_j - g1).sum(axis=0)
+    M2 = (m - 1) / m * ((theta_j - theta) ** 2).sum(axis=0)
+    return np.where(M1 < 0, g1, M1) + M2
+
+
+def posterior_moments(X: Array, K: Array, n_h: Array, N_h: Array, lam: float, y_h: Array, within: float) -> Array:
+    """The mean and variance of Ȳ given the sample, λ and the strata's sizes, with priors flat in β and log σ².
+
+    The mean is the slides' Σ [n_h ȳ_h + (N_h − n_h) μ̂_h] / N. Given σ², μ has the covariance σ² A diag(1/n_h).
+    """
+    A, rest = smoother(X, K, n_h, lam), N_h - n_h
+    W = inv(np.diag(1 / n_h) + lam * K)
+    r = y_h - X @ solve(X.T @ W @ X, X.T @ W @ y_h)
+    sigma2 = (within + r @ W @ r) / (n_h.sum() - X.shape[1] - 2)  # its posterior mean
+    mean = (n_h @ y_h + rest @ A @ y_h) / N_h.sum()
+    return np.array([mean, sigma2 * (rest @ (A / n_h) @ rest + rest.sum()) / N_h.sum() ** 2])
+
+
+def smoothed_slope(y: Array, X: Array, h: Array, w: Array, G: Array, sigma2: float) -> Array:
+    """B̂, the predicted least squares slope of the population, if stratum h has its own β_h ~ N(β*, G).
+
+    Each sampled unit stands for itself, and for w − 1 others with its x and the mean x'β̂_h. X has the sampled units.
+    """
+    covariance = (h[:, None] == h) * (X @ G @ X.T)
+    W = inv(covariance + sigma2 * np.eye(len(y)))
+    beta = solve(X.T @ W @ X, X.T @ W @ y)
+    predicted = X @ beta + covariance @ W @ (y - X @ beta)
+    return solve(X.T @ np.diag(w) @ X, X.T @ (y + (w - 1) * predicted))
+
+
+def regression_weights(y: Array, X: Array, h: Array, w: Array, B: Array) -> Array:
+    """Weights, equal within strata, whose least squares slope is B: Σ w x (y − x'B) = 0, with Σ w unchanged.
+
+    The slide's update is w ← w (1 + (B − B_w) T u), with u = (X'WX)⁻¹ Σ xy and T = Σ w u u'. GREG would have the
+    inverse of T, and that u leaves out how X'WX changes with w. We take u as the stratum's mean of x (y − x'B), which
+    makes the aim a total to be met, and exp(·) for 1 + (·), which keeps the weights positive.
+    """
+    same = h[:, None] == h
+    u = np.column_stack([np.ones(len(y)), same @ (X * (y - X @ B)[:, None]) / same.sum(axis=1)[:, None]])
+    totals = np.append(w.sum(), np.zeros(len(B)))
+    for _ in range(100):
+        w = w * np.exp(u @ solve(u.T @ np.diag(w) @ u, totals - w @ u))
+    return w
+
+
 def p_spline(y_s: Array, X: Array, B: Array, s: Array, area: Array, U_d: Array, ratios: tuple[float, float]) -> float:
     """The BLUP of an area's mean under y = Xβ + Bb + v + e. The slides give this model, with a cubic, as future work.
 

@@ -5,6 +5,7 @@ from simstudy.weights.calibrated import CalibratedWeights, ModelCalibratedWeight
 from simstudy.weights.design import ColumnWeights, DesignWeights
 from simstudy.weights.multipurpose import MultipurposeWeights
 from simstudy.weights.smoothed import SmoothedWeights, StratumWeights, TrimmedWeights
+from simstudy.weights.smoothed_regression import RegressionSmoothedWeights
 
 __all__ = [
     "BlupWeights",
@@ -14,6 +15,7 @@ __all__ = [
     "EgregWeights",
     "ModelCalibratedWeights",
     "MultipurposeWeights",
+    "RegressionSmoothedWeights",
     "SmoothedWeights",
     "StratumWeights",
     "TrimmedWeights",

@@ -6,11 +6,12 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.errors import check_flag, check_number
+from simstudy.core.errors import check_choice, check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.models.algebra import add_columns, add_effects, cholesky_solve, dots
 from simstudy.models.linear_mixed.model import (
+    METHODS,
     Gls,
     MixedFit,
     SampleModel,
@@ -20,6 +21,7 @@ from simstudy.models.linear_mixed.model import (
     sample_model,
     shrink,
 )
+from simstudy.models.linear_mixed.pseudo_likelihood import pseudo_likelihood_fit
 from simstudy.weights.bounded import bounded_weights
 from simstudy.weights.result import Regression, Weights
 
@@ -82,13 +84,15 @@ class BlupWeights:
 
 @dataclass(frozen=True)
 class EgregWeights:
-    """Mixed-model GREG weights (eq. 13), with the unweighted fit's covariance, as in the paper's study.
+    """Mixed-model GREG weights (eq. 13).
 
-    Formula: `textbook.chambers.egreg_weights` and `textbook.chambers.consistent_egreg_weights`.
+    Formula: `textbook.chambers.egreg_weights`, `textbook.chambers.consistent_egreg_weights` and
+    `textbook.chambers.pseudo_deviance`.
 
     Args:
         formula: The mixed model, such as `x + (1 | area)`.
-        method: "REML" or "ML", for the variances.
+        method: For the variances: "REML", as in the paper's study, or "ML"; or "PL" for the pseudo-likelihood with
+            which the paper defines these weights, where each unit counts as often as its design weight.
         design_consistent: As printed, K predicts the random effects of the unsampled units. The design
             weights already stand for those units, so the estimates can be badly biased. If true, K
             predicts only the part of the random effects' totals that the design weights miss.
@@ -99,13 +103,17 @@ class EgregWeights:
     design_consistent: bool = False
 
     def __post_init__(self) -> None:
-        check_model(self.formula, self.method)
+        check_choice("method", self.method, (*METHODS, "PL"))
+        check_model(self.formula)
         check_no_offset(self.formula)
         check_flag("design_consistent", self.design_consistent)
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model = sample_model(sample, self.formula)
-        fit = mixed_fit(sample, target, self.formula, self.method)
+        if self.method == "PL":
+            fit = pseudo_likelihood_fit(sample, target, self.formula)
+        else:
+            fit = mixed_fit(sample, target, self.formula, self.method)
         d = sample.d
         missed = model.z_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
         values = calibrate(fit.gls, d, missed, model.fixed.totals)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simstudy
-from simstudy import InputError, Target
+from simstudy import InputError, Population, Target
 from simstudy.estimators import (
     Bhf,
     Bootstrap,
@@ -14,14 +14,19 @@ from simstudy.estimators import (
     FayHerriot,
     GlmmPredictor,
     Hajek,
+    MQuantile,
     PrasadRao,
     PSpline,
     WeightedMean,
     YouRao,
 )
+from simstudy.estimators.bootstrap_draws import same_units
+from simstudy.models.glmm.model import unweighted_fit
 from simstudy.populations import Glmm, Households
-from simstudy.samplers import Stratified
+from simstudy.samplers import Informative, Stratified
+from simstudy.textbook import intervals
 from simstudy.weights import BlupWeights
+from tests.support import Y, small_table
 
 Model = partial(
     Glmm,
@@ -105,3 +110,44 @@ def test_an_estimator_with_no_mixed_model_needs_a_formula():
 def test_an_estimator_with_its_own_model_takes_no_other():
     with pytest.raises(InputError, match="brings its own model"):
         Bootstrap(Ebp(MODEL), family="binomial")
+
+
+@pytest.mark.parametrize("interval", ["percentile", "studentised"])
+def test_its_intervals_equal_the_textbooks(interval):
+    sample, estimator = seeded(Model(areas=10)(np.random.default_rng(0)), 60), Eblup(MODEL)
+    draw, rng = same_units(estimator, sample, Y, unweighted_fit(sample, Y, MODEL, "gaussian")), np.random.default_rng(1)
+    errors, mse = np.array([draw(rng) for _ in range(50)])[:, :, 3].T
+    own = estimator(sample, Y)
+    scales = (own.mse[3] ** 0.5, mse**0.5) if interval == "studentised" else ()
+    actual = Bootstrap(estimator, 50, interval=interval)(sample, Y)
+    assert_allclose(np.array(actual.interval)[:, 3], intervals.bootstrap_interval(own.areas[3], errors, *scales))
+
+
+def test_drawn_again_by_an_informative_design_it_finds_the_bias_that_the_same_units_hide():
+    design = Informative(n=240, by="area", allocation="equal")
+    common = {"estimator": Eblup(MODEL), "draws": 39, "interval": "percentile"}
+    estimators = {"same": Bootstrap(**common), "new": Bootstrap(**common, sampler=design)}
+    results = simstudy.run(Model(areas=20), design, estimators, redraw_outcomes=True, replications=30, n_jobs=1)
+    assert results.measure("coverage", "same", "mean").value < 0.75
+    assert results.measure("coverage", "new", "mean").value > 0.88
+
+
+def test_a_real_survey_can_draw_its_samples_again():
+    table = small_table().assign(members=lambda t: 1 + t.index % 3)
+    design, population = Stratified("area", 80, "equal"), Population(table, "area", "y", persons="members")
+    sample, estimator = seeded(population, 80), Bootstrap(Eblup("x + g + (1 | area)"), 400, sampler=design)
+    options = {"area": "area", "outcomes": "y", "persons": "members"}
+    real = simstudy.estimate(sample.data, sample.population_data, [estimator], **options).estimates[:-1]
+    assert_allclose(real["mse"], estimator(sample, Y).mse, rtol=0.35)
+    assert real["mse"].max() > 3 * real["mse"].min()  # so the areas are in their order
+
+
+def test_what_an_interval_needs_is_named():
+    with pytest.raises(InputError, match=r"draws must be .* 39"):
+        Bootstrap(Eblup(MODEL), 20, interval="percentile")
+    with pytest.raises(InputError, match="normal or percentile"):
+        Bootstrap(Ebp(MODEL), interval="studentised")
+    with pytest.raises(InputError, match="needs the estimator's own MSE"):
+        Bootstrap(MQuantile(), 39, MODEL, interval="studentised")(
+            seeded(Model(areas=5)(np.random.default_rng(0)), 30), Y
+        )

@@ -40,8 +40,9 @@ def test_the_truth_and_the_poverty_line_are_those_of_the_people():
 
 
 def test_every_preset_gives_the_peoples_means_from_a_census():
-    names = [name for name in catalogue.estimators() if name != "LGREG"]
-    shrinking = ("YR", "YR-normalised", "PR", "Trim", "XRE", "AR1", "LIN", "NPAR")  # they have no such correction
+    names = [name for name in catalogue.estimators() if name != "LGREG" and not name.endswith("-posterior")]
+    # These have no finite population correction.
+    shrinking = ("YR", "YR-normalised", "YR-smoothed", "PR", "PR-jackknife", "Trim", "XRE", "AR1", "LIN", "NPAR")
     keys = {"covariates": "x", "slope": "x", "area": "area", "outcomes": "y", "sampler": "srs", "sampler.n": 1}
     presets = load_study(population="households", estimators=names, **keys).scenarios[0].estimators
     sample, truth = HOUSEHOLDS.sample(np.arange(len(TABLE)), 1), PEOPLE.groupby("area")["y"].mean()

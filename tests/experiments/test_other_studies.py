@@ -11,13 +11,15 @@ EXPECTED = {
     "calibration": (0, {"lollipop"}),
     "poverty": (0, {"rate_rmse", "rate_by_area"}),
     "shootout": (0, {"cost"}),
+    "further_methods": (0, {"crops"}),
+    "intervals": (0, {"coverage_and_width"}),
 }
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 @pytest.mark.figures
 def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
-    results = load_study(name, replications=6).run(tmp_path)
+    results = load_study(name, replications=3 if name == "intervals" else 6).run(tmp_path)
     published, pictures = EXPECTED[name]
     assert pd.read_csv(tmp_path / "claims.csv")["verdict"].notna().all()
     assert not published or pd.read_csv(tmp_path / "comparison.csv")["verdict"].count() == published

@@ -6,6 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 
 from simstudy import load_results, write_report
 from simstudy.cli import main
+from simstudy.estimators.design_based import DesignBased
 from tests.releases.interface import columns, interface
 from tests.support import same_results
 
@@ -21,6 +23,10 @@ RELEASE = Path(__file__).parent / "v0_1"
 RELEASED = json.loads((RELEASE / "interface.json").read_bytes())
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 CLOSE = {"rtol": 1e-6, "atol": 1e-9}  # an optimiser stops at a slightly different point on another processor
+# The release's intervals covered far too seldom for design-based estimates of areas, and passed 0 and 1 for rates.
+# tests/estimators/test_intervals.py holds their right values.
+CORRECTED_DEFAULT = ["degrees_of_freedom", "KEYWORD_ONLY", "'design'"]
+CORRECTED_INTERVALS = "estimator in ['Hajek', 'GREG'] or estimand == 'poverty_rate'"
 
 
 @pytest.fixture
@@ -38,7 +44,7 @@ def test_every_released_call_still_binds_in_the_same_way():
     for name, released in RELEASED["signatures"].items():
         if released is None:
             continue
-        assert [one for one in released if one not in now[name]] == [], name
+        assert [one for one in released if one not in [*now[name], CORRECTED_DEFAULT]] == [], name
         by_position = [one for one in released if one[1] in POSITIONAL]
         assert now[name][: len(by_position)] == by_position, name
         added = [one for one in now[name] if one not in released]
@@ -52,10 +58,17 @@ def test_every_released_command_key_and_preset_is_still_there():
         assert set(RELEASED[kind]) <= set(now[kind])
 
 
-def test_the_released_program_gives_the_same_numbers(project):
+def test_the_released_program_gives_the_same_numbers_with_the_plain_intervals(project, monkeypatch):
+    def with_plain_intervals(estimator):
+        if estimator.degrees_of_freedom == "corrected":
+            object.__setattr__(estimator, "degrees_of_freedom", "design")
+        object.__setattr__(estimator, "rate_interval", "t")
+
+    monkeypatch.setattr(DesignBased, "__post_init__", with_plain_intervals)
     numbers = runpy.run_path(str(RELEASE / "program.py"))["numbers"]()
     for name, released in json.loads((RELEASE / "numbers.json").read_bytes()).items():
-        assert_allclose(numbers[name], released, **CLOSE, err_msg=name)
+        kept = [0, 1, 4, 5] if name == "poverty: own_estimator" else slice(None)  # all but its intervals' ends
+        assert_allclose(np.array(numbers[name])[kept], np.array(released)[kept], **CLOSE, err_msg=name)
 
 
 @pytest.mark.parametrize("name", ["file", "python", "chambers2005", "sweep"])
@@ -79,7 +92,9 @@ def test_a_killed_run_reports_that_it_is_partial_and_resumes(project, capsys):
     assert main(["report", "runs/killed"]) == 0
     assert "it holds 3 of its 6 replicates" in capsys.readouterr().out
     assert main(["resume", "runs/killed"]) == 0
-    assert_same_figures(pd.read_csv("runs/killed/summary.csv"), pd.read_csv("runs/file/summary.csv"))
+    released = pd.read_csv("runs/file/summary.csv")
+    corrected = released.eval(f"({CORRECTED_INTERVALS}) and measure in ['coverage', 'interval_width']")
+    assert_same_figures(pd.read_csv("runs/killed/summary.csv"), released[~corrected].reset_index(drop=True))
 
 
 @pytest.mark.parametrize("name", ["file", "chambers2005"])
@@ -88,8 +103,14 @@ def test_a_stored_run_extends_to_what_a_fresh_one_gives(project, name):
     assert main(["resume", f"runs/{name}", "replications=8", "n_jobs=1"]) == 0
     assert main(["run", f"experiment=runs/{name}/config.yaml", "n_jobs=1", "output=fresh"]) == 0
     assert same_results(f"runs/{name}", "fresh")
-    values = ["truth", "estimate", "mse", "lower", "upper"]
-    assert_allclose(load_results("fresh").replicates()[values][: len(released)], released[values], rtol=1e-4)
+    fresh, values, ends = (
+        load_results("fresh").replicates()[: len(released)],
+        ["truth", "estimate", "mse"],
+        ["lower", "upper"],
+    )
+    assert_allclose(fresh[values], released[values], rtol=1e-4)
+    unchanged = ~released.eval(CORRECTED_INTERVALS)
+    assert_allclose(fresh[ends][unchanged], released[ends][unchanged], rtol=1e-4)
 
 
 def test_a_stored_sweep_extends(project):

@@ -28,7 +28,7 @@ def test_a_band_spans_the_populations_and_twice_their_errors():
     published = [low - 0.001, low + 0.001, high - 0.001, high + 0.001]
     cells = [Cell((str(x),), ("c",), measure("rmse", "sample_mean"), str(x)) for x in published]
     cells.append(Cell(("absent",), ("c",), measure("rmse", "other"), "1"))
-    comparison, _ = compare([Table("t", "T", ("",), cells)], [], results)
+    comparison = compare([Table("t", "T", ("",), cells)], [], results).figures
     assert comparison["verdict"].fillna("").tolist() == ["outside", "inside", "inside", "outside", ""]
     actual = comparison.loc[0, ["reproduced", "mcse", "low", "high"]].tolist()
     assert actual == pytest.approx([each[0].value, each[0].mcse, low, high])
@@ -46,7 +46,7 @@ def test_a_band_spans_the_populations_and_twice_their_errors():
     ],
 )
 def test_a_claim_is_judged_on_its_whole_band(low, high, verdict):
-    assert claim_verdict(Claim("", "", None, above=1, below=2), Band(1.5, 0.1, low, high)) == verdict
+    assert claim_verdict(Claim("", "", None, above=1, below=2), Band(1.5, 0.1, low, high, 1.5)) == verdict
 
 
 @pytest.mark.parametrize(

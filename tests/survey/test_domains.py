@@ -14,6 +14,7 @@ from tests.support import ORACLE, oracle
 SURVEY = oracle("domains")
 CENSUS = pd.read_csv(ORACLE / "domains_data.csv")
 DOMAINS = sorted({case.rpartition(";")[0] for case in SURVEY})
+PLAIN = {"degrees_of_freedom": "design", "rate_interval": "t"}  # as survey's confint
 
 
 def estimate(estimators, population=CENSUS, design="stratified", **options):
@@ -33,7 +34,10 @@ def test_means_rates_and_totals_equal_those_of_survey(domain):
         "poverty_line": 350,
     }
     for population in (CENSUS, CENSUS[["area"]]):  # these estimators need no totals
-        for estimator, estimands in {Hajek(): ["mean", "poverty_rate"], HorvitzThompson(): ["total"]}.items():
+        for estimator, estimands in {
+            Hajek(**PLAIN): ["mean", "poverty_rate"],
+            HorvitzThompson(**PLAIN): ["total"],
+        }.items():
             table = estimate([estimator], population, estimands=estimands, **options).estimates
             for estimand, rows in table.groupby("estimand"):
                 expected, has_mse = SURVEY[f"{domain};{estimand}"], rows["mse"].notna()

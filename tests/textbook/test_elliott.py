@@ -3,11 +3,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
+import simstudy
 from simstudy import Population
 from simstudy.estimators import (
     PrasadRao,
     PSpline,
 )
+from simstudy.populations import Glmm
+from simstudy.samplers import Stratified
 from simstudy.textbook import (
     chambers,
     elliott,
@@ -71,3 +74,19 @@ def test_the_p_spline_equals_the_textbooks():
         elliott.p_spline(y, X, B, s, area, U_d, (spline / within, between / within)) for U_d in places(population)
     ]
     assert_allclose(PSpline("x", degree=1, knots=3)(sample, Y).areas, expected[:-1], rtol=1e-5)
+
+
+@pytest.mark.parametrize("components", ["unweighted", "weighted"])
+def test_the_jackknife_equals_the_textbooks(population, components):
+    whole = unequal(population)
+    sample = population.sample(whole.rows[:-8], whole.pi[:-8])
+    y, w, Z = sample.y(Y), sample.d, np.eye(7)[sample.codes]
+    actual = PrasadRao(components=components, mse="jackknife")(sample, Y)
+    assert_allclose(actual.mse[:7], elliott.jackknife_mse(y, Z, w, w if components == "weighted" else np.ones(len(y))))
+    assert actual.mse[7] > actual.mse[:7].max()  # the empty area
+
+
+def test_under_the_model_the_jackknife_is_near_the_true_mse():
+    options = {"redraw_outcomes": True, "replications": 2000, "n_jobs": 1, "progress": False}
+    results = simstudy.run(Glmm(20, 500), Stratified("area", 80, "equal"), [PrasadRao(mse="jackknife")], **options)
+    assert results.measure("mse_ratio", "PrasadRao", "mean").value == pytest.approx(1, abs=0.06)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from simstudy import Target
 from simstudy.estimators import (
     Ebp,
+    Hajek,
     MQuantile,
     YouRao,
 )
@@ -16,8 +17,9 @@ from simstudy.textbook import (
     chambers_tzavidis,
     molina_rao,
 )
+from simstudy.weights import DesignWeights
 from tests.matrices import Matrices, own_covariance, places
-from tests.support import Y, unequal, with_an_empty_area
+from tests.support import Y, draw, unequal, with_an_empty_area
 
 MODEL = "x + g + (1 | area)"
 
@@ -52,3 +54,26 @@ def test_the_m_quantile_estimator_equals_the_textbooks(population):
     orders = chambers_tzavidis.unit_orders(y, X[s], GRID)
     expected = [chambers_tzavidis.area_mean(y, X, s, U_d, orders) for U_d in places(population)[:-1]]
     assert_allclose(MQuantile("x")(sample, Y).areas, expected, rtol=1e-7)
+
+
+def test_the_corrected_m_quantile_estimator_and_its_mse_equal_the_textbooks(population):
+    sample = draw(population)
+    X, y, s = Matrices(population, sample).X[:, :2], sample.y(Y), sample.rows
+    orders, areas = chambers_tzavidis.unit_orders(y, X[s], GRID), places(population)[:-1]
+    thetas = [orders[U_d[s]].mean() for U_d in areas]
+    betas = np.array([chambers_tzavidis.coefficients(y, X[s], theta) for theta in thetas])
+    mu = (X * betas[population.frame.codes]).sum(axis=1)
+    actual = MQuantile("x", corrected=True)(sample, Y)
+    for d, U_d in enumerate(areas):
+        w = chambers_tzavidis.corrected_weights(y, X, s, U_d, thetas[d])
+        assert actual.areas[d] == pytest.approx(w @ y / U_d.sum(), rel=1e-7)
+        assert actual.mse[d] == pytest.approx(chambers_tzavidis.pseudo_linear_mse(w, y, s, U_d, mu), rel=1e-5)
+
+
+def test_with_weights_and_no_covariate_the_corrected_one_is_hajeks_for_the_unsampled_units(population):
+    sample = unequal(population)
+    n, N = sample.counts, sample.frame.sizes
+    expected = (np.bincount(sample.codes, sample.y(Y)) + (N - n) * Hajek()(sample, Y).areas) / N
+    actual = MQuantile(weights=DesignWeights(), corrected=True)(sample, Y)
+    assert_allclose(actual.areas, expected)
+    assert np.isnan(actual.mse).tolist() == (n == 1).tolist()

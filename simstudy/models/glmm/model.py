@@ -21,7 +21,8 @@ from simstudy.models.algebra import cholesky_factor, cholesky_solve, dots, gram
 from simstudy.models.covariates import Columns, Offset, fixed_columns, offset_of, ones
 from simstudy.models.glmm import quadrature
 from simstudy.models.glmm.terms import DIVERGED_SD, GlmmFit, Term
-from simstudy.models.linear_mixed.model import AreaSums, MixedFit, canonical, fit_mixed, mixed_fit
+from simstudy.models.linear_mixed.model import MixedFit, canonical, mixed_fit
+from simstudy.models.linear_mixed.pseudo_likelihood import fit_weighted
 
 _EXTREME_PREDICTOR = 15.0
 
@@ -173,15 +174,10 @@ def fit_glm(family: str, x: Array, y: Array, w: Array, offset: Array | float = 0
 
 
 def fit_closed_form(x: Array, terms: Sequence[Term], y: Array, w: Array) -> GlmmFit:
-    """A Gaussian model whose terms all have the same groups.
-
-    A Gaussian density to the power w is that of √w y, up to a factor that the sum of the weights settles.
-    """
-    root = np.sqrt(w)
+    """A Gaussian model whose terms all have the same groups."""
     parts = tuple(term.z.shape[1] for term in terms)
     z = np.ascontiguousarray(np.hstack([term.z for term in terms]).T)
-    sums = AreaSums.of(x * root, z * root, terms[0].group, terms[0].size, parts)
-    return as_glmm_fit(fit_mixed(sums, y * root, reml=False, total_weight=float(w.sum())))
+    return as_glmm_fit(fit_weighted(x, z, terms[0].group, terms[0].size, parts, y, w))
 
 
 def as_glmm_fit(fit: MixedFit) -> GlmmFit:
