@@ -236,24 +236,28 @@ MISSED_FIGURES = ["GREG relMSE", "wUL relBias", "wUL relMSE", "YR-normalised rel
 
 
 def burgard_dorr_row(results: Results) -> dict[str, Any]:
-    """Each missed figure, those of them that are now inside our band, and how many of the scenario's others are."""
+    """Each missed figure, those of them that are within a tenth of the paper's, and the scenario's other MSEs."""
     figures = compare(load_paper("burgard_dorr").tables(results), [], results).figures.dropna(subset="verdict")
     figures.index = pd.Index(figures["row"].str.rpartition(" / ")[2] + " " + figures["column"])
-    inside = figures["verdict"] == "inside"
-    others = inside.drop(MISSED_FIGURES)
+    ratios = figures["median"] / figures["published"]
     return {
         **{name: figures["median"][name] for name in MISSED_FIGURES},
-        "inside": "; ".join(name for name in MISSED_FIGURES if inside[name]),
-        f"inside_of_the_other_{len(others)}": others.sum(),
+        "within_a_tenth": "; ".join(name for name in MISSED_FIGURES if abs(ratios[name] - 1) <= 0.1),
+        **{f"{name} over the paper's": ratios[name] for name in ("LGREG relMSE", "YR-normalised relMSE", "BHF relMSE")},
     }
 
 
 _FOUR_TWICE = "estimators=[PR,Trim,XRE,NPAR,PR-w,Trim-w,XRE-w,NPAR-w]"
+_PAPERS_OWN = "estimators=[GREG,LGREG,wUL,YR-normalised,YR,BHF]"
 _ONE_SCENARIO = ("grid.design=informative", "grid.response=binary")
 # For each study: its readings, what they share, and what is taken from each run.
 SWEEPS: dict[str, tuple[dict[str, Reading], tuple[str, ...], Callable[[Results], dict[str, Any]]]] = {
     "elliott": (ELLIOTT, (_FOUR_TWICE, "store_population=false", "populations=3", "replications=200"), elliott_row),
-    "burgard_dorr": (BURGARD_DORR, (*_ONE_SCENARIO, "populations=20", "replications=100"), burgard_dorr_row),
+    "burgard_dorr": (
+        BURGARD_DORR,
+        (*_ONE_SCENARIO, _PAPERS_OWN, "populations=20", "replications=100"),
+        burgard_dorr_row,
+    ),
 }
 
 

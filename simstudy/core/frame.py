@@ -28,6 +28,7 @@ class Frame(Memo):
         is_table: Whether each row is a whole area, with its covariates' means.
     """
 
+    has_sizes = True  # whether the areas' sizes are known
     is_survey = False  # whether the sampled rows are further rows, with no link to the population's
 
     def __init__(

@@ -103,6 +103,10 @@ class Sample(Memo):
     def stages(self) -> tuple[Stage, ...]:
         return self._stages or (Stage(self.pi),)
 
+    @property
+    def has_clusters(self) -> bool:
+        return any(stage.clusters is not None for stage in self._stages)
+
     def values(self, target: Target) -> pd.Series:
         """The sampled units' values whose mean is wanted."""
         return pd.Series(self.y(target), name=target.outcome, copy=True)

@@ -13,6 +13,7 @@ from simstudy.core.plugins import Estimator, Sampler, check_plugin, parts
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap_draws import Draw, Draws, DrawsFromModel, means_of, mse_of, new_units, same_units
+from simstudy.estimators.intervals import is_rate
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm.model import unweighted_fit
 
@@ -86,16 +87,25 @@ class Bootstrap:
             population_interval=None,
             critical_value=NORMAL_95,
             diagnostics={**estimate.diagnostics, "failed_draws": failed},
+            notes=(*estimate.notes, *self._notes(sample)),
         )
         if self.interval == "normal":
             return result
         ends = means_of(estimate, sample.frame) - self._error_quantiles(estimate, sample, errors, own_mse, mse.values)
-        if target.estimand == "poverty_rate" or self._family == "binomial":
+        if is_rate(sample, target):
             ends = np.clip(ends, 0, 1)
         upper, lower = map(AreasAndPopulation, ends)
         return replace(
             result, interval=(lower.areas, upper.areas), population_interval=(lower.population, upper.population)
         )
+
+    def _notes(self, sample: Sample) -> list[str]:
+        owners = [self] if self.formula else parts(self.estimator)
+        formulas = [parse_formula(text) for owner in owners if (text := getattr(owner, "formula", None))]
+        has_other_groups = any(formula.groups - {(sample.frame.area,)} for formula in formulas)
+        if has_other_groups or not sample.has_clusters:
+            return []
+        return ["The bootstrap's model has no effect for the sample's clusters, so its MSE may be far too low."]
 
     def _error_quantiles(self, estimate: Estimate, sample: Sample, errors: Array, own_mse: Array, mse: Array) -> Array:
         """The 2.5% points above the 97.5% points. Where there is no standard error to divide by, none is used."""

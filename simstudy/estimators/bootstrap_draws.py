@@ -12,7 +12,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.families import mean_and_variance
 from simstudy.core.frame import Frame
-from simstudy.core.persons import sampled_totals
+from simstudy.core.persons import sampled_totals, unsampled_squares
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, Sampler
 from simstudy.core.population import Population
@@ -48,12 +48,24 @@ class DrawsFromModel(ABC):
         return lambda rng: draw(rng).errors
 
 
+def survey_totals(sample: Sample, values: Array, expected: Array) -> Array:
+    """The areas' true totals, from a drawn value for every row of the frame and its expectation.
+
+    A real sample's rows are further rows, so their errors take the place of as many of the population's.
+    """
+    frame, surprise = sample.frame, values - expected
+    shrunk = np.sqrt(unsampled_squares(sample) / frame.squared_persons) - 1
+    return frame.totals(values) + shrunk * frame.totals(surprise) + sampled_totals(sample, surprise.take(sample.rows))
+
+
 def error_of(estimate: Estimate, true_totals: Array, frame: Frame) -> Array:
     return means_of(estimate, frame) - AreasAndPopulation.of_totals(true_totals).values / _sizes(frame)
 
 
 def means_of(estimate: Estimate, frame: Frame) -> Array:
-    means = np.asarray(by_area(estimate.areas, frame), dtype=np.float64)
+    means = np.full(len(frame.labels), np.nan)
+    if estimate.areas is not None:
+        means[:] = by_area(estimate.areas, frame)
     whole = means @ frame.sizes / frame.size if estimate.population is None else estimate.population
     return AreasAndPopulation.of(means, whole).values
 

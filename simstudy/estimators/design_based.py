@@ -60,7 +60,6 @@ class DesignBased:
     degrees_of_freedom: str = "corrected"
     rate_interval: str = "wilson"
 
-    totals_need_sizes: ClassVar[bool] = True
     _is_ratio: ClassVar[bool] = False  # whether an area's residuals are about its own estimate
     _former_defaults: ClassVar[Mapping[str, str]] = {"degrees_of_freedom": "design"}
 
@@ -127,7 +126,9 @@ class DesignBased:
         """For the areas and, last, for the population."""
         t = _critical_values(sample, self.degrees_of_freedom)
         missed, skewness = (AreasAndPopulation.filled(len(t.areas), 0.0) for _ in range(2))
-        is_rate = self._is_rate(sample, target)
+        is_rate = self.rate_interval != "t" and intervals.is_rate(sample, target)
+        if target.estimand == "total" and not sample.frame.has_sizes:  # a total is then no known multiple of a rate
+            is_rate = False
         # A ratio's interval for a rate is that of R's survey package, which has no correction.
         if self.degrees_of_freedom == "corrected" and not (is_rate and self._is_ratio):
             missed.areas[:], skewness.areas[:] = self._corrections(sample, linear, t.areas)
@@ -137,13 +138,6 @@ class DesignBased:
         effective = _effective_sizes(sample, sample.y(target), means.values, variances)
         n = AreasAndPopulation.of_totals(sample.counts).values
         return intervals.rate_interval(self.rate_interval, means.values, effective, t.values, n)
-
-    def _is_rate(self, sample: Sample, target: Target) -> bool:
-        """A total is a rate times the area's size, unless that size is not needed and so may be unknown."""
-        if self.rate_interval == "t" or (target.estimand == "total" and not self.totals_need_sizes):
-            return False
-        y = sample.y(target)
-        return bool(y.max() <= 1 if target.estimand == "poverty_gap" else not (y * (1 - y)).any())
 
     def _corrections(self, sample: Sample, linear: Linearised, t: Array) -> tuple[Array, Array]:
         """For each area's estimate: the variance that its MSE misses, and its skewness."""
@@ -155,11 +149,8 @@ class DesignBased:
         else:
             missed = intervals.missed_by_total(units, spread, divisors, design.variances(w, w).areas)
             missed *= (NORMAL_95 / t) ** 2  # it is a bias, which needs no allowance for few degrees of freedom
-        # Kish's effective number of primary units is 1 over the sum of their squared shares.
-        squared_shares = units.sums(units.weights**2, len(divisors)) / _squared(
-            units.sums(units.weights, len(divisors))
-        )
-        return missed / _squared(divisors), spread.skewness * np.sqrt(np.nan_to_num(squared_shares))
+        cubes, squares = (units.sums(units.weights**power, len(divisors)) for power in (3, 2))
+        return missed / _squared(divisors), spread.skewness * cubes / np.where(squares > 0, squares, 1) ** 1.5
 
 
 def _squared(divisors: Array) -> Array:
@@ -179,7 +170,10 @@ def _critical_values(sample: Sample, degrees_of_freedom: str) -> AreasAndPopulat
 
 
 def _effective_sizes(sample: Sample, y: Array, rates: Array, variances: Array) -> Array:
-    """p(1 − p) over the variance. It is at most Kish's, from the weights, if the sampled values are all 0 or all 1."""
+    """p(1 − p) over the variance, or 1/4 over it for an estimate that is not between 0 and 1.
+
+    For such an estimate, and where the sampled values are all 0 or all 1, it is at most Kish's, from the weights.
+    """
 
     def totals(values: Array) -> Array:
         return AreasAndPopulation.of_totals(totals_by(sample.codes, values, len(sample.counts))).values
@@ -188,6 +182,6 @@ def _effective_sizes(sample: Sample, y: Array, rates: Array, variances: Array) -
     with np.errstate(divide="ignore", invalid="ignore"):
         kish = np.where(n > 0, totals(sample.d) ** 2 / totals(sample.d**2 * (1 - sample.pi)), 0)
         is_inside = (rates > 1e-12) & (rates < 1 - 1e-12) & (variances > 1e-24)
-        own = np.where(is_inside, rates * (1 - rates) / variances, np.inf)
+        own = np.where(is_inside, rates * (1 - rates), 0.25) / np.where(variances > 1e-24, variances, 0)
     effective = np.where(is_inside & (cases > 0) & (cases < n), own, np.minimum(own, kish))
     return np.where(np.isnan(variances), np.nan, effective)

@@ -7,10 +7,10 @@ import numpy as np
 from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, check_choice, check_number
 from simstudy.core.estimate import Estimate
-from simstudy.core.persons import sampled_totals, unsampled_squares
+from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap_draws import Errors, error_of
+from simstudy.estimators.bootstrap_draws import Errors, error_of, survey_totals
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.covariates import Columns, every_row, offset_of
 from simstudy.models.linear_mixed.model import MixedFit, canonical, check_intercept_model, fit_mixed, sample_model
@@ -80,11 +80,11 @@ class Ebp:
             mean = centre + effects.take(frame.codes)
             sd = np.sqrt(fit.variance)
             y = np.exp(mean + sd * rng.standard_normal(len(mean))) - shift
-            totals = frame.totals(values := target.unit_values(y))
-            if frame.is_survey:  # a real sample's errors take the place of as many of the population's
-                surprise = values - expected_values(target, mean, sd, shift)
-                shrunk = np.sqrt(unsampled_squares(sample) / frame.squared_persons) - 1
-                totals += shrunk * frame.totals(surprise) + sampled_totals(sample, surprise.take(sample.rows))
+            values = target.unit_values(y)
+            if frame.is_survey:
+                totals = survey_totals(sample, values, expected_values(target, mean, sd, shift))
+            else:
+                totals = frame.totals(values)
             return error_of(fixed(sample.with_outcome(target.outcome, y.take(sample.rows)), target), totals, frame)
 
         return errors

@@ -9,6 +9,8 @@ import numpy as np
 
 from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.estimate import NORMAL_95
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
 
 Ends: TypeAlias = tuple[Array, Array]
 
@@ -24,6 +26,12 @@ def t_95(degrees_of_freedom: Array | float) -> Array:
     from scipy.special import stdtrit
 
     return stdtrit(np.maximum(degrees_of_freedom, 1), 0.975)
+
+
+def is_rate(sample: Sample, target: Target) -> bool:
+    """Whether the mean lies within 0 and 1. A poverty gap does, unless an outcome is negative."""
+    y = sample.y(target)
+    return bool(y.max() <= 1 if target.estimand == "poverty_gap" else not (y * (1 - y)).any())
 
 
 class PrimaryUnits(NamedTuple):

@@ -11,11 +11,14 @@ from simstudy.core.persons import sampled_sizes, sampled_totals, unsampled_squar
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.intervals import t_95
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.covariates import Columns, fixed_columns, offset_of, ones
 from simstudy.models.m_quantile import Fits, final_weights, fit_areas
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
+
+_MOST_TIED = 0.25  # of the sample, at one value. Beyond that, a robust fit treats the other values as outliers.
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class MQuantile:
         k: The tuning constant of Huber's function.
         corrected: Whether the other units also get the area's mean residual, weighted by any `weights`. Without that,
             the estimate is biased where errors are skewed, and has no MSE. With it, an area of two or more sampled
-            units has the pseudo-linear MSE of Chambers, Chandra and Tzavidis (2011).
+            units has a pseudo-linear MSE, which is Chambers' (2005) eq. 17 for the estimate's linear form, and a t
+            interval. The population has an MSE only if every area is sampled.
     """
 
     formula: str = "1"
@@ -67,6 +71,7 @@ class MQuantile:
         counted = {
             "not_converged": not (fit.grid.converged and fit.areas.converged),
             "zero_scale": not fit.areas.scales.all(),
+            "tied_values": np.unique(y, return_counts=True)[1].max() > max(_MOST_TIED * len(y), 1),
         }
         diagnostics = {**(weights.diagnostics if weights else {}), **columns.diagnostics, **counted}
         estimate = Estimate(totals / sizes, diagnostics=diagnostics)
@@ -77,7 +82,11 @@ class MQuantile:
             residuals = y - np.vecdot(columns.x.T, fit.areas.betas[sample.codes])
             estimate.areas = (totals + totals_by(sample.codes, stands_for * residuals, len(sizes))) / sizes
             mse = self._mse(sample, columns, fit.areas, y, w, stands_for)
-            estimate.mse, estimate.population_mse = mse.areas, mse.population
+            estimate.mse = mse.areas
+            estimate.population_mse = mse.population if sample.counts.all() else None
+            # Residuals about an area's own fit are too small by about (n − 1)/n.
+            half = t_95(sample.counts - 1) * np.sqrt(mse.areas * sample.counts / np.maximum(sample.counts - 1, 1))
+            estimate.interval = estimate.areas - half, estimate.areas + half
         return without_unpredictable(estimate, columns.unmet, sample.frame)
 
     def _mse(

@@ -11,6 +11,7 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import design_variance
+from simstudy.estimators.intervals import is_rate
 from simstudy.models.weight_smoothing import MODELS, fixed_effects, lambda_posterior, smooth, smoothing_operator
 from simstudy.weights.smoothed import StratumWeights, WeightStrata, weight_strata
 
@@ -55,7 +56,7 @@ class PosteriorMean:
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         posterior = self._posterior(sample, target)
         ends = np.quantile(posterior.draws, [0.025, 0.975])
-        lower, upper = np.clip(ends, 0, 1) if target.estimand == "poverty_rate" else ends
+        lower, upper = np.clip(ends, 0, 1) if is_rate(sample, target) else ends
         return Estimate(
             population=posterior.mean,
             population_mse=float(posterior.draws.var()),
@@ -70,7 +71,7 @@ class PosteriorMean:
     def _posterior(self, sample: Sample, target: Target) -> _Posterior:
         if sample.frame.persons is not None:
             raise InputError("Its model is for the mean over rows, so it cannot count persons.")
-        if any(stage.clusters is not None for stage in sample.stages):
+        if sample.has_clusters:
             raise InputError("Its model has independent units, so it would understate the error of a cluster sample.")
         strata = weight_strata(sample, self.strata, self.cuts)
         y, n, rng = sample.y(target), strata.n, sample.rng

@@ -34,7 +34,8 @@ class PrasadRao(DrawsFromModel):
         weights: Any weighting with positive weights. By default, the design weights.
         components: "unweighted", or "weighted" for Elliott's variances, in which the weights count as units.
         mse: Of the areas: "analytic" is Prasad and Rao's. "jackknife" is that of Jiang, Lahiri and Wan (2002), which
-            leaves out one area at a time. It holds the weights fixed, and needs three sampled areas.
+            leaves out one area at a time. It holds the weights fixed, and needs three sampled areas,
+            two of them with more than one unit.
     """
 
     weights: Weighting = field(default_factory=DesignWeights)

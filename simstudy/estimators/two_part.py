@@ -13,7 +13,7 @@ from simstudy.core.persons import sampled_totals
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample, restricted
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap_draws import Errors, error_of
+from simstudy.estimators.bootstrap_draws import Errors, error_of, survey_totals
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
@@ -99,10 +99,11 @@ class TwoPart:
         deviation = np.sqrt(parts.amount.model.fit.dispersion)
 
         def errors(rng: np.random.Generator) -> Array:
-            y = rng.normal(parts.amount.predictor(frame.codes, rng), deviation)
-            y *= rng.random(len(y)) < _chances(parts, frame.codes, rng)[0]
+            amounts, chances = parts.amount.predictor(frame.codes, rng), _chances(parts, frame.codes, rng)[0]
+            y = rng.normal(amounts, deviation) * (rng.random(len(amounts)) < chances)
+            totals = survey_totals(sample, y, chances * amounts) if frame.is_survey else frame.totals(y)
             estimate = self(sample.with_outcome(target.outcome, y.take(sample.rows)), Target(target.outcome))
-            return error_of(estimate, frame.totals(y), frame)
+            return error_of(estimate, totals, frame)
 
         return errors
 

@@ -25,6 +25,7 @@ _WARNINGS = {
     "unpredictable_areas": "gave no estimate for areas with a category that the sample lacked: {}.",
     "log_misfit": "met samples whose logs were skewed to the left, as values near 0 make them. The log then biases "
     "the estimates, so try shift=symmetric: {}.",
+    "tied_values": "need a continuous outcome, and met samples in which over a quarter of the units had one value: {}.",
     "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large: {}.",
 }
 

@@ -95,6 +95,8 @@ class UnsizedFrame(SurveyFrame):
         lack: What the file lacks, as the end of a sentence.
     """
 
+    has_sizes = False
+
     def __init__(
         self,
         known: Frame,

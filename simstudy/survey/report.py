@@ -25,6 +25,7 @@ _WARNINGS = {
     "unmet_constraints": "had model columns that the sample cannot support",
     "unusable_variances": "met areas whose direct variance is 0 or unknown, and pooled or dropped those",
     "estimated_probabilities": "had to estimate the unsampled units' probabilities, which their MSE ignores",
+    "tied_values": "need a continuous outcome, and over a quarter of the sample has one value, so do not trust them",
     "negative_weights": "gave negative weights",
     "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large",
 }

@@ -49,7 +49,7 @@ def corrected_interval(estimate: float, mse: float, missed: float, df: float, w:
 
     γ is the skewness of all areas' residuals about their own means. The estimate's skewness k is held within ±0.5.
     """
-    k = np.clip(gamma * np.sqrt(w @ w) / w.sum(), -0.5, 0.5)
+    k = np.clip(gamma * (w**3).sum() / (w @ w) ** 1.5, -0.5, 0.5)
     shift = k * (2 * Z**2 + 1) / 6
     half = stats.t.ppf(0.975, df) + k**2 * 5 * Z * (4 * Z**2 - 1) / 72
     return estimate + np.sqrt(mse + missed) * np.array([shift - half, shift + half])

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simstudy
-from simstudy import InputError, Population, Target
+from simstudy import Estimate, InputError, Population, Target
 from simstudy.estimators import (
     Bhf,
     Bootstrap,
@@ -23,7 +23,7 @@ from simstudy.estimators import (
 from simstudy.estimators.bootstrap_draws import same_units
 from simstudy.models.glmm.model import unweighted_fit
 from simstudy.populations import Glmm, Households
-from simstudy.samplers import Informative, Stratified
+from simstudy.samplers import Clustered, Informative, Stratified
 from simstudy.textbook import intervals
 from simstudy.weights import BlupWeights
 from tests.support import Y, small_table
@@ -151,3 +151,16 @@ def test_what_an_interval_needs_is_named():
         Bootstrap(MQuantile(), 39, MODEL, interval="studentised")(
             seeded(Model(areas=5)(np.random.default_rng(0)), 30), Y
         )
+
+
+@pytest.mark.parametrize(("formula", "is_noted"), [("x + (1 | area)", True), ("x + (1 | area) + (1 | village)", False)])
+def test_it_says_when_its_model_leaves_out_the_samples_clusters(formula, is_noted):
+    population = Households(500, 4)(np.random.default_rng(0))
+    sample = Clustered("village", 10, per_cluster=6)(population, np.random.default_rng(0))
+    assert bool(Bootstrap(Hajek(), 2, formula)(sample, Target("linear")).notes) == is_noted
+
+
+def test_an_estimator_of_the_population_alone_gets_an_mse():
+    sample = seeded(Model(areas=5)(np.random.default_rng(0)), 30)
+    actual = Bootstrap(lambda sample, target: Estimate(population=sample.y(target).mean()), 39, MODEL)(sample, Y)
+    assert actual.population_mse > 0 and np.isnan(actual.mse).all()

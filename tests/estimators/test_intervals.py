@@ -130,3 +130,9 @@ def test_the_corrected_interval_covers_where_the_plain_one_does_not(population, 
     coverage = {name: results.measure("coverage", name, "mean").value for name in estimators}
     assert coverage["plain"] < 0.85
     assert 0.92 < coverage["Hajek"] < 0.98 and 0.92 < coverage["GREG"] < 0.98
+
+
+def test_the_total_of_a_rare_case_has_width_where_the_areas_size_is_known():
+    population = Population(small_table().assign(y=0.0), "area", "y")
+    lower, upper = HorvitzThompson()(draw(population), Target("y", "total")).interval
+    assert (lower == 0).all() and (upper > 0.1).all()

@@ -4,13 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import simstudy
 from simstudy import InputError, Population, Target
 from simstudy.estimators import Greg, MQuantile
 from simstudy.models.covariates import fixed_columns
 from simstudy.models.m_quantile import GRID, fit_areas, weighted_median
+from simstudy.populations import Glmm
+from simstudy.samplers import Stratified
 from simstudy.textbook import chambers_tzavidis
 from simstudy.weights import DesignWeights, SmoothedWeights
-from tests.support import Y, corn, draw
+from tests.support import Y, corn, draw, small_table, with_an_empty_area
 
 
 def data(seed=0, n=90):
@@ -72,3 +75,21 @@ def test_it_resists_an_outlier_and_takes_any_weights(population):
 def test_it_follows_a_change_of_units(population):
     moved = Population(population.data.assign(y=1e6 + population.data["y"], x=1e6 * population.data["x"]), "area", "y")
     assert_allclose(MQuantile("x")(draw(moved), Y).areas - 1e6, MQuantile("x")(draw(population), Y).areas, rtol=1e-6)
+
+
+def test_a_survey_report_warns_of_an_outcome_that_is_mostly_one_value(tmp_path):
+    table = small_table().assign(rare=lambda t: 1.0 * (t["y"] > 30))
+    for outcome, is_warned in {"rare": True, "y": False}.items():
+        options = {"area": "area", "outcomes": outcome, "output": tmp_path / outcome}
+        simstudy.estimate(table[:90], table[["area", "x"]], [MQuantile("x")], **options)
+        assert ("need a continuous outcome" in (tmp_path / outcome / "report.html").read_text("utf-8")) == is_warned
+
+
+def test_with_three_units_an_area_the_corrected_interval_covers():
+    options = {"redraw_outcomes": True, "replications": 40, "n_jobs": 1, "progress": False}
+    results = simstudy.run(Glmm(30, 40), Stratified("area", 90, "equal"), [MQuantile(corrected=True)], **options)
+    assert results.measure("coverage", "MQuantile", "mean").value == pytest.approx(0.95, abs=0.03)
+
+
+def test_the_corrected_one_has_no_mse_for_a_population_with_an_empty_area(population):
+    assert MQuantile("x", corrected=True)(with_an_empty_area(population), Y).population_mse is None

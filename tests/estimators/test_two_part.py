@@ -84,3 +84,9 @@ def test_what_it_cannot_do_is_named():
         TwoPart(MODEL)(sampled(DATA.assign(y=0)), Y)
     with pytest.raises(InputError, match="random intercept alone"):
         TwoPart("x + (x | area)")
+
+
+def test_a_real_census_has_no_bootstrap_error():
+    estimator = Bootstrap(TwoPart(MODEL), 3)
+    real = simstudy.estimate(DATA, DATA[["area", "x"]], [estimator], area="area", outcomes="y").estimates
+    assert_allclose(real["mse"], 0, atol=1e-20)

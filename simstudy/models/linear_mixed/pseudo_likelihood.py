@@ -31,7 +31,7 @@ def pseudo_likelihood_fit(sample: Sample, target: Target, formula: str) -> Mixed
 
     def fit() -> MixedFit:
         sums, y = sample_model(sample, formula).sums, sample.y(target)
-        weighted = fit_weighted(sums.x, sums.z, sums.area, len(sums.zz), sums.parts, y, sample.d)
+        weighted = fit_weighted(sums.x, sums.z, sums.area, len(sums.zz), sums.parts, y, 1 / sample.pi)
         gls = Gls.of(sums, weighted.gls.factor)
         beta, effects = solve_effects(dots(sums.x, y), sums.z_totals(y), sums.zx, gls.omega, gls.information)
         return replace(weighted, gls=gls, beta=beta, effects=effects)
