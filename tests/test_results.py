@@ -1,3 +1,4 @@
+from itertools import takewhile
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,8 @@ from numpy.testing import assert_allclose
 from results.regenerate import STUDIES, first_replicates
 from simstudy import load_study
 from simstudy.config import catalogue
+from simstudy.report.scorecard import by_measure, orderings
+from simstudy.report.verdict import two_digits
 
 RESULTS = Path(__file__).parents[1] / "results"
 README = (RESULTS.parent / "README.md").read_text(encoding="utf-8")
@@ -27,12 +30,18 @@ def test_the_code_still_gives_the_stored_first_replicates(name):
 
 @pytest.mark.parametrize("name", [name for name, populations in STUDIES.items() if populations == 20])
 def test_the_readmes_scorecard_is_that_of_the_results(name):
-    claims, figures = pd.read_csv(RESULTS / name / "claims.csv")["verdict"], "none to compare"
-    if (RESULTS / name / "comparison.csv").exists():
-        verdicts = pd.read_csv(RESULTS / name / "comparison.csv").query("not fitted")["verdict"]
-        figures = f"{(verdicts == 'inside').sum()} of {len(verdicts)}"
-    counts = " | ".join(str((claims == verdict).sum()) for verdict in ("holds", "mixed", "fails"))
-    assert f"| {figures} | {counts} | [Results](results/{name}/README.md) |" in README
+    first, _, later = README.partition(f"(docs/studies/{name}.md)")[2].partition("\n")
+    rows = [first, *takewhile(lambda row: row.startswith("| | "), later.splitlines())]
+    cells = [[cell.strip() for cell in row.split("|")[1:-1]][-6:] for row in rows]
+    claims = pd.read_csv(RESULTS / name / "claims.csv")["verdict"]
+    assert cells[0][4] == ", ".join(str((claims == verdict).sum()) for verdict in ("holds", "mixed", "fails"))
+    if (RESULTS / name / "scorecard.csv").exists():
+        scorecard = pd.read_csv(RESULTS / name / "scorecard.csv")
+        distances = by_measure(scorecard)[["distance", "baseline"]].map(two_digits)
+        assert [row[1:3] for row in cells] == distances.to_numpy().tolist()
+        assert cells[0][3] == "{} of {}".format(*orderings(scorecard))
+        control, *wrong = pd.read_csv(RESULTS / "checks" / f"{name}_wrong_versions.csv")["noticed"]
+        assert not control and cells[0][5] == f"{sum(wrong)} of {len(wrong)}"
 
 
 def test_the_readmes_table_is_taken_from_the_results():

@@ -8,7 +8,7 @@ name: robust_weights
 paper: robust_weights
 replications: 1000
 
-# Costs are the paper's outcome. Cattle are often 0, which makes negative estimates more likely.
+# Costs are the paper's outcome. Some regions have very few cattle, which makes negative estimates more likely.
 outcomes: [TCC, Cattle]
 
 # A plain name has the SizeZone*Area model, which is `covariates`. A suffix names another, as in chambers2005.

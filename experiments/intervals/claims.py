@@ -8,15 +8,17 @@ from .tables import BURGARD_DORR, coverage, relative_width
 
 # For each plain interval: the one that the manual recommends in its place, and the populations.
 RECOMMENDED = [
-    ("wUL", "wUL-bootstrap", ("normal", "binary")),
-    ("wUL", "wUL-redrawn", ("normal-informative", "binary-informative")),
+    ("wUL", "wUL-bootstrap", ("normal",)),
+    ("wUL", "wUL-redrawn", ("normal-informative", "binary", "binary-informative")),
     ("GREG-plain", "GREG", (*BURGARD_DORR, "farms", "weights", "income")),
     ("Hajek-plain", "Hajek", ("poverty",)),
 ]
+# We first meant to recommend this one too. It covered too seldom, so wUL-redrawn took its place.
+_FIRST_CHOICE = ("wUL", "wUL-bootstrap", ("binary",))
 
 CLAIMS = [
     claim
-    for _, name, scenarios in RECOMMENDED
+    for _, name, scenarios in [*RECOMMENDED, _FIRST_CHOICE]
     for scenario in scenarios
     for claim in (
         Claim(

@@ -16,7 +16,7 @@ Ends: TypeAlias = tuple[Array, Array]
 
 RATE_INTERVALS = ("wilson", "korn_graubard", "t")
 LARGEST_SKEW = 0.5  # of an area's mean. The expansion below is not to be trusted beyond it.
-# The Cornish-Fisher expansion of a studentised mean's quantiles, in the skewness of that mean (Hall 1992, section 2.6).
+# The Cornish-Fisher expansion of a studentised mean's quantiles, in the skewness of that mean.
 _SHIFT = (2 * NORMAL_95**2 + 1) / 6
 _WIDENING = 5 * NORMAL_95 * (4 * NORMAL_95**2 - 1) / 72
 

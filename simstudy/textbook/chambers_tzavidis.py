@@ -33,7 +33,7 @@ def area_mean(y_s: Array, X: Array, s: Array, U_d: Array, orders: Array, k: floa
 def corrected_weights(y_s: Array, X: Array, s: Array, U_d: Array, theta: float, k: float = 1.345) -> Array:
     """MQ-corrected is w'y / N_d: `area_mean`, with the area's mean residual added to each unsampled unit.
 
-    As in Chambers, Chandra and Tzavidis (2011): w = (N/n) Δ + W X (X'WX)⁻¹ (t_r − (N − n)/n t_s). Δ marks the area's
+    Its linear form is w = (N/n) Δ + W X (X'WX)⁻¹ (t_r − (N − n)/n t_s). Δ marks the area's
     sample, t_s and t_r are its sampled and unsampled totals of x, and W has the last weights of the fit of order θ.
     """
     X_s, delta = X[s], U_d[s]

@@ -45,7 +45,7 @@ def missed_by_total(w: Array, e: Array, N: float, variance_of_size: float, df: f
 
 
 def corrected_interval(estimate: float, mse: float, missed: float, df: float, w: Array, gamma: float) -> Array:
-    """A t interval with the Cornish-Fisher terms of a studentised mean (Hall 1992), but for that in the kurtosis.
+    """A t interval with the Cornish-Fisher terms of a studentised mean, but for that in the kurtosis.
 
     γ is the skewness of all areas' residuals about their own means. The estimate's skewness k is held within ±0.5.
     """
