@@ -108,7 +108,7 @@ def _in_text(is_fitted: bool) -> Table:
     rmse = _on_clean_samples(measure("relative_rmse", "RSW", times=100))
     cells = [
         cell("Samples in 1,000 with the outlier", "", lambda r: 1000 * r.average(holds_outlier(r)), "37", True),
-        cell("Population RMSE (%) without them", "RSW", rmse, "3.30"),
+        cell("Population RMSE (%) without the outlier", "RSW", rmse, "3.30"),
     ]
     for name, published in zip(MODELS, ("91.7", "94.1", "94.6"), strict=True):
         cells.append(

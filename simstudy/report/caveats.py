@@ -135,10 +135,10 @@ def coverage_warnings(cases: Sequence[Case]) -> list[str]:
                 if coverage.n >= _FEWEST_TO_JUDGE and coverage.value + 2 * coverage.mcse < LEAST_COVERAGE:
                     lowest[name] = min(coverage.value, lowest.get(name, 1))
         if lowest:
-            named = listing((f"{name} ({lowest[name]:.0%})" for name in sorted(lowest, key=lowest.__getitem__)), 60)
+            named = listing((f"{name} ({lowest[name]:.1%})" for name in sorted(lowest, key=lowest.__getitem__)), 60)
             worst = " Brackets give the worst case." if len(cases) > 1 else ""
             warnings.append(
-                f"Some 95% intervals for {place} cover too seldom. These estimators' held the true value less than "
-                f"{LEAST_COVERAGE:.0%} of the time: {named}.{worst}"
+                f"Some 95% intervals for {place} cover too seldom. They held the true value less than "
+                f"{LEAST_COVERAGE:.0%} of the time for these estimators: {named}.{worst}"
             )
     return warnings

@@ -19,6 +19,10 @@ def two_digits(value: float) -> str:
     return f"{value:.0f}" if value >= 99.5 or value == 0 else f"{value:#.2g}".rstrip(".")
 
 
+def _counted(count: int, singular: str, plural: str) -> str:
+    return f"{count} {singular if count == 1 else plural}"
+
+
 def nearness_lines(scorecard: pd.DataFrame) -> list[str]:
     """They leave out the fitted figures."""
     lines = [
@@ -41,7 +45,8 @@ def verdict_lines(comparison: Comparison, populations: int) -> list[str]:
         lines.append(f"That leaves out {fitted} figures that guided the population's generator.")
     if claims["verdict"].notna().any():
         holds, fails, mixed = ((claims["verdict"] == word).sum() for word in ("holds", "fails", "mixed"))
-        lines.append(f"Of the findings in words, {holds} hold, {fails} fail, and {mixed} are left open.")
+        counts = _counted(holds, "holds", "hold"), _counted(fails, "fails", "fail"), _counted(mixed, "is", "are")
+        lines.append("Of the findings in words, {}, {}, and {} left open.".format(*counts))
     verdicts = figures.loc[~figures["fitted"].astype(bool), "verdict"].dropna()
     if populations > 1 and len(verdicts):  # one population has no range
         lines.append(

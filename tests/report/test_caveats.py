@@ -19,5 +19,5 @@ def test_the_report_names_intervals_that_cover_too_seldom(population, tmp_path, 
     results = simstudy.run(population, Stratified("area", 64, "equal"), [overconfident, Hajek()], **options)
     warnings = [text for text in simstudy.write_report(results).caveats if "too seldom" in text]
     coverage = results.measure("coverage", "overconfident", "mean").value
-    assert [text.rpartition(": ")[2] for text in warnings] == [f"overconfident ({coverage:.0%})."] * is_named
+    assert [text.rpartition(": ")[2] for text in warnings] == [f"overconfident ({coverage:.1%})."] * is_named
     assert ("too seldom" in (tmp_path / "run/report.html").read_text(encoding="utf-8")) == is_named
