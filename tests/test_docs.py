@@ -31,6 +31,8 @@ def run_command(words):
         assert all(
             read_request(job.overrides) for job in sweep_jobs([word for word in words[2:] if word not in launcher])
         )
+    elif len(words) == 2 and words[1].removeprefix("experiment=") in catalogue.choices("experiment"):
+        assert read_request(words[1:]).study.paper  # tests/experiments runs each of these
     elif any(word.startswith("scheduler=") for word in words):
         assert read_request(words[1:]).study.scheduler
     else:
@@ -38,6 +40,7 @@ def run_command(words):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]])
+@pytest.mark.slow
 def test_a_pages_commands_and_code_work(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)

@@ -23,6 +23,7 @@ def alive(processes):
 
 @pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals")
 @pytest.mark.parametrize("event", ["Ctrl-C", "kill -9", "dead worker"])
+@pytest.mark.slow
 def test_a_run_that_is_cut_short_resumes_to_the_same_results(project, start, wait_until, capsys, event):
     process = start("simstudy", "run", "experiment=study.yaml", "n_jobs=2", "output=out", PAUSE="0.3")
     wait_until(lambda: len(chunks()) >= 2)

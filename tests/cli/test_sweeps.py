@@ -23,6 +23,7 @@ def test_commas_sweep_except_inside_brackets():
 
 
 @pytest.mark.figures
+@pytest.mark.slow
 def test_a_sweep_keeps_the_other_jobs_when_one_fails(project, capsys):
     assert main(["run", "experiment=study.yaml", "-m", "sampler.n=40,9999,80", "output=out"]) == 1
     shown = capsys.readouterr().out
@@ -42,6 +43,7 @@ def test_a_sweep_keeps_the_other_jobs_when_one_fails(project, capsys):
 
 
 @posix
+@pytest.mark.slow
 def test_submitit_runs_a_sweep_that_can_be_extended(project):
     arguments = ["experiment=study.yaml", "seed=1,2", "replications=30", "output=out"]
     assert main(["run", "-m", *arguments, "hydra/launcher=submitit_local", "hydra.launcher.timeout_min=5"]) == 0
@@ -51,6 +53,7 @@ def test_submitit_runs_a_sweep_that_can_be_extended(project):
 
 
 @posix
+@pytest.mark.slow
 def test_dask_gives_a_local_runs_results_though_a_worker_is_killed(project, start, wait_until, tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -153,11 +154,22 @@ def test_what_an_interval_needs_is_named():
         )
 
 
+@dataclass(frozen=True)
+class OwnModel:
+    formula: str
+
+    def __call__(self, sample, target):
+        return Hajek()(sample, target)
+
+    def bootstrap_errors(self, sample, target):
+        return lambda rng: np.ones(len(sample.counts) + 1)
+
+
 @pytest.mark.parametrize(("formula", "is_noted"), [("x + (1 | area)", True), ("x + (1 | area) + (1 | village)", False)])
 def test_it_says_when_its_model_leaves_out_the_samples_clusters(formula, is_noted):
     population = Households(500, 4)(np.random.default_rng(0))
     sample = Clustered("village", 10, per_cluster=6)(population, np.random.default_rng(0))
-    assert bool(Bootstrap(Hajek(), 2, formula)(sample, Target("linear")).notes) == is_noted
+    assert bool(Bootstrap(OwnModel(formula), 2)(sample, Target("linear")).notes) == is_noted
 
 
 def test_an_estimator_of_the_population_alone_gets_an_mse():

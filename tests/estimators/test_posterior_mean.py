@@ -62,6 +62,7 @@ def test_the_posterior_of_lambda_is_the_restricted_likelihood_with_a_flat_prior_
 
 
 @pytest.mark.parametrize(("model", "smoothing"), [*((model, "reml") for model in MODELS), ("XRE", "posterior")])
+@pytest.mark.slow
 def test_under_its_model_the_interval_covers(model, smoothing):
     rng, covered = np.random.default_rng(5), []
     for _ in range(800):

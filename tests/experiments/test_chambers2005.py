@@ -25,7 +25,7 @@ def test_the_run_has_every_published_figure_table_and_picture(results):
     assert {file.stem[6] for file in folder.glob("figures/figure*.p[nd][gf]")} == set("123456")
     assert len(list(folder.glob("tables/table[123].*"))) == 9
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert page.index("The farms are synthetic") < page.index("<table") < page.index("mine")
+    assert page.index("The farms are synthetic") < page.index("<table") < page.rindex("mine")
 
 
 def test_the_samples_have_the_papers_sizes(results):

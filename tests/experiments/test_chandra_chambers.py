@@ -7,6 +7,7 @@ from simstudy.populations import Broadacre
 
 
 @pytest.mark.figures
+@pytest.mark.slow
 def test_the_run_has_every_published_figure_and_no_failure(tmp_path):
     results = load_study("chandra_chambers", replications=30, n_jobs=1).run(tmp_path, progress=False)
     comparison, claims = pd.read_csv(tmp_path / "comparison.csv"), pd.read_csv(tmp_path / "claims.csv")

@@ -10,6 +10,7 @@ EXPECTED = {
     "elliott": (0, {"nested_loop"}),
     "calibration": (0, {"lollipop"}),
     "poverty": (0, {"rate_rmse", "rate_by_area"}),
+    "robust_weights": (0, {"bounded"}),
     "shootout": (0, {"cost"}),
     "further_methods": (0, {"crops"}),
     "intervals": (0, {"coverage_and_width"}),
@@ -18,6 +19,7 @@ EXPECTED = {
 
 @pytest.mark.parametrize("name", EXPECTED)
 @pytest.mark.figures
+@pytest.mark.slow
 def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
     results = load_study(name, replications=3 if name == "intervals" else 6).run(tmp_path)
     published, pictures = EXPECTED[name]

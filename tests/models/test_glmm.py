@@ -73,6 +73,7 @@ def test_monte_carlo_em_follows_its_seed():
     assert first.tolist() == again.tolist() != other.tolist()
 
 
+@pytest.mark.slow
 def test_a_crossed_binary_fit_maximises_the_likelihood_that_brute_force_gives():
     rng = np.random.default_rng(3)
     a, b = np.repeat([0, 1, 2], 16), np.tile([0, 1], 24)

@@ -35,6 +35,7 @@ TITLE = "<script>document.write('x')</script> & a_very_long_name" + "_that_has_n
 
 @pytest.mark.figures
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+@pytest.mark.slow
 def test_the_page_fits_a_wide_and_a_narrow_window_and_needs_nothing_else(tmp_path):
     load_study("burgard_dorr", "grid.response=normal", replications=10, paper=None, name=TITLE).run(tmp_path)
     page = html.escape((tmp_path / "report.html").read_text(encoding="utf-8"))

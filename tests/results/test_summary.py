@@ -73,6 +73,7 @@ def derived(summary):
     return [(a - b).mean(), (a / b)[3], a.max() / b.min(), abs(summary.measured("bias", 0, "area")).mean()]
 
 
+@pytest.mark.slow
 def test_stated_errors_match_the_spread_over_independent_studies():
     """With 600 studies, a spread is itself known to 3%."""
     rng, actual = np.random.default_rng(1), []
