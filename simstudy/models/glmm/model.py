@@ -21,8 +21,7 @@ from simstudy.models.algebra import cholesky_factor, cholesky_solve, dots, gram
 from simstudy.models.covariates import Columns, Offset, fixed_columns, offset_of, ones
 from simstudy.models.glmm import quadrature
 from simstudy.models.glmm.terms import DIVERGED_SD, GlmmFit, Term
-from simstudy.models.linear_mixed.model import MixedFit, canonical, mixed_fit
-from simstudy.models.linear_mixed.pseudo_likelihood import fit_weighted
+from simstudy.models.linear_mixed.model import MixedFit, canonical, fit_weighted, mixed_fit
 
 _EXTREME_PREDICTOR = 15.0
 

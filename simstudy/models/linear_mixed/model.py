@@ -240,6 +240,13 @@ def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float |
     return MixedFit(Gls(sums, factor, omega, information), beta, effects, variance, deviance, converged)
 
 
+def fit_weighted(x: Array, z: Array, area: Codes, n_areas: int, parts: tuple[int, ...], y: Array, w: Array) -> MixedFit:
+    """A Gaussian density to the power w is that of √w y, up to a factor that the sum of the weights settles."""
+    root = np.sqrt(w)
+    sums = AreaSums.of(x * root, z * root, area, n_areas, parts)
+    return fit_mixed(sums, y * root, reml=False, total_weight=float(w.sum()))
+
+
 @kernel
 def _fit(
     y: Array,
