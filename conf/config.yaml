@@ -26,6 +26,7 @@ covariates: "1"
 slope: ???
 family: gaussian
 redraw_outcomes: false
+fixed_sample: false
 
 replications: 1000
 seed: 1
@@ -34,6 +35,7 @@ populations: 1
 reference: null
 cv_limit: null
 
+measures: []
 precision: null
 n_jobs: null
 scheduler: null

@@ -226,8 +226,16 @@ methods:
     _target_: simstudy.estimators.FayHerriot
     formula: ${covariates}
   EBP:
-    description: Molina and Rao's empirical best predictor under a model for the log
+    description: Molina and Rao's empirical best predictor under a model for the log, or another transformation
     _target_: simstudy.estimators.Ebp
+    formula: *intercepts
+  CensusEB:
+    description: EBP with no link between the sample and the census
+    _target_: simstudy.estimators.CensusEB
+    formula: *intercepts
+  ELL:
+    description: Elbers, Lanjouw and Lanjouw's simulated censuses, which ignore each area's own sample
+    _target_: simstudy.estimators.ELL
     formula: *intercepts
   MQ:
     description: Chambers and Tzavidis' M-quantile estimator

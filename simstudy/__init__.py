@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from simstudy.config.loading import load_study
     from simstudy.core.errors import EstimationError, InputError
     from simstudy.core.estimate import Estimate
+    from simstudy.core.plugins import any_estimand
     from simstudy.core.population import Population
     from simstudy.core.sample import Sample
     from simstudy.core.target import Target
@@ -33,6 +34,7 @@ __all__ = [
     "Study",
     "TableFile",
     "Target",
+    "any_estimand",
     "check_estimator",
     "estimate",
     "load_results",
@@ -55,6 +57,7 @@ _HOMES = {
     "Study": "study",
     "Target": "core.target",
     "TableFile": "io.tables",
+    "any_estimand": "core.plugins",
     "check_estimator": "checking",
     "estimate": "survey.estimate",
     "load_results": "results.results",

@@ -11,8 +11,9 @@ import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, InputError
+from simstudy.core.estimands import Estimand
 from simstudy.core.places import AreasAndPopulation
-from simstudy.core.plugins import Estimator, check_estimators
+from simstudy.core.plugins import Estimator, check_estimators, check_served
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
@@ -31,7 +32,7 @@ class _Problem(Exception):
     pass
 
 
-def check_estimator(estimator: Estimator, population: Population | None = None, *, estimand: str = "mean") -> None:
+def check_estimator(estimator: Estimator, population: Population | None = None, *, estimand: Estimand = "mean") -> None:
     """Raise an `AssertionError` that lists what is wrong with an estimator, if anything is.
 
     It must work on an ordinary sample. On an awkward one it may raise `EstimationError` or NumPy's `LinAlgError`.
@@ -41,6 +42,7 @@ def check_estimator(estimator: Estimator, population: Population | None = None, 
             generated households with the columns area, village, x, log_x and educated, and the outcome income.
     """
     check_estimators({"estimator": estimator})
+    check_served({"The estimator": estimator}, [estimand])
     population = population or Households(1200, 12)(np.random.default_rng(0))
     outcome = population.outcomes[0]
     trial = _Trial(estimator, population, make_target(outcome, estimand, "0.6*median", population.y(outcome)))

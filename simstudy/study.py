@@ -5,21 +5,27 @@ import tempfile
 import weakref
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
 from simstudy.core.errors import InputError, listing
+from simstudy.core.estimands import Estimand
 from simstudy.core.plugins import Estimators, PopulationSource, Sampler, by_name
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE
-from simstudy.engine.plan import Plan, Scenario
+from simstudy.engine.plan import PaperRecord, Plan, Scenario
 from simstudy.engine.replay import Replay, replay
 from simstudy.engine.runner import resumable, resume_run, start_run
+from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
-from simstudy.report.papers import load_paper
-from simstudy.report.writing import write_report
+from simstudy.report.own_papers import check_published
+from simstudy.report.page import Report
+from simstudy.report.papers import OpenedPaper, open_paper
+from simstudy.report.writing import write_run_report
+from simstudy.results.measures import measure_names
 from simstudy.results.results import Results
 
 
@@ -34,6 +40,8 @@ class Study(Plan):
         populations: How many populations to generate. The first is the one that is tabulated.
         reference: An estimator to which the others' MSEs are compared.
         cv_limit: The largest acceptable coefficient of variation, as a fraction. It adds the measure `cv_met`.
+        measures: Further measures: "mean_absolute_error", "interval_score", or functions `(estimate, truth)` that
+            give a loss for each estimate.
         precision: A `Precision` at which each scenario stops. `replications` is then the upper limit.
         n_jobs: Worker processes; by default, one for each core that this process may use.
         scheduler: The address of a Dask scheduler, whose workers do the work.
@@ -41,16 +49,33 @@ class Study(Plan):
         store_population: Whether the run's folder gets a copy of the first population's units.
         time_estimators: Whether the report gives each estimator's time for a sample.
         name: The report's title.
-        paper: The built-in paper whose tables, figures and claims the report is to show.
+        paper: What the report compares the results with: a file of published figures, a `Paper` of your own or a
+            Python file that defines one as `PAPER`, or the name of a built-in study.
         added: Estimators that are not that paper's own, and join its tables and figures.
         origin: The config that the study came from, for the record.
     """
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.paper is not None:
-            load_paper(self.paper)
+        _ = self.opened_paper
         object.__setattr__(self, "scenarios", _with_used_columns(self.scenarios))
+
+    @cached_property
+    def opened_paper(self) -> OpenedPaper:
+        return open_paper(self.paper)
+
+    @property
+    def paper_record(self) -> PaperRecord:
+        return self.opened_paper.record
+
+    def check_records(self, records: Sequence[ScenarioRecord]) -> None:
+        measures = measure_names(self.reference, self.cv_limit, self.measure_names)
+        check_published(self.paper_record.published, records, measures)
+
+    def write_report(self, results: Results) -> Report:
+        """The report of a run of this study."""
+        with resumable(self, results.folder.path), results.folder.locked():
+            return write_run_report(results, self.opened_paper.code)
 
     def with_estimators(self, estimators: Estimators) -> "Study":
         """The same study, with these estimators added to every scenario."""
@@ -75,8 +100,7 @@ class Study(Plan):
             results = Results(
                 resume_run(self, path, progress) if goes_on else start_run(self, path, overwrite, progress)
             )
-            with resumable(self, path):
-                write_report(results)
+            self.write_report(results)
             return results
         scratch = Path(tempfile.mkdtemp(prefix="simstudy-"))
         try:
@@ -100,9 +124,10 @@ def run(
     *,
     area: str | None = None,
     outcomes: Sequence[str] | None = None,
-    estimands: Sequence[str] = ("mean",),
+    estimands: Sequence[Estimand] = ("mean",),
     poverty_line: float | str = DEFAULT_LINE,
     redraw_outcomes: bool = False,
+    fixed_sample: bool = False,
     persons: str | None = None,
     output: str | Path | None = None,
     overwrite: bool = False,
@@ -125,6 +150,7 @@ def run(
         estimands=estimands,
         poverty_line=poverty_line,
         redraw_outcomes=redraw_outcomes,
+        fixed_sample=fixed_sample,
         persons=persons,
     )
     return Study([scenario], **settings).run(output, overwrite=overwrite, resume=resume, progress=progress)

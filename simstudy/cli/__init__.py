@@ -41,7 +41,7 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
 
     run = add("run", "run a study, and write its tables, figures and report", _run, "keys")
     run.add_argument("-m", "--multirun", action="store_true", help="run every combination of KEY=a,b")
-    add("report", "rebuild the report of a run or a sweep", lambda x: commands.report(x.DIR), "DIR")
+    add("report", "rebuild the report of a run or a sweep", lambda x: commands.report(x.DIR, x.keys), "DIR", "keys")
     add("resume", "finish or extend a run or a sweep", lambda x: commands.resume(x.DIR, x.keys), "DIR", "keys")
     add("replay", "redraw one replicate, to see why it failed", lambda x: commands.replay(x.DIR, x.keys), "DIR", "keys")
     add("estimate", "apply estimators to one real sample", lambda x: commands.estimate(x.keys), "keys")

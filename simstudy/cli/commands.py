@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simstudy.cli.folders import new_study, output_folder
+from simstudy.core.errors import check_choice
 
 if TYPE_CHECKING:
     from simstudy.engine.storage.sweep import SweepFolder
@@ -40,10 +41,13 @@ def resume(directory: str, overrides: Sequence[str]) -> int:
     return _show_sweep(folder)
 
 
-def report(directory: str) -> int:
+def report(directory: str, overrides: Sequence[str] = ()) -> int:
     from simstudy.report.writing import write_report
 
-    return _show(write_report(directory))
+    keys = dict(text.partition("=")[::2] for text in overrides)
+    for key in keys:
+        check_choice("key of report", key, ["paper"])
+    return _show(write_report(directory, keys.get("paper")))
 
 
 def replay(directory: str, overrides: Sequence[str]) -> int:

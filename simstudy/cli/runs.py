@@ -14,11 +14,10 @@ from simstudy.config.stored import experiment_changes, stored_study
 from simstudy.core.errors import InputError, check_choice
 from simstudy.engine.provenance import REVISION, new_manifest
 from simstudy.engine.resuming import changes, refuse_changes
-from simstudy.engine.runner import resumable, resume_run, start_run
+from simstudy.engine.runner import resume_run, start_run
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.report.formats import csv_text
 from simstudy.report.page import Report
-from simstudy.report.writing import write_report
 from simstudy.results.results import Results
 from simstudy.study import Study
 
@@ -38,8 +37,7 @@ def resume_stored(path: Path, arguments: Sequence[str]) -> Report:
 
 def _report(study: Study, folder: RunFolder) -> Report:
     print("Writing the tables, figures and report.", file=sys.stderr, flush=True)
-    with resumable(study, folder.path):
-        return write_report(Results(folder))
+    return study.write_report(Results(folder))
 
 
 def replay_stored(path: Path, arguments: Sequence[str]) -> bool:

@@ -9,7 +9,7 @@ from simstudy.core.errors import InputError, check_choice
 MAX_SCENARIOS = 999
 SCENARIO_KEYS = (
     *("population", "sampler", "nonresponse", "estimators", "methods", "area", "outcomes", "estimands"),
-    *("poverty_line", "covariates", "slope", "family", "redraw_outcomes", "persons"),
+    *("poverty_line", "covariates", "slope", "family", "redraw_outcomes", "fixed_sample", "persons"),
 )
 
 
@@ -21,6 +21,8 @@ class Variant(NamedTuple):
 
 def variants(scenarios: Any, grid: Any) -> list[Variant]:
     """Every named scenario at every combination of levels. A scenario may have a grid of its own."""
+    if isinstance(scenarios, dict):  # a study that extends another can take a scenario away
+        scenarios = {name: entry for name, entry in scenarios.items() if entry is not False}
     if not isinstance(scenarios, dict) or not all(isinstance(entry, dict | None) for entry in scenarios.values()):
         raise InputError("scenarios must map each scenario's name to the keys that it changes.")
     combinations: list[Variant] = []

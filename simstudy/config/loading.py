@@ -11,18 +11,20 @@ import yaml
 from simstudy.config.catalogue import choices
 from simstudy.config.composition import Composed, compose_config
 from simstudy.config.overrides import Override, parse_override
-from simstudy.config.plugins import build_estimator, build_plugin
+from simstudy.config.plugins import build_estimator, build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError, check_flag
 from simstudy.engine.plan import Origin, Scenario
+from simstudy.report.papers import is_file_name
 from simstudy.resources import CONF
 from simstudy.study import Study
 
 _SETTINGS = (
     *("name", "paper", "replications", "seed", "population_seed", "populations"),
     *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population", "scheduler", "time_estimators"),
+    "measures",
 )
-_OPTIONS = ("area", "outcomes", "estimands", "poverty_line", "family", "redraw_outcomes", "persons", "factors")
+_OPTIONS = ("area", "outcomes", "poverty_line", "family", "redraw_outcomes", "fixed_sample", "persons", "factors")
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def make_request(overrides: Sequence[Override], texts: Sequence[str], folders: S
     """`folders` are where files and plugins are looked for, if not in the usual places."""
     composed = compose_config(overrides, folders=folders)
     settings = {key: resolved(composed.config, key) for key in (*_SETTINGS, "precision")}
+    if is_file_name(settings["paper"]):
+        settings["paper"] = located(str(settings["paper"]), composed.folders)
     values = resolve_scenarios(composed, overrides)
     built: dict[str, Any] = {}
     scenarios = [_scenario(name, own, built, composed.folders) for name, own in values.items()]
@@ -68,6 +72,7 @@ def make_request(overrides: Sequence[Override], texts: Sequence[str], folders: S
         if not isinstance(precision, dict):
             raise InputError("Set precision.measure and precision.mcse, as in precision.measure=coverage.")
         settings["precision"] = build_plugin({**precision, "_target_": "simstudy.Precision"}, "precision")
+    settings["measures"] = with_functions(settings["measures"], "measures")
     study = Study(scenarios, **settings, added=_not_the_papers(settings["paper"], scenarios), origin=origin)
     return Request(study, *destination(composed))
 
@@ -113,7 +118,10 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
             {"_target_": "simstudy.samplers.Nonresponse", "sampler": sampler, **options}, "nonresponse"
         )
     estimators = {name: build_estimator(entry, name) for name, entry in values["methods"].items()}
-    return Scenario(name, built[same], sampler, estimators, **{key: values[key] for key in _OPTIONS if key in values})
+    options = {key: values[key] for key in _OPTIONS if key in values}
+    return Scenario(
+        name, built[same], sampler, estimators, estimands=with_functions(values["estimands"], "estimands"), **options
+    )
 
 
 def located(path: str, folders: Sequence[Path]) -> str:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from hydra.utils import get_object
 
 from simstudy.core.errors import InputError, unknown
 
+IMPORT_PATH = r"[^\W\d]\w*(\.[^\W\d]\w*)+"
 _NOT_PARAMETERS = ("_target_", "_partial_", "description")
 
 
@@ -58,6 +60,17 @@ def build_estimator(entry: Any, name: str) -> Any:
     options = bootstrap if isinstance(bootstrap, Mapping) else {} if bootstrap is True else {"draws": bootstrap}
     wrapper = {"_target_": "simstudy.estimators.Bootstrap", "estimator": estimator, **options}
     return build_plugin(wrapper, f"{key}.bootstrap")
+
+
+def with_functions(names: Any, key: str) -> Any:
+    """Estimands or measures, with each import path, such as `my_module.my_function`, replaced by what it names."""
+
+    def built(item: Any) -> Any:
+        if isinstance(item, str) and re.fullmatch(IMPORT_PATH, item):
+            return _locate(item, key)
+        return build_plugin(item, key) if _is_plugin(item) else item
+
+    return [built(item) for item in names] if isinstance(names, list) else built(names)
 
 
 def accepted_keys(target: object, key: str) -> list[str] | None:

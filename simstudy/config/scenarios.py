@@ -12,6 +12,7 @@ from omegaconf.errors import OmegaConfBaseException
 from simstudy.config.composition import Composed
 from simstudy.config.grid import SCENARIO_KEYS, Variant, variants
 from simstudy.config.overrides import Override
+from simstudy.config.plugins import IMPORT_PATH
 from simstudy.core.errors import InputError, check_names, listing, unknown
 
 log = logging.getLogger("simstudy")
@@ -78,7 +79,7 @@ def _added_estimators(base: dict[str, Any], written: dict[str, Any], overrides: 
 
 def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, ...] = ()) -> tuple[str, Any]:
     """An estimator's name and config. `like: NAME` starts from another, and an import path stands for itself."""
-    if name not in methods and re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*)+", name):
+    if name not in methods and re.fullmatch(IMPORT_PATH, name):
         return name.rpartition(".")[2], {"_target_": name}
     if name not in methods:
         hint = f"\nFor several, write estimators=[{name}]. For a sweep, add -m." if "," in name else ""
@@ -108,8 +109,13 @@ def _weights_of(methods: dict[str, Any], name: str, used: set[str], seen: tuple[
 
 
 def _replaces(base: Any, change: Any) -> bool:
-    """A plugin with its own `_target_` replaces another whole; other mappings are merged."""
-    return not isinstance(base, dict) or not isinstance(change, dict) or ("_target_" in change and "_target_" in base)
+    """A plugin with its own `_target_` replaces another whole, and so does a distribution. Other mappings are merged."""
+    if not isinstance(base, dict) or not isinstance(change, dict):
+        return True
+    is_other_distribution = "coefficient" not in base and base.get("distribution") != change.get(
+        "distribution", base.get("distribution")
+    )
+    return is_other_distribution or ("_target_" in change and "_target_" in base)
 
 
 def _merged(base: Any, change: Any) -> Any:

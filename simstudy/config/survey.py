@@ -9,7 +9,7 @@ import yaml
 from simstudy.config.composition import compose_config
 from simstudy.config.loading import destination, located
 from simstudy.config.overrides import Override, parse_override
-from simstudy.config.plugins import build_estimator, build_plugin
+from simstudy.config.plugins import build_estimator, build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError
 from simstudy.formulas.formula import expression_names
@@ -21,6 +21,7 @@ _DESIGN = {"weight": None, "strata": None, "cluster": None, "subset": None, "res
 _ONLY_IN_STUDIES = (
     *("sampler", "nonresponse", "scenarios", "grid", "replications", "populations", "population_seed"),
     *("redraw_outcomes", "reference", "precision", "scheduler", "chunk_size", "store_population", "time_estimators"),
+    *("fixed_sample", "measures", "paper"),
 )
 
 
@@ -60,7 +61,8 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
         _file(population, "population", folders),
         estimators,
         roles,
-        **{key: values[key] for key in ("estimands", "poverty_line", "family")},
+        estimands=with_functions(values["estimands"], "estimands"),
+        **{key: values[key] for key in ("poverty_line", "family")},
         **settings,
         config=yaml.safe_dump({"sample": sample, **design, **settings, **kept}, sort_keys=False, allow_unicode=True),
     )

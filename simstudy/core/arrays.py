@@ -11,3 +11,8 @@ Codes = NDArray[np.intp]
 
 def totals_by(codes: Codes, values: Array, n_groups: int = 0) -> Array:
     return np.bincount(codes, values, n_groups).astype(np.float64, copy=False)
+
+
+def rows_by_group(codes: Codes, n_groups: int) -> list[Codes]:
+    """Each group's positions in `codes`."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes, minlength=n_groups))[:-1])

@@ -18,14 +18,15 @@ NORMAL_95 = 1.959963984540054
 
 @dataclass(slots=True, eq=False)
 class Estimate:
-    """Estimated means of the areas and of the whole population.
+    """Estimates for the areas and for the whole population: their means, unless the target is not a mean.
 
     Values by area are a Series or mapping keyed by area label, or an array in the order of
     `sample.area_sizes`. NaN, or a label left out, means that the area has no such value.
 
     Attributes:
-        areas: Each area's mean.
-        population: The population's mean. By default, the areas' means weighted by their sizes.
+        areas: Each area's estimate.
+        population: The population's. By default, the areas' means weighted by their sizes. A target that is not a
+            mean has no default, since the whole population's median, say, does not follow from its areas'.
         mse, population_mse: Estimated mean squared errors.
         interval, population_interval: Pairs (lower, upper). By default, estimate ± critical_value √mse, which for a
             poverty rate is cut at 0 and 1.

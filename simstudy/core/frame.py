@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core import columns
-from simstudy.core.arrays import Array, Codes, totals_by
+from simstudy.core.arrays import Array, Codes, rows_by_group, totals_by
 from simstudy.core.coding import Coding, without_attrs
 from simstudy.core.errors import InputError
 from simstudy.core.memo import Memo
@@ -74,6 +74,10 @@ class Frame(Memo):
     def areas_of(self, rows: Codes) -> Codes:
         """`codes[rows]`, from a copy that is small enough to stay in the processor's cache."""
         return self._small_codes.take(rows).astype(np.intp)
+
+    @cached_property
+    def rows_by_area(self) -> list[Codes]:
+        return rows_by_group(self.codes, len(self.labels))
 
     def totals(self, values: Array) -> Array:
         """Each area's total of a value that is given for every row."""

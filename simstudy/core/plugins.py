@@ -3,11 +3,12 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from numpy.random import Generator
 
-from simstudy.core.errors import InputError, check_names
+from simstudy.core.errors import InputError, check_names, listing
+from simstudy.core.estimands import MEAN_ESTIMANDS, Estimand, estimand_name
 from simstudy.core.estimate import Estimate
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
@@ -17,6 +18,7 @@ PopulationSource: TypeAlias = Callable[[Generator], Population]
 Sampler: TypeAlias = Callable[[Population, Generator], Sample]
 Estimator: TypeAlias = Callable[[Sample, Target], Estimate]
 Estimators: TypeAlias = Mapping[str, Estimator] | Sequence[Estimator]
+E = TypeVar("E")
 
 
 def check_plugin(role: str, plugin: object, expected: str) -> None:
@@ -32,6 +34,32 @@ def check_estimators(estimators: Mapping[str, Estimator]) -> None:
         raise InputError("estimators must be a dict from each estimator's name to the estimator.")
     for name in check_names("estimators", list(estimators)):
         check_plugin(f"The estimator '{name}'", estimators[name], "a function (sample, target) -> Estimate")
+
+
+def any_estimand(estimator: E) -> E:
+    """Marks an estimator that also serves targets that are not means, such as a median. Use it as a decorator.
+
+    An estimator without this mark is refused for those targets. A class can set `any_estimand = True` instead.
+    """
+    estimator.any_estimand = True  # type: ignore[attr-defined]
+    return estimator
+
+
+def serves_any_estimand(estimator: object) -> bool:
+    inner = estimator.func if isinstance(estimator, functools.partial) else None
+    return getattr(estimator, "any_estimand", None) is True or (inner is not None and serves_any_estimand(inner))
+
+
+def check_served(estimators: Mapping[str, Estimator], estimands: Sequence[Estimand]) -> None:
+    """An estimator of means would be scored against a truth that it never aimed at."""
+    others = [name for name in map(estimand_name, estimands) if name not in MEAN_ESTIMANDS]
+    limited = [name for name, estimator in estimators.items() if not serves_any_estimand(estimator)]
+    if others and limited:
+        raise InputError(
+            f"{listing(limited)} can only estimate means, and so not the {listing(others)}.\n"
+            "Hajek, the other weighted estimators, FH, EBP, CensusEB and ELL can. If one of yours reads the "
+            "target's estimand, mark it with @simstudy.any_estimand, or in R with any_estimand <- TRUE."
+        )
 
 
 def by_name(estimators: Estimators) -> Mapping[str, Estimator]:

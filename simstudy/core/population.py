@@ -19,7 +19,7 @@ from simstudy.core.persons import read_persons
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
-from simstudy.core.target import Target
+from simstudy.core.target import Target, values_by_place
 
 T = TypeVar("T")
 Redraw: TypeAlias = Callable[[np.random.Generator], Mapping[str, ArrayLike]]
@@ -35,7 +35,7 @@ class Population(Memo):
         hidden: Columns for samplers alone, such as a generator's errors. Estimators never see them.
         note: A caveat that opens every report on this population.
         redraw: For `redraw_outcomes`: a function `(rng) -> {column: values}` that draws the outcomes anew,
-            with any hidden columns that go with them.
+            with any hidden columns and covariates that change with them.
         persons: The column of how many people each row stands for, if means are to be over people.
     """
 
@@ -108,13 +108,14 @@ class Population(Memo):
         return changed
 
     def redrawn(self, rng: np.random.Generator) -> "Population":
-        """The same units and covariates with new outcomes."""
+        """The same units with new outcomes, and any covariates that `redraw` gives."""
         if self.redraw is None:
             raise InputError("redraw_outcomes=true needs a population that comes from a model, and this one does not.")
         new = {name: np.asarray(values, dtype=np.float64) for name, values in self.redraw(rng).items()}
-        if not set(self.outcomes) <= set(new) <= self.frame.withheld:
+        if not set(self.outcomes) <= set(new) <= set(self._table.columns) - {self.area, self.persons}:
             raise InputError(
-                f"redraw must give the outcomes {listing(self.outcomes)} and no covariate; it gave {listing(new)}."
+                f"redraw must give the outcomes {listing(self.outcomes)}, and neither the area, the persons nor a new "
+                f"column; it gave {listing(new)}."
             )
         for name, values in new.items():
             if values.shape != (len(self),) or not np.isfinite(values.sum()):
@@ -123,6 +124,8 @@ class Population(Memo):
         vars(changed).pop("data", None)
         changed._memo, changed._redrawn = {}, new
         changed._outcomes = {name: new.get(name, values) for name, values in self._outcomes.items()}
+        if not set(new) <= self.frame.withheld:
+            changed.frame = Frame(changed.table, self.area, self.frame.withheld, persons=self.frame.persons)
         return changed
 
     def y(self, outcome: str) -> Array:
@@ -132,6 +135,12 @@ class Population(Memo):
         """The mean of the target's values in each area and, last, in the whole population."""
         totals = self.frame.totals(target.unit_values(self._outcomes[target.outcome]))
         return (AreasAndPopulation.of_totals(totals) / AreasAndPopulation.of_totals(self.frame.sizes)).values
+
+    def true_values(self, target: Target) -> Array:
+        """What an estimator aims at in each area and, last, in the whole population taken as one."""
+        if target.is_mean:
+            return self.true_means(target)
+        return values_by_place(target, self._outcomes[target.outcome], self.frame.persons, self.frame.rows_by_area)
 
     def is_auxiliary(self, *names: str | None) -> bool:
         return self.frame.withheld.isdisjoint(names)
@@ -146,6 +155,13 @@ class Population(Memo):
         # Side by side, a unit's outcomes are fetched from memory together.
         together = self.shared("outcomes", lambda: np.column_stack(list(self._outcomes.values())))
         return dict(zip(self._outcomes, together.take(rows, axis=0).T.copy(), strict=True))
+
+    def sample_like(self, earlier: Sample) -> Sample:
+        """The same units and design, in this redrawn population. It shares the work that depends on no outcome."""
+        sample = self.sample(earlier.rows, earlier.pi, *earlier.stages, population_probabilities=earlier.population_pi)
+        if self.frame is earlier.frame:
+            sample.structure = earlier.structure
+        return sample
 
     def sample(
         self,

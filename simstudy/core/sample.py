@@ -89,6 +89,10 @@ class Sample(Memo):
         return self._pi
 
     @property
+    def has_weights(self) -> bool:
+        return self._pi is not None
+
+    @property
     def d(self) -> Array:
         """`design_weights` as an array."""
         return self.structure.shared("d", lambda: self.persons / self.pi)
@@ -108,7 +112,7 @@ class Sample(Memo):
         return any(stage.clusters is not None for stage in self._stages)
 
     def values(self, target: Target) -> pd.Series:
-        """The sampled units' values whose mean is wanted."""
+        """The sampled units' values whose mean is wanted; for a target that is not a mean, their outcomes."""
         return pd.Series(self.y(target), name=target.outcome, copy=True)
 
     @property

@@ -1,15 +1,24 @@
 """What is to be estimated."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from simstudy.core.arrays import Array
-from simstudy.core.errors import InputError, check_choice, check_number
+from simstudy.core.arrays import Array, Codes
+from simstudy.core.errors import InputError, check_number
+from simstudy.core.estimands import (
+    MEAN_ESTIMANDS,
+    POVERTY_ESTIMANDS,
+    Estimand,
+    UsersFunction,
+    estimand_name,
+    statistic_named,
+)
+from simstudy.core.statistics import Quantile, in_order
 
-POVERTY_ESTIMANDS = ("poverty_rate", "poverty_gap")
-ESTIMANDS = ("mean", "total", *POVERTY_ESTIMANDS)
 DEFAULT_LINE = "0.6*median"
 
 
@@ -17,25 +26,36 @@ DEFAULT_LINE = "0.6*median"
 class Target:
     """An outcome and an estimand, with the poverty line if the estimand has one.
 
-    An estimator always returns the mean of `sample.values(target)`. For a total, the run multiplies
-    that mean by the known size of the area.
+    Where `is_mean` is true, an estimator returns the mean of `sample.values(target)`. For a total, the run multiplies
+    that mean by the known size of the area. Any other target is put only to an estimator that is marked with
+    `any_estimand`. Its `sample.values(target)` is the outcome, and `value` computes the estimand.
 
     Args:
         outcome: The name of a column.
-        estimand: "mean", "total", "poverty_rate" or "poverty_gap".
-        poverty_line: An amount of the outcome, for the last two.
+        estimand: "mean", "total", "poverty_rate", "poverty_gap" or "poverty_severity", which are means; or "median",
+            "q25" and the like, "gini" or "quintile_share"; or the name of `function`.
+        poverty_line: An amount of the outcome, for the poverty estimands.
+        function: A user's own estimand, `(y, weights) -> float`.
     """
 
     outcome: str
     estimand: str = "mean"
     poverty_line: float | None = None
+    function: UsersFunction | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        check_choice("estimand", self.estimand, ESTIMANDS)
+        if callable(self.estimand):
+            object.__setattr__(self, "function", self.estimand)
+        object.__setattr__(self, "estimand", estimand_name(self.function or self.estimand))
         if self.estimand in POVERTY_ESTIMANDS:
             check_number(f"The poverty line of '{self.outcome}'", self.poverty_line, above=0)
         elif self.poverty_line is not None:
             raise InputError(f"A {self.estimand} has no poverty line.")
+
+    @property
+    def is_mean(self) -> bool:
+        """Whether the estimand is the mean of a value that every unit has."""
+        return self.estimand in MEAN_ESTIMANDS
 
     @property
     def variable(self) -> object:
@@ -43,12 +63,43 @@ class Target:
         return self.outcome if self.poverty_line is None else self
 
     def unit_values(self, y: Array) -> Array:
-        """The outcome itself, whether it is below the line z, or the shortfall max(z − y, 0) / z."""
+        """The outcome itself, whether it is below the line z, the shortfall max(z − y, 0) / z, or its square."""
         if self.poverty_line is None:
             return y
         if self.estimand == "poverty_rate":
             return (y < self.poverty_line).astype(np.float64)
-        return np.maximum(self.poverty_line - y, 0) / self.poverty_line
+        shortfall = np.maximum(self.poverty_line - y, 0) / self.poverty_line
+        return shortfall if self.estimand == "poverty_gap" else shortfall**2
+
+    def value(self, y: Any, weights: Any = None) -> Any:
+        """The estimand, for units with these outcomes and weights. It is NaN where it is undefined.
+
+        A matrix `y` gives a value for each row. For a total this is the mean, as an estimator returns it.
+        """
+        y = np.asarray(y, dtype=np.float64)
+        weights = None if weights is None else np.asarray(weights, dtype=np.float64)
+        if not y.shape[-1] or (weights is not None and not (weights > 0).any()):
+            return np.full(y.shape[:-1], np.nan)[()]
+        if self.is_mean:
+            return np.average(self.unit_values(y), axis=-1, weights=weights)
+        if (statistic := statistic_named(self.estimand)) is not None:
+            return statistic(*in_order(y, weights))
+        weights = np.ones(y.shape[-1]) if weights is None else weights
+        return np.apply_along_axis(self._users_value, -1, y[..., weights > 0], weights[weights > 0])[()]
+
+    def _users_value(self, y: Array, weights: Array) -> float:
+        value = self.function(y.copy(), weights.copy())  # type: ignore[misc]
+        if np.ndim(value) != 0 or np.asarray(value).dtype.kind not in "biuf":
+            raise InputError(
+                f"The estimand {self.estimand} must return one number; it returned {type(value).__name__}."
+            )
+        return float(value) if np.isfinite(value) else np.nan
+
+
+def values_by_place(target: Target, y: Array, weights: Array | None, rows_by_area: Sequence[Codes]) -> Array:
+    """`target.value` of each area's units and, last, of all units together."""
+    areas = [target.value(y[rows], None if weights is None else weights[rows]) for rows in rows_by_area]
+    return np.array([*areas, target.value(y, weights)])
 
 
 def median_share(line: float | str) -> float | None:
@@ -62,25 +113,18 @@ def median_share(line: float | str) -> float | None:
     return float(match[1]) / (100 if "%" in match[2] else 1)
 
 
-def make_target(outcome: str, estimand: str, line: float | str, y: Array, weights: Array | None = None) -> Target:
+def make_target(outcome: str, estimand: Estimand, line: float | str, y: Array, weights: Array | None = None) -> Target:
     """`y` and its `weights` settle a poverty line that is a share of the median."""
+    if callable(estimand):
+        return Target(outcome, function=estimand)
     if estimand not in POVERTY_ESTIMANDS:
         return Target(outcome, estimand)
     share = median_share(line)
     if share is not None:
-        return Target(outcome, estimand, share * (float(np.median(y)) if weights is None else _median(y, weights)))
+        return Target(outcome, estimand, share * float(Quantile(0.5)(*in_order(y, weights))))
     if float(line) <= 1 and np.median(y) > 100 * float(line):
         raise InputError(
             f"poverty_line={line} is an amount of '{outcome}', whose median is {np.median(y):,.0f}. "
             f"For a share of the median, write poverty_line={line}*median."
         )
     return Target(outcome, estimand, float(line))
-
-
-def _median(y: Array, weights: Array) -> float:
-    """Where the weight splits exactly in half, it is the mean of the two middle values."""
-    y = y[weights > 0]
-    weights = weights[weights > 0]
-    order = np.argsort(y)
-    below = np.cumsum(weights[order]) / weights.sum()
-    return float(y[order[np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])]].mean())

@@ -1,5 +1,6 @@
 """One scenario on one population: draws its samples and applies its estimators."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -10,13 +11,15 @@ from threadpoolctl import threadpool_limits
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
 from simstudy.core.places import AreasAndPopulation
+from simstudy.core.plugins import parameters, parts
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample, Streams, restricted
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
 from simstudy.engine.applying import Attempt, Call, Observer, all_calls, apply_calls
+from simstudy.engine.losses import Loss, with_losses
 from simstudy.engine.plan import Plan, Scenario
-from simstudy.engine.recorder import Recorder
+from simstudy.engine.recorder import Recorder, failure_message
 from simstudy.engine.replicates import Block, Task
 from simstudy.engine.storage.chunks import Layout, encode
 
@@ -40,6 +43,7 @@ class Job:
     population_index: int
     population: Population
     seed: int
+    losses: Sequence[Loss] = ()
 
     @property
     def name(self) -> str:
@@ -48,7 +52,9 @@ class Job:
     @cached_property
     def layout(self) -> Layout:
         scenario, outcomes = self.scenario, self.population.outcomes
-        tasks = [Task(y, kind, name) for y in outcomes for kind in scenario.estimands for name in scenario.estimators]
+        tasks = [
+            Task(y, kind, name) for y in outcomes for kind in scenario.estimand_names for name in scenario.estimators
+        ]
         return Layout(self.name, self.population_index, tasks, [str(label) for label in self.population.frame.labels])
 
     def targets(self, population: Population) -> list[Target]:
@@ -66,7 +72,7 @@ class Job:
 
     def _goal(self, population: Population) -> _Goal:
         targets = self.targets(population)
-        truth = np.array([population.true_means(target) for target in targets])
+        truth = np.array([_truth(population, target) for target in targets])
         return _Goal(targets, all_calls(targets, self.scenario.estimators), truth)
 
     @cached_property
@@ -74,18 +80,38 @@ class Job:
         return self._goal(self.population)
 
     def draw(self, replicate: int) -> tuple[Population, Sample]:
-        key, population = (self.seed, self.name, self.population_index, replicate), self.population
+        population = self.population
         if self.scenario.redraw_outcomes:
-            population = population.redrawn(seeds.outcome_stream(*key))
-        sample = self.scenario.sampler(population, seeds.sample_stream(*key))
+            population = population.redrawn(
+                seeds.outcome_stream(self.seed, self.name, self.population_index, replicate)
+            )
+        if self.scenario.fixed_sample:
+            sample = population.sample_like(self._fixed_sample)
+        else:
+            sample = self._sample(population, replicate)
+        if population.frame.persons is not None and not sample.persons.all():
+            sample = restricted(sample, sample.persons > 0)
+        return population, sample
+
+    @cached_property
+    def _fixed_sample(self) -> Sample:
+        settings = [item for part in parts(self.scenario.sampler) for item in parameters(part).items()]
+        for key, column in settings:
+            if key != "neyman_on" and isinstance(column, str) and not self.population.is_auxiliary(column):
+                raise InputError(
+                    f"fixed_sample=true cannot go with a design that depends on '{column}', which is redrawn."
+                )
+        return self._sample(self.population, 0)
+
+    def _sample(self, population: Population, replicate: int) -> Sample:
+        rng = seeds.sample_stream(self.seed, self.name, self.population_index, replicate)
+        sample = self.scenario.sampler(population, rng)
         if not isinstance(sample, Sample) or sample.frame is not population.frame:
             raise InputError(
                 "The sampler must return population.sample(rows, inclusion_probability) for the population "
                 f"that it was given; it returned {type(sample).__name__}."
             )
-        if population.frame.persons is not None and not sample.persons.all():
-            sample = restricted(sample, sample.persons > 0)
-        return population, sample
+        return sample
 
     def streams(self, replicate: int) -> Streams:
         return partial(seeds.estimator_stream, self.seed, self.name, self.population_index, replicate)
@@ -128,7 +154,16 @@ class Job:
 
         n = AreasAndPopulation.of_totals(counts).values
         truth, largest = (by_target.repeat(n_estimators, axis=1) for by_target in (truth, largest))
-        return recorder.block(replicates, tasks, n, truth, largest)
+        return with_losses(recorder.block(replicates, tasks, n, truth, largest), self.losses)
+
+
+def _truth(population: Population, target: Target) -> Array:
+    try:
+        return population.true_values(target)
+    except Exception as error:
+        if target.function is None or isinstance(error, InputError):
+            raise
+        raise InputError(f"The estimand {target.estimand} raised {failure_message(error)}") from error
 
 
 class Jobs:
@@ -140,7 +175,7 @@ class Jobs:
 
     def make(self, scenario: Scenario, index: int) -> Job:
         population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes, scenario.persons)
-        return Job(replace(scenario, population=population), index, population, self._plan.seed)
+        return Job(replace(scenario, population=population), index, population, self._plan.seed, self._plan.losses)
 
     def _population(self, scenario: Scenario, index: int) -> Population:
         source = scenario.population

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from simstudy.core.errors import InputError, check_choice, check_flag, check_integer, check_names, check_share, unknown
+from simstudy.core.estimands import Estimand, check_estimands, estimand_name
 from simstudy.core.families import FAMILIES
-from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin
+from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin, check_served
 from simstudy.core.population import Population
-from simstudy.core.target import DEFAULT_LINE, ESTIMANDS, median_share
+from simstudy.core.target import DEFAULT_LINE, median_share
+from simstudy.engine.losses import Loss, check_measures, measure_name
 from simstudy.engine.replicates import Block, Task
+from simstudy.engine.storage.manifest import ScenarioRecord
 
 MAX_REPLICATIONS = 100_000_000
 MAX_POPULATIONS = 999
@@ -26,10 +29,11 @@ class Scenario:
         sampler: A function `(population, rng) -> Sample`.
         estimators: Functions `(sample, target) -> Estimate`, by name.
         area, outcomes: By default, the population's own.
-        estimands: Any of "mean", "total", "poverty_rate" and "poverty_gap".
+        estimands: Names, as a `Target` takes them, or functions `(y, weights) -> float`.
         poverty_line: A number, or a share of the population's median.
         family: If given, the targets' values must suit it.
         redraw_outcomes: Whether each replicate draws new outcomes for the same units, as a model-based study does.
+        fixed_sample: With `redraw_outcomes`, whether the same units are sampled in every replicate.
         persons: The column of how many people each row stands for, in the truth, the poverty line and all estimates.
         factors: Its level of each factor in a grid. They become columns in tables and panels in plots.
     """
@@ -41,10 +45,11 @@ class Scenario:
     _: KW_ONLY
     area: str | None = None
     outcomes: Sequence[str] | None = None
-    estimands: Sequence[str] = ("mean",)
+    estimands: Sequence[Estimand] = ("mean",)
     poverty_line: float | str = DEFAULT_LINE
     family: str = "gaussian"
     redraw_outcomes: bool = False
+    fixed_sample: bool = False
     persons: str | None = None
     factors: Mapping[str, object] = field(default_factory=dict)
 
@@ -60,12 +65,23 @@ class Scenario:
             check_names("persons", [self.persons])
         if self.outcomes is not None:
             object.__setattr__(self, "outcomes", check_names("outcomes", self.outcomes))
-        object.__setattr__(self, "estimands", check_names("estimands", self.estimands))
-        for estimand in self.estimands:
-            check_choice("estimand", estimand, ESTIMANDS)
+        object.__setattr__(self, "estimands", check_estimands(self.estimands))
+        check_served(self.estimators, self.estimands)
         median_share(self.poverty_line)
         check_choice("family", self.family, FAMILIES)
         check_flag("redraw_outcomes", self.redraw_outcomes)
+        check_flag("fixed_sample", self.fixed_sample)
+        if self.fixed_sample and not self.redraw_outcomes:
+            raise InputError("fixed_sample=true needs redraw_outcomes=true, or else every replicate would be the same.")
+
+    @property
+    def estimand_names(self) -> list[str]:
+        return [estimand_name(estimand) for estimand in self.estimands]
+
+    @property
+    def plugins(self) -> list[object]:
+        """All of its parts that may be a user's code or data."""
+        return [self.population, self.sampler, *self.estimators.values(), *filter(callable, self.estimands)]
 
 
 class StoppingRule(Protocol):
@@ -73,7 +89,9 @@ class StoppingRule(Protocol):
 
     def settings(self) -> dict[str, Any]: ...
 
-    def check(self, estimators: Sequence[str], reference: str | None, cv_limit: float | None) -> None: ...
+    def check(
+        self, estimators: Sequence[str], reference: str | None, cv_limit: float | None, measures: Sequence[str] = ()
+    ) -> None: ...
 
     def is_met(self, error: float) -> bool: ...
 
@@ -100,6 +118,14 @@ class Origin:
     experiment_keys: Mapping[str, str] = field(default_factory=dict)
 
 
+class PaperRecord(NamedTuple):
+    """What a run keeps of the paper that it is compared with. `Manifest` describes the fields."""
+
+    paper: str | None = None
+    own_paper: str | None = None
+    published: Sequence[Mapping[str, Any]] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Scenarios, and the settings that they share. `simstudy.Study` describes the fields."""
@@ -112,6 +138,7 @@ class Plan:
     populations: int = 1
     reference: str | None = None
     cv_limit: float | None = None
+    measures: Sequence[str | Loss] = ()
     precision: StoppingRule | None = None
     n_jobs: int | None = None
     scheduler: str | None = None
@@ -119,7 +146,7 @@ class Plan:
     store_population: bool = False
     time_estimators: bool = False
     name: str = "study"
-    paper: str | None = None
+    paper: Any = None
     added: Sequence[str] = ()
     origin: Origin = field(default_factory=Origin, repr=False)
 
@@ -130,6 +157,7 @@ class Plan:
         check_integer("populations", self.populations, 1, MAX_POPULATIONS)
         check_integer("seed", self.seed, 0)
         check_integer("population_seed", self.population_seed, 0)
+        object.__setattr__(self, "measures", check_measures(self.measures))
         check_flag("store_population", self.store_population)
         check_flag("time_estimators", self.time_estimators)
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and ":" in self.scheduler):
@@ -146,7 +174,23 @@ class Plan:
             if self.reference is not None and self.reference not in list(scenario.estimators):
                 raise InputError(unknown("reference estimator", self.reference, scenario.estimators))
             if self.precision is not None:
-                self.precision.check(list(scenario.estimators), self.reference, self.cv_limit)
+                self.precision.check(list(scenario.estimators), self.reference, self.cv_limit, self.measure_names)
             is_fixed = isinstance(scenario.population, Population) or getattr(scenario.population, "is_fixed", False)
             if self.populations > 1 and is_fixed:
                 raise InputError(f"populations={self.populations} needs a generated population, and this one is fixed.")
+
+    @property
+    def measure_names(self) -> list[str]:
+        return [measure_name(measure) for measure in self.measures]
+
+    @property
+    def losses(self) -> list[Loss]:
+        return [measure for measure in self.measures if callable(measure)]
+
+    @property
+    def paper_record(self) -> PaperRecord:
+        """The engine knows no paper, so `Study` fills this in."""
+        return PaperRecord()
+
+    def check_records(self, records: Sequence[ScenarioRecord]) -> None:
+        """Refuse a paper that does not fit these scenarios."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from simstudy.core.target import POVERTY_ESTIMANDS
+from simstudy.core.estimands import POVERTY_ESTIMANDS
 from simstudy.engine.descriptions import describe
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, Scenario
@@ -25,28 +25,28 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
         name=scenario.name,
         area=job.population.area,
         outcomes=list(job.population.outcomes),
-        estimands=list(scenario.estimands),
+        estimands=scenario.estimand_names,
         population=describe(scenario.population),
         sampler=describe(scenario.sampler),
         estimators={name: describe(estimator) for name, estimator in scenario.estimators.items()},
         note=job.population.note,
         factors={str(name): str(level) for name, level in scenario.factors.items()},
-        poverty_line=str(scenario.poverty_line) if set(scenario.estimands) & set(POVERTY_ESTIMANDS) else None,
+        poverty_line=str(scenario.poverty_line) if set(scenario.estimand_names) & set(POVERTY_ESTIMANDS) else None,
         redraw_outcomes=scenario.redraw_outcomes,
         persons=job.population.persons,
+        fixed_sample=scenario.fixed_sample,
     )
 
 
 def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) -> Manifest:
-    plugins = [
-        plugin
-        for scenario in plan.scenarios
-        for plugin in (scenario.population, scenario.sampler, *scenario.estimators.values())
-    ]
-    origin = plan.origin
+    plugins = [*(plugin for scenario in plan.scenarios for plugin in scenario.plugins), *plan.losses]
+    origin, paper = plan.origin, plan.paper_record
     return Manifest(
         name=plan.name,
-        paper=plan.paper,
+        paper=paper.paper,
+        own_paper=paper.own_paper,
+        published=[dict(row) for row in paper.published],
+        measures=plan.measure_names,
         overrides=list(origin.overrides),
         replications=int(plan.replications),
         populations=int(plan.populations),

@@ -8,6 +8,7 @@ import numpy as np
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError
+from simstudy.core.estimands import MEAN_ESTIMANDS
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.frame import Frame
 from simstudy.core.places import AreasAndPopulation
@@ -50,13 +51,14 @@ class Recorder:
         if result.diagnostics:
             self._diagnostics[tuple(result.diagnostics)].append((slot, *map(float, result.diagnostics.values())))
 
-    def _settle(self) -> Array:
+    def _settle(self, tasks: Sequence[Task]) -> Array:
         """Fill in the population's values, and fail what is unusable. Returns each slot's critical value."""
         estimate, mse = self._values[:2]
         whole, whole_mse, critical, from_areas = np.array(self._scalars).T
         with np.errstate(invalid="ignore"):
             by_size = (self._area_estimates * (self._sizes.areas / self._sizes.population)).sum(axis=1)
-        self._estimate.population[:] = np.where(from_areas, by_size, whole)
+        is_mean = np.tile([task.estimand in MEAN_ESTIMANDS for task in tasks], self._shape[0])
+        self._estimate.population[:] = np.where((from_areas > 0) & is_mean, by_size, whole)
         self._mse.population[:] = whole_mse
         for unusable, message in (
             (np.isinf(estimate).any(axis=1), "An estimate is infinite."),
@@ -76,7 +78,7 @@ class Recorder:
 
     def block(self, replicates: range, tasks: Sequence[Task], n: Codes, truth: Array, largest: Array) -> Block:
         """All that was recorded, with means turned into totals where those are the estimand."""
-        critical = self._settle()
+        critical = self._settle(tasks)
         estimate, mse, lower, upper = self._values
         with np.errstate(invalid="ignore"):  # a negative MSE gives no interval
             half = critical[:, None] * np.sqrt(mse)

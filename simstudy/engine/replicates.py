@@ -1,7 +1,7 @@
 """The results of some replicates, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class Block:
     largest: Array  # the largest sampled value, by which samples with an outlier can be told
     failure: NDArray[np.object_]  # a message, or None
     diagnostics: dict[str, Array]  # NaN where an estimator did not report it
+    losses: dict[str, Array] = field(default_factory=dict)  # of a user's own measures, for each estimate
 
     @property
     def failed(self) -> NDArray[np.bool_]:
@@ -54,7 +55,8 @@ class Block:
 
     def __getitem__(self, rows: Any) -> "Block":
         arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
-        return Block(**arrays, diagnostics={name: values[rows] for name, values in self.diagnostics.items()})
+        diagnostics = {name: values[rows] for name, values in self.diagnostics.items()}
+        return Block(**arrays, diagnostics=diagnostics, losses={name: x[rows] for name, x in self.losses.items()})
 
     @staticmethod
     def join(blocks: Sequence["Block"]) -> "Block":
@@ -63,7 +65,8 @@ class Block:
             name: np.concatenate([b.diagnostics.get(name, np.full(b.failure.shape, np.nan)) for b in blocks])
             for name in sorted({name for block in blocks for name in block.diagnostics})
         }
-        return Block(**arrays, diagnostics=diagnostics)
+        losses = {name: np.concatenate([block.losses[name] for block in blocks]) for name in blocks[0].losses}
+        return Block(**arrays, diagnostics=diagnostics, losses=losses)
 
 
-_ARRAYS = [field.name for field in fields(Block) if field.name != "diagnostics"]
+_ARRAYS = [part.name for part in fields(Block) if part.name not in ("diagnostics", "losses")]

@@ -14,7 +14,7 @@ from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 
-_FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision")
+_FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision", "measures")
 
 
 def refuse_changes(reasons: list[str]) -> None:

@@ -73,6 +73,7 @@ def resume_run(plan: Plan, path: Path, progress: bool) -> RunFolder:
                 _start_afresh(folder, checked.manifest)
             old.replications, old.populations = checked.manifest.replications, checked.manifest.populations
             old.stops, old.report_files = [], []
+            old.published = checked.manifest.published or old.published
             _fill(plan, folder, checked, workers, clock - old.timings.get("seconds", 0), progress)
     return folder
 
@@ -93,6 +94,7 @@ def _check(plan: Plan, path: Path) -> _Checked:
         if worker_count(plan.n_jobs) > 1 or plan.scheduler:
             check_portable(job)
         records.append(scenario_record(scenario, job))
+    plan.check_records(records)
     return _Checked(replace(new_manifest(plan, records, path), milliseconds=milliseconds), jobs, seconds)
 
 

@@ -27,7 +27,7 @@ class Parcel(NamedTuple):
 @contextmanager
 def _by_value(job: Job) -> Iterator[None]:
     """A user's code travels with the job. A worker may lack its file, or have imported an older version."""
-    plugins = [job.population.redraw, job.scenario.sampler, *job.scenario.estimators.values()]
+    plugins = [job.population.redraw, *job.scenario.plugins, *job.losses]
     known = cloudpickle.list_registry_pickle_by_value()
     modules = [
         module
@@ -57,7 +57,8 @@ def _pack(job: Job, thing: object) -> Parcel:
 
 
 def check_portable(job: Job) -> None:
-    named = {"The population's redraw": job.population.redraw, "The sampler": job.scenario.sampler}
+    named: dict[str, object] = {"The population's redraw": job.population.redraw, "The sampler": job.scenario.sampler}
+    named |= {"An estimand or a measure": [*job.scenario.estimands, *job.losses]}
     for name, plugin in {**named, **job.scenario.estimators}.items():
         try:
             _pack(job, plugin)
@@ -71,10 +72,10 @@ def pack_population(job: Job) -> Parcel:
 
 def pack_scenario(job: Job) -> Parcel:
     fields = {**vars(job.scenario), "population": None, "outcomes": job.population.outcomes}
-    return _pack(job, (fields, job.population_index, job.seed))
+    return _pack(job, (fields, job.population_index, job.seed, job.losses))
 
 
 def unpack_job(population: Any, scenario: Parcel) -> Job:
-    fields, index, seed = scenario.unpack()
+    fields, index, seed, losses = scenario.unpack()
     population = population.with_roles(None, fields["outcomes"])
-    return Job(Scenario(**{**fields, "population": population}), index, population, seed)
+    return Job(Scenario(**{**fields, "population": population}), index, population, seed, losses)

@@ -3,7 +3,7 @@
 from simstudy.estimators.bootstrap import Bootstrap
 from simstudy.estimators.direct import Hajek, HorvitzThompson, Ratio
 from simstudy.estimators.eblup import Eblup
-from simstudy.estimators.ebp import Ebp
+from simstudy.estimators.ebp import ELL, CensusEB, Ebp
 from simstudy.estimators.fay_herriot import FayHerriot
 from simstudy.estimators.glmm_predictor import Bhf, GlmmPredictor
 from simstudy.estimators.greg import Greg
@@ -16,8 +16,10 @@ from simstudy.estimators.weighted_mean import WeightedMean
 from simstudy.estimators.you_rao import YouRao
 
 __all__ = [
+    "ELL",
     "Bhf",
     "Bootstrap",
+    "CensusEB",
     "Eblup",
     "Ebp",
     "FayHerriot",

@@ -9,7 +9,7 @@ from simstudy.core.errors import EstimationError, InputError, check_choice, chec
 from simstudy.core.estimate import NORMAL_95, Estimate
 from simstudy.core.families import FAMILIES
 from simstudy.core.places import AreasAndPopulation
-from simstudy.core.plugins import Estimator, Sampler, check_plugin, parts
+from simstudy.core.plugins import Estimator, Sampler, check_plugin, parts, serves_any_estimand
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap_draws import Draw, Draws, DrawsFromModel, means_of, mse_of, new_units, same_units
@@ -40,6 +40,8 @@ class Bootstrap:
             the estimator's own standard error.
         sampler: The design by which to draw each population's sample. It may depend on the outcome, or on its
             `residual`. Without it the sampled units stay the same, which takes the design as not informative.
+        kind: "parametric" draws the units' errors from the model. "wild" takes them from the residuals, with random
+            signs, and so keeps their heavy tails. It is for `Ebp`, `CensusEB` and `ELL`.
     """
 
     estimator: Estimator
@@ -49,11 +51,15 @@ class Bootstrap:
     _: KW_ONLY
     interval: str = "normal"
     sampler: Sampler | None = None
+    kind: str = "parametric"
 
     def __post_init__(self) -> None:
         check_plugin("estimator", self.estimator, "an estimator")
         check_choice("interval", self.interval, INTERVALS)
         check_integer("draws", self.draws, 2 if self.interval == "normal" else FEWEST_FOR_QUANTILES, 1_000_000)
+        check_choice("kind of bootstrap", self.kind, ("parametric", "wild"))
+        if self.kind == "wild" and not hasattr(self.estimator, "wild_bootstrap_errors"):
+            raise InputError("The wild bootstrap is for EBP, CensusEB and ELL.")
         if self.family is not None:
             check_choice("family", self.family, FAMILIES)
         if self.sampler is not None:
@@ -120,6 +126,11 @@ class Bootstrap:
         return np.where((scale > 0) & ~np.isnan(studentised), studentised, plain)
 
     @property
+    def any_estimand(self) -> bool:
+        """A model that the bootstrap fits for itself is one of the target's mean."""
+        return self._has_own_errors and serves_any_estimand(self.estimator)
+
+    @property
     def _has_own_errors(self) -> bool:
         return hasattr(self.estimator, "bootstrap_errors") and not isinstance(self.estimator, DrawsFromModel)
 
@@ -133,7 +144,8 @@ class Bootstrap:
 
     def _draws(self, sample: Sample, target: Target) -> Draws:
         if self._has_own_errors:
-            errors = self.estimator.bootstrap_errors(sample, target)  # type: ignore[attr-defined]
+            method = "wild_bootstrap_errors" if self.kind == "wild" else "bootstrap_errors"
+            errors = getattr(self.estimator, method)(sample, target)
             return lambda rng: Draw(errors(rng))
         if self._has_own_fit:
             model = self.estimator.bootstrap_model(sample, target)  # type: ignore[attr-defined]

@@ -68,7 +68,7 @@ class DesignBased:
         check_choice("degrees_of_freedom", self.degrees_of_freedom, ("corrected", "area", "design"))
         check_choice("rate_interval", self.rate_interval, RATE_INTERVALS)
 
-    def _residuals(
+    def linearised(
         self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: AreasAndPopulation
     ) -> Linearised:
         """Values that the weights were not calibrated on vary only by what the calibration leaves of them."""
@@ -115,7 +115,7 @@ class DesignBased:
             population_mse=None if np.isnan(mse.population) else mse.population,
             interval=(lower.areas, upper.areas),
             population_interval=(lower.population, upper.population),
-            critical_value=float(_critical_values(sample, "design").population),
+            critical_value=float(critical_values(sample, "design").population),
             weights=weights,
             diagnostics=counted,
         )
@@ -124,7 +124,7 @@ class DesignBased:
         self, sample: Sample, target: Target, means: AreasAndPopulation, mse: AreasAndPopulation, linear: Linearised
     ) -> Ends:
         """For the areas and, last, for the population."""
-        t = _critical_values(sample, self.degrees_of_freedom)
+        t = critical_values(sample, self.degrees_of_freedom)
         missed, skewness = (AreasAndPopulation.filled(len(t.areas), 0.0) for _ in range(2))
         is_rate = self.rate_interval != "t" and intervals.is_rate(sample, target)
         if target.estimand == "total" and not sample.frame.has_sizes:  # a total is then no known multiple of a rate
@@ -157,7 +157,7 @@ def _squared(divisors: Array) -> Array:
     return np.where(divisors == 0, np.nan, divisors) ** 2
 
 
-def _critical_values(sample: Sample, degrees_of_freedom: str) -> AreasAndPopulation:
+def critical_values(sample: Sample, degrees_of_freedom: str) -> AreasAndPopulation:
     def build() -> AreasAndPopulation:
         design = design_variance(sample)
         dof = AreasAndPopulation.filled(len(sample.counts), float(design.degrees_of_freedom))

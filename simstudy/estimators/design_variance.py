@@ -52,7 +52,7 @@ class _Stage:
         self.correction = np.where(centred, m / np.maximum(m - 1, 1), 1)[self.strata]
         self.a = a * self.correction
         total = np.bincount(self.strata, self.a)
-        share = np.where(centred, 1 / np.where(centred, total, 1), 0)
+        share = self.share = np.where(centred, 1 / np.where(centred, total, 1), 0)
         # A piece is an area's part of a cluster, and a cell is its part of a stratum.
         pieces = clusters if len(a) == len(area) else _without_gaps(_coded(area, clusters))
         self.piece_area = _of_groups(pieces, area)
@@ -159,6 +159,15 @@ class DesignVariance:
         return PrimaryUnits(
             first.piece_area[studied], totals(weights), means, first.unsampled[cluster], first.a[cluster]
         )
+
+    def perturbations(self, rng: np.random.Generator, count: int) -> Array:
+        """Rows δ for which the variance of Σ δz is the design variance of Σ z, for any z."""
+        changes = np.zeros((count, len(self._area)))
+        for stage in self._stages:
+            by_cluster = np.sqrt(stage.a) * rng.choice([-1.0, 1.0], (count, len(stage.a)))
+            by_stratum = np.array([np.bincount(stage.strata, row) for row in by_cluster]) * stage.share
+            changes += (by_cluster - stage.a * by_stratum[:, stage.strata])[:, stage.clusters]
+        return changes if self._inside is None else changes[:, self._inside]
 
     def variances(
         self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None

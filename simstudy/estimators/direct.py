@@ -13,6 +13,7 @@ from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, design_variance
+from simstudy.estimators.weighted_statistic import weighted_statistic
 from simstudy.formulas.formula import first_term
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, weigh
@@ -20,17 +21,26 @@ from simstudy.weights.result import Weighting, check_weighting, weigh
 
 @dataclass(frozen=True)
 class _Weighted(DesignBased):
-    """An estimator that takes any weights.
+    """An estimator that takes any weights. A target that is not a mean is computed on each area's weighted sample.
 
     Args:
         weights: Any weighting. By default, the design weights.
     """
 
     weights: Weighting = field(default_factory=DesignWeights)
+    any_estimand: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_weighting(self.weights)
+
+    def __call__(self, sample: Sample, target: Target) -> Estimate:
+        if target.is_mean:
+            return self._mean(sample, target)
+        return weighted_statistic(sample, target, weigh(self.weights, sample, target), self)
+
+    def _mean(self, sample: Sample, target: Target) -> Estimate:
+        raise NotImplementedError
 
     def _ratio(self, sample: Sample, target: Target, x: Array, known_x: Array) -> Estimate:
         """Each area's known mean of x, times Σwy / Σwx. `known_x` holds the areas' totals."""
@@ -50,7 +60,7 @@ class _Weighted(DesignBased):
         divisors = (sum_wx if self.g_weights else total_x) / np.where(total_x == 0, np.nan, mean_x)
         about_own_ratio = y - np.where(sum_wx == 0, 0, ratios.values)[codes] * x
         about_overall_ratio = y - ratios.population * x
-        linear = self._residuals(sample, weights, about_own_ratio, about_overall_ratio, AreasAndPopulation(divisors))
+        linear = self.linearised(sample, weights, about_own_ratio, about_overall_ratio, AreasAndPopulation(divisors))
         # The residuals of a single unit or cluster sum to 0, whatever the variance.
         single = ((sample.counts == 1) | design_variance(sample).one_uncertain_unit) & (sampled_sizes(sample) < sizes)
         return self._estimate(sample, target, means, linear, single, weights.values, weights.diagnostics)
@@ -68,7 +78,7 @@ class HorvitzThompson(_Weighted):
 
     totals_need_sizes: ClassVar[bool] = False
 
-    def __call__(self, sample: Sample, target: Target) -> Estimate:
+    def _mean(self, sample: Sample, target: Target) -> Estimate:
         # A total is this mean times the size again, so it needs no known size.
         sizes = AreasAndPopulation.of_totals(
             sample.frame.working_sizes if target.estimand == "total" else sample.frame.sizes
@@ -80,7 +90,7 @@ class HorvitzThompson(_Weighted):
         means = AreasAndPopulation.of_totals(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
         if sample.frame.is_survey:
             means.areas[sample.counts == 0] = np.nan
-        linear = self._residuals(sample, weights, y, y, sizes)
+        linear = self.linearised(sample, weights, y, y, sizes)
         return self._estimate(sample, target, means, linear, False, weights.values, weights.diagnostics)
 
 
@@ -93,7 +103,7 @@ class Hajek(_Weighted):
 
     _is_ratio: ClassVar[bool] = True
 
-    def __call__(self, sample: Sample, target: Target) -> Estimate:
+    def _mean(self, sample: Sample, target: Target) -> Estimate:
         return self._ratio(sample, target, np.ones(len(sample)), sample.frame.working_sizes)
 
 
@@ -111,7 +121,7 @@ class Ratio(_Weighted):
 
     _is_ratio: ClassVar[bool] = True
 
-    def __call__(self, sample: Sample, target: Target) -> Estimate:
+    def _mean(self, sample: Sample, target: Target) -> Estimate:
         frame = sample.frame
         x = frame.numbers(self.x if self.x in frame.data.columns else first_term(self.x), "ratio's auxiliary")
         known = frame.shared(("totals", self.x), lambda: frame.totals(x))

@@ -1,149 +1,220 @@
-"""The empirical best predictor under a nested-error model for the log of a skewed outcome."""
+"""The poverty mapper's predictors, under a nested-error model for a transformed outcome: EBP, CensusEB and ELL."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from simstudy.core.arrays import Array
-from simstudy.core.errors import EstimationError, check_choice, check_number
+from simstudy.core.arrays import Array, totals_by
+from simstudy.core.errors import check_flag, check_integer
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_totals
+from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.bootstrap_draws import Errors, error_of, survey_totals
+from simstudy.estimators.bootstrap_draws import Errors
+from simstudy.estimators.ebp_bootstrap import census_errors, normal_errors, wild_errors
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.models.covariates import Columns, every_row, offset_of
-from simstudy.models.linear_mixed.model import MixedFit, canonical, check_intercept_model, fit_mixed, sample_model
+from simstudy.models.covariates import every_row, offset_of
+from simstudy.models.linear_mixed.model import check_intercept_model, sample_model
+from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup
+from simstudy.models.transformed.fit import CEILING, Family, TransformedFit, skewness, transformed_fit
+from simstudy.models.transformed.prediction import Predictive, cells_of
+from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
-_LOG_MISFIT = (
-    "The log does not suit this outcome: its residuals are skewed to the left, as values near 0 make them. "
-    "That inflates the variance, so means and poverty figures can be far too high. Set shift=symmetric."
-)
+_NOTES = {
+    "log_misfit": "The log does not suit this outcome: its residuals are skewed to the left, as values near 0 make "
+    "them. That inflates the variance, so means and poverty figures can be far too high. Set shift=symmetric.",
+    "capped_values": "Box and Cox's power is so far below 0 that the model's incomes have no mean. They were capped at "
+    f"{CEILING} times the largest sampled one, so do not trust means or inequality. Try transformation=dual.",
+}
 
 
 @dataclass(frozen=True)
-class Ebp:
-    """Molina and Rao (2010): the sampled values, and each other unit's expectation given the sample.
+class _NestedError:
+    """T(y) = xβ + u + e is fitted by REML. It needs the population's units.
 
-    The model for log(y + shift) is fitted by REML, without weights. The expectations have closed forms. It needs the
-    population's units, and has no MSE of its own: wrap it in `Bootstrap`.
-
-    Formula: `textbook.molina_rao.ebp`.
+    A mean's expectation is computed exactly. For any other target, whole censuses are simulated.
 
     Args:
         formula: With a random intercept by area.
-        shift: A number, or "symmetric" for the one that leaves least-squares residuals unskewed. "auto" is 0 if
-            all sampled values are above 0, and otherwise "symmetric".
+        shift: What is added to y before a log or a power. "minimum" is 0 if all sampled values are above 0, and
+            otherwise raises the smallest to 1. "symmetric", for the log, leaves least-squares residuals unskewed.
+            "auto" is "minimum", except that the log takes "symmetric" where it needs a shift. It can be a number.
+        transformation: "none", "log", or one whose parameter is chosen by REML: "log_shift", "box_cox" or "dual".
+        parameter: A fixed power for "box_cox" or "dual", in place of the chosen one.
+        weights: Any weighting with positive weights, such as `DesignWeights()`. The coefficients and the areas' effects
+            are then You and Rao's (Guadarrama, Molina and Rao 2018). The variances and the parameter stay unweighted.
+        draws: The number of simulated censuses.
     """
 
     formula: str
     shift: float | str = "auto"
+    _: KW_ONLY
+    transformation: str = "log"
+    parameter: float | None = None
+    weights: Weighting | None = None
+    draws: int = 100
+    any_estimand: ClassVar[bool] = True
+    _keeps_sample: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_intercept_model(self.formula)
-        if isinstance(self.shift, str):
-            check_choice("shift", self.shift, ("auto", "symmetric"))
-        else:
-            check_number("shift", self.shift)
+        check_integer("draws", self.draws, 2, 1_000_000)
+        if self.weights is not None:
+            check_weighting(self.weights)
+        _ = self._family
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        frame = sample.frame
-        model = sample_model(sample, self.formula)
-        fit, shift = self._fit(sample, target)
-        centre = self._centre(sample, fit)
-        # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
-        sd = np.sqrt(fit.variance * (1 + fit.gls.omega[:, 0, 0]))
-        every = expected_values(target, centre + fit.effects[:, 0].take(frame.codes), sd.take(frame.codes), shift)
-        own = sampled_totals(sample, sample.y(target) - every.take(sample.rows))
-        means = (frame.totals(every) + own) / frame.sizes
-        if target.poverty_line is not None:  # a real sample's rows need not be among the population's
-            means = np.clip(means, 0, 1 if target.estimand == "poverty_rate" else None)
-        misfits = _log_misfits(self._residuals(sample, target, centre))
-        diagnostics = {**model.diagnostics(fit), "shifted": shift != 0, "log_misfit": misfits}
-        estimate = Estimate(means, diagnostics=diagnostics, notes=[_LOG_MISFIT] if misfits else [])
-        return without_unpredictable(estimate, model.fixed.unmet, frame)
-
-    def _residuals(self, sample: Sample, target: Target, centre: Array) -> Array:
-        fit, shift = self._fit(sample, target)
-        logs = np.log(sample.y(Target(target.outcome)) + shift)
-        return logs - centre.take(sample.rows) - fit.effects[:, 0].take(sample.codes)
+        fitted, model = self._fit(sample, target), sample_model(sample, self.formula)
+        given_sample = self._given_sample(sample, target)
+        doubts = self._doubts(sample, target, given_sample)
+        estimate = replace(
+            self._predict(sample, target, given_sample),
+            diagnostics={**model.diagnostics(fitted.fit), **fitted.diagnostics, **doubts},
+            notes=[_NOTES[name] for name, applies in doubts.items() if applies],
+        )
+        return without_unpredictable(estimate, model.fixed.unmet, sample.frame)
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        """A whole population is drawn each time. The shift stays as it is."""
-        frame = sample.frame
-        fit, shift = self._fit(sample, target)
-        centre = self._centre(sample, fit)
-        fixed = replace(self, shift=shift)
+        model = self._ignoring_sample(sample, target)
+        return census_errors(self._in_a_draw(model), sample, target, model, normal_errors(model.error_sd))
 
-        def errors(rng: np.random.Generator) -> Array:
-            effects = rng.normal(0, np.sqrt(fit.covariance[0, 0]), len(frame.sizes))
-            mean = centre + effects.take(frame.codes)
-            sd = np.sqrt(fit.variance)
-            y = np.exp(mean + sd * rng.standard_normal(len(mean))) - shift
-            values = target.unit_values(y)
-            if frame.is_survey:
-                totals = survey_totals(sample, values, expected_values(target, mean, sd, shift))
-            else:
-                totals = frame.totals(values)
-            return error_of(fixed(sample.with_outcome(target.outcome, y.take(sample.rows)), target), totals, frame)
+    def wild_bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
+        model = self._ignoring_sample(sample, target)
+        fitted, residuals = _fitted_and_residuals(sample, target, self._given_sample(sample, target))
+        errors = wild_errors(fitted, residuals, model.error_sd)
+        return census_errors(self._in_a_draw(model), sample, target, model, errors)
 
-        return errors
+    def _in_a_draw(self, model: Predictive) -> "_NestedError":
+        """Each draw chooses its own parameter. The plain log has none, so its shift stays as it is."""
+        keeps_shift = self.transformation == "log" and self.shift != "minimum"
+        return replace(self, shift=model.scale.shift) if keeps_shift else self
 
-    def _centre(self, sample: Sample, fit: MixedFit) -> Array:
+    @cached_property
+    def _family(self) -> Family:
+        return Family(self.transformation, self.shift, self.parameter)
+
+    def _fit(self, sample: Sample, target: Target) -> TransformedFit:
+        return transformed_fit(sample, target.outcome, self.formula, self._family)
+
+    def _given_sample(self, sample: Sample, target: Target) -> Predictive:
         sample.frame.units("It")
-        return every_row(sample, self.formula, fit.beta) + offset_of(sample, self.formula).every
+        scale, fit, _ = self._fit(sample, target)
+        offset = offset_of(sample, self.formula)
+        # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
+        beta, effects, variances = fit.beta, fit.effects[:, 0], fit.variance * fit.gls.omega[:, 0, 0]
+        if self.weights is not None:
+            w = positive_weights(self.weights, sample, target).values
+            y = scale.forward(sample.y(Target(target.outcome))) - offset.sampled
+            weighted = pseudo_eblup(sample, fit.gls.sums.x, w, Components(fit.covariance[0, 0], fit.variance))
+            beta = weighted.operator @ y
+            means = totals_by(sample.codes, weighted.shares * y, len(sample.counts))
+            effects = weighted.gamma * means - weighted.shrunk_x @ beta
+            variances = fit.covariance[0, 0] * (1 - weighted.gamma)
+        centre = every_row(sample, self.formula, beta) + offset.every
+        cells = cells_of(sample.frame, self.formula)
+        return Predictive(scale, cells, centre, effects, np.sqrt(variances), np.sqrt(fit.variance))
 
-    def _fit(self, sample: Sample, target: Target) -> tuple[MixedFit, float]:
-        def fit() -> tuple[MixedFit, float]:
-            model = sample_model(sample, self.formula)
-            y = sample.y(Target(target.outcome))
-            offset = offset_of(sample, self.formula).sampled
-            shift = 0.0 if self.shift == "auto" and y.min() > 0 else self.shift
-            shift = _symmetric_shift(model.fixed, y, offset) if isinstance(shift, str) else float(shift)
-            if y.min() + shift <= 0:
-                raise EstimationError(f"The outcome plus the shift of {shift:g} is not above 0. Raise the shift.")
-            return fit_mixed(model.sums, np.log(y + shift) - offset), shift
+    def _ignoring_sample(self, sample: Sample, target: Target) -> Predictive:
+        """The fitted model, with each area's effect unknown."""
+        effect_sd = np.sqrt(self._fit(sample, target).fit.covariance[0, 0])
+        zeros = np.zeros(len(sample.counts))
+        return replace(self._given_sample(sample, target), effect_means=zeros, effect_sds=zeros + effect_sd)
 
-        return sample.shared(("log", canonical(self.formula), target.outcome, self.shift), fit)
+    def _predict(self, sample: Sample, target: Target, model: Predictive) -> Estimate:
+        frame = sample.frame
+        if not target.is_mean:  # a real sample's rows have no place among the population's
+            values = model.simulated(sample, target, self.draws, self._keeps_sample and not frame.is_survey)
+            means = AreasAndPopulation(_mean_of_known(values))
+            return Estimate(means.areas, means.population)
+        expected = model.expected(target)
+        totals = model.totals(expected)
+        if self._keeps_sample:
+            totals += sampled_totals(sample, sample.y(target) - expected.take(model.cells.of_row.take(sample.rows)))
+        if target.poverty_line is not None:
+            totals = np.clip(totals, 0, frame.sizes if target.estimand == "poverty_rate" else None)
+        return Estimate(totals / frame.sizes)
+
+    def _doubts(self, sample: Sample, target: Target, model: Predictive) -> dict[str, bool]:
+        if self.transformation == "log":
+            return {"log_misfit": _log_misfits(_fitted_and_residuals(sample, target, model)[1])}
+        if self.transformation == "box_cox" and target.poverty_line is None:
+            from scipy.special import ndtr
+
+            fitted, _ = _fitted_and_residuals(sample, target, model)
+            capped_share = ndtr((fitted - model.scale.ends[1]) / max(model.error_sd, 1e-12)).mean()
+            return {"capped_values": bool(capped_share > 1e-4)}
+        return {}
 
 
-def expected_values(target: Target, mean: Array, sd: Array | float, shift: float) -> Array:
-    """The expectation of a target's unit values, where log(y + shift) is normal."""
-    from scipy.special import ndtr
+@dataclass(frozen=True)
+class Ebp(_NestedError):
+    """Molina and Rao (2010): the target's expectation given the sample, whose units keep their own values.
 
-    if target.poverty_line is None:
-        return np.exp(mean + sd**2 / 2) - shift
-    if (line := target.poverty_line + shift) <= 0:
-        return np.zeros(len(mean))
-    below = (np.log(line) - mean) / np.maximum(sd, 1e-12)
-    if target.estimand == "poverty_rate":
-        return ndtr(below)
-    return (line * ndtr(below) - np.exp(mean + sd**2 / 2) * ndtr(below - sd)) / target.poverty_line
+    It has no MSE of its own: wrap it in `Bootstrap`. A real survey has no link to the population's units, so for a
+    target that is not a mean it is `CensusEB` there.
+
+    Formula: `textbook.molina_rao.ebp` and `textbook.rojas_perilla.scaled`.
+    """
+
+    _keeps_sample: ClassVar[bool] = True
 
 
-def _skewness(residuals: Array) -> float:
-    return float((residuals**3).mean() / ((residuals**2).mean() ** 1.5 + 1e-300))
+@dataclass(frozen=True)
+class CensusEB(_NestedError):
+    """The same with no link between the sample and the census, so that every unit is predicted.
+
+    It has no MSE of its own: wrap it in `Bootstrap`.
+
+    Formula: `textbook.molina_rao.census_eb` and `textbook.rojas_perilla.scaled`.
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class ELL(_NestedError):
+    """Elbers, Lanjouw and Lanjouw's method, in Molina and Rao's (2010) form: it ignores each area's own sample.
+
+    The clusters are the areas, the errors are normal with one variance, and the parameters are not drawn again.
+
+    Formula: `textbook.molina_rao.ell`.
+
+    Args:
+        mse: Whether to give the method's own MSE, which is the variance over the simulated censuses. It takes time.
+    """
+
+    mse: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_flag("mse", self.mse)
+
+    def _predict(self, sample: Sample, target: Target, model: Predictive) -> Estimate:
+        model = self._ignoring_sample(sample, target)
+        if not self.mse:
+            return super()._predict(sample, target, model)
+        values = model.simulated(sample, target, self.draws, keep_sample=False)
+        means = AreasAndPopulation(_mean_of_known(values))
+        mse = AreasAndPopulation(_mean_of_known((values - means.values) ** 2))
+        estimate = (
+            super()._predict(sample, target, model) if target.is_mean else Estimate(means.areas, means.population)
+        )
+        return replace(estimate, mse=mse.areas, population_mse=mse.population)
+
+
+def _mean_of_known(values: Array) -> Array:
+    """Over the censuses in which the target is defined."""
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
+
+
+def _fitted_and_residuals(sample: Sample, target: Target, model: Predictive) -> tuple[Array, Array]:
+    fitted = model.centre.take(sample.rows) + model.effect_means.take(sample.codes)
+    return fitted, model.scale.forward(sample.y(Target(target.outcome))) - fitted
 
 
 def _log_misfits(residuals: Array) -> bool:
     """Whether they are clearly skewed to the left, and taking them as normal overstates their exponential's mean."""
-    is_skewed = _skewness(residuals) < -max(1, 2 * (6 / len(residuals)) ** 0.5)  # twice its error, if they were normal
+    is_skewed = skewness(residuals) < -max(1, 2 * (6 / len(residuals)) ** 0.5)  # twice its error, if they were normal
     return bool(is_skewed and residuals.mean() + residuals.var() / 2 > np.log(1.02 * np.exp(residuals).mean()))
-
-
-def _symmetric_shift(columns: Columns, y: Array, offset: Array | float) -> float:
-    """If no shift removes the skew, it is the end of the range tried that leaves least."""
-    from scipy.optimize import brentq
-
-    if not np.ptp(y):
-        return 1 - y.min()
-    projection = np.linalg.solve(columns.xx, columns.x)
-
-    def skewness(log_gap: float) -> float:
-        logs = np.log1p((y - y.min()) / np.exp(log_gap)) - offset
-        return _skewness(logs - (projection @ logs) @ columns.x)
-
-    ends = np.log(y.std() * np.array([1e-4, 1e3]))
-    at_ends = np.array([skewness(end) for end in ends])
-    log_gap = brentq(skewness, *ends, xtol=1e-9) if at_ends.prod() < 0 else ends[np.abs(at_ends).argmin()]
-    return float(np.exp(log_gap) - y.min())

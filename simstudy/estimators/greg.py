@@ -13,8 +13,11 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased, Linearised
 from simstudy.estimators.unpredictable import without_unpredictable
+from simstudy.estimators.weighted_statistic import weighted_statistic
+from simstudy.formulas.formula import parse_formula
 from simstudy.models.algebra import area_totals, cholesky_factor, gram, solve_rows
 from simstudy.models.glmm.model import check_fixed, glm_fit
+from simstudy.weights.calibrated import CalibratedWeights
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Greg(DesignBased):
 
     One model is fitted to the whole sample, with the design weights. With `family="binomial"` this is
     Lehtonen and Veijanen's logistic GREG. An area with no sample gets the mean of its fitted values, and no MSE.
+    A target that is not a mean is computed on each area's sample, with the linear GREG's weights.
 
     Formula: `textbook.calibration.greg`.
 
@@ -39,7 +43,14 @@ class Greg(DesignBased):
         check_fixed(self.formula)
         check_choice("family", self.family, FAMILIES)
 
+    @property
+    def any_estimand(self) -> bool:
+        """Only the linear GREG is a weighted sum."""
+        return self.family == "gaussian" and not parse_formula(self.formula).offset
+
     def __call__(self, sample: Sample, target: Target) -> Estimate:
+        if not target.is_mean:
+            return weighted_statistic(sample, target, CalibratedWeights(self.formula)(sample, target), self)
         fit = glm_fit(sample, target, self.formula, self.family)
         frame = sample.frame
         d = sample.d

@@ -31,7 +31,9 @@ def t_95(degrees_of_freedom: Array | float) -> Array:
 def is_rate(sample: Sample, target: Target) -> bool:
     """Whether the mean lies within 0 and 1. A poverty gap does, unless an outcome is negative."""
     y = sample.y(target)
-    return bool(y.max() <= 1 if target.estimand == "poverty_gap" else not (y * (1 - y)).any())
+    return target.is_mean and bool(
+        y.max() <= 1 if target.estimand in ("poverty_gap", "poverty_severity") else not (y * (1 - y)).any()
+    )
 
 
 class PrimaryUnits(NamedTuple):

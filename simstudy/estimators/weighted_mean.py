@@ -1,6 +1,7 @@
 """The weighted mean of each area's own sample."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from simstudy.core.persons import unsampled_squares
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.design_based import DesignBased
+from simstudy.estimators.weighted_statistic import weighted_statistic
 from simstudy.models.algebra import add_columns, dots, stretch_end
 from simstudy.weights.result import Weighting, check_weighting, weigh
 
@@ -22,7 +25,8 @@ class WeightedMean:
 
     The MSE's residuals are y − xβ̂ under the weights' own model, without any random effect. For weights
     with no model they are y less the whole sample's weighted mean. An area with no sample has no
-    estimate, and one with a single unit has no MSE.
+    estimate, and one with a single unit has no MSE. A target that is not a mean is computed on each area's
+    weighted sample, and gets a design variance.
 
     Formula: `textbook.chambers.weighted_mean` and `textbook.chambers.weighted_mean_mse`.
 
@@ -33,6 +37,7 @@ class WeightedMean:
 
     weights: Weighting
     critical_value: float = 2.0
+    any_estimand: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_weighting(self.weights)
@@ -43,6 +48,8 @@ class WeightedMean:
         if not len(y):
             raise EstimationError("The sample has no units.")
         weights = weigh(self.weights, sample, target)
+        if not target.is_mean:
+            return weighted_statistic(sample, target, weights, DesignBased())
         w = weights.values
         model = weights.regression or (np.ones((1, len(y))), sizes[:, None].copy(), np.array([w @ y / w.sum()]))
         results, negative = weighted_means(w, y, sample.persons, sample.codes, sizes, unsampled_squares(sample), *model)

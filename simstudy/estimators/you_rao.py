@@ -1,7 +1,6 @@
 """You and Rao's (2002) pseudo-EBLUP, which is design consistent because it shrinks each area's weighted mean."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +13,9 @@ from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.algebra import area_totals
 from simstudy.models.covariates import offset_of, ones
 from simstudy.models.linear_mixed.model import check_intercept_model, mixed_fit, sample_model
+from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup, shrinkage
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
-
-
-class Components(NamedTuple):
-    """The variances σ_v² of the areas and σ² of the units."""
-
-    between: float
-    within: float
-
-
-def _shares(sample: Sample, w: Array) -> tuple[Array, Array]:
-    """The weights normalised within each area, and each area's effective sample size 1 / Σu², or 0."""
-    u = w / totals_by(sample.codes, w)[sample.codes]
-    squares = totals_by(sample.codes, u**2, len(sample.counts))
-    return u, 1 / np.where(squares > 0, squares, np.inf)
-
-
-def _shrinkage(variances: Components, effective: Array) -> Array:
-    """γ = σ_v² / (σ_v² + σ² Σu²). It is 0 for an area with no sample."""
-    signal = variances.between * effective
-    return signal / np.where(signal > 0, signal + variances.within, 1)
 
 
 def _g3(variances: Components, effective: Array, covariance: Array) -> Array:
@@ -44,7 +24,7 @@ def _g3(variances: Components, effective: Array, covariance: Array) -> Array:
         return np.zeros(len(effective))
     contrast = np.array([1, -variances.between / variances.within])
     precision = effective / (variances.between * effective + variances.within)
-    return (1 - _shrinkage(variances, effective)) ** 2 * precision * (contrast @ covariance @ contrast)
+    return (1 - shrinkage(variances, effective)) ** 2 * precision * (contrast @ covariance @ contrast)
 
 
 @dataclass(frozen=True)
@@ -82,11 +62,7 @@ class YouRao:
         codes = sample.codes
         sizes = sample.frame.sizes
         variances = Components(fit.covariance[0, 0], fit.variance)
-        u, effective = _shares(sample, weights.values)
-        gamma = _shrinkage(variances, effective)
-        shrunk_x = gamma[:, None] * area_totals(x, u, codes, len(sizes))
-        z = (u if self.normalise else weights.values) * (x - shrunk_x.T.take(codes, axis=1))
-        operator = np.linalg.inv(z @ x.T) @ z  # β̂ = operator @ y
+        u, effective, gamma, shrunk_x, operator = pseudo_eblup(sample, x, weights.values, variances, self.normalise)
         rest = model.fixed.area_totals / sizes[:, None] - shrunk_x
         means = gamma * totals_by(codes, u * y, len(sizes)) + rest @ (operator @ y) + offset.area_totals / sizes
 

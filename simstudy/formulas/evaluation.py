@@ -111,12 +111,14 @@ def _takes(function: Callable[..., Any], arguments: list[Any], keywords: dict[st
     return True
 
 
-def evaluate_column(text: str, scope: Scope, role: str, logical: bool = False) -> Array:
+def evaluate_column(text: str, scope: Scope, role: str, logical: bool = False, allow_constant: bool = False) -> Array:
     """A number for each row, such as 1 where a condition holds. It is NaN where R would give NA."""
     try:
         value = scope.evaluate(parse_expression(text))
         if logical and not isinstance(value, Logical):
             raise InputError("it must be true or false for each row, as age >= 50 is.")
+        if allow_constant and np.ndim(numbers(value)) == 0:
+            return np.full(len(scope.table), numbers(value))
         if numbers(value).shape != (len(scope.table),):
             raise InputError("it must give one value for each row.")
     except (InputError, RecursionError) as error:

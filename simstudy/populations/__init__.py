@@ -6,6 +6,7 @@ from simstudy.populations.farms import Farms
 from simstudy.populations.file import File
 from simstudy.populations.glmm import Glmm
 from simstudy.populations.households import Households
+from simstudy.populations.model import FromModel
 from simstudy.populations.resample import Resampled
 
-__all__ = ["Broadacre", "Elliott", "Farms", "File", "Glmm", "Households", "Resampled"]
+__all__ = ["Broadacre", "Elliott", "Farms", "File", "FromModel", "Glmm", "Households", "Resampled"]

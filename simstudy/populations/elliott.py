@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import check_flag, check_integer, check_number, check_spread
 from simstudy.core.population import Population
-from simstudy.populations.resample import MAX_UNITS
+from simstudy.populations.sizes import MAX_UNITS
 
 
 @dataclass(frozen=True)

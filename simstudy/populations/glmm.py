@@ -21,7 +21,7 @@ from simstudy.core.errors import (
 )
 from simstudy.core.families import FAMILIES
 from simstudy.core.population import Population
-from simstudy.populations.resample import MAX_UNITS
+from simstudy.populations.sizes import area_sizes
 
 # Each distribution's parameters with their defaults, and how to draw from it.
 _DISTRIBUTIONS: dict[str, tuple[dict[str, float], Any]] = {
@@ -62,22 +62,13 @@ class Glmm:
     second: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        check_integer("population.areas", self.areas, 1, 1_000_000)
-        sizes = self._sizes()
-        for size in set(sizes):
-            check_integer("population.area_size", size, 1)
-        if len(sizes) != self.areas:
-            raise InputError(f"population.area_size lists {len(sizes)} sizes, but population.areas is {self.areas}.")
-        check_integer("The population's size", sum(sizes), 1, MAX_UNITS)
+        area_sizes(self.areas, self.area_size)
         check_number("population.intercept", self.intercept)
         check_spread("population.area_sd", self.area_sd)
         check_spread("population.residual_sd", self.residual_sd)
         check_choice("family", self.family, FAMILIES)
         second = [] if self.second is None else [self._second()["name"]]
         check_names("The population's columns", ["area", "y", "residual", *self._covariates(), *second])
-
-    def _sizes(self) -> list[int]:
-        return list(self.area_size) if isinstance(self.area_size, list | tuple) else [self.area_size] * self.areas  # type: ignore[list-item]
 
     def _covariates(self) -> dict[str, dict[str, Any]]:
         if not isinstance(self.covariates, Mapping):
@@ -106,7 +97,7 @@ class Glmm:
     def __call__(self, rng: np.random.Generator) -> Population:
         # A stream for each part, so that the families share their covariates and effects.
         for_outcomes, for_second, for_covariates = rng.spawn(3)
-        area = np.repeat(np.arange(self.areas), self._sizes())
+        area = np.repeat(np.arange(self.areas), area_sizes(self.areas, self.area_size))
         covariates = self._covariates()
         table = pd.DataFrame({"area": area + 1})
         fixed = np.full(len(area), float(self.intercept))

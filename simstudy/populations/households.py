@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_integer, check_number, check_spread
 from simstudy.core.population import Population
-from simstudy.populations.resample import MAX_UNITS
+from simstudy.populations.sizes import MAX_UNITS
 from simstudy.samplers.allocation import apportion
 
 OUTCOMES = ("income", "linear", "curved", "owner")

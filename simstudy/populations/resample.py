@@ -10,9 +10,8 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_flag, check_integer
 from simstudy.core.population import Population
 from simstudy.populations.file import File
+from simstudy.populations.sizes import MAX_UNITS
 from simstudy.samplers.allocation import apportion
-
-MAX_UNITS = 20_000_000
 
 
 def resample(weights: Array, groups: Codes, sizes: Codes, rng: np.random.Generator) -> Codes:

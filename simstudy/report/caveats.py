@@ -15,6 +15,7 @@ LEAST_COVERAGE = 0.92  # of a 95% interval
 _HARMLESS_KEYS = {
     *("experiment", "output", "overwrite", "n_jobs", "chunk_size", "store_population", "scheduler"),
     *("replications", "populations", "seed", "population_seed", "reference", "name", "add_estimators"),
+    *("measures", "figures", "timeout"),
 }
 _WARNINGS = {
     "failed": "failed on some samples, and their measures rest on the other samples: {}. "
@@ -25,6 +26,9 @@ _WARNINGS = {
     "unpredictable_areas": "gave no estimate for areas with a category that the sample lacked: {}.",
     "log_misfit": "met samples whose logs were skewed to the left, as values near 0 make them. The log then biases "
     "the estimates, so try shift=symmetric: {}.",
+    "capped_values": "met samples with a Box-Cox power so far below 0 that incomes had no mean, and were capped: {}.",
+    "outside_scale": "met direct estimates that their transformation cannot take, such as 0 for the log. They treated "
+    "those areas as unsampled, which biases them: {}.",
     "tied_values": "need a continuous outcome, and met samples in which over a quarter of the units had one value: {}.",
     "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large: {}.",
 }
@@ -95,12 +99,24 @@ def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, c
     ]
     if changed and manifest.paper:
         notes.append(f"The study differs from the built-in one in: {'; '.join(changed)}.")
+    if manifest.published and _typical_ratio(comparison) > 20:
+        notes.append(
+            "Some measure's published figures are typically over 20 times ours, or under a twentieth. If the paper "
+            "prints percentages, or scales its figures, give that factor in the column times."
+        )
     if manifest.populations == 1 and len(comparison) + len(claims):
         notes.append(
             "This run has one population, so its figures carry that population's luck. With populations=20, the "
             "comparison takes the median over twenty, and a finding must hold in all of them."
         )
     return notes
+
+
+def _typical_ratio(comparison: pd.DataFrame) -> float:
+    """Of the published figures' size to ours, or its inverse, in the measure where that is largest."""
+    sizes = comparison[["published", "median"]].abs().groupby(comparison["measure"]).median()
+    ratios = (sizes["published"] / sizes["median"])[(sizes > 0).all(axis=1)]
+    return float(max(ratios.max(), 1 / ratios.min())) if len(ratios) else 1.0
 
 
 def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list[str]:

@@ -112,7 +112,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Paper:
-    """What a built-in experiment reports.
+    """What a study reports, besides the standard tables and figures.
 
     Args:
         title: The report's heading.
@@ -125,5 +125,5 @@ class Paper:
     title: str
     source: str
     tables: Callable[[Results], Sequence[Table]]
-    drawings: Sequence[Drawing]
-    claims: Sequence[Claim]
+    drawings: Sequence[Drawing] = ()
+    claims: Sequence[Claim] = ()

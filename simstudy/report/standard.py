@@ -81,6 +81,8 @@ def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
     for key, label in _COLUMNS.items():
         times = (100 if "%" in label else 1) if applies.get(key.replace("rmse", "bias"), True) else math.nan
         yield Cell(row, (_LEVELS[level], label), _known(times * case.measure(key, row[-1], level)), digits=1)
+    for key in case.results.manifest.measures:
+        yield Cell(row, (_LEVELS[level], key), _known(case.measure(key, row[-1], level)))
     ratio = _known(case.measure("mse_vs_reference", row[-1], level))
     yield Cell(row, (_LEVELS[level], f"MSE / {case.results.manifest.reference}"), ratio, against=1)
 
@@ -105,6 +107,7 @@ def _diagnostics(cases: Sequence[Case]) -> Table:
     counts: dict[tuple[str, ...], dict[str, int]] = {}
     for case in cases:
         table = case.results.diagnostics
+        table = table[table["diagnostic"] != "transformation_parameter"]  # it is a figure, and not an event
         own = table[(table[list(case.where)] == list(case.where.values())).all(axis=1) & (table["count"] > 0)]
         for name, diagnostic, count in own[["estimator", "diagnostic", "count"]].itertuples(index=False):
             counts.setdefault((*case.labels.values(), name), {})[diagnostic] = count

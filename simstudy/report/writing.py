@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simstudy.core.errors import NotInRunError
+from simstudy.core.errors import InputError, NotInRunError
+from simstudy.engine.plan import PaperRecord
 from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import Output
 from simstudy.engine.storage.sweep import SweepFolder
@@ -11,36 +12,59 @@ from simstudy.report import formats, standard
 from simstudy.report.caveats import caveats, progress_notes
 from simstudy.report.comparison import compare
 from simstudy.report.layout import lay_out
+from simstudy.report.own_papers import check_published
 from simstudy.report.page import Report, report_files
-from simstudy.report.papers import load_paper
+from simstudy.report.papers import PaperSource, open_paper, stored_paper
 from simstudy.report.ranking import headline
 from simstudy.report.recipes import Drawing, Paper
 from simstudy.report.sweep import write_sweep_report
 from simstudy.report.verdict import scorecard_grid, verdict_lines
 from simstudy.results.cases import cases
+from simstudy.results.measures import measure_names
 from simstudy.results.results import Results, load_results
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def write_report(run: Results | str | Path) -> Report:
-    """Write the CSV files, tables, figures and report.html of a run or a sweep, replacing earlier ones."""
+def write_report(run: Results | str | Path, paper: PaperSource | None = None) -> Report:
+    """Write the CSV files, tables, figures and report.html of a run or a sweep, replacing earlier ones.
+
+    With `paper`, a run is compared with that from now on. It is a table of published figures, a `Paper`, a Python file
+    that defines one as `PAPER`, or the name of a built-in study.
+    """
     output = run.folder if isinstance(run, Results) else Output(run)
     is_sweep = output.read_manifest()["kind"] == "sweep"
+    if is_sweep and paper is not None:
+        raise InputError(f"A paper is compared with one run. Name one of the sweep's, such as {output.job(1).path}.")
+    opened = open_paper(paper)
     with output.locked():
         if is_sweep:
             return write_sweep_report(SweepFolder.open(output.path))
-        return _write(run if isinstance(run, Results) else load_results(run))
+        results = run if isinstance(run, Results) else load_results(run)
+        if paper is not None:
+            _adopt(results, opened.record)
+        return write_run_report(results, opened.code)
 
 
-def _write(results: Results) -> Report:
+def _adopt(results: Results, record: PaperRecord) -> None:
+    manifest = results.manifest
+    check_published(
+        record.published, manifest.scenarios, measure_names(manifest.reference, manifest.cv_limit, manifest.measures)
+    )
+    manifest.paper, manifest.own_paper = record.paper, record.own_paper
+    manifest.published = [dict(row) for row in record.published]
+    manifest.report_files = results.folder.read_manifest()["report_files"]
+    results.folder.save_manifest()
+
+
+def write_run_report(results: Results, own_paper: Paper | None) -> Report:
     folder = results.folder
     manifest = results.manifest
     all_cases = cases(results)
     if not all_cases:
         raise NotInRunError(f"'{folder.path}' holds no replicates yet. Go on with: simstudy resume {folder.path}")
-    paper = Paper(manifest.name, "", lambda _: [], [], []) if manifest.paper is None else load_paper(manifest.paper)
+    paper = own_paper or stored_paper(manifest.name, manifest.paper, manifest.own_paper, manifest.published)
     tables = [*paper.tables(results), *standard.tables(all_cases)]
     compared = compare(tables, paper.claims, results)
     comparison, claims = compared.figures, compared.claims
@@ -48,7 +72,7 @@ def _write(results: Results) -> Report:
         paper.title,
         paper.source,
         [*progress_notes(results), *verdict_lines(compared, manifest.populations), *headline(all_cases)],
-        caveats(results, all_cases, comparison, claims),
+        [*_lacking_paper(manifest, own_paper), *caveats(results, all_cases, comparison, claims)],
         [grid for table in tables if (grid := lay_out(table, results, comparison))],
         folder.path / "report.html",
         comparison,
@@ -66,6 +90,15 @@ def _write(results: Results) -> Report:
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("summary", "diagnostics")}
     folder.replace_report({**csv, **report_files(report, drawings, results)})
     return report
+
+
+def _lacking_paper(manifest: Manifest, own_paper: Paper | None) -> list[str]:
+    if own_paper is not None or manifest.own_paper is None or manifest.published:
+        return []
+    return [
+        f"This report lacks the tables and claims of '{manifest.own_paper}', because they are code, which a run's "
+        "folder cannot supply. To add them, name their file: simstudy report DIR paper=FILE.py"
+    ]
 
 
 def _published(comparison: "pd.DataFrame", populations: int) -> list[Drawing]:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.core.errors import NotInRunError
+from simstudy.core.estimands import MEAN_ESTIMANDS, POVERTY_ESTIMANDS
+from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.measured import Measured
 from simstudy.results.stored_run import StoredRun
 
@@ -40,18 +42,24 @@ def cases(results: StoredRun, labels: Mapping[str, str] | None = None) -> list[C
         if not results.folder.chunks(record.name, results.population_index):
             continue
         for outcome in record.outcomes:
-            truth = results.truth(scenario=record.name, outcome=outcome)
-            # Redrawn truths come near 0 unless the first ones are well away from it.
-            near_zero = record.redraw_outcomes and truth.abs().min() < 1.5 * truth.std()
-            signed = truth.min() < 0 < truth.max() or not truth.any() or near_zero
             for estimand in record.estimands:
                 target = {"outcome": outcome, "estimand": estimand}
                 own = {**(labels or {}), **(record.factors or {"scenario": record.name}), **target}
-                relative = not (signed or estimand.startswith("poverty"))  # a rate of 0.1% would swamp the other areas
+                relative = _suits_relative_errors(results, record, outcome, estimand)
                 all_cases.append(
                     Case(own, results, {"scenario": record.name, **target}, list(record.estimators), relative)
                 )
     return all_cases if labels is not None else with_varying_labels(all_cases)
+
+
+def _suits_relative_errors(results: StoredRun, record: ScenarioRecord, outcome: str, estimand: str) -> bool:
+    if estimand in POVERTY_ESTIMANDS:  # a rate of 0.1% would swamp the other areas
+        return False
+    own = None if estimand in MEAN_ESTIMANDS else estimand
+    truth = results.truth(scenario=record.name, outcome=outcome, estimand=own).dropna()
+    # Redrawn truths come near 0 unless the first ones are well away from it.
+    near_zero = record.redraw_outcomes and truth.abs().min() < 1.5 * truth.std()
+    return not (truth.min() < 0 < truth.max() or not truth.any() or near_zero)
 
 
 def with_varying_labels(all_cases: Sequence[Case], keep: Sequence[str] = ()) -> list[Case]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.engine.losses import STANDARD_MEASURES
 from simstudy.engine.replicates import Block
 
 
@@ -38,6 +39,14 @@ class Errors:
         slack = 1e-12 * np.abs(block.truth)  # a census has no error, except for rounding
         inside = (block.lower - slack <= block.truth) & (block.truth <= block.upper + slack)
         return np.where(np.isnan(self.width), np.nan, inside)
+
+    @property
+    def interval_score(self) -> Array:
+        """Gneiting and Raftery's, for a 95% interval: its width, plus 40 times any distance by which it misses."""
+        block = self.block
+        return self.width + 2 / 0.05 * (
+            np.maximum(block.lower - block.truth, 0) + np.maximum(block.truth - block.upper, 0)
+        )
 
     @cached_property
     def cv(self) -> Array:
@@ -101,4 +110,17 @@ MEASURES = {
     "cv_met": Measure(lambda e: [e.cv_met], mean),
     "failure_rate": Measure(lambda e: [e.failed], mean),
     "mse_vs_reference": Measure(lambda e: [e.squared, e.squared_of_reference], ratio),
+    "mean_absolute_error": Measure(lambda e: [np.abs(e.error)], mean),
+    "interval_score": Measure(lambda e: [e.interval_score], mean),
 }
+
+
+def measure_named(name: str) -> Measure:
+    """Any other name is a user's own measure, whose losses the run has stored."""
+    return MEASURES.get(name) or Measure(lambda e: [e.block.losses[name]], mean)
+
+
+def measure_names(reference: str | None, cv_limit: float | None, further: Sequence[str]) -> list[str]:
+    """Those that a run has."""
+    needs = {"mse_vs_reference": reference, "cv_met": cv_limit}
+    return list(dict.fromkeys([*(name for name in STANDARD_MEASURES if needs.get(name, True)), *further]))

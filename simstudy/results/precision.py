@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import InputError, check_choice, check_integer, check_names, check_number, unknown
+from simstudy.engine.losses import STANDARD_MEASURES
 from simstudy.engine.replicates import Block, Task
 from simstudy.results.measured import GROUPS
-from simstudy.results.measures import MEASURES
 from simstudy.results.summary import LEVELS, Summary
 
 _SHARES = ("coverage", "cv_met", "failure_rate")
@@ -37,7 +37,7 @@ class Precision:
     minimum: int = 100
 
     def __post_init__(self) -> None:
-        check_choice("precision.measure", self.measure, list(MEASURES))
+        check_names("precision.measure", [self.measure])
         check_number("precision.mcse", self.mcse, above=0)
         check_choice("precision.level", self.level, LEVELS)
         check_integer("precision.minimum", self.minimum, 10)
@@ -47,7 +47,10 @@ class Precision:
     def settings(self) -> dict[str, Any]:
         return asdict(self)
 
-    def check(self, estimators: Sequence[str], reference: str | None, cv_limit: float | None) -> None:
+    def check(
+        self, estimators: Sequence[str], reference: str | None, cv_limit: float | None, measures: Sequence[str] = ()
+    ) -> None:
+        check_choice("precision.measure", self.measure, [*STANDARD_MEASURES, *measures])
         for name in [name for name in self.estimators or () if name not in estimators]:
             raise InputError("precision.estimators: " + unknown("estimator", name, estimators))
         if {"reference": reference, "cv_limit": cv_limit}.get(_NEEDS.get(self.measure, ""), True) is None:
@@ -70,7 +73,7 @@ class Precision:
         cv_limit: float | None,
     ) -> float:
         """The largest Monte Carlo error among those asked for. It is infinite if one that is needed is unknown."""
-        summary = Summary(partial(blocks, GROUPS), series, areas, reference, cv_limit, only=self.measure)
+        summary = Summary(partial(blocks, GROUPS), series, areas, [self.measure], reference, cv_limit)
         chosen = [s for s, task in enumerate(series) if self.estimators is None or task.estimator in self.estimators]
         each = [summary.measured(self.measure, s, self.level) for s in chosen]
         errors = np.hstack([np.where(np.isnan(measured.value), 0, measured.mcse) for measured in each])

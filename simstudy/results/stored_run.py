@@ -16,6 +16,7 @@ from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.diagnostics import diagnostics_table, failures_table
 from simstudy.results.measured import GROUPS, Measured
+from simstudy.results.measures import measure_names
 from simstudy.results.summary import LEVELS, Summary
 
 _ROWS_KEPT_IN_MEMORY = 1_000_000
@@ -160,10 +161,19 @@ class StoredRun:
         table.insert(1, "n", self._summary(record).sample_sizes.areas)
         return table
 
-    def truth(self, *, scenario: str | None = None, outcome: str | None = None) -> pd.Series:
-        """Each area's true mean. With `redraw_outcomes`, it is that of the population as first generated."""
+    def truth(
+        self, *, scenario: str | None = None, outcome: str | None = None, estimand: str | None = None
+    ) -> pd.Series:
+        """Each area's true mean. With `redraw_outcomes`, it is that of the population as first generated.
+
+        With `estimand`, it is the true value of that, in the first replicate.
+        """
         record = self._record(scenario)
-        return self._areas(record)[f"mean {choose('outcome', outcome, record.outcomes)}"].copy()
+        if estimand is None:
+            return self._areas(record)[f"mean {choose('outcome', outcome, record.outcomes)}"].copy()
+        _, task = self._find(next(iter(record.estimators)), scenario, outcome, estimand)
+        first = next(self._blocks(record)).of_areas("truth", task)[0]
+        return pd.Series(first, self._areas(record).index, name=estimand, copy=True)
 
     def units(self, columns: Sequence[str] | None = None, *, scenario: str | None = None) -> pd.DataFrame:
         """The population itself, if the run had `store_population`."""
@@ -216,7 +226,9 @@ class StoredRun:
             blocks = partial(self._blocks, record)
             areas = list(self._areas(record).index)
             named = record.name * (len(self.manifest.scenarios) > 1)
-            return Summary(blocks, record.tasks, areas, self.manifest.reference, self.manifest.cv_limit, named)
+            reference, cv_limit = self.manifest.reference, self.manifest.cv_limit
+            names = measure_names(reference, cv_limit, self.manifest.measures)
+            return Summary(blocks, record.tasks, areas, names, reference, cv_limit, named)
 
         summary = self._memo.shared(("summary", record.name), summarise)
         if not summary.replicates:

@@ -15,7 +15,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicates import Block, Task
 from simstudy.results.measured import GROUPS, Measured
-from simstudy.results.measures import MEASURES, Errors, Measure
+from simstudy.results.measures import Errors, Measure, measure_named
 
 LEVELS = ("area", "population", "mean", "median")
 
@@ -84,10 +84,10 @@ class Summary:
         blocks: Callable[[], Iterator[Block]],
         tasks: Sequence[Task],
         areas: Sequence[str],
+        names: Sequence[str],
         reference: str | None = None,
         cv_limit: float | None = None,
         scenario: str = "",
-        only: str | None = None,
     ) -> None:
         varying = [part for part in (0, 1) if len({task[part] for task in tasks}) > 1]
         places = [", ".join(filter(None, [scenario, *(task[part] for part in varying)])) for task in tasks]
@@ -96,12 +96,11 @@ class Summary:
         ]
         self.tasks = list(tasks)
         self.areas = list(areas)
-        names = [name for name in MEASURES if {"mse_vs_reference": reference, "cv_met": cv_limit}.get(name, True)]
         paired = (
             np.array([self.tasks.index(task._replace(estimator=reference)) for task in tasks]) if reference else None
         )
         shape = (len(tasks), len(areas) + 1)
-        self.measures = {name: _Accumulator(MEASURES[name], shape) for name in names if only in (None, name)}
+        self.measures = {name: _Accumulator(measure_named(name), shape) for name in names}
         self.failures = np.zeros(len(tasks), dtype=np.intp)
         self.replicates = 0
         centre = np.full(shape, np.nan)

@@ -20,8 +20,8 @@ class Stratified:
     Args:
         by: The column that names the strata.
         n: The whole sample's size.
-        allocation: "proportional", "equal", "neyman", or a mapping from each stratum to its sample size.
-            With both a mapping and `n`, the listed sizes are scaled to sum to `n`.
+        allocation: "proportional", "equal", "neyman", or each stratum's sample size, as a mapping or as a list in the
+            strata's order. With `n` too, the listed sizes are scaled to sum to `n`.
         minimum: The fewest units that a computed allocation gives to a stratum.
         neyman_on: The column whose spread guides Neyman's allocation. By default, the first outcome.
     """

@@ -1,6 +1,6 @@
 """A population's strata, the sample size in each, and how to draw from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,7 +13,7 @@ from simstudy.core.population import Population
 from simstudy.samplers.allocation import apportion
 from simstudy.samplers.draws import floyd, systematic
 
-Allocation: TypeAlias = str | Mapping[Any, int]
+Allocation: TypeAlias = str | Mapping[Any, int] | Sequence[int]
 
 
 class Strata(NamedTuple):
@@ -29,14 +29,18 @@ class Strata(NamedTuple):
         return cls(codes, [str(label) for label in labels], np.bincount(codes))
 
 
+def _is_listed(allocation: Allocation) -> bool:
+    return isinstance(allocation, Mapping | list | tuple)
+
+
 def check_allocation(allocation: Allocation, n: int | None, minimum: int, choices: tuple[str, ...]) -> None:
     check_integer("sampler.minimum", minimum, 1)
-    if isinstance(allocation, Mapping):
-        for stratum, size in allocation.items():
+    if _is_listed(allocation):
+        for stratum, size in allocation.items() if isinstance(allocation, Mapping) else enumerate(allocation, 1):
             check_integer(f"sampler.allocation of stratum '{stratum}'", size, 1)
     else:
         check_choice("sampler.allocation", allocation, choices)
-    if n is not None or not isinstance(allocation, Mapping):
+    if n is not None or not _is_listed(allocation):
         check_integer("sampler.n", n, 1)
 
 
@@ -46,7 +50,7 @@ def allocate(
     """The number to draw in each stratum. `spread` is each one's standard deviation, for Neyman's allocation."""
     sizes = strata.sizes
     key = "sampler.n" if of == "units" else f"sampler.{of}"
-    if isinstance(allocation, Mapping):
+    if _is_listed(allocation):
         shares: Any = _listed(allocation, strata.labels)
     elif spread is not None and spread.any():
         shares = sizes * np.maximum(spread, 1e-9 * spread.max())
@@ -70,7 +74,11 @@ def allocate(
     return apportion(n, shares, least, sizes)
 
 
-def _listed(allocation: Mapping[Any, int], labels: list[str]) -> Codes:
+def _listed(allocation: Allocation, labels: list[str]) -> Codes:
+    if not isinstance(allocation, Mapping):
+        if len(allocation) != len(labels):
+            raise InputError(f"sampler.allocation lists {len(allocation)} sizes, but there are {len(labels):,} strata.")
+        return np.array(allocation, dtype=np.intp)
     listed = {str(stratum): size for stratum, size in allocation.items()}
     for stratum in listed:
         if stratum not in labels:

@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from simstudy.core.errors import check_choice, check_integer, check_names, check_share
+from simstudy.core.errors import check_choice, check_integer, check_share
+from simstudy.core.estimands import Estimand, check_estimands
 from simstudy.core.families import FAMILIES
-from simstudy.core.plugins import Estimator, Estimators, by_name, check_estimators
+from simstudy.core.plugins import Estimator, Estimators, by_name, check_estimators, check_served
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
 from simstudy.engine.checks import check_families
 from simstudy.engine.descriptions import describe
@@ -37,7 +38,7 @@ class Estimation:
     estimators: Mapping[str, Estimator]
     roles: Roles
     _: KW_ONLY
-    estimands: Sequence[str]
+    estimands: Sequence[Estimand]
     poverty_line: float | str
     seed: int
     cv_limit: float | None
@@ -46,6 +47,7 @@ class Estimation:
 
     def __post_init__(self) -> None:
         check_estimators(self.estimators)
+        check_served(self.estimators, check_estimands(self.estimands))
         check_integer("seed", self.seed, 0)
         check_choice("family", self.family, FAMILIES)
         if self.cv_limit is not None:
@@ -58,7 +60,7 @@ class Estimation:
         targets = [
             self._target(files, outcome, estimand)
             for outcome in self.roles.outcomes
-            for estimand in check_names("estimands", self.estimands)
+            for estimand in check_estimands(self.estimands)
         ]
         for target in targets:
             rows = files.rows[files.inside].dropna(subset=target.outcome)
@@ -66,7 +68,7 @@ class Estimation:
             check_families(self.family, self.estimators, rows, {target: values})
         return apply_estimators(files, self.estimators, targets, self.seed)
 
-    def _target(self, files: SurveyFiles, outcome: str, estimand: str) -> Target:
+    def _target(self, files: SurveyFiles, outcome: str, estimand: Estimand) -> Target:
         """A poverty line comes from the whole sample, and not from the subpopulation."""
         y = files.rows[outcome].to_numpy(np.float64)
         weights = files.weights
@@ -108,7 +110,7 @@ def estimate(
     persons: str | None = None,
     subset: str | None = None,
     rescale_weights: bool = False,
-    estimands: Sequence[str] = ("mean",),
+    estimands: Sequence[Estimand] = ("mean",),
     poverty_line: float | str = DEFAULT_LINE,
     cv_limit: float | None = None,
     seed: int = 1,

@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from simstudy.core.arrays import Array, totals_by
+from simstudy.core.arrays import Array, Codes, rows_by_group, totals_by
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.frame import Frame
 
@@ -55,6 +55,10 @@ class SurveyFrame(Frame):
     @property
     def known(self) -> Frame:
         return self._known
+
+    @cached_property
+    def rows_by_area(self) -> list[Codes]:
+        return rows_by_group(self.codes[: self._sampled_rows.start], len(self.labels))
 
     @cached_property
     def means(self) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from simstudy.core.errors import listing
+from simstudy.core.estimands import POVERTY_ESTIMANDS
 from simstudy.engine.storage.output import Output
 from simstudy.report import formats
 from simstudy.report.layout import Entry, Grid, rounded
@@ -24,6 +25,8 @@ _WARNINGS = {
     "diverged": "had a fit that diverged",
     "unmet_constraints": "had model columns that the sample cannot support",
     "unusable_variances": "met areas whose direct variance is 0 or unknown, and pooled or dropped those",
+    "outside_scale": "met direct estimates that their transformation cannot take, and treated those areas as unsampled",
+    "parameter_on_bound": "chose a transformation's parameter at an end of its range",
     "estimated_probabilities": "had to estimate the unsampled units' probabilities, which their MSE ignores",
     "tied_values": "need a continuous outcome, and over a quarter of the sample has one value, so do not trust them",
     "negative_weights": "gave negative weights",
@@ -77,7 +80,7 @@ def _warnings(results: "Estimates") -> list[str]:
         f"{row['estimator']} has no {row['estimand']} of {row['outcome']}. {row['message']}"
         for row in results.failures.to_dict("records")
     ]
-    shares = results.estimates[results.estimates["estimand"].str.startswith("poverty")]
+    shares = results.estimates[results.estimates["estimand"].isin(POVERTY_ESTIMANDS)]
     if len(beyond := shares.loc[(shares["estimate"] < 0) | (shares["estimate"] > 1), "estimator"].unique()):
         notes.append(
             f"These estimators gave poverty figures below 0 or above 1, as linear ones can: {listing(beyond)}."

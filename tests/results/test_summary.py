@@ -20,7 +20,9 @@ def summarise(estimate, truth, mse, half_width=None, failed=None):
     arrays = [np.broadcast_to(x, estimate.shape) for x in (truth, estimate, mse, estimate - half, estimate + half)]
     block = Block(np.arange(1, count + 1), np.ones((count, width), int), *arrays, np.zeros((count, 2)), failure, {})
     blocks = [block[first : first + GROUPS] for first in range(0, count, GROUPS)]
-    return Summary(lambda: iter(blocks), SERIES, [f"d{d}" for d in range(width - 1)], reference="B", cv_limit=0.08)
+    return Summary(
+        lambda: iter(blocks), SERIES, [f"d{d}" for d in range(width - 1)], list(MEASURES), reference="B", cv_limit=0.08
+    )
 
 
 def study(rng, count=400, width=10):

@@ -13,6 +13,7 @@ from simstudy.core.errors import InputError
 from simstudy.engine.replicates import Block, Task
 
 _BY_AREA = ("truth", "estimate", "mse", "lower", "upper")
+_LOSS = "loss: "  # begins the column of a user's own measure
 _REPEATING = ["scenario", "population_index", "replicate", *Task._fields, "level", "area", "n", "truth"]
 
 
@@ -54,6 +55,7 @@ def encode(block: Block, layout: Layout) -> bytes:
         "largest": on_population_rows(pa.array(block.largest.ravel())),
         "failure": on_population_rows(pa.array(block.failure.ravel(), pa.string())),
         "diagnostics": _as_map(block.diagnostics, whole),
+        **{_LOSS + name: values.ravel() for name, values in block.losses.items()},
     }
     sink = pa.BufferOutputStream()
     # Compression costs time and saves nothing on the estimates' digits.
@@ -90,7 +92,10 @@ def decode(path: Path, replicates: range, n_tasks: int, n_areas: int) -> Block:
     shape = (len(replicates), n_tasks, n_areas + 1)
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            table = file.read(["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics"], use_threads=False)
+            own = [name for name in file.schema_arrow.names if name.startswith(_LOSS)]
+            wanted = ["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics", *own]
+            table = file.read(wanted, use_threads=False)
+        losses = {name.removeprefix(_LOSS): table[name].to_numpy().reshape(shape) for name in own}
         arrays = {name: table[name].to_numpy().reshape(shape) for name in ("replicate", "n", *_BY_AREA)}
         whole = table.take(np.arange(n_areas, len(table), n_areas + 1))
         largest, failure = (whole[name].to_numpy().reshape(shape[:2]) for name in ("largest", "failure"))
@@ -99,7 +104,7 @@ def decode(path: Path, replicates: range, n_tasks: int, n_areas: int) -> Block:
         raise InputError(f"'{path}' is damaged ({str(error).strip()}). `simstudy resume` computes it again.") from None
     replicate = arrays.pop("replicate")[:, 0, 0].astype(np.intp)
     n = arrays.pop("n")[:, 0].astype(np.intp)
-    return Block(replicate, n, **arrays, largest=largest, failure=failure, diagnostics=diagnostics)
+    return Block(replicate, n, **arrays, largest=largest, failure=failure, diagnostics=diagnostics, losses=losses)
 
 
 def _from_map(column: Any, shape: tuple[int, ...]) -> dict[str, Array]:

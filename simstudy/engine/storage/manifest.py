@@ -23,6 +23,7 @@ class ScenarioRecord:
     poverty_line: str | None
     redraw_outcomes: bool
     persons: str | None = None
+    fixed_sample: bool = False
 
     @property
     def tasks(self) -> list[Task]:
@@ -54,6 +55,9 @@ class Manifest:
     timings: dict[str, Any] = field(default_factory=dict)
     report_files: list[str] = field(default_factory=list)
     revision: int = 1  # of the calculations that made the replicates: see `engine.provenance.REVISION`
+    measures: list[str] = field(default_factory=list)  # beyond the standard ones
+    own_paper: str | None = None  # the name of a user's paper, for a reader. It is never evaluated
+    published: list[dict[str, Any]] = field(default_factory=list)  # the rows of a user's table of published figures
 
     def planned(self, scenario: str, population_index: int) -> int:
         own = [

@@ -1,0 +1,17 @@
+# @package _global_
+# Molina and Rao's bootstrap MSE, parametric and wild, at a smaller size than theirs
+defaults:
+  - molina_rao
+
+name: molina_rao_bootstrap
+paper: molina_rao_bootstrap
+replications: 200  # the paper has 500, each with 500 draws
+
+estimands: [poverty_gap]
+estimators: [EBP-parametric, EBP-wild]
+methods:
+  EBP-parametric: {like: EBP, bootstrap: {draws: 50}}
+  EBP-wild: {like: EBP, bootstrap: {draws: 50, kind: wild}}
+
+scenarios:
+  design-based: false

@@ -1,0 +1,83 @@
+"""What a fitted model says of the population's units: expected totals, and whole simulated censuses."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.core.arrays import Array, Codes, totals_by
+from simstudy.core.frame import Frame
+from simstudy.core.sample import Sample
+from simstudy.core.target import Target
+from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.frames import frame_matrix
+from simstudy.models.transformed.expectations import expected_values
+from simstudy.models.transformed.scales import Scale
+
+_VALUES_AT_ONCE = 2_000_000  # of simulated censuses
+
+
+class Cells(NamedTuple):
+    """A cell is a frame's rows that have the same area and covariates, and so the same expectations."""
+
+    rows: Codes  # one of each cell
+    area: Codes
+    sizes: Array  # in units, or in people
+    of_row: Codes
+
+
+def cells_of(frame: Frame, formula: str) -> Cells:
+    def build() -> Cells:
+        index = None if parsed.offset else frame_matrix(frame, parsed.fixed).distinct_rows[1]
+        if index is None:
+            rows = of_row = np.arange(len(frame.codes))
+        else:
+            _, rows, of_row = np.unique(frame.codes * (int(index.max()) + 1) + index, True, True)
+        sizes = np.bincount(of_row, frame.counts).astype(np.float64)
+        return Cells(rows, frame.codes.take(rows), sizes, of_row)
+
+    parsed = parse_formula(formula)
+    return frame.shared(("cells", parsed.fixed, parsed.offset), build)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictive:
+    """A unit's T(y) is its `centre`, plus a normal effect that its area's units share, plus a normal error."""
+
+    scale: Scale
+    cells: Cells
+    centre: Array  # xβ and any offset, for each row of the frame
+    effect_means: Array
+    effect_sds: Array
+    error_sd: float
+
+    def expected(self, target: Target) -> Array:
+        """The expectation of the target's unit value in each cell."""
+        area = self.cells.area
+        sd = np.hypot(self.effect_sds, self.error_sd)
+        mean = self.centre.take(self.cells.rows) + self.effect_means.take(area)
+        return expected_values(target, self.scale, mean, sd.take(area))
+
+    def totals(self, by_cell: Array) -> Array:
+        return totals_by(self.cells.area, self.cells.sizes * by_cell, len(self.effect_means))
+
+    def simulated(self, sample: Sample, target: Target, draws: int, keep_sample: bool) -> Array:
+        """The target's value in each of `draws` censuses, as [draw, place]. Sampled units may keep their outcomes."""
+        frame, rng = sample.frame, sample.rng
+        order = np.concatenate(frame.rows_by_area)
+        sizes = [len(rows) for rows in frame.rows_by_area]
+        areas = [slice(stop - size, stop) for stop, size in zip(np.cumsum(sizes), sizes, strict=True)]
+        persons = None if frame.persons is None else frame.persons.take(order)
+        centre = self.centre.take(order)
+        at_once = max(_VALUES_AT_ONCE // len(order), 1)
+        values = np.empty((draws, len(areas) + 1))
+        for start in range(0, draws, at_once):
+            batch = values[start : start + at_once]
+            effects = rng.normal(self.effect_means, self.effect_sds, (len(batch), len(areas)))
+            errors = self.error_sd * rng.standard_normal((len(batch), len(order)))
+            y = self.scale.inverse(centre + effects.repeat(sizes, axis=1) + errors)
+            if keep_sample:
+                y[:, np.argsort(order)[sample.rows]] = sample.y(Target(target.outcome))
+            for place, units in enumerate([*areas, slice(None)]):
+                batch[:, place] = target.value(y[:, units], None if persons is None else persons[units])
+        return values

@@ -1,0 +1,127 @@
+"""A user's table of published figures, read from a file and laid out as a paper's tables."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.core.errors import InputError, check_choice, listing, unknown
+from simstudy.engine.storage.manifest import ScenarioRecord
+from simstudy.io.tables import Reading, TableFile
+from simstudy.report.recipes import Cell, Table, measure
+from simstudy.results.summary import LEVELS
+
+Row = Mapping[str, Any]
+
+_NEEDED = ("estimator", "measure")
+_WHERE = ("scenario", "outcome", "estimand")
+_LABELS = (*_NEEDED, "table", *_WHERE, "level", "area", "fitted")
+_NUMBERS = ("published", "times", "margin")
+_YES, _NO = ("yes", "true", "1"), ("no", "false", "0", "")
+
+
+def read_published(file: str | Path) -> list[dict[str, Any]]:
+    """The rows of a table with the columns estimator, measure and published, and any of the optional ones."""
+    table = TableFile(file, columns=[*_LABELS, *_NUMBERS])
+    present = list(Reading(table, _NEEDED, ["published"], "paper").table().columns)
+    # A slip in an optional header would otherwise compare a figure with the wrong one of ours.
+    for name in [name for name in present if name not in (*_LABELS, *_NUMBERS, "note")]:
+        raise InputError(f"In '{file}': " + unknown("column", name, [*_LABELS, *_NUMBERS, "note"]))
+    labels, numbers = ([name for name in names if name in present] for names in (_LABELS, _NUMBERS))
+    content = Reading(table, labels, numbers, "paper").table()[[*labels, *numbers]].dropna(subset="published")
+    if content.empty:
+        raise InputError(f"'{file}' has no published figure.")
+    return [_row(number, values, str(file)) for number, values in content.to_dict("index").items()]
+
+
+def _row(number: object, values: Mapping[Any, Any], file: str) -> dict[str, Any]:
+    row = {key: float(x) if key in _NUMBERS else str(x).strip() for key, x in values.items() if not pd.isna(x)}
+    row = {key: value for key, value in row.items() if value != ""}
+    try:
+        for key in [key for key in _NEEDED if key not in row]:
+            raise InputError(f"it has no {key}.")
+        if not all(math.isfinite(float(row.get(key, 1))) for key in _NUMBERS) or row.get("times") == 0:
+            raise InputError("its numbers must be finite, and times cannot be 0.")
+        level = str(row.get("level", "area" if "area" in row else "mean")).lower()
+        check_choice("level", level, LEVELS)
+        if (level == "area") != ("area" in row):
+            raise InputError("the level 'area' goes with a value in the column area, and no other level does.")
+        check_choice("value of fitted", fitted := str(row.get("fitted", "")).lower(), (*_YES, *_NO))
+    except InputError as error:
+        raise InputError(f"In row {number} of '{file}': {error}") from None
+    name = "_".join(str(row["measure"]).split())
+    return {
+        "row": number,
+        "table": "published",
+        "times": 1.0,
+        **row,
+        "measure": name,
+        "level": level,
+        "fitted": fitted in _YES,
+    }
+
+
+def check_published(rows: Sequence[Row], scenarios: Sequence[ScenarioRecord], measures: Sequence[str]) -> None:
+    """Each row must name one figure of the study, and no two rows the same one."""
+    records = {record.name: record for record in scenarios}
+    seen: dict[tuple[Any, ...], Row] = {}
+    for row in rows:
+        try:
+            record = records[_chosen("scenario", row, list(records))]
+            choices = {"outcome": record.outcomes, "estimand": record.estimands, "estimator": list(record.estimators)}
+            named = [_chosen(key, row, names) for key, names in {**choices, "measure": measures}.items()]
+            first = seen.setdefault((row["table"], record.name, *named, row["level"], row.get("area")), row)
+            if first is not row:
+                raise InputError(f"it names the same figure as row {first['row']}.")
+        except InputError as error:
+            raise InputError(f"In row {row['row']} of the paper's table: {error}") from None
+
+
+def _chosen(key: str, row: Row, choices: Sequence[str]) -> str:
+    if key not in row and len(choices) > 1:
+        raise InputError(f"it needs a value in the column {key}, since the study has {listing(choices)}.")
+    check_choice(key, row.get(key, choices[0]), choices)
+    return row.get(key, choices[0])
+
+
+def tables_of(rows: Sequence[Row]) -> list[Table]:
+    """In each table, estimators lie down the side and measures along the top."""
+    titles = list(dict.fromkeys(row["table"] for row in rows))
+    return [_table(title, k, [row for row in rows if row["table"] == title]) for k, title in enumerate(titles, 1)]
+
+
+def _table(title: str, number: int, rows: Sequence[Row]) -> Table:
+    def varying(*keys: str) -> list[str]:
+        return [key for key in keys if len({row.get(key) for row in rows}) > 1]
+
+    side, top = [*varying("scenario", "outcome", "area"), "estimator"], varying("estimand")
+    cells = []
+    for row in rows:
+        name = row["measure"] + (f" × {row['times']:g}" if row["times"] != 1 else "")
+        where = {key: row[key] for key in (*_WHERE, "area") if key in row}
+        cells.append(
+            Cell(
+                tuple(row.get(key, "") for key in side),
+                (*(row.get(key, "") for key in top), name, _LEVEL_NAMES[row["level"]]),
+                measure(row["measure"], row["estimator"], row["level"], times=row["times"], **where),
+                f"{row['published']:.12g}",
+                fitted=row["fitted"],
+                measure=", ".join([*(row.get(key, "") for key in top), name]),
+                case=repr([row["level"], where]),
+                margin=row.get("margin"),
+            )
+        )
+    heading = "Published figures beside ours" if title == "published" else title
+    name = re.sub(r"[^a-z0-9]+", "_", title.lower())[:24].strip("_")
+    return Table(f"{name or 'published'}_{number}", heading, tuple(key.title() for key in side), cells)
+
+
+_LEVEL_NAMES = {"mean": "Mean of areas", "median": "Median of areas", "population": "Population", "area": "Area"}
+
+
+def published_tables(file: str | Path) -> list[Table]:
+    """The tables that `paper=FILE` gives for a file of published figures, to use in a `Paper` of your own."""
+    return tables_of(read_published(file))
