@@ -20,7 +20,8 @@ HERE = Path(__file__).parent
 STUDIES = {
     **dict.fromkeys(["chambers2005", "chandra_chambers", "burgard_dorr", "elliott", "calibration"], 20),
     **dict.fromkeys(["robust_weights", "poverty", "shootout", "further_methods"], 5),
-    "intervals": 3,
+    **dict.fromkeys(["intervals", "molina_rao"], 3),
+    **dict.fromkeys(["rojas_perilla", "molina_rao_bootstrap", "rojas_perilla_bootstrap"], 1),
 }
 _LONGEST_SHOWN = 50  # rows; a longer table gets a link
 

@@ -148,7 +148,8 @@ _BANDS = "the poverty gap in each area. Bands are two Monte Carlo errors each wa
 PAPER = Paper(
     "Small area estimation of poverty indicators",
     "A reproduction of Molina and Rao (2010), Canadian Journal of Statistics 38, 369–385, section 7. Nothing was "
-    "fitted. The published figures are read from their plots. Hajek is their direct estimator, and CensusEB is our addition.",
+    "fitted. The published figures are read from their plots. Hajek is their direct estimator, "
+    "and CensusEB is our addition.",
     _tables,
     [
         Drawing("figure1", f"Their Figure 1, model-based: {_BANDS}", partial(_profiles, scenario=MODEL)),

@@ -87,5 +87,6 @@ PAPER = Paper(
     "A reproduction of Table 8 of Rojas-Perilla, Pannier, Schmid and Tzavidis (2020), Journal of the Royal Statistical "
     "Society A 183, 121–148. By default it has far fewer samples and draws than the paper.",
     _tables,
-    claims=CLAIMS,
+    [],
+    CLAIMS,
 )

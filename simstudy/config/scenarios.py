@@ -109,13 +109,12 @@ def _weights_of(methods: dict[str, Any], name: str, used: set[str], seen: tuple[
 
 
 def _replaces(base: Any, change: Any) -> bool:
-    """A plugin with its own `_target_` replaces another whole, and so does a distribution. Other mappings are merged."""
+    """A plugin with its own `_target_` replaces another whole, as does another distribution. Mappings are merged."""
     if not isinstance(base, dict) or not isinstance(change, dict):
         return True
-    is_other_distribution = "coefficient" not in base and base.get("distribution") != change.get(
-        "distribution", base.get("distribution")
-    )
-    return is_other_distribution or ("_target_" in change and "_target_" in base)
+    distributions = {entry["distribution"] for entry in (base, change) if isinstance(entry.get("distribution"), str)}
+    is_covariate = "coefficient" in base  # of population=glmm, which keeps its coefficient
+    return (len(distributions) > 1 and not is_covariate) or ("_target_" in change and "_target_" in base)
 
 
 def _merged(base: Any, change: Any) -> Any:

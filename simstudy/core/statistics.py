@@ -53,7 +53,8 @@ def gini(ordered: Array, weights: Array) -> Any:
 def quintile_share(ordered: Array, weights: Array) -> Any:
     """The total of the values above the 80% quantile, over the total of those up to the 20% quantile."""
     low, high = (np.asarray(Quantile(share)(ordered, weights))[..., None] for share in (0.2, 0.8))
-    return _ratio(np.vecdot(ordered * (ordered > high), weights), np.vecdot(ordered * (ordered <= low), weights))
+    weighted = ordered * weights
+    return _ratio(weighted.sum(axis=-1, where=ordered > high), weighted.sum(axis=-1, where=ordered <= low))
 
 
 def _ratio(top: Any, bottom: Any) -> Any:

@@ -125,5 +125,5 @@ class Paper:
     title: str
     source: str
     tables: Callable[[Results], Sequence[Table]]
-    drawings: Sequence[Drawing] = ()
-    claims: Sequence[Claim] = ()
+    drawings: Sequence[Drawing]
+    claims: Sequence[Claim]

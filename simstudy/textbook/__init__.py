@@ -9,7 +9,9 @@ N × N matrices, so they are for populations of some hundreds of units. The test
     elliott             PR, Trim, XRE, AR1, LIN, NPAR, PSpline, the posteriors, the jackknife, YR-smoothed
     calibration         HT, Hajek, Ratio, GREG, LGREG, GREGW, Raking, ModelCalibration
     fay_herriot         FH
-    molina_rao          EBP
+    molina_rao          EBP, CensusEB, ELL
+    rojas_perilla       their transformations
+    inequality          quantiles, the Gini coefficient, the quintile share
     chambers_tzavidis   MQ, MQ-corrected
     intervals           for rates, for design-based estimates of areas, and from the bootstrap
 
@@ -26,8 +28,10 @@ from . import (
     chandra_chambers,
     elliott,
     fay_herriot,
+    inequality,
     intervals,
     molina_rao,
+    rojas_perilla,
 )
 
 __all__ = [
@@ -38,6 +42,8 @@ __all__ = [
     "chandra_chambers",
     "elliott",
     "fay_herriot",
+    "inequality",
     "intervals",
     "molina_rao",
+    "rojas_perilla",
 ]

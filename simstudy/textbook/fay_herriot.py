@@ -3,6 +3,8 @@
 Here each array has a row for each area, and y holds the direct estimates.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.linalg import inv, slogdet, solve
 from numpy.typing import NDArray as Array
@@ -36,3 +38,12 @@ def eblup_mse(X: Array, psi: Array, sigma2: float) -> Array:
     g2 = (1 - gamma) ** 2 * np.diag(X @ inv(X.T @ W @ X) @ X.T)
     g3 = psi**2 / (sigma2 + psi) ** 3 * 2 / np.trace(W @ W)
     return g1 + g2 + 2 * g3
+
+
+def back_transformed(inverse: Callable[[Array], Array], theta: Array, g1: Array) -> Array:
+    """The mean of inverse(θ) given the data, where θ is normal about its EBLUP with the variance g1 = γψ.
+
+    The inverse is exp for the log, and sin² for the arcsine. Putting the EBLUP itself through it would be biased.
+    """
+    t, chances = np.polynomial.hermite_e.hermegauss(60)
+    return inverse(theta[:, None] + np.sqrt(g1)[:, None] * t) @ chances / chances.sum()

@@ -43,11 +43,12 @@ def test_every_preset_gives_the_peoples_means_from_a_census():
     names = [name for name in catalogue.estimators() if name != "LGREG" and not name.endswith("-posterior")]
     # These have no finite population correction.
     shrinking = ("YR", "YR-normalised", "YR-smoothed", "PR", "PR-jackknife", "Trim", "XRE", "AR1", "LIN", "NPAR")
+    shrinking += ("CensusEB",)
     keys = {"covariates": "x", "slope": "x", "area": "area", "outcomes": "y", "sampler": "srs", "sampler.n": 1}
     presets = load_study(population="households", estimators=names, **keys).scenarios[0].estimators
     sample, truth = HOUSEHOLDS.sample(np.arange(len(TABLE)), 1), PEOPLE.groupby("area")["y"].mean()
     by_household = TABLE.groupby("area")["y"].mean()
-    for name in [name for name in names if name != "FH"]:
+    for name in [name for name in names if name not in ("FH", "ELL")]:
         error = np.abs(presets[name](sample, Y).areas - truth).mean()
         assert error < (0.5 * np.abs(by_household - truth).mean() if name in shrinking else 1e-8), name
 

@@ -13,6 +13,10 @@ EXPECTED = {
     "robust_weights": (0, {"bounded"}),
     "shootout": (0, {"cost"}),
     "further_methods": (0, {"crops"}),
+    "molina_rao": (3, {"figure1"}),
+    "molina_rao_bootstrap": (2, {"figure2"}),
+    "rojas_perilla": (216, {"figure6"}),
+    "rojas_perilla_bootstrap": (24, {"published"}),
     "intervals": (0, {"coverage_and_width"}),
 }
 
@@ -21,7 +25,7 @@ EXPECTED = {
 @pytest.mark.figures
 @pytest.mark.slow
 def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
-    results = load_study(name, replications=3 if name == "intervals" else 6).run(tmp_path)
+    results = load_study(name, replications=3 if name == "intervals" or "bootstrap" in name else 6).run(tmp_path)
     published, pictures = EXPECTED[name]
     assert pd.read_csv(tmp_path / "claims.csv")["verdict"].notna().all()
     assert not published or pd.read_csv(tmp_path / "comparison.csv")["verdict"].count() == published

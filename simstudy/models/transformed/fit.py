@@ -120,7 +120,8 @@ def _minimum(function: Callable[[float], float], low: float, high: float) -> flo
 
 
 def skewness(residuals: Array) -> float:
-    return float((residuals**3).mean() / ((residuals**2).mean() ** 1.5 + 1e-300))
+    squares = residuals**2
+    return float((squares * residuals).mean() / (squares.mean() ** 1.5 + 1e-300))
 
 
 def _symmetric_shift(columns: Columns, y: Array, offset: Array | float) -> float:

@@ -63,21 +63,30 @@ class Predictive:
 
     def simulated(self, sample: Sample, target: Target, draws: int, keep_sample: bool) -> Array:
         """The target's value in each of `draws` censuses, as [draw, place]. Sampled units may keep their outcomes."""
+        at_once = max(_VALUES_AT_ONCE // len(self.centre), 1)
+        batches = [min(at_once, draws - start) for start in range(0, draws, at_once)]
+        return np.vstack([self._censuses(sample, target, count, keep_sample) for count in batches])
+
+    def _censuses(self, sample: Sample, target: Target, count: int, keep_sample: bool) -> Array:
+        """One area at a time, so that its values stay in the processor's cache."""
         frame, rng = sample.frame, sample.rng
-        order = np.concatenate(frame.rows_by_area)
-        sizes = [len(rows) for rows in frame.rows_by_area]
-        areas = [slice(stop - size, stop) for stop, size in zip(np.cumsum(sizes), sizes, strict=True)]
-        persons = None if frame.persons is None else frame.persons.take(order)
-        centre = self.centre.take(order)
-        at_once = max(_VALUES_AT_ONCE // len(order), 1)
-        values = np.empty((draws, len(areas) + 1))
-        for start in range(0, draws, at_once):
-            batch = values[start : start + at_once]
-            effects = rng.normal(self.effect_means, self.effect_sds, (len(batch), len(areas)))
-            errors = self.error_sd * rng.standard_normal((len(batch), len(order)))
-            y = self.scale.inverse(centre + effects.repeat(sizes, axis=1) + errors)
-            if keep_sample:
-                y[:, np.argsort(order)[sample.rows]] = sample.y(Target(target.outcome))
-            for place, units in enumerate([*areas, slice(None)]):
-                batch[:, place] = target.value(y[:, units], None if persons is None else persons[units])
-        return values
+        observed = np.full(len(self.centre), np.nan)
+        if keep_sample:
+            observed[sample.rows] = sample.y(Target(target.outcome))
+        effects = rng.normal(self.effect_means, self.effect_sds, (count, len(frame.labels)))
+        outcomes, values = [], []
+        for rows, effect in zip(frame.rows_by_area, effects.T, strict=True):
+            transformed = rng.normal(0, self.error_sd, (count, len(rows)))
+            transformed += self.centre.take(rows)
+            transformed += effect[:, None]
+            y = self.scale.inverse(transformed)
+            is_known = ~np.isnan(observed[rows])
+            y[:, is_known] = observed[rows[is_known]]
+            outcomes.append(y)
+            values.append(target.value(y, _persons(frame, rows)))
+        whole = target.value(np.hstack(outcomes), _persons(frame, np.concatenate(frame.rows_by_area)))
+        return np.column_stack([*values, whole])
+
+
+def _persons(frame: Frame, rows: Codes) -> Array | None:
+    return None if frame.persons is None else frame.persons.take(rows)

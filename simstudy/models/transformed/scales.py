@@ -64,10 +64,14 @@ class BoxCox(Scale):
         return np.expm1(self.power * np.log(y + self.shift)) / self.power
 
     def inverse(self, v: Array) -> Array:
-        base = 1 + self.power * (v if self.power > 0 else np.minimum(v, self.ends[1]))
-        is_outside = base <= 0
-        base[is_outside] = 1
-        y = np.exp(np.log(base) / self.power) - self.shift
+        y = self.power * (v if self.power > 0 else np.minimum(v, self.ends[1]))
+        is_outside = y <= -1
+        y[is_outside] = 0
+        y += 1  # in place from here on, since simulated censuses spend most of their time here
+        np.log(y, out=y)
+        y *= 1 / self.power
+        np.exp(y, out=y)
+        y -= self.shift
         y[is_outside] = 0
         return y
 
