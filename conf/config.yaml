@@ -39,8 +39,10 @@ measures: []
 precision: null
 n_jobs: null
 scheduler: null
+timeout: null
 chunk_size: null
 output: null
 overwrite: false
+figures: true
 store_population: false
 time_estimators: false

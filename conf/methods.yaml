@@ -250,3 +250,14 @@ methods:
     description: EBLUP with a penalised spline in the inclusion probability
     _target_: simstudy.estimators.PSpline
     formula: ${covariates}
+  MERF:
+    description: Mixed effects random forest, from scikit-learn
+    _target_: simstudy.estimators.Learner
+    formula: *intercepts
+    max_steps: 10
+    model:
+      _target_: sklearn.ensemble.RandomForestRegressor
+      n_estimators: 100
+      min_samples_leaf: 5
+      max_features: 0.5
+      oob_score: true

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simstudy.checking import check_estimator
+    from simstudy.config.adding import add
     from simstudy.config.loading import load_study
     from simstudy.core.errors import EstimationError, InputError
     from simstudy.core.estimate import Estimate
@@ -34,6 +35,7 @@ __all__ = [
     "Study",
     "TableFile",
     "Target",
+    "add",
     "any_estimand",
     "check_estimator",
     "estimate",
@@ -57,6 +59,7 @@ _HOMES = {
     "Study": "study",
     "Target": "core.target",
     "TableFile": "io.tables",
+    "add": "config.adding",
     "any_estimand": "core.plugins",
     "check_estimator": "checking",
     "estimate": "survey.estimate",

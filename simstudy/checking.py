@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.errors import EstimationError, InputError
+from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import Estimand
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, check_estimators, check_served
@@ -19,11 +19,13 @@ from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target, make_target
 from simstudy.engine import seeds
-from simstudy.engine.applying import Attempt, Call, apply_calls
-from simstudy.engine.checks import check_unchanged, place_of, snapshot
+from simstudy.engine.applying import Attempt, all_calls, apply_calls
+from simstudy.engine.checks import place_of
 from simstudy.engine.recorder import Recorder, failure_message
 from simstudy.engine.replicates import Block
 from simstudy.populations.households import Households
+from simstudy.r.estimator import REstimator, is_r_file
+from simstudy.system.helpers import supervised
 
 _PER_AREA = 12
 
@@ -35,19 +37,21 @@ class _Problem(Exception):
 def check_estimator(estimator: Estimator, population: Population | None = None, *, estimand: Estimand = "mean") -> None:
     """Raise an `AssertionError` that lists what is wrong with an estimator, if anything is.
 
-    It must work on an ordinary sample. On an awkward one it may raise `EstimationError` or NumPy's `LinAlgError`.
+    It must work on an ordinary sample. On an awkward one it may raise `EstimationError` or NumPy's `LinAlgError`,
+    and an R file may stop with an error.
 
     Args:
         population: One with the columns that the estimator uses; its first outcome is the target. By default,
             generated households with the columns area, village, x, log_x and educated, and the outcome income.
     """
+    estimator = REstimator(str(estimator)) if is_r_file(estimator) else estimator
     check_estimators({"estimator": estimator})
     check_served({"The estimator": estimator}, [estimand])
     population = population or Households(1200, 12)(np.random.default_rng(0))
     outcome = population.outcomes[0]
     trial = _Trial(estimator, population, make_target(outcome, estimand, "0.6*median", population.y(outcome)))
     problems = []
-    with warnings.catch_warnings():
+    with supervised(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for check in (trial.ordinary, trial.awkward, trial.repeatable, trial.labelled, trial.portable):
             try:
@@ -83,8 +87,7 @@ class _Trial:
 
     def _apply(self, sample: Sample, what: str, may_fail: bool = False) -> Block | None:
         recorder = Recorder(sample.frame, 1, 1)
-        before = snapshot(sample)
-        call = Call(self._target, "estimator", self._estimator)
+        (call,) = all_calls([self._target], {"estimator": self._estimator})
         attempts: list[Attempt] = []
         apply_calls(sample, [call], self._streams, recorder, observer=attempts.append)
         result, error = attempts[0].result, attempts[0].error
@@ -94,10 +97,6 @@ class _Trial:
             advice = "Give NaN for an area without an answer, or raise simstudy.EstimationError."
             advice = advice if may_fail else "If it needs other columns, pass a population that has them."
             raise _Problem(f"On {what} it raises {failure_message(error)}{place_of(error)}\n  {advice}")
-        try:
-            check_unchanged(sample, before, "It")
-        except InputError as changed:
-            error = changed
         if error is not None or result is None:
             raise _Problem(f"On {what}: {error}")
         if result.weights is not None and np.shape(result.weights) != (len(sample),):

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,16 +11,18 @@ from typing import Any, cast
 
 from simstudy.core.errors import InputError, listing
 from simstudy.core.estimands import Estimand
-from simstudy.core.plugins import Estimators, PopulationSource, Sampler, by_name
+from simstudy.core.plugins import Estimators, PopulationSource, Sampler
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE
+from simstudy.engine.adding import go_on
 from simstudy.engine.plan import PaperRecord, Plan, Scenario
-from simstudy.engine.replay import Replay, replay
-from simstudy.engine.runner import resumable, resume_run, start_run
+from simstudy.engine.replay import Replay, job_to_replay, replay
+from simstudy.engine.runner import resumable, start_run
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
+from simstudy.r.estimator import with_r_files
 from simstudy.report.own_papers import check_published
 from simstudy.report.page import Report
 from simstudy.report.papers import OpenedPaper, open_paper
@@ -45,6 +47,8 @@ class Study(Plan):
         precision: A `Precision` at which each scenario stops. `replications` is then the upper limit.
         n_jobs: Worker processes; by default, one for each core that this process may use.
         scheduler: The address of a Dask scheduler, whose workers do the work.
+        timeout: The most seconds that an estimator may take for one target on one sample. A longer call is a failure.
+        figures: Whether the report has figures. `write_report` can add them later.
         chunk_size: Replicates in a file. Like `n_jobs`, it changes no result.
         store_population: Whether the run's folder gets a copy of the first population's units.
         time_estimators: Whether the report gives each estimator's time for a sample.
@@ -72,14 +76,14 @@ class Study(Plan):
         measures = measure_names(self.reference, self.cv_limit, self.measure_names)
         check_published(self.paper_record.published, records, measures)
 
-    def write_report(self, results: Results) -> Report:
-        """The report of a run of this study."""
+    def write_report(self, results: Results, show: Callable[[Report], None] | None = None) -> Report:
+        """The report of a run of this study. `show` is given it as soon as the tables are there."""
         with resumable(self, results.folder.path), results.folder.locked():
-            return write_run_report(results, self.opened_paper.code)
+            return write_run_report(results, self.opened_paper.code, self.figures, show)
 
     def with_estimators(self, estimators: Estimators) -> "Study":
         """The same study, with these estimators added to every scenario."""
-        added = by_name(estimators)
+        added = with_r_files(estimators)
         if taken := [name for name in added if any(name in scenario.estimators for scenario in self.scenarios)]:
             raise InputError(f"The study already has {listing(taken)}. Give yours another name.")
         scenarios = [replace(scenario, estimators={**scenario.estimators, **added}) for scenario in self.scenarios]
@@ -90,16 +94,15 @@ class Study(Plan):
     ) -> Results:
         """Run every scenario. With `output`, the replicates, tables, figures and report are kept there.
 
-        With `resume`, a run of the same study that is already there is finished or extended.
+        With `resume`, a run of the same study that is already there is finished or extended. Estimators that it lacks
+        are added to it, on its own samples.
         """
         if resume and (overwrite or output is None):
             raise InputError("resume=True needs an output, and cannot go with overwrite=True.")
         if output is not None:
             path = Path(output).expanduser()
             goes_on = resume and Output(output).exists
-            results = Results(
-                resume_run(self, path, progress) if goes_on else start_run(self, path, overwrite, progress)
-            )
+            results = Results(go_on(self, path, progress) if goes_on else start_run(self, path, overwrite, progress))
             self.write_report(results)
             return results
         scratch = Path(tempfile.mkdtemp(prefix="simstudy-"))
@@ -114,7 +117,7 @@ class Study(Plan):
 
     def replay(self, replicate: int, scenario: str | None = None, population_index: int = 1) -> Replay:
         """Draw one replicate again, with its `population`, `sample`, `estimates` and `errors`."""
-        return replay(self, replicate, scenario, population_index)
+        return replay(job_to_replay(self, replicate, scenario, population_index), replicate)
 
 
 def run(
@@ -137,14 +140,15 @@ def run(
 ) -> Results:
     """Draw samples from a population, apply every estimator to each, and measure the errors.
 
-    `estimators` is a dict by name, or a list of functions that go by their own names. `settings` are
+    `estimators` is a dict by name, or a list of functions or R files, which go by their own names.
+    `settings` are
     those of `Study`: `replications`, `seed`, `n_jobs`, `reference` and so on. The scenario is named "default".
     """
     scenario = Scenario(
         "default",
         population,
         sampler,
-        by_name(estimators),
+        with_r_files(estimators),
         area=area,
         outcomes=outcomes,
         estimands=estimands,

@@ -53,7 +53,7 @@ FAULTS = {
     "with an empty area: Expected a value": lambda s, t: Estimate(means(s, t).to_numpy()),
     "wrong areas when their labels change": in_text_order,
     "order of the sampled rows": in_order_of_appearance,
-    "changes its input, sample.y": in_place,
+    "changes its input": in_place,
     "unseeded randomness": lambda s, t: Estimate(means(s, t) + np.random.default_rng().normal()),
     "negative MSE": lambda s, t: Estimate(means(s, t), mse=-means(s, t)),
     "its weights have the shape": lambda s, t: Estimate(means(s, t), weights=[1, 2]),
@@ -75,5 +75,5 @@ def test_a_users_population_is_left_as_it_was():
 
 
 def test_a_run_refuses_an_estimator_that_would_spoil_the_others():
-    with pytest.raises(InputError, match="in_place changes its input"):
+    with pytest.raises(InputError, match=r"(?s)in_place failed.*changes its input"):
         run(HOUSEHOLDS, SimpleRandom(50), [in_place, Hajek()])

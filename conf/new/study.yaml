@@ -12,8 +12,7 @@ sampler: {name: stratified, n: 400}
 
 methods:
   Composite:
-    _target_: MODULE.composite
-    prior_size: 10
+    METHOD
 
 estimators: [Hajek, GREG, EBLUP, Composite]
 reference: Hajek

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from simstudy.cli import commands
@@ -19,14 +20,17 @@ _EXAMPLES = """examples:
       sampler=stratified sampler.n=500 'estimators=[Hajek,GREG,EBLUP]' output=out
   simstudy run -m experiment=my/study.yaml sampler.n=200,400,800
   simstudy resume out replications=5000
+  simstudy add out 'estimators=[FH,my_method.R]'
   simstudy replay out replicate=731
   simstudy estimate sample=survey.csv weight=w population.path=census.csv area=county \\
       outcomes=income covariates=age+tax 'estimators=[Hajek,EBLUP]'
 
 The keys are listed in docs/configuration.md. A config can run any code, so trust it as you would a script."""
 
+_CONFIG_DIR = "a folder with further configs, in experiment/, population/ and sampler/"
 
-def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+
+def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
     look: dict[str, Any] = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = argparse.ArgumentParser("simstudy", description="Monte Carlo studies of survey estimators.", **look)
     parser.set_defaults(act=lambda options: parser.print_help())
@@ -41,17 +45,30 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
 
     run = add("run", "run a study, and write its tables, figures and report", _run, "keys")
     run.add_argument("-m", "--multirun", action="store_true", help="run every combination of KEY=a,b")
+    add("add", "run more estimators on a finished run's samples", lambda x: commands.add(x.DIR, x.keys), "DIR", "keys")
     add("report", "rebuild the report of a run or a sweep", lambda x: commands.report(x.DIR, x.keys), "DIR", "keys")
     add("resume", "finish or extend a run or a sweep", lambda x: commands.resume(x.DIR, x.keys), "DIR", "keys")
     add("replay", "redraw one replicate, to see why it failed", lambda x: commands.replay(x.DIR, x.keys), "DIR", "keys")
-    add("estimate", "apply estimators to one real sample", lambda x: commands.estimate(x.keys), "keys")
+    estimate = add("estimate", "apply estimators to one real sample", partial(_composing, commands.estimate), "keys")
+    for own in (run, estimate):
+        own.add_argument("-c", "--cfg", choices=["job", "all"], help="show the composed config, and run nothing")
+        own.add_argument("-p", "--package", metavar="KEY", help="with --cfg, show this key alone")
+        own.add_argument("--resolve", action="store_true", help="with --cfg, fill in references such as ${area}")
+        own.add_argument("-cd", "--config-dir", action="append", default=[], metavar="DIR", help=_CONFIG_DIR)
     add("list", "list the experiments, populations, samplers and estimators", lambda x: commands.list_choices())
-    add("new", "write a small study with its own estimator, to edit", lambda x: commands.new(x.NAME), "NAME")
-    return parser, list(verbs.choices)
+    new = add("new", "write a small study with its own estimator, to edit", lambda x: commands.new(x.NAME, x.r), "NAME")
+    new.add_argument("--r", action="store_true", help="write the estimator in R")
+    return parser, verbs.choices
 
 
 def _run(options: Any) -> int:
-    return (commands.sweep if options.multirun else commands.run)(options.keys)
+    return _composing(commands.sweep if options.multirun else commands.run, options)
+
+
+def _composing(command: Callable[[Sequence[str]], int], options: Any) -> int:
+    """For a command that takes Hydra's options."""
+    keys = [*(f"hydra.searchpath={folder}" for folder in options.config_dir), *options.keys]
+    return commands.show_config(keys, options.package, options.resolve) if options.cfg else command(keys)
 
 
 @contextmanager
@@ -61,8 +78,9 @@ def _console() -> Iterator[None]:
     handler = logging.StreamHandler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack some of a label's letters
-        sys.stdout.reconfigure(errors="replace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack some of a label's letters
+            stream.reconfigure(errors="replace")
     is_main = threading.current_thread() is threading.main_thread()
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:
@@ -75,13 +93,14 @@ def _console() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
-    arguments[1:] = sorted(arguments[1:], key=lambda text: text not in ("-m", "--multirun"))
     parser, verbs = _parser()
     try:
         with _console():
             if arguments and not arguments[0].startswith("-"):
-                check_choice("command", arguments[0], verbs)
-            options = parser.parse_args(arguments)
+                check_choice("command", arguments[0], list(verbs))
+                options = verbs[arguments[0]].parse_intermixed_args(arguments[1:])
+            else:
+                options = parser.parse_args(arguments)
             return options.act(options) or 0
     except (InputError, RunStopped, OSError, KeyboardInterrupt) as error:
         stopped = isinstance(error, KeyboardInterrupt)

@@ -1,13 +1,14 @@
 """What each command does, and its exit status. Imports wait until needed, which keeps `--help` and `list` quick."""
 
-import shlex
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simstudy.cli.folders import new_study, output_folder
 from simstudy.core.errors import check_choice
+from simstudy.system.platforms import quoted
 
 if TYPE_CHECKING:
     from simstudy.engine.storage.sweep import SweepFolder
@@ -20,25 +21,40 @@ def run(overrides: Sequence[str]) -> int:
 
     request = read_request(overrides)
     with output_folder(request.output, request.study.name) as path:
-        return _show(run_request(request.study, path, request.overwrite))
+        return _name_page(run_request(request.study, path, request.overwrite, _show))
 
 
 def sweep(overrides: Sequence[str]) -> int:
     from simstudy.cli.sweeps import start_sweep
 
-    return _show_sweep(start_sweep(overrides))
+    return _report_sweep(*start_sweep(overrides))
+
+
+def show_config(overrides: Sequence[str], package: str | None, resolve: bool) -> int:
+    from simstudy.config.showing import config_text
+
+    print(config_text(overrides, package, resolve), end="")
+    return 0
 
 
 def resume(directory: str, overrides: Sequence[str]) -> int:
     from simstudy.cli.runs import resume_stored
     from simstudy.cli.sweeps import resume_sweep
-    from simstudy.engine.storage.output import Output
-    from simstudy.engine.storage.sweep import SweepFolder
 
-    if (output := Output(directory)).read_manifest()["kind"] != "sweep":
-        return _show(resume_stored(output.path, overrides))
-    resume_sweep(folder := SweepFolder.open(directory), overrides)
-    return _show_sweep(folder)
+    if (folder := _sweep_in(directory)) is None:
+        return _name_page(resume_stored(Path(directory).expanduser(), overrides, _show))
+    resume_sweep(folder, overrides)
+    return _report_sweep(folder, _wants_figures([*folder.jobs[0].overrides, *overrides]))
+
+
+def add(directory: str, overrides: Sequence[str]) -> int:
+    from simstudy.cli.runs import add_stored
+    from simstudy.cli.sweeps import add_to_sweep
+
+    if (folder := _sweep_in(directory)) is None:
+        return _name_page(add_stored(Path(directory).expanduser(), overrides, _show))
+    add_to_sweep(folder, overrides)
+    return _report_sweep(folder, _wants_figures([*folder.jobs[0].overrides, *overrides]))
 
 
 def report(directory: str, overrides: Sequence[str] = ()) -> int:
@@ -46,8 +62,9 @@ def report(directory: str, overrides: Sequence[str] = ()) -> int:
 
     keys = dict(text.partition("=")[::2] for text in overrides)
     for key in keys:
-        check_choice("key of report", key, ["paper"])
-    return _show(write_report(directory, keys.get("paper")))
+        check_choice("key of report", key, ["paper", "figures"])
+    check_choice("value of figures", keys.get("figures", "true").lower(), ["true", "false"])
+    return _name_page(write_report(directory, keys.get("paper"), figures=_wants_figures(overrides), show=_show))
 
 
 def replay(directory: str, overrides: Sequence[str]) -> int:
@@ -63,12 +80,12 @@ def estimate(overrides: Sequence[str]) -> int:
     estimation, output, overwrite = read_estimation(overrides)
     with output_folder(output, "estimate") as path:
         Output(path).check_free(overwrite)
-        return _show(estimation.write(estimation.compute(), Output(path), overwrite), tables=2)
+        return _name_page(estimation.write(estimation.compute(), Output(path), overwrite, partial(_show, tables=2)))
 
 
-def new(name: str) -> int:
-    config, module = new_study(name)
-    print(f"Wrote {config} and {module}. Run the study with:\n  simstudy run {shlex.quote(f'experiment={config}')}")
+def new(name: str, in_r: bool) -> int:
+    config, module = new_study(name, in_r)
+    print(f"Wrote {config} and {module}. Run the study with:\n  simstudy run {quoted(f'experiment={config}')}")
     return 0
 
 
@@ -86,14 +103,30 @@ def list_choices() -> int:
     return 0
 
 
-def _show_sweep(folder: "SweepFolder") -> int:
+def _sweep_in(directory: str) -> "SweepFolder | None":
+    from simstudy.engine.storage.output import Output
+    from simstudy.engine.storage.sweep import SweepFolder
+
+    return SweepFolder.open(directory) if Output(directory).read_manifest()["kind"] == "sweep" else None
+
+
+def _wants_figures(overrides: Sequence[str]) -> bool:
+    return dict(text.lower().partition("=")[::2] for text in overrides).get("figures") != "false"
+
+
+def _report_sweep(folder: "SweepFolder", figures: bool) -> int:
     from simstudy.report.sweep import write_sweep_report
 
-    _show(write_sweep_report(folder))
+    _name_page(write_sweep_report(folder, figures, _show))
     return int(any(folder.problem(number) for number in range(1, len(folder.jobs) + 1)))
 
 
-def _show(report: "Report", tables: int = 1) -> int:
+def _name_page(report: "Report | None") -> int:
+    print(f"\nReport: {report.page}" if report else "There is nothing to add.")
+    return 0
+
+
+def _show(report: "Report", tables: int = 1) -> None:
     from rich.console import Console
 
     from simstudy.report.terminal import printable, terminal
@@ -106,5 +139,4 @@ def _show(report: "Report", tables: int = 1) -> int:
     for paragraph in [*report.caveats, "\n".join(report.findings)]:
         if paragraph:
             console.print(f"\n{printable(paragraph)}")
-    console.print(f"\nReport: {report.page}", soft_wrap=True)
-    return 0
+    sys.stdout.flush()

@@ -44,7 +44,7 @@ def _new_folder(name: str) -> Path:
     return path
 
 
-def new_study(name: str) -> list[Path]:
+def new_study(name: str, in_r: bool) -> list[Path]:
     """A config and an estimator. The module is named for the study, so that it hides no other."""
     folder = Path(name).expanduser()
     if not folder.name or (folder.exists() and (folder.is_file() or any(folder.iterdir()))):
@@ -52,10 +52,13 @@ def new_study(name: str) -> list[Path]:
     module = re.sub(r"[^a-z0-9]+", "_", folder.name.lower()).strip("_")
     module = f"{module}_estimators" if module[:1].isalpha() and not keyword.iskeyword(module) else "my_estimators"
     title = "'" + folder.name.replace("'", "''").replace("${", "\\${") + "'"
-    config = (CONF / "new" / "study.yaml").read_text(encoding="utf-8").replace("MODULE", module).replace("NAME", title)
+    config = (CONF / "new" / "study.yaml").read_text(encoding="utf-8")
+    template, own = ("composite.R", "composite.R") if in_r else ("estimators.py", f"{module}.py")
+    in_python = f"_target_: {module}.composite\n    prior_size: 10"
+    method = "_target_: simstudy.estimators.REstimator\n    path: composite.R\n    arguments: {prior_size: 10}"
     files = {
-        folder / "study.yaml": config,
-        folder / f"{module}.py": (CONF / "new" / "estimators.py").read_text(encoding="utf-8"),
+        folder / "study.yaml": config.replace("METHOD", method if in_r else in_python).replace("NAME", title),
+        folder / own: (CONF / "new" / template).read_text(encoding="utf-8"),
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)

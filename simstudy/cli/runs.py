@@ -1,5 +1,6 @@
 """Starts, resumes and replays a single run."""
 
+import faulthandler
 import logging
 import sys
 import traceback
@@ -10,34 +11,56 @@ from typing import Any
 import pandas as pd
 
 from simstudy.config.overrides import parse_override
-from simstudy.config.stored import experiment_changes, stored_study
-from simstudy.core.errors import InputError, check_choice
+from simstudy.config.stored import advising_on, experiment_changes, stored_study, study_with_more
+from simstudy.core.errors import InputError, check_choice, listing
+from simstudy.engine.adding import go_on
 from simstudy.engine.provenance import REVISION, new_manifest
+from simstudy.engine.replay import job_to_replay, replay
 from simstudy.engine.resuming import changes, refuse_changes
-from simstudy.engine.runner import resume_run, start_run
+from simstudy.engine.runner import start_run
 from simstudy.engine.storage.folder import RunFolder
+from simstudy.engine.storage.output import ADDING
 from simstudy.report.formats import csv_text
-from simstudy.report.page import Report
+from simstudy.report.page import Report, Show
 from simstudy.results.results import Results
 from simstudy.study import Study
+from simstudy.system.helpers import supervised
 
 log = logging.getLogger("simstudy")
 
 
-def run_request(study: Study, path: Path, overwrite: bool) -> Report:
-    return _report(study, start_run(study, path, overwrite, progress=True))
+def run_request(study: Study, path: Path, overwrite: bool, show: Show | None = None) -> Report:
+    return _report(study, start_run(study, path, overwrite, progress=True), show)
 
 
-def resume_stored(path: Path, arguments: Sequence[str]) -> Report:
+def resume_stored(path: Path, arguments: Sequence[str], show: Show | None = None, has_own_text: bool = False) -> Report:
+    """A sweep's job `has_own_text`: the sweep keeps that of the experiment file, so later edits do not matter."""
     folder = RunFolder.open(path)
-    refuse_changes(experiment_changes(folder))
-    study = stored_study(folder, [parse_override(text) for text in arguments])
-    return _report(study, resume_run(study, path, progress=True))
+    refuse_changes([] if has_own_text else experiment_changes(folder))
+    with advising_on(path / "config.yaml"), advising_on(path / ADDING / "config.yaml"):
+        study = stored_study(folder, [parse_override(text) for text in arguments])
+        folder = go_on(study, path, progress=True)
+    return _report(study, folder, show)
 
 
-def _report(study: Study, folder: RunFolder) -> Report:
-    print("Writing the tables, figures and report.", file=sys.stderr, flush=True)
-    return study.write_report(Results(folder))
+def add_stored(
+    path: Path, arguments: Sequence[str], show: Show | None = None, if_missing: bool = False
+) -> Report | None:
+    """With `if_missing`, estimators that the run has already are no mistake."""
+    folder = RunFolder.open(path)
+    with advising_on(path / "config.yaml"):
+        study, had = study_with_more(folder, [parse_override(text) for text in arguments])
+        if had and not if_missing:
+            raise InputError(f"The run already has {listing(had)}. For a variant, give it another name under methods.")
+        records = folder.manifest.scenarios
+        if all(len(own.estimators) == len(old.estimators) for own, old in zip(study.scenarios, records, strict=False)):
+            return None
+        folder = go_on(study, path, progress=True)
+    return _report(study, folder, show)
+
+
+def _report(study: Study, folder: RunFolder, show: Show | None) -> Report:
+    return study.write_report(Results(folder), show)
 
 
 def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
@@ -50,28 +73,36 @@ def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
     if "replicate" not in choices:
         raise InputError("Name the replicate, as in replicate=731.")
     folder = RunFolder.open(path)
-    study = stored_study(folder)
+    study = stored_study(folder, unfinished=False)
     for change in changes(folder.manifest, new_manifest(study, folder.manifest.scenarios, path), study):
         log.info("This is not the stored run's study: %s", change)
     if folder.manifest.revision != REVISION:
         log.info("Another release of simstudy made this run, so an estimate that has since been corrected may differ.")
-    replay = study.replay(**choices)
-    place = f"replay/{folder.stem(replay.scenario, choices.get('population_index', 1))}-r{choices['replicate']}"
-    design = pd.DataFrame({"population_row": replay.sample.rows + 1, "inclusion_probability": replay.sample.pi})
-    design["design_weight"] = replay.sample.d
-    tables = {
-        "sample": pd.concat([design, replay.sample.data], axis=1),
-        "population": replay.population.data,
-        "estimates": replay.estimates,
-    }
-    for name, table in tables.items():
-        folder.write(f"{place}/{name}.csv", csv_text(table))
-    print(
-        f"Its sample of {len(replay.sample):,} units, population and estimates are in {folder.path / place}", flush=True
-    )
-    for task, error in replay.errors.items():
-        print(f"\n{task.estimator} failed on the {task.estimand} of {task.outcome}:", file=sys.stderr)
-        traceback.print_exception(error)
-    if not replay.errors:
+    job, replicate = job_to_replay(study, **choices), choices["replicate"]
+    place = f"replay/{folder.stem(job.name, job.population_index)}-r{replicate}"
+    population, sample = job.draw(replicate)
+    design = {"population_row": sample.rows + 1, "inclusion_probability": sample.pi, "design_weight": sample.d}
+    folder.write(f"{place}/sample.csv", csv_text(pd.concat([pd.DataFrame(design), sample.data], axis=1)))
+    folder.write(f"{place}/population.csv", csv_text(population.data))
+    # Those come first, since an estimator may crash or hang.
+    print(f"Its sample of {len(sample):,} units, population and estimates are in {folder.path / place}", flush=True)
+    faulthandler.enable(sys.__stderr__ or 2, all_threads=False)
+    replayed = replay(job, replicate)
+    folder.write(f"{place}/estimates.csv", csv_text(replayed.estimates))
+    for number, call in enumerate(job.calls(population), 1):
+        for text in replayed.warnings.get(call.task, ()):
+            print(f"{call.label} warned: {text}", file=sys.stderr)
+        if error := replayed.errors.get(call.task):
+            print(f"\n{call.name} failed on the {call.target.estimand} of {call.target.outcome}:", file=sys.stderr)
+            has_own_traceback = hasattr(call.estimator, "save_for_debugging")
+            traceback.print_exception(
+                error.with_traceback(None) if has_own_traceback else error, chain=not has_own_traceback
+            )
+            if has_own_traceback:
+                sample.use_streams(job.streams(replicate), call.name)
+                with supervised():
+                    stem = folder.path / place / f"call{number}"
+                    print(call.estimator.save_for_debugging(sample, call.target, stem), file=sys.stderr)  # type: ignore[attr-defined]
+    if not replayed.errors:
         print("No estimator failed.")
-    return not replay.errors
+    return not replayed.errors

@@ -1,8 +1,9 @@
 """Composes the config: defaults, then an experiment with its population and sampler, then the overrides."""
 
 import importlib
+import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config.catalogue import GROUPS, choices
-from simstudy.config.overrides import Override
+from simstudy.config.overrides import CONFIG_FOLDERS, DELETED, Override, is_path_key
 from simstudy.config.plugins import accepted_keys
 from simstudy.core.errors import InputError, check_choice, unknown
 from simstudy.resources import CONF
@@ -32,9 +33,17 @@ class Composed(NamedTuple):
 
 
 def compose_config(
-    overrides: Sequence[Override], more_keys: Sequence[str] = (), folders: Sequence[Path] = ()
+    overrides: Sequence[Override],
+    more_keys: Sequence[str] = (),
+    folders: Sequence[Path] = (),
+    texts: Mapping[str, str] | None = None,
 ) -> Composed:
-    """By default, files and plugins may lie beside the user's config or in the working folder."""
+    """By default, files and plugins may lie beside the user's config or in the working folder.
+
+    `texts` has the content of experiment files that were read earlier, by the names that the overrides give them.
+    """
+    config_folders = [_config_folder(value) for key, value in overrides if key == CONFIG_FOLDERS]
+    overrides = [override for override in overrides if override.key != CONFIG_FOLDERS]
     overrides = [_with_own_sampler(override) for override in _with_file_population(overrides)]
     groups = {key: str(value) for key, value in overrides if key in GROUPS and not isinstance(value, dict)}
     file: Path | None = None
@@ -42,16 +51,19 @@ def compose_config(
     for group, name in groups.items():
         if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
             file = Path(name).expanduser()
-            written = read_experiment(file)
+            written = read_experiment(file, (texts or {}).get(name), config_folders)
             stored = {key: _without_target(value) if key in groups else value for key, value in written.items()}
             ConfigStore.instance().store(_USERS_FILE, OmegaConf.create(stored), group=group, package="_global_")
             groups[group] = _USERS_FILE
         else:
-            check_choice(group, name, list(choices(group)))
-    folders = folders or [*([file.resolve().parent] if file else []), Path.cwd()]
+            check_choice(group, name, _choices(group, config_folders))
+    folders = folders or [*([file.resolve().parent] if file else []), Path.cwd(), *config_folders]
     sys.path += [str(folder) for folder in dict.fromkeys(folders) if str(folder) not in sys.path]
     importlib.invalidate_caches()
     selected = [f"{group}={name}" for group, name in groups.items()]
+    if config_folders:
+        listed = ",".join("'file://" + folder.as_posix().replace("'", "\\'") + "'" for folder in config_folders)
+        selected.append(f"{CONFIG_FOLDERS}=[{listed}]")
     outer = GlobalHydra.instance().hydra  # the caller may be a Hydra application itself
     GlobalHydra.instance().clear()
     try:
@@ -62,19 +74,46 @@ def compose_config(
     finally:
         GlobalHydra.instance().hydra = outer
     OmegaConf.set_struct(config, False)
-    known = list(yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8")))[1:]
-    for key in [*config, *(key.split(".")[0] for key, _ in overrides)]:
+    defaults = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
+    known = list(defaults)[1:]
+    for key in [*config, *(key.removeprefix(DELETED).split(".")[0] for key, _ in overrides)]:
         check_choice("key", key, [*known, "methods", "experiment", *more_keys])
     for name, entry in (written["methods"] if isinstance(written.get("methods"), dict) else {}).items():
         if isinstance(entry, dict) and "_target_" in entry:
             config.methods[name] = entry  # Hydra would keep the parameters of a preset with the same name
     for key, value in overrides:
-        if key not in GROUPS or isinstance(value, dict):
+        if key.startswith(DELETED):
+            _delete(config, key.removeprefix(DELETED), value, defaults)
+        elif key not in GROUPS or isinstance(value, dict):
             _apply(config, key, value)
     for group in GROUPS[1:]:
         if {group, f"{group}._target_"} & {key for key, _ in overrides}:
             _drop_foreign_keys(config[group], group, overrides)
     return Composed(config, file, written, folders)
+
+
+def _config_folder(name: object) -> Path:
+    if not (folder := Path(str(name)).expanduser().resolve()).is_dir():
+        raise InputError(f"--config-dir names '{name}', and there is no such folder.")
+    return folder
+
+
+def _choices(group: str, config_folders: Sequence[Path]) -> list[str]:
+    return [*choices(group), *(file.stem for folder in config_folders for file in (folder / group).glob("*.yaml"))]
+
+
+def _delete(config: DictConfig, key: str, value: Any, defaults: Mapping[str, Any]) -> None:
+    """A key at the top goes back to its default, and any other is taken away. `~key=value` must name its value."""
+    above, _, name = key.rpartition(".")
+    owner = OmegaConf.select(config, above, throw_on_resolution_failure=False) if above else config
+    if not OmegaConf.is_dict(owner) or name not in list(owner):
+        raise InputError(f"Cannot delete {key}, because the config has no such key.")
+    if value is not None and name not in GROUPS and owner[name] != value:
+        raise InputError(f"Cannot delete {key}={value}, because its value is {owner[name]}.")
+    if not above and name in defaults:
+        owner[name] = defaults[name]
+    else:
+        del owner[name]
 
 
 def _without_target(entry: Any) -> Any:
@@ -136,18 +175,38 @@ def _apply(config: DictConfig, key: str, value: Any) -> None:
         raise InputError(f"Cannot set {key}: {str(error).splitlines()[0]}") from error
 
 
-def read_experiment(path: Path) -> dict[str, Any]:
-    """A user's experiment. `experiment: NAME` in it extends a built-in one, and so for the other groups."""
+def experiment_text(path: Path) -> str:
     try:
-        with path.open("rb") as stream:  # as bytes, so that YAML's parser sees a byte-order mark
-            content = OmegaConf.load(stream)
+        content = path.read_bytes()
+        return content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
     except OSError as error:
         raise InputError(f"Cannot read the experiment '{path}': {error.strerror or error}.") from None
-    except (yaml.YAMLError, OmegaConfBaseException) as error:
+    except UnicodeDecodeError as error:
+        raise InputError(f"'{path}' is not valid YAML in UTF-8: {error}") from None
+
+
+def _keep_paths_as_typed(values: Any, node: Any, above: str = "") -> None:
+    """YAML would read `output: 1.10` as the number 1.1."""
+    for key, child in node.value if isinstance(node, yaml.MappingNode) and isinstance(values, dict) else ():
+        value = values.get(name := str(key.value))
+        if is_path_key(above + name) and type(value) in (int, float):
+            values[name] = child.value
+        _keep_paths_as_typed(value, child, f"{above}{name}.")
+
+
+def read_experiment(path: Path, text: str | None = None, config_folders: Sequence[Path] = ()) -> dict[str, Any]:
+    """A user's experiment. `experiment: NAME` in it extends a built-in one, and so for the other groups."""
+    text = experiment_text(path) if text is None else text
+    try:
+        content = OmegaConf.load(io.StringIO(text))
+    except (yaml.YAMLError, OmegaConfBaseException, OSError, RecursionError) as error:
         raise InputError(f"'{path}' is not valid YAML in UTF-8: {error}") from None
     if not isinstance(content, DictConfig) or not content:
         raise InputError(f"'{path}' must hold lines of the form `key: value`.")
     raw: Any = OmegaConf.to_container(content)
+    _keep_paths_as_typed(raw, yaml.compose(text))
+    if not isinstance(raw.get("defaults", []), list):
+        raise InputError(f"In '{path}', defaults must be a list.")
     defaults = [entry for entry in raw.pop("defaults", []) if entry != "_self_"]
     if isinstance(source := raw.get("population"), str) and ("." in source or "/" in source):
         raw["population"] = {"name": "file", "path": source}
@@ -164,7 +223,7 @@ def read_experiment(path: Path) -> dict[str, Any]:
         if isinstance(raw.get(group), dict) and "name" in raw[group] and "_target_" not in raw[group]:
             name = raw[group].pop("name")
         if name is not None:
-            check_choice(group, name, list(choices(group)))
+            check_choice(group, name, _choices(group, config_folders))
             defaults.append(name if group == "experiment" else {f"override /{group}": name})
     defaults.sort(key=lambda entry: "override" in str(entry))
     return {"defaults": defaults, "name": path.stem, **raw}

@@ -1,7 +1,7 @@
 """From overrides to a study."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import yaml
 from simstudy.config.catalogue import choices
 from simstudy.config.composition import Composed, compose_config
 from simstudy.config.overrides import Override, parse_override
-from simstudy.config.plugins import build_estimator, build_plugin, with_functions
+from simstudy.config.plugins import R_ESTIMATOR, build_estimator, build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError, check_flag
 from simstudy.engine.plan import Origin, Scenario
@@ -22,7 +22,7 @@ from simstudy.study import Study
 _SETTINGS = (
     *("name", "paper", "replications", "seed", "population_seed", "populations"),
     *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population", "scheduler", "time_estimators"),
-    "measures",
+    *("measures", "timeout", "figures"),
 )
 _OPTIONS = ("area", "outcomes", "poverty_line", "family", "redraw_outcomes", "fixed_sample", "persons", "factors")
 
@@ -52,13 +52,18 @@ def load_study(experiment: str | Path | None = None, *overrides: str, **settings
     return request.study
 
 
-def read_request(arguments: Sequence[str]) -> Request:
-    return make_request([parse_override(text) for text in arguments], arguments)
+def read_request(arguments: Sequence[str], experiments: Mapping[str, str] | None = None) -> Request:
+    return make_request([parse_override(text) for text in arguments], arguments, experiments=experiments)
 
 
-def make_request(overrides: Sequence[Override], texts: Sequence[str], folders: Sequence[Path] = ()) -> Request:
-    """`folders` are where files and plugins are looked for, if not in the usual places."""
-    composed = compose_config(overrides, folders=folders)
+def make_request(
+    overrides: Sequence[Override],
+    texts: Sequence[str],
+    folders: Sequence[Path] = (),
+    experiments: Mapping[str, str] | None = None,
+) -> Request:
+    """`folders` and `experiments` are as `compose_config` takes them."""
+    composed = compose_config(overrides, folders=folders, texts=experiments)
     settings = {key: resolved(composed.config, key) for key in (*_SETTINGS, "precision")}
     if is_file_name(settings["paper"]):
         settings["paper"] = located(str(settings["paper"]), composed.folders)
@@ -117,11 +122,21 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
         sampler = build_plugin(
             {"_target_": "simstudy.samplers.Nonresponse", "sampler": sampler, **options}, "nonresponse"
         )
-    estimators = {name: build_estimator(entry, name) for name, entry in values["methods"].items()}
+    estimators = build_estimators(values["methods"], folders)
     options = {key: values[key] for key in _OPTIONS if key in values}
     return Scenario(
         name, built[same], sampler, estimators, estimands=with_functions(values["estimands"], "estimands"), **options
     )
+
+
+def build_estimators(methods: dict[str, Any], folders: Sequence[Path]) -> dict[str, Any]:
+    """The entries of R files get the paths at which those were found."""
+    entries = list(methods.values())
+    for entry in filter(lambda entry: isinstance(entry, dict), entries):
+        entries += entry.values()  # one estimator can hold another
+        if entry.get("_target_") == R_ESTIMATOR and "path" in entry:
+            entry["path"] = located(str(entry["path"]), folders)
+    return {name: build_estimator(entry, name) for name, entry in methods.items()}
 
 
 def located(path: str, folders: Sequence[Path]) -> str:

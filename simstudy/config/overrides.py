@@ -8,25 +8,39 @@ from hydra.errors import HydraException
 
 from simstudy.core.errors import InputError
 
+DELETED = "~"  # the key's first letter, in an override that takes a key away
+CONFIG_FOLDERS = "hydra.searchpath"  # what --config-dir stands for
+_PATH_KEYS = ("output", "experiment", "paper", "sample", CONFIG_FOLDERS)
+_OTHER_NAMES = {"hydra.run.dir": "output", "hydra.sweep.dir": "output"}
+
 
 class Override(NamedTuple):
     key: str
     value: Any
 
 
+def is_path_key(key: str) -> bool:
+    return key in _PATH_KEYS or key.rpartition(".")[2] == "path"
+
+
 def parse_override(text: str) -> Override:
     key, equals, raw = text.partition("=")
-    key = key.lstrip("+")
-    if not equals or not re.fullmatch(r"[^.\s\[\]~]+(\.[^.\[\]]+)*", key):
+    key, raw = key.lstrip("+"), raw.strip()
+    key = _OTHER_NAMES.get(key, key)
+    if not (equals or key.startswith(DELETED)) or not re.fullmatch(r"~?[^.\s\[\]~]+(\.[^.\[\]]+)*", key):
         raise InputError(
             f"Cannot read '{text}'. Write KEY=VALUE, as in experiment=chambers2005 or estimators=[FEW,RIW], "
             "and put quotes around an argument that has spaces."
         )
-    return Override(key, _value(raw.strip()))
+    if is_path_key(key) and raw not in ("null", "true", "false") and not re.fullmatch(r"\{.*\}|\[.*\]", raw):
+        return Override(key, raw[1:-1] if re.fullmatch(r"'[^']*'|\"[^\"]*\"", raw) else raw)  # 2024_01 is no number
+    return Override(key, _value(raw) if equals else None)
 
 
 def _value(raw: str) -> Any:
     """What Hydra's grammar cannot take, such as `log(x) + (1 | región)`, is plain text."""
+    if "\\" in raw and re.fullmatch(r"\[[^'\"{}]*\.[Rr]\b[^'\"{}]*\]", raw):  # Windows' paths of R files
+        return [item.strip() for item in raw[1:-1].split(",")]
     try:
         parsed = OverridesParser.create().parse_override(f"key={raw}")
         if not parsed.is_sweep_override():

@@ -8,9 +8,10 @@ from typing import Any
 
 from hydra.utils import get_object
 
-from simstudy.core.errors import InputError, unknown
+from simstudy.core.errors import InputError, import_extra, unknown
 
 IMPORT_PATH = r"[^\W\d]\w*(\.[^\W\d]\w*)+"
+R_ESTIMATOR = "simstudy.estimators.REstimator"
 _NOT_PARAMETERS = ("_target_", "_partial_", "description")
 
 
@@ -83,9 +84,11 @@ def _is_plugin(value: Any) -> bool:
 
 
 def _locate(path: object, key: str) -> Callable[..., Any]:
+    if str(path).startswith("sklearn."):
+        import_extra("sklearn", "scikit-learn", key.removeprefix("methods.").removesuffix(".model"))
     try:
         target = get_object(str(path))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{key}._target_: cannot import '{path}' ({error.__cause__ or error}).") from error
     if not callable(target):
         raise InputError(f"{key}._target_: '{path}' is not a function or a class.")

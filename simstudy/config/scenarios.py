@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 from functools import reduce
+from pathlib import PureWindowsPath
 from typing import Any
 
 from omegaconf import OmegaConf
@@ -12,8 +13,9 @@ from omegaconf.errors import OmegaConfBaseException
 from simstudy.config.composition import Composed
 from simstudy.config.grid import SCENARIO_KEYS, Variant, variants
 from simstudy.config.overrides import Override
-from simstudy.config.plugins import IMPORT_PATH
+from simstudy.config.plugins import IMPORT_PATH, R_ESTIMATOR
 from simstudy.core.errors import InputError, check_names, listing, unknown
+from simstudy.r.estimator import is_r_file
 
 log = logging.getLogger("simstudy")
 
@@ -42,7 +44,10 @@ def resolve_scenarios(
         if not raw["estimators"] and not added:
             raise InputError("Set estimators, or choose an experiment. `simstudy list` shows the choices.")
         listed = check_names("estimators", _flattened(raw["estimators"])) if raw["estimators"] else ()
-        entries = dict(_entry(raw["methods"], name, used) for name in dict.fromkeys([*listed, *added]))
+        named = [_entry(raw["methods"], name, used) for name in dict.fromkeys([*listed, *added])]
+        entries = dict(named)
+        for name in [name for name, entry in named if entry != entries[name]]:
+            raise InputError(f"Two estimators would be called {name}. Rename one, or give it a name under methods.")
         raw["estimators"], raw["methods"] = list(entries), entries
     _check_effects(base, all_variants, overrides, used)
     return {
@@ -77,10 +82,17 @@ def _added_estimators(base: dict[str, Any], written: dict[str, Any], overrides: 
     )
 
 
+def estimator_name(listed: str) -> str:
+    """An R file is known by its stem, whichever slashes its path has, and an import path by its last part."""
+    if is_r_file(listed):
+        return PureWindowsPath(listed).stem
+    return listed.rpartition(".")[2] if re.fullmatch(IMPORT_PATH, listed) else listed
+
+
 def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, ...] = ()) -> tuple[str, Any]:
-    """An estimator's name and config. `like: NAME` starts from another, and an import path stands for itself."""
-    if name not in methods and re.fullmatch(IMPORT_PATH, name):
-        return name.rpartition(".")[2], {"_target_": name}
+    """A name and a config. `like: NAME` starts from another estimator, and a file or an import path is itself."""
+    if name not in methods and estimator_name(name) != name:
+        return estimator_name(name), {"_target_": R_ESTIMATOR, "path": name} if is_r_file(name) else {"_target_": name}
     if name not in methods:
         hint = f"\nFor several, write estimators=[{name}]. For a sweep, add -m." if "," in name else ""
         raise InputError(unknown("estimator", name, methods) + hint)
@@ -92,6 +104,8 @@ def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, 
         entry = {**entry, "direct": _entry(methods, entry["direct"], used, (*seen, name))[1]}
     if isinstance(entry, dict) and isinstance(entry.get("weights"), str):
         entry = {**entry, "weights": _weights_of(methods, entry["weights"], used, (*seen, name))}
+    if is_r_file(entry):
+        return name, {"_target_": R_ESTIMATOR, "path": entry}
     if not isinstance(entry, dict) or "like" not in entry:
         return name, entry
     own = {key: value for key, value in entry.items() if key != "like"}

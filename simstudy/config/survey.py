@@ -7,9 +7,9 @@ from typing import Any
 import yaml
 
 from simstudy.config.composition import compose_config
-from simstudy.config.loading import destination, located
+from simstudy.config.loading import build_estimators, destination, located
 from simstudy.config.overrides import Override, parse_override
-from simstudy.config.plugins import build_estimator, build_plugin, with_functions
+from simstudy.config.plugins import build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError
 from simstudy.formulas.formula import expression_names
@@ -18,10 +18,11 @@ from simstudy.survey.estimate import Estimation
 from simstudy.survey.roles import Roles
 
 _DESIGN = {"weight": None, "strata": None, "cluster": None, "subset": None, "rescale_weights": False}  # with defaults
+SURVEY_KEYS = ("sample", *_DESIGN)
 _ONLY_IN_STUDIES = (
     *("sampler", "nonresponse", "scenarios", "grid", "replications", "populations", "population_seed"),
     *("redraw_outcomes", "reference", "precision", "scheduler", "chunk_size", "store_population", "time_estimators"),
-    *("fixed_sample", "measures", "paper"),
+    *("fixed_sample", "measures", "paper", "timeout"),
 )
 
 
@@ -31,7 +32,7 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     for key in [key for key, _ in overrides if key.split(".")[0] in _ONLY_IN_STUDIES]:
         raise InputError(f"{key} belongs to a simulation, and has no meaning for estimate.")
     overrides = [Override("sample.path", x) if key == "sample" else Override(key, x) for key, x in overrides]
-    composed = compose_config(overrides, more_keys=["sample", *_DESIGN])
+    composed = compose_config(overrides, more_keys=SURVEY_KEYS)
     config, folders = composed.config, composed.folders
     sample = resolved(config, "sample") if "sample" in config else None
     if not sample or not config.population:
@@ -47,9 +48,9 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     design: dict[str, Any] = {
         key: resolved(config, key) if key in config else default for key, default in _DESIGN.items()
     }
-    settings = {key: resolved(config, key) for key in ("seed", "cv_limit")}
+    settings = {key: resolved(config, key) for key in ("seed", "cv_limit", "figures")}
     kept = {key: value for key, value in values.items() if key not in _ONLY_IN_STUDIES}
-    estimators = {name: build_estimator(entry, name) for name, entry in values["methods"].items()}
+    estimators = build_estimators(values["methods"], folders)
     roles = Roles(area, outcomes, count=count, persons=values["persons"], **design)
     used = {*roles.outcomes, *named_columns(estimators.values()), *expression_names(roles.subset or "")}
     sample = {

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 
-from simstudy.config.overrides import parse_override
+from simstudy.config.overrides import is_path_key, parse_override
 from simstudy.core.errors import InputError, import_extra
 from simstudy.engine.storage.sweep import SweepJob
 from simstudy.formulas.formula import split_outside_brackets
@@ -23,7 +24,8 @@ MAX_JOBS = 999
 
 
 def is_for_launcher(argument: str) -> bool:
-    return argument.lstrip("+").startswith(("hydra/", "hydra."))
+    key = argument.lstrip("+~").partition("=")[0]
+    return key.startswith(("hydra/", "hydra.")) and not is_path_key(parse_override(argument).key)
 
 
 def sweep_jobs(arguments: Sequence[str]) -> list[SweepJob]:
@@ -40,7 +42,12 @@ def sweep_jobs(arguments: Sequence[str]) -> list[SweepJob]:
     jobs = []
     for chosen in itertools.product(*values):
         pairs = list(zip(keys, chosen, strict=True))
-        jobs.append(SweepJob({key: x for key, x in pairs if key in swept}, [f"{key}={x}" for key, x in pairs]))
+        jobs.append(
+            SweepJob(
+                {key: x for key, x in pairs if key in swept},
+                [f"{key}={x}" if x or key[0] != "~" else key for key, x in pairs],
+            )
+        )
     return jobs
 
 
@@ -52,17 +59,48 @@ def _values(key: str, raw: str) -> list[str]:
         values = list(itertools.islice(parsed.sweep_string_iterator(), MAX_JOBS + 1))
     except HydraException:
         values = split_outside_brackets(raw, ",")
+    if is_path_key(key) and not raw.startswith("choice("):  # Hydra would make numbers of some
+        values = split_outside_brackets(raw, ",")
     if len(set(values)) < len(values) or not all(values):
         raise InputError(f"The sweep over {key} has an empty value, or one value twice.")
     return values
 
 
-def launch(task: Callable[[int], None], numbers: Sequence[int], launcher: Sequence[str], logs: Path) -> None:
-    """Run `task` for each job's number, through the launcher that overrides such as hydra/launcher=… choose."""
+def launch(task: Callable[[int], None], numbers: Sequence[int], launcher: Sequence[str], logs: Path) -> dict[int, str]:
+    """Run `task` for each job's number, through the launcher that overrides such as hydra/launcher=… choose.
+
+    It returns what the launcher says of each job that was lost, as one that is killed is.
+    """
     overrides = [*launcher, "job=" + ",".join(map(str, numbers)), f"hydra.sweep.dir='{logs.resolve().as_posix()}'"]
-    with initialize_config_dir(str(CONF), version_base="1.3"):
+    outcomes: list[str | None] = []
+    with initialize_config_dir(str(CONF), version_base="1.3"), _waiting_for_all(launcher, outcomes):
         hydra: Any = GlobalHydra.instance().hydra
         hydra.multirun("sweep", partial(_call, task), overrides, with_log_configuration=False)
+    return {number: outcome for number, outcome in zip(numbers, outcomes, strict=False) if outcome}
+
+
+@contextmanager
+def _waiting_for_all(launcher: Sequence[str], outcomes: list[str | None]) -> Iterator[None]:
+    """Hydra's launcher asks submitit for each job's results in turn, and would leave at the first that has none."""
+    if not any("submitit" in text for text in launcher):
+        yield
+        return
+    from hydra.core.utils import JobReturn, JobStatus
+    from submitit import Job
+
+    def results_or_note(job: Any) -> Any:
+        outcomes.append(None)
+        try:
+            return results(job)
+        except Exception as error:
+            outcomes[-1] = f"The job was killed, or ran out of time.\n\n{error}"
+            return [JobReturn(status=JobStatus.COMPLETED)]
+
+    results, Job.results = Job.results, results_or_note
+    try:
+        yield
+    finally:
+        Job.results = results
 
 
 def check_launcher(launcher: Sequence[str]) -> None:

@@ -20,6 +20,10 @@ class RunStopped(RuntimeError):
     """The machine ended a run, through a full disk or a dead worker. The run can be resumed."""
 
 
+class StudyChanged(InputError):
+    """A stored run cannot go on, because its study is no longer the same."""
+
+
 class NotInRunError(InputError):
     """A result was asked for that the run does not hold."""
 

@@ -1,7 +1,7 @@
 """What an analyst knows about a population without surveying it."""
 
 from collections.abc import Collection, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -62,10 +62,12 @@ class Frame(Memo):
     def size(self) -> float:
         return float(self.sizes.sum())
 
-    @cached_property
+    @property
     def squared_persons(self) -> Array:
         """Each area's sum of its units' squared persons: the variance of its total of errors, over σ²."""
-        return self.sizes if self.persons is None else self.totals(self.persons)
+        return (
+            self.sizes if self.persons is None else self.shared("squared persons", partial(self.totals, self.persons))
+        )
 
     @cached_property
     def _small_codes(self) -> Array:
@@ -75,9 +77,10 @@ class Frame(Memo):
         """`codes[rows]`, from a copy that is small enough to stay in the processor's cache."""
         return self._small_codes.take(rows).astype(np.intp)
 
-    @cached_property
+    @property
     def rows_by_area(self) -> list[Codes]:
-        return rows_by_group(self.codes, len(self.labels))
+        """Of the population's own rows."""
+        return self.shared("rows by area", lambda: rows_by_group(self.known.codes, len(self.labels)))
 
     def totals(self, values: Array) -> Array:
         """Each area's total of a value that is given for every row."""
@@ -90,9 +93,12 @@ class Frame(Memo):
         """Each area's totals of a matrix's columns, with a weight for every row."""
         return np.array([self.totals(weights * column) for column in matrix.T]).T.copy()
 
-    @cached_property
+    @property
     def means(self) -> pd.DataFrame:
         """Each area's mean of each numeric column. It is missing where any unit's value is."""
+        return self.shared("means", self.known._means).copy()
+
+    def _means(self) -> pd.DataFrame:
         numeric = self.data.select_dtypes(["number", "bool"])
         sums = {name: self.totals(column.to_numpy(np.float64, na_value=np.nan)) for name, column in numeric.items()}
         return pd.DataFrame(sums, index=self.labels).div(self.sizes, axis=0)

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias, TypeVar
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
 
 from numpy.random import Generator
 
@@ -65,9 +66,11 @@ def check_served(estimators: Mapping[str, Estimator], estimands: Sequence[Estima
 def by_name(estimators: Estimators) -> Mapping[str, Estimator]:
     if isinstance(estimators, Mapping):
         return estimators
-    listed = [estimators] if callable(estimators) else list(estimators)
+    listed: list[Any] = [estimators] if callable(estimators) or isinstance(estimators, str | Path) else list(estimators)
     names = [
-        estimator if isinstance(estimator, str) else getattr(estimator, "__name__", type(estimator).__name__)
+        Path(estimator).stem
+        if isinstance(estimator, str | Path)
+        else getattr(estimator, "__name__", type(estimator).__name__)
         for estimator in listed
     ]
     return dict(zip(check_names("estimators (use a dict to name them)", names), listed, strict=True))
@@ -89,3 +92,12 @@ def parts(plugin: object) -> Iterator[object]:
     for value in [*inner, *parameters(plugin).values()]:
         if callable(value):
             yield from parts(value)
+
+
+def is_ours(part: object) -> bool:
+    return type(part).__module__.startswith("simstudy.")
+
+
+def runs_others_code(plugin: object) -> bool:
+    """Whether any part of it is a user's, or is one of ours that calls a user's, as `REstimator` and `Learner` do."""
+    return any(not is_ours(part) or getattr(part, "wraps_others_code", False) for part in parts(plugin))

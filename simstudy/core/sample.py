@@ -28,7 +28,7 @@ class Sample(Memo):
     It has no link to the population's outcomes. Make one with `Population.sample`.
 
     The pandas objects are built on each use, so an estimator may change them freely. The arrays
-    (`y`, `pi`, `d`, `persons`, `codes`, `counts`) are shared by all estimators, and must be left as they are.
+    (`y`, `pi`, `d`, `persons`, `codes`, `counts`) are shared by all estimators, and so are read-only.
 
     Args:
         frame: What is known of the whole population.
@@ -147,7 +147,7 @@ class Sample(Memo):
     @property
     def population_means(self) -> pd.DataFrame:
         """Each area's mean of each numeric auxiliary variable; with `persons`, over its people."""
-        return self.frame.means.copy()
+        return self.frame.means
 
     @property
     def population_data(self) -> pd.DataFrame:

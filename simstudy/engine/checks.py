@@ -2,20 +2,20 @@
 
 import traceback
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
 from simstudy.core.columns import row_number
 from simstudy.core.errors import InputError
 from simstudy.core.families import FAMILIES, check_values
-from simstudy.core.plugins import Estimator, parts
-from simstudy.core.sample import Sample, restricted
+from simstudy.core.plugins import Estimator, is_ours, parts
+from simstudy.core.sample import Sample
+from simstudy.core.sealed import SealedSample
 from simstudy.core.target import Target
 from simstudy.engine.applying import Attempt, Call
+from simstudy.engine.guards import call_guarded
 from simstudy.engine.sources import is_users_file
 
 
@@ -25,21 +25,16 @@ def refuse_bad_input(attempt: Attempt) -> None:
         raise InputError(f"{attempt.call.name}: {attempt.error}") from attempt.error
 
 
-def check_unchanged(sample: Sample, before: Mapping[str, bytes], estimator: str) -> None:
-    for name in [name for name, values in snapshot(sample).items() if values != before[name]]:
-        raise InputError(f"{estimator} changes its input, {name}, which all estimators share. Have it work on a copy.")
-
-
 def check_counts_persons(call: Call, sample: Sample) -> None:
     """An estimator or a weighting that never looks at the persons gives a mean over rows, which is not the target."""
     if sample.frame.persons is None:
         return
     for part in parts(call.estimator):
-        if type(part).__module__.startswith("simstudy."):
+        if is_ours(part):
             continue
-        unread = restricted(sample, np.ones(len(sample), bool))
+        unread = SealedSample(sample)
         try:
-            part(unread, call.target)  # type: ignore[operator]
+            call_guarded(part, unread, call.target, [])  # type: ignore[arg-type]
         except Exception:  # it is some other kind of function, or its failure is recorded elsewhere
             continue
         if not unread.structure.has("persons"):
@@ -47,15 +42,6 @@ def check_counts_persons(call: Call, sample: Sample) -> None:
                 f"{call.name} takes no account of persons, so it would estimate a mean over rows. "
                 "Have it use sample.persons, or sample.design_weights, which include them."
             )
-
-
-def snapshot(sample: Sample) -> dict[str, bytes]:
-    """The content of each array that an estimator can reach and must leave as it is."""
-    arrays = {f"sample.{name}": getattr(sample, name) for name in ("rows", "codes", "counts")}
-    with suppress(InputError):  # a real sample may have no weights
-        arrays |= {"sample.pi": sample.pi, "sample.d": sample.d}
-    outcomes = {f"sample.y of '{name}'": sample.y(Target(name)) for name in sample.outcomes}
-    return {name: values.tobytes() for name, values in {**arrays, **outcomes}.items()}
 
 
 def check_families(
@@ -75,7 +61,7 @@ def check_families(
                 raise InputError(f"{name}{error}") from None
 
 
-def place_of(error: Exception) -> str:
+def place_of(error: BaseException) -> str:
     """The last line of the user's own code that the error passed through."""
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if is_users_file(frame.filename):

@@ -4,24 +4,28 @@ import queue
 import threading
 import uuid
 from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import closing, contextmanager, suppress
+from typing import Any, TypeVar
 
-from distributed import Client, WorkerPlugin
+from distributed import Client, KilledWorker, WorkerPlugin
 from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, RunStopped
-from simstudy.engine.job import Chunk
+from simstudy.core.plugins import runs_others_code
+from simstudy.engine.job import Job
 from simstudy.engine.provenance import versions
 from simstudy.engine.shipping import Parcel, unpack_job
-from simstudy.engine.workers import Remote
+from simstudy.engine.workers import Processes, Remote
 
+T = TypeVar("T")
 PATIENCE = 900  # seconds without a worker, or without a result
 _CONNECTING = 10  # seconds
 _QUEUED = 4  # chunks for each worker
 
 _held: dict[str, Any] = {}  # on a worker: each parcel, and then what it unpacked to
+_sheltered: dict[str, dict[int, Processes]] = {}  # for each population's parcel, by thread
 _unpacking = threading.Lock()
 
 
@@ -37,6 +41,8 @@ class _Delivery(WorkerPlugin):
 
     def teardown(self, worker: Any) -> None:
         _held.pop(self.name, None)
+        for processes in _sheltered.pop(self.name, {}).values():
+            processes.close()
 
 
 def _unpacked(name: str, population: Any = None) -> Any:
@@ -49,54 +55,85 @@ def _unpacked(name: str, population: Any = None) -> Any:
     return _held[name]
 
 
-def _run(population: str, scenario: str, replicates: range) -> Chunk:
+def _run(
+    work: Callable[[Job, range], T], population: str, scenario: str, timeout: float | None, replicates: range
+) -> T:
+    """A user's estimator runs in a process of its own, so that its crashes and hangs are handled as on one machine."""
     with _unpacking:
         job = _unpacked(scenario, _unpacked(population))
-    return job.chunk(replicates)
+        own = _sheltered.setdefault(population, {})
+    if timeout is None and not any(map(runs_others_code, job.scenario.estimators.values())):
+        return work(job, replicates)
+    if (thread := threading.get_ident()) not in own:
+        own[thread] = Processes(1, timeout)
+    (result,) = own[thread].run(job, work, [replicates])
+    return result
 
 
 class Cluster(Remote):
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any, timeout: float | None) -> None:
         super().__init__()
-        self._client = client
+        self._client, self._timeout = client, timeout
         self.count = sum(client.nthreads().values())
 
+    @contextmanager
+    def _in_touch(self) -> Iterator[None]:
+        """Dask reports a lost scheduler by many kinds of error, depending on what was being asked of it."""
+        try:
+            yield
+        except KilledWorker as error:
+            raise RunStopped("Dask's workers keep dying. They may have too little memory.") from error
+        except (Exception, CancelledError) as error:
+            is_lost = self._client.status != "running" or isinstance(error, ConnectionError | CancelledError)
+            if is_lost or type(error).__name__ == "CommClosedError" or "Timed out" in str(error):
+                raise RunStopped(
+                    "The Dask scheduler has gone away. Start it again, or resume with scheduler=null."
+                ) from error
+            raise
+
     def _send(self, role: str, parcel: Parcel) -> str:
-        if role in self._addresses:
-            self._client.unregister_worker_plugin(self._addresses.pop(role))
         name = f"simstudy-{role}-{uuid.uuid4().hex}"
-        self._client.register_plugin(_Delivery(name, parcel), name)
+        with self._in_touch():
+            if role in self._addresses:
+                self._client.unregister_worker_plugin(self._addresses.pop(role))
+            self._client.register_plugin(_Delivery(name, parcel), name)
         return name
 
-    def _map(self, population: str, scenario: str, chunks: Sequence[range]) -> Iterator[Chunk]:
+    def _map(
+        self, work: Callable[[Job, range], T], population: str, scenario: str, chunks: Sequence[range]
+    ) -> Iterator[T]:
         """Only a few chunks for each worker are under way at a time, so that results never pile up in memory."""
         waiting = deque(chunks)
         running: set[Any] = set()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while waiting or running:
-                threads = max(sum(self._client.nthreads().values()), 1)  # workers may come and go
-                while waiting and len(running) < _QUEUED * threads:
-                    future = self._client.submit(_run, population, scenario, waiting.popleft(), pure=False)
-                    future.add_done_callback(finished.put)
-                    running.add(future)
-                future = finished.get(timeout=PATIENCE)
-                running.remove(future)
-                yield future.result(timeout=PATIENCE)
+                with self._in_touch():
+                    threads = max(sum(self._client.nthreads().values()), 1)  # workers may come and go
+                    while waiting and len(running) < _QUEUED * threads:
+                        arguments = work, population, scenario, self._timeout, waiting.popleft()
+                        future = self._client.submit(_run, *arguments, pure=False)
+                        future.add_done_callback(finished.put)
+                        running.add(future)
+                    future = finished.get(timeout=PATIENCE)
+                    running.remove(future)
+                    result = future.result(timeout=PATIENCE)
+                yield result
         except (queue.Empty, TimeoutError) as error:
             raise RunStopped(f"The Dask cluster sent no result for {PATIENCE // 60} minutes.") from error
         finally:
-            with suppress(OSError):
-                self._client.cancel(list(running))
+            if running and self._client.status == "running":
+                with suppress(OSError):
+                    self._client.cancel(list(running))
 
-    def release(self) -> None:
-        for name in self._addresses.values():
+    def close(self) -> None:
+        for name in self._addresses.values() if self._client.status == "running" else ():
             with suppress(OSError, ValueError):
                 self._client.unregister_worker_plugin(name)
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Cluster]:
+def connect(address: str, timeout: float | None) -> Iterator[Cluster]:
     try:
         client = Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -106,8 +143,5 @@ def connect(address: str) -> Iterator[Cluster]:
             client.wait_for_workers(1, timeout=PATIENCE)
         except TimeoutError:
             raise InputError(f"The Dask scheduler at '{address}' had no worker for {PATIENCE // 60} minutes.") from None
-        cluster = Cluster(client)
-        try:
+        with closing(Cluster(client, timeout)) as cluster:
             yield cluster
-        finally:
-            cluster.release()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,20 +36,29 @@ class Filler:
 
     def fill(self) -> None:
         job, plan = self.job, self.plan
-        self.folder.write_table(job.name, job.population_index, "areas", _areas(job.population))
+        self.folder.write_table(job.name, job.population_index, "areas", areas_table(job.population))
         if plan.store_population and job.population_index == 1:
             self.folder.write_table(job.name, 1, "units", job.population.data)
         if plan.precision is None:
-            self._compute(range(1, plan.replications + 1))
+            wanted = self.folder.manifest.planned(job.name, job.population_index)
+            self._compute(range(1, wanted + 1))
+            self.advance(0, (plan.replications - wanted) * len(self._parts))
         else:
             self._compute_until(plan.precision)
 
+    @cached_property
+    def _parts(self) -> list[Job]:
+        return [self.job.only(names) for names in self.folder.record(self.job.name).parts]
+
     def _compute_until(self, rule: StoppingRule) -> None:
-        """Where the error is next looked at follows from the replicates alone, whoever computed them and when."""
-        job, plan, done, error = self.job, self.plan, 0, math.inf
+        """Where the error is next looked at follows from the replicates alone, whoever computed them and when.
+
+        Estimators that were added later have no say, so that they stop where the others did.
+        """
+        job, plan, done, error = self._parts[0], self.plan, 0, math.inf
 
         def blocks(size: int) -> Iterator[Block]:
-            for block in self.folder.blocks(job.name, job.population_index, size):
+            for block in self.folder.blocks_of_part(job.name, job.population_index, 0, size):
                 if block.replicate[0] > done:
                     return
                 yield block[block.replicate <= done]
@@ -58,15 +68,19 @@ class Filler:
             self._compute(range(done + 1, wanted + 1))
             done = wanted
             error = rule.error(blocks, job.layout.tasks, job.layout.areas, plan.reference, plan.cv_limit)
-        self.advance(0, plan.replications - done)
+        self.advance(0, (plan.replications - done) * len(self._parts))
         stop = {"scenario": job.name, "population_index": job.population_index, "replicates": done}
         outcome = {"mcse": float(f"{error:.4g}") if math.isfinite(error) else None, "reached": rule.is_met(error)}
         self.folder.manifest.stops.append({**stop, **outcome})
         self.folder.save_manifest()
 
     def _compute(self, wanted: range) -> None:
-        job, gaps, first = self.job, [], wanted.start
-        for stored, _ in self.folder.chunks(job.name, job.population_index):
+        for part, job in enumerate(self._parts):
+            self._compute_part(part, job, wanted)
+
+    def _compute_part(self, part: int, job: Job, wanted: range) -> None:
+        gaps, first = [], wanted.start
+        for stored, _ in self.folder.chunks(job.name, job.population_index, part):
             gaps.append(range(first, min(stored.start, wanted.stop)))
             first = max(first, stored.stop)
         gaps.append(range(first, wanted.stop))
@@ -75,10 +89,13 @@ class Filler:
         if not missing:
             return
         size = self._chunk_size(missing)
-        finished: Any = self.workers.run(job, [gap[i : i + size] for gap in gaps for i in range(0, len(gap), size)])
+        chunks = [gap[i : i + size] for gap in gaps for i in range(0, len(gap), size)]
+        finished: Any = self.workers.run(job, Job.chunk, chunks)
         with closing(finished):
             for chunk in finished:
-                self.folder.write_chunk(job.name, job.population_index, chunk.replicates, chunk.parquet)
+                self.folder.write(
+                    self.folder.chunk_name(job.name, job.population_index, part, chunk.replicates), chunk.parquet
+                )
                 self.advance(len(chunk.replicates), 0)
 
     def _chunk_size(self, replicates: int) -> int:
@@ -89,7 +106,7 @@ class Filler:
         return self.plan.chunk_size or max(1, min(even, quick, _CHUNK_REPLICATES, _CHUNK_ROWS // rows))
 
 
-def _areas(population: Population) -> pd.DataFrame:
+def areas_table(population: Population) -> pd.DataFrame:
     """Each area's size, and its means of the numeric auxiliary variables and of the outcomes."""
     frame = population.frame
     outcomes = {y: AreasAndPopulation(population.true_means(Target(y))).areas for y in population.outcomes}

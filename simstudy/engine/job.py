@@ -1,6 +1,6 @@
 """One scenario on one population: draws its samples and applies its estimators."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -32,8 +32,8 @@ class Chunk(NamedTuple):
 class _Goal(NamedTuple):
     """What is to be estimated in one population."""
 
-    targets: list[Target]
     calls: list[Call]
+    targets: list[Target]
     truth: Array  # [target, place]
 
 
@@ -57,6 +57,12 @@ class Job:
         ]
         return Layout(self.name, self.population_index, tasks, [str(label) for label in self.population.frame.labels])
 
+    def only(self, estimators: Collection[str]) -> "Job":
+        """The same samples, for some of the estimators."""
+        kept = {name: estimator for name, estimator in self.scenario.estimators.items() if name in estimators}
+        is_all = len(kept) == len(self.scenario.estimators)
+        return self if is_all else replace(self, scenario=replace(self.scenario, estimators=kept))
+
     def targets(self, population: Population) -> list[Target]:
         line, kinds = self.scenario.poverty_line, self.scenario.estimands
         return [
@@ -73,7 +79,20 @@ class Job:
     def _goal(self, population: Population) -> _Goal:
         targets = self.targets(population)
         truth = np.array([_truth(population, target) for target in targets])
-        return _Goal(targets, all_calls(targets, self.scenario.estimators), truth)
+        return _Goal(self._calls_for(targets), targets, truth)
+
+    def _calls_for(self, targets: list[Target]) -> list[Call]:
+        """Only a poverty line can change from one replicate to the next."""
+        calls, count = self._first_calls, len(self.scenario.estimators)
+        if targets == [call.target for call in calls[::count]]:
+            return calls
+        return [call._replace(target=targets[slot // count]) for slot, call in enumerate(calls)]
+
+    @cached_property
+    def _first_calls(self) -> list[Call]:
+        place = "" if self.name == "default" else f" in the scenario '{self.name}'"
+        place += "" if self.population_index == 1 else f" on population {self.population_index}"
+        return all_calls(self.targets(self.population), self.scenario.estimators, place)
 
     @cached_property
     def _fixed_goal(self) -> _Goal:
@@ -120,7 +139,7 @@ class Job:
         return Chunk(replicates, encode(self.simulate(replicates), self.layout))
 
     def calls(self, population: Population) -> list[Call]:
-        return all_calls(self.targets(population), self.scenario.estimators)
+        return self._calls_for(self.targets(population))
 
     def milliseconds(self, replicates: range) -> dict[str, float]:
         """Each estimator's median time for all targets of a sample, when it shares no fit with another."""
@@ -130,7 +149,7 @@ class Job:
             calls = [call for call in self.calls(population) if call.name == name]
             attempts: list[Attempt] = []
             recorder = Recorder(sample.frame, 1, len(calls))
-            apply_calls(sample, calls, self.streams(replicate), recorder, observer=attempts.append)
+            apply_calls(sample, calls, self.streams(replicate), recorder, 0, attempts.append, replicate)
             return sum(attempt.seconds for attempt in attempts)
 
         times = {name: [seconds(name, replicate) for replicate in replicates] for name in self.scenario.estimators}
@@ -150,7 +169,7 @@ class Job:
             counts[row] = sample.counts
             if len(sample):
                 largest[row] = [sample.y(target).max() for target in goal.targets]
-            apply_calls(sample, goal.calls, self.streams(replicate), recorder, row, observer)
+            apply_calls(sample, goal.calls, self.streams(replicate), recorder, row, observer, replicate)
 
         n = AreasAndPopulation.of_totals(counts).values
         truth, largest = (by_target.repeat(n_estimators, axis=1) for by_target in (truth, largest))

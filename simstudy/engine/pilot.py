@@ -1,6 +1,7 @@
 """A trial of the first replicates, so that a study that cannot work stops before it starts."""
 
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,8 @@ from simstudy.engine.applying import Attempt, apply_calls
 from simstudy.engine.checks import (
     check_counts_persons,
     check_families,
-    check_unchanged,
     place_of,
     refuse_bad_input,
-    snapshot,
 )
 from simstudy.engine.job import Job
 from simstudy.engine.recorder import Recorder
@@ -34,12 +33,17 @@ def check_size(job: Job, earlier: int) -> int:
     return count
 
 
-def pilot(job: Job) -> float:
-    """Run replicates until every estimator has worked once, and return the seconds that one takes.
+class Trial(NamedTuple):
+    seconds: float  # for a replicate
+    milliseconds: dict[str, float]  # for each estimator, if they were timed
+
+
+def pilot(job: Job, timed: range) -> Trial:
+    """Run replicates until every estimator has worked once, and then time each on the replicates `timed`.
 
     This also compiles the kernels, once for all workers.
     """
-    errors: dict[Task, Exception] = {}
+    errors: dict[Task, BaseException] = {}
 
     def note(attempt: Attempt) -> None:
         refuse_bad_input(attempt)
@@ -53,7 +57,7 @@ def pilot(job: Job) -> float:
         failed = {task for task, did in zip(job.layout.tasks, block.failed[0], strict=True) if did}
         always_failed = [task for task in always_failed if task in failed]
         if not always_failed:
-            return _timed_trial(job)
+            return Trial(_timed_trial(job, replicate), job.milliseconds(timed) if timed else {})
     task = always_failed[0]
     message = block.failure[0, job.layout.tasks.index(task)]
     raise InputError(
@@ -62,20 +66,18 @@ def pilot(job: Job) -> float:
     ) from errors.get(task)
 
 
-def _timed_trial(job: Job) -> float:
-    """An estimator that changes the sample's arrays would spoil the results of those after it."""
+def _timed_trial(job: Job, replicate: int) -> float:
     start = perf_counter()
-    population, sample = job.draw(1)
+    population, sample = job.draw(replicate)
     seconds = [perf_counter() - start]
-    before = snapshot(sample)
     if len(np.unique(sample.rows)) < len(sample):
         raise InputError("The sampler drew a unit more than once. Samples must be drawn without replacement.")
 
     def check(attempt: Attempt) -> None:
         seconds.append(attempt.seconds)
-        check_unchanged(sample, before, attempt.call.name)
-        check_counts_persons(attempt.call, sample)
+        if attempt.error is None:
+            check_counts_persons(attempt.call, sample)
 
     calls = job.calls(population)
-    apply_calls(sample, calls, job.streams(1), Recorder(sample.frame, 1, len(calls)), observer=check)
+    apply_calls(sample, calls, job.streams(replicate), Recorder(sample.frame, 1, len(calls)), 0, check, replicate)
     return sum(seconds)

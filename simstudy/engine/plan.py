@@ -1,11 +1,20 @@
 """What to run."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from simstudy.core.errors import InputError, check_choice, check_flag, check_integer, check_names, check_share, unknown
+from simstudy.core.errors import (
+    InputError,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_names,
+    check_number,
+    check_share,
+    unknown,
+)
 from simstudy.core.estimands import Estimand, check_estimands, estimand_name
 from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin, check_served
@@ -142,6 +151,8 @@ class Plan:
     precision: StoppingRule | None = None
     n_jobs: int | None = None
     scheduler: str | None = None
+    timeout: float | None = None
+    figures: bool = True
     chunk_size: int | None = None
     store_population: bool = False
     time_estimators: bool = False
@@ -159,6 +170,9 @@ class Plan:
         check_integer("population_seed", self.population_seed, 0)
         object.__setattr__(self, "measures", check_measures(self.measures))
         check_flag("store_population", self.store_population)
+        check_flag("figures", self.figures)
+        if self.timeout is not None:
+            check_number("timeout", self.timeout, above=0)
         check_flag("time_estimators", self.time_estimators)
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and ":" in self.scheduler):
             raise InputError(f"scheduler must be an address such as tcp://10.0.0.5:8786; found {self.scheduler!r}.")
@@ -179,9 +193,22 @@ class Plan:
             if self.populations > 1 and is_fixed:
                 raise InputError(f"populations={self.populations} needs a generated population, and this one is fixed.")
 
+    def only(self, estimators: Mapping[str, Collection[str]], **changes: Any) -> "Plan":
+        """The same plan for these estimators of each scenario. A scenario that keeps none is left out."""
+        scenarios = [
+            replace(scenario, estimators={name: x for name, x in scenario.estimators.items() if name in names})
+            for scenario in self.scenarios
+            if (names := estimators.get(scenario.name))
+        ]
+        return replace(self, scenarios=scenarios, **changes)
+
     @property
     def measure_names(self) -> list[str]:
         return [measure_name(measure) for measure in self.measures]
+
+    @property
+    def plugins(self) -> list[object]:
+        return [*(plugin for scenario in self.scenarios for plugin in scenario.plugins), *self.losses]
 
     @property
     def losses(self) -> list[Loss]:

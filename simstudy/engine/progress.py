@@ -14,6 +14,16 @@ from rich.console import Console
 Advance: TypeAlias = Callable[[int, int], None]
 
 
+def announce(seconds: float, workers: int, may_stop_early: bool) -> None:
+    """For a long run, the time that the trial's replicates suggest."""
+    if seconds >= 30:
+        amount, unit = (seconds / 3600, "hours") if seconds > 7200 else (seconds / 60, "minutes")
+        length = f"{amount:.0f} {unit}" if seconds >= 90 else f"{seconds:.0f} seconds"
+        place = "one worker" if workers == 1 else f"{workers} workers"
+        text = f"The replicates will take {'at most ' * may_stop_early}about {length} on {place}."
+        print(text, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def show_progress(total: int, enabled: bool) -> Iterator[Advance]:
     if not enabled:

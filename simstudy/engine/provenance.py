@@ -7,9 +7,12 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from simstudy.core.estimands import POVERTY_ESTIMANDS
+from simstudy.core.estimands import POVERTY_ESTIMANDS, estimand_name
+from simstudy.core.plugins import is_ours, parts
 from simstudy.engine.descriptions import describe
+from simstudy.engine.fingerprints import content_hashes
 from simstudy.engine.job import Job
+from simstudy.engine.losses import measure_name
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.sources import input_hashes, source_hashes
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
@@ -17,7 +20,7 @@ from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 # Raise this in every release that corrects a result. Replicates of two revisions never go into one figure.
 REVISION = 2
 
-_PACKAGES = ("simstudy", "numpy", "scipy", "pandas", "numba", "formulaic", "pyarrow", "joblib")
+_PACKAGES = ("simstudy", "numpy", "scipy", "pandas", "numba", "formulaic", "pyarrow")
 
 
 def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
@@ -39,7 +42,7 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
 
 
 def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) -> Manifest:
-    plugins = [*(plugin for scenario in plan.scenarios for plugin in scenario.plugins), *plan.losses]
+    plugins = plan.plugins
     origin, paper = plan.origin, plan.paper_record
     return Manifest(
         name=plan.name,
@@ -56,7 +59,7 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
         cv_limit=plan.cv_limit,
         added=list(plan.added),
         scenarios=list(records),
-        versions=versions(),
+        versions=versions(plugins),
         input_hashes=input_hashes(plugins),
         source_hashes=source_hashes(plugins),
         working_folder=seen_from(folder, origin.working_folder),
@@ -67,6 +70,16 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
     )
 
 
+def plan_hashes(plan: Plan) -> dict[str, str]:
+    named: dict[str, object] = {f"the measure {measure_name(loss)}": loss for loss in plan.losses}
+    for scenario in plan.scenarios:
+        place = f" of '{scenario.name}'" if scenario.name != "default" else ""
+        named |= {f"the population{place}": scenario.population, f"the sampler{place}": scenario.sampler}
+        named |= {f"the estimator {name}{place}": estimator for name, estimator in scenario.estimators.items()}
+        named |= {f"the estimand {estimand_name(x)}": x for x in scenario.estimands if callable(x)}
+    return content_hashes(named)
+
+
 def seen_from(folder: Path, path: Path | None) -> str | None:
     """A relative path, so that a project can be moved whole."""
     with suppress(ValueError):  # on another drive
@@ -74,8 +87,12 @@ def seen_from(folder: Path, path: Path | None) -> str | None:
     return str(path)
 
 
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
+def versions(plugins: Sequence[object] = ()) -> dict[str, str]:
+    """Of what we run on. One of our plugins that rests on more, such as R, lists that in its `versions`."""
+    found = {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
+    for part in (part for plugin in plugins for part in parts(plugin) if is_ours(part)):
+        found |= getattr(part, "versions", {})
+    return found
 
 
 def _version(package: str) -> str:

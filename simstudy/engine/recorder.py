@@ -29,6 +29,7 @@ class Recorder:
         self._scalars = [(np.nan, np.nan, np.nan, False)] * slots
         self._diagnostics: dict[tuple[Any, ...], list[tuple[float, ...]]] = defaultdict(list)
         self.errors: dict[int, str] = {}
+        self.warnings: dict[int, list[str]] = defaultdict(list)
 
     def record(self, slot: int, result: Estimate) -> None:
         if not isinstance(result, Estimate):
@@ -94,8 +95,7 @@ class Recorder:
             truth[:, totals] *= sizes
             values[:, :, totals] *= np.array([sizes, sizes**2, sizes, sizes])[:, None, None]
 
-        failure = np.full(len(critical), None, dtype=object)
-        failure[list(self.errors)] = list(self.errors.values())
+        warned = {slot: "\n".join(texts) for slot, texts in self.warnings.items() if texts}
         diagnostics: dict[str, Array] = defaultdict(lambda: np.full(self._shape, np.nan))
         for names, rows in self._diagnostics.items():
             slots, *reported = np.array(rows).T
@@ -111,10 +111,19 @@ class Recorder:
             values[2],
             values[3],
             largest,
-            failure.reshape(self._shape),
+            self._texts(self.errors),
             dict(diagnostics),
+            warnings=self._texts(warned),
         )
+
+    def _texts(self, by_slot: dict[int, str]) -> Array:
+        texts = np.full(self._shape, None, dtype=object)
+        texts.reshape(-1)[list(by_slot)] = list(by_slot.values())
+        return texts
 
 
 def failure_message(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"[:1000].encode(errors="replace").decode()
+    text = f"{type(error).__name__}: {error}"
+    if isinstance(error, ValueError) and "read-only" in text:
+        text += ". It changes its input, which all estimators share. Have it work on a copy."
+    return text[:1000].encode(errors="replace").decode()

@@ -11,9 +11,10 @@ from simstudy.core.places import places_table
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.engine.applying import Attempt
-from simstudy.engine.job import Jobs
+from simstudy.engine.job import Job, Jobs
 from simstudy.engine.plan import Plan
 from simstudy.engine.replicates import Task
+from simstudy.system.helpers import supervised
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,25 +24,31 @@ class Replay:
     Attributes:
         estimates: A row for each target, estimator and area, and one for the population.
         errors: What each failing estimator raised, with its traceback, by (outcome, estimand, estimator).
+        warnings: What each of a user's estimators warned of, in the same way.
     """
 
     scenario: str
     population: Population
     sample: Sample
     estimates: pd.DataFrame = field(repr=False)
-    errors: dict[Task, Exception]
+    errors: dict[Task, BaseException]
+    warnings: dict[Task, list[str]] = field(default_factory=dict)
 
 
-def replay(plan: Plan, replicate: int, scenario: str | None, population_index: int) -> Replay:
+def job_to_replay(plan: Plan, replicate: int, scenario: str | None = None, population_index: int = 1) -> Job:
     scenarios = {own.name: own for own in plan.scenarios}
     if scenario is None and len(scenarios) > 1:
         raise InputError(f"Name the scenario, with scenario=NAME: the study has {listing(scenarios, 30, '; ')}.")
     check_choice("scenario", name := scenario or next(iter(scenarios)), list(scenarios))
     check_integer("replicate", replicate, 1, plan.replications)
     check_integer("population_index", population_index, 1, plan.populations)
-    job = Jobs(plan).make(scenarios[name], population_index)
+    return Jobs(plan).make(scenarios[name], population_index)
+
+
+def replay(job: Job, replicate: int) -> Replay:
+    """It runs in this process and has no timeout, so that a debugger can follow it."""
     attempts: list[Attempt] = []
-    with threadpool_limits(1):
+    with supervised(), threadpool_limits(1):
         block = job.simulate(range(replicate, replicate + 1), attempts.append)
     errors = {attempt.call.task: attempt.error for attempt in attempts if attempt.error is not None}
     tasks, areas = job.layout.tasks, job.layout.areas
@@ -50,4 +57,5 @@ def replay(plan: Plan, replicate: int, scenario: str | None, population_index: i
     places = places_table(areas)
     values = {name: getattr(block, name).ravel() for name in ("truth", "estimate", "mse", "lower", "upper")}
     table = pd.DataFrame(tasks).merge(places, how="cross").assign(**values, n=np.tile(block.n[0], len(tasks)))
-    return Replay(name, *job.draw(replicate), table, errors)
+    warned = {task: text.split("\n") for task, text in zip(tasks, block.warnings[0], strict=True) if text}
+    return Replay(job.name, *job.draw(replicate), table, errors, warned)

@@ -1,7 +1,7 @@
 """The results of some replicates, as arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,11 @@ class Block:
     failure: NDArray[np.object_]  # a message, or None
     diagnostics: dict[str, Array]  # NaN where an estimator did not report it
     losses: dict[str, Array] = field(default_factory=dict)  # of a user's own measures, for each estimate
+    warnings: Any = None  # as `failure`, with a line for each warning
+
+    def __post_init__(self) -> None:
+        if self.warnings is None:
+            object.__setattr__(self, "warnings", np.full(self.failure.shape, None, dtype=object))
 
     @property
     def failed(self) -> NDArray[np.bool_]:
@@ -60,13 +65,26 @@ class Block:
 
     @staticmethod
     def join(blocks: Sequence["Block"]) -> "Block":
-        arrays = {name: np.concatenate([getattr(block, name) for block in blocks]) for name in _ARRAYS}
-        diagnostics = {
-            name: np.concatenate([b.diagnostics.get(name, np.full(b.failure.shape, np.nan)) for b in blocks])
-            for name in sorted({name for block in blocks for name in block.diagnostics})
-        }
-        losses = {name: np.concatenate([block.losses[name] for block in blocks]) for name in blocks[0].losses}
-        return Block(**arrays, diagnostics=diagnostics, losses=losses)
+        """One's replicates after another's."""
+        return _combined(blocks, _ARRAYS, np.concatenate)
+
+    @staticmethod
+    def beside(blocks: Sequence["Block"], order: Codes) -> "Block":
+        """Blocks of the same replicates and different tasks. `order` picks from one's tasks after another's."""
+        by_task = [name for name in _ARRAYS if name not in ("replicate", "n")]
+        return _combined(blocks, by_task, lambda arrays: np.concatenate(arrays, axis=1).take(order, axis=1))
+
+
+def _combined(blocks: Sequence[Block], names: Sequence[str], combine: Callable[[list[Any]], Any]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    arrays = {name: combine([getattr(block, name) for block in blocks]) for name in names}
+    diagnostics = {
+        name: combine([block.diagnostics.get(name, np.full(block.failure.shape, np.nan)) for block in blocks])
+        for name in sorted({name for block in blocks for name in block.diagnostics})
+    }
+    losses = {name: combine([block.losses[name] for block in blocks]) for name in blocks[0].losses}
+    return replace(blocks[0], **arrays, diagnostics=diagnostics, losses=losses)
 
 
 _ARRAYS = [part.name for part in fields(Block) if part.name not in ("diagnostics", "losses")]

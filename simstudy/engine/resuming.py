@@ -5,15 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from simstudy.core.errors import InputError
+from simstudy.core.errors import StudyChanged
 from simstudy.engine.descriptions import fits_description
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
+from simstudy.engine.workers import Workers
 
+_HASHES = {"The content of": "input_hashes", "The source of": "source_hashes", "The value of": "content_hashes"}
 _FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision", "measures")
 
 
@@ -23,7 +24,7 @@ def refuse_changes(reasons: list[str]) -> None:
             *(line[:400] for line in reasons[:5]),
             *([f"There are {len(reasons) - 5} more."] if len(reasons) > 5 else []),
         ]
-        raise InputError("\n  ".join(["The run cannot be resumed, because its study has changed.", *lines]))
+        raise StudyChanged("\n  ".join(["The run cannot be resumed, because its study has changed.", *lines]))
 
 
 def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
@@ -38,11 +39,11 @@ def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
         second = _in_stored_words(second, scenario, first)
         values = [
             {**vars(side), **{f"the estimator {name}": text for name, text in side.estimators.items()}}
-            | {"estimators": list(side.estimators), "note": None}
+            | {"estimators": list(side.estimators), "note": None, "additions": None}
             for side in (first, second)
         ]
         yield from differences(f"In the scenario '{first.name}', " if len(now) > 1 else "", *values)
-    for what, key in (("The content of", "input_hashes"), ("The source of", "source_hashes")):
+    for what, key in _HASHES.items():
         first_hashes = getattr(old, key)
         second_hashes = getattr(new, key)
         for name in first_hashes:
@@ -73,18 +74,36 @@ def differences(place: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> I
             yield f"{place}{key} was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}."
 
 
-def check_repeats(job: Job, folder: RunFolder) -> None:
+def version_notices(old: Manifest, new: Manifest, what: str) -> list[str]:
+    """Other versions of packages are allowed, since `check_repeats` would show if they mattered much."""
+    changed = [
+        f"{name} {version} instead of {old.versions[name]}"
+        for name, version in new.versions.items()
+        if old.versions.get(name, version) != version
+    ]
+    notice = f"{what} with {', '.join(changed)}. Last digits may differ from those of a run made all at once."
+    return [notice] if changed and notice not in old.notices else []
+
+
+def check_repeats(job: Job, folder: RunFolder, workers: Workers) -> None:
     """What no hash shows, such as a changed library or a plugin's unseeded randomness, shows in a replicate."""
-    if not (stored := folder.chunks(job.name, 1)):
-        return
-    old = folder.read_chunk(job.name, *stored[0], len(job.layout.areas))[:1]
-    with threadpool_limits(1):
-        new = job.simulate(stored[0][0][:1])
-    same = [np.isclose(getattr(old, x), getattr(new, x), 1e-7, 0, True) for x in ("truth", "estimate", "mse")]
-    if names := {job.layout.tasks[s].estimator: None for s in np.flatnonzero(~np.all(same, axis=(0, 1, 3))).tolist()}:
-        refuse_changes(
-            [
-                f"{', '.join(names)} no longer gives the stored replicate {old.replicate[0]} of '{job.name}'.",
-                "Some code or data has changed, or a plugin is random and does not use the rng that it is given.",
-            ]
-        )
+    for part, estimators in enumerate(folder.record(job.name).parts):
+        if (old := folder.first_replicate(job.name, part, len(job.layout.areas))) is None:
+            continue
+        own, replicate = job.only(estimators), int(old.replicate[0])
+        (new,) = workers.run(own, Job.simulate, [range(replicate, replicate + 1)])
+        same = [np.isclose(getattr(old, x), getattr(new, x), 1e-7, 0, True) for x in ("truth", "estimate", "mse")]
+        names = {
+            task.estimator: None
+            for task, is_same, *failures in zip(
+                own.layout.tasks, np.all(same, axis=(0, 1, 3)), old.failure[0], new.failure[0], strict=True
+            )
+            if not is_same and not any(str(failure).startswith("TimeoutError") for failure in failures)
+        }
+        if names:
+            refuse_changes(
+                [
+                    f"{', '.join(names)} no longer gives the stored replicate {replicate} of '{job.name}'.",
+                    "Some code or data has changed, or a plugin is random and does not use the rng that it is given.",
+                ]
+            )

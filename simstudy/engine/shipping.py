@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from simstudy.core.errors import InputError
 from simstudy.engine.job import Job
 from simstudy.engine.plan import Scenario
 from simstudy.engine.sources import users_modules
@@ -56,14 +55,15 @@ def _pack(job: Job, thing: object) -> Parcel:
         return dump()
 
 
-def check_portable(job: Job) -> None:
+def why_not_portable(job: Job) -> str | None:
     named: dict[str, object] = {"The population's redraw": job.population.redraw, "The sampler": job.scenario.sampler}
     named |= {"An estimand or a measure": [*job.scenario.estimands, *job.losses]}
     for name, plugin in {**named, **job.scenario.estimators}.items():
         try:
             _pack(job, plugin)
         except Exception as error:
-            raise InputError(f"{name} cannot be sent to a worker process ({error}). Use n_jobs=1.") from error
+            return f"{name} cannot be sent to a worker process ({error})."
+    return None
 
 
 def pack_population(job: Job) -> Parcel:

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from importlib.util import resolve_name
 from pathlib import Path
@@ -20,7 +20,9 @@ _OURS = Path(__file__).resolve().parents[1]
 
 
 def is_users_file(file: str | None) -> bool:
-    if not file or not file.endswith(".py") or not (path := Path(file).resolve()).is_file():
+    if not isinstance(file, str) or not file.endswith(".py") or "-packages" in file:
+        return False
+    if not (path := Path(file).resolve()).is_file():
         return False
     is_library = any(part.endswith("-packages") for part in path.parts)
     return not (is_library or path.is_relative_to(_OURS) or path.is_relative_to(sysconfig.get_path("stdlib")))
@@ -61,41 +63,51 @@ def source_hashes(plugins: Iterable[object]) -> dict[str, str]:
     """A module counts whole. Of a script or a notebook, which also holds the study's settings, only the plugin does."""
     plugins = [part for plugin in plugins for part in parts(plugin)]
     modules = {name: module for name, module in users_modules(plugins).items() if module.__file__}
-    hashes = {name: _sha256(Path(str(module.__file__))) for name, module in modules.items()}
+    hashes = {name: file_hash(Path(str(module.__file__))) for name, module in modules.items()}
     for plugin in plugins:
         function = plugin if inspect.isfunction(plugin) else inspect.getattr_static(plugin, "__call__", None)
         if inspect.isfunction(function) and function.__module__ == "__main__":
-            hashes[function.__qualname__] = hashlib.sha256(repr(_essence(function.__code__)).encode()).hexdigest()
+            hashes[function.__qualname__] = hashlib.sha256(repr(code_essence(function.__code__)).encode()).hexdigest()
     return dict(sorted(hashes.items()))
 
 
-def _essence(value: object) -> object:
+def code_essence(value: object) -> object:
     """Code without its line numbers."""
     if isinstance(value, CodeType):
-        return value.co_code, value.co_names, list(map(_essence, value.co_consts))
+        return value.co_code, value.co_names, list(map(code_essence, value.co_consts))
     return sorted(map(repr, value)) if isinstance(value, frozenset) else value
 
 
-def input_hashes(plugins: Iterable[object]) -> dict[str, str]:
-    """Of the plugins' tables, and of their files: any `Path`, and text under the name `path`."""
-    hashes: dict[str, str] = {}
+def _inputs(plugins: Iterable[object]) -> Iterator[pd.DataFrame | Path]:
+    """The plugins' tables, and their files: any `Path`, and text under the name `path`."""
     distinct = {id(part): part for plugin in plugins for part in parts(plugin)}
     for plugin in distinct.values():
-        for key, value in (
-            {"population": plugin.table} if isinstance(plugin, Population) else parameters(plugin)
-        ).items():
+        own = {"population": plugin.table} if isinstance(plugin, Population) else parameters(plugin)
+        for key, value in own.items():
             is_path = isinstance(value, Path) or (key == "path" and isinstance(value, str))
             if isinstance(value, pd.DataFrame):
-                name, digest = "the table", _table_hash(value)
+                yield value
             elif is_path and (file := Path(str(value)).expanduser()).is_file():
-                name, digest = file.name, _sha256(file)
-            else:
-                continue
-            hashes[name if hashes.get(name, digest) == digest else f"{name} ({len(hashes) + 1})"] = digest
+                yield file
+
+
+def input_hashes(plugins: Iterable[object]) -> dict[str, str]:
+    hashes: dict[str, str] = {}
+    for source in _inputs(plugins):
+        name, digest = (
+            (source.name, file_hash(source)) if isinstance(source, Path) else ("the table", table_hash(source))
+        )
+        hashes[name if hashes.get(name, digest) == digest else f"{name} ({len(hashes) + 1})"] = digest
     return hashes
 
 
-def _table_hash(table: pd.DataFrame) -> str:
+def users_files(plugins: Sequence[object]) -> set[Path]:
+    """Every file of code or data behind these plugins."""
+    modules = {Path(module.__file__) for module in users_modules(plugins).values() if module.__file__}
+    return modules | {source for source in _inputs(plugins) if isinstance(source, Path)}
+
+
+def table_hash(table: pd.DataFrame) -> str:
     try:
         rows = pd.util.hash_pandas_object(table, index=False)
     except TypeError:  # a cell holds a list or the like
@@ -103,6 +115,6 @@ def _table_hash(table: pd.DataFrame) -> str:
     return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
 
 
-def _sha256(file: Path) -> str:
+def file_hash(file: Path) -> str:
     with file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,21 +1,25 @@
-"""Runs a job's chunks, here or in other processes. BLAS has one thread in either, so results agree."""
+"""Does work on a job, here or in other processes. BLAS has one thread in either, so results agree."""
 
+import gc
 import mmap
-import os
 import pickle
 import sys
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import joblib
 from threadpoolctl import threadpool_limits
 
-from simstudy.engine.job import Chunk, Job
-from simstudy.engine.processes import in_processes, scratch_folders
+from simstudy.engine.job import Job
 from simstudy.engine.shipping import Parcel, pack_population, pack_scenario, unpack_job
+from simstudy.engine.sources import is_users_file
+from simstudy.system import helpers
+from simstudy.system.children import Scratch
+from simstudy.system.pool import Pool
 
+T = TypeVar("T")
 _ALIGNMENT = 64  # bytes
 
 
@@ -24,10 +28,13 @@ class Workers:
 
     count = 1
 
-    def run(self, job: Job, chunks: Sequence[range]) -> Iterator[Chunk]:
-        """The chunks, in the order in which they finish."""
+    def run(self, job: Job, work: Callable[[Job, range], T], chunks: Sequence[range]) -> Iterator[T]:
+        """`work(job, chunk)` for each chunk of replicates, in the order in which they finish."""
         with threadpool_limits(1):
-            yield from map(job.chunk, chunks)
+            yield from (work(job, chunk) for chunk in chunks)
+
+    def close(self) -> None:
+        pass
 
 
 class Remote(Workers):
@@ -37,49 +44,60 @@ class Remote(Workers):
         self._job: Job | None = None
         self._addresses: dict[str, Any] = {}
 
-    def run(self, job: Job, chunks: Sequence[range]) -> Iterator[Chunk]:
+    def run(self, job: Job, work: Callable[[Job, range], T], chunks: Sequence[range]) -> Iterator[T]:
         if self._job is None or self._job.population.frame is not job.population.frame:
             self._addresses["population"] = self._send("population", pack_population(job))
         if self._job is not job:
             self._addresses["scenario"], self._job = self._send("scenario", pack_scenario(job)), job
-        yield from self._map(self._addresses["population"], self._addresses["scenario"], chunks)
+        yield from self._map(work, self._addresses["population"], self._addresses["scenario"], chunks)
 
     def _send(self, role: str, parcel: Parcel) -> Any:
         """Replace the parcel of this role, and return where a worker finds it."""
         raise NotImplementedError
 
-    def _map(self, population: Any, scenario: Any, chunks: Sequence[range]) -> Iterator[Chunk]:
+    def _map(
+        self, work: Callable[[Job, range], T], population: Any, scenario: Any, chunks: Sequence[range]
+    ) -> Iterator[T]:
         raise NotImplementedError
 
 
 class Processes(Remote):
     """Processes on this machine. They map a parcel's file into memory, and so share one copy of the population."""
 
-    def __init__(self, count: int, scratch: Path) -> None:
+    def __init__(self, count: int, timeout: float | None) -> None:
         super().__init__()
-        self.count, self._scratch, self._sent = count, scratch, 0
+        self._pool, self._scratch, self._sent = Pool(count, timeout), Scratch(), 0
+        self.count = count
+
+    def grow(self, count: int) -> None:
+        self.count = self._pool.count = count
 
     def _send(self, role: str, parcel: Parcel) -> Path:
-        if role in self._addresses and os.name == "posix":  # elsewhere, a mapped file cannot be removed
-            self._addresses[role].unlink()
+        for old in list(self._scratch.path.glob(f"{role}-*")):
+            with suppress(PermissionError):  # Windows keeps a file until no worker maps it
+                old.unlink()
         self._sent += 1
-        file = self._scratch / f"{self._sent}.parcel"
+        file = self._scratch.path / f"{role}-{self._sent}"
         with file.open("wb") as stream:
-            pickle.dump((sys.path, parcel.content, [buffer.nbytes for buffer in parcel.buffers]), stream)
+            pickle.dump((parcel.content, [memoryview(buffer).nbytes for buffer in parcel.buffers]), stream)
             for buffer in parcel.buffers:
                 stream.write(bytes(-stream.tell() % _ALIGNMENT))
                 stream.write(buffer)
         return file
 
-    def _map(self, population: Path, scenario: Path, chunks: Sequence[range]) -> Iterator[Chunk]:
-        return in_processes(self.count, (joblib.delayed(_run)(population, scenario, chunk) for chunk in chunks))
+    def _map(
+        self, work: Callable[[Job, range], T], population: Path, scenario: Path, chunks: Sequence[range]
+    ) -> Iterator[T]:
+        return self._pool.map(partial(_run, work, population, scenario, chunk) for chunk in chunks)
+
+    def close(self) -> None:
+        self._pool.close(_forget_run)
+        self._scratch.close()
 
 
 def _open(file: Path) -> Parcel:
-    scratch_folders.add(file.parent)
     with file.open("rb") as stream:
-        # A worker that outlived an earlier run does not know where this run's plugins lie.
-        sys.path[:], content, sizes = pickle.load(stream)
+        content, sizes = pickle.load(stream)
         mapped = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
         start = stream.tell()
     buffers = []
@@ -100,5 +118,16 @@ def _job(population: Path, scenario: Path) -> Job:
     return unpack_job(_population(population), _open(scenario))
 
 
-def _run(population: Path, scenario: Path, replicates: range) -> Chunk:
-    return _job(population, scenario).chunk(replicates)
+def _run(work: Callable[[Job, range], T], population: Path, scenario: Path, replicates: range) -> T:
+    return work(_job(population, scenario), replicates)
+
+
+def _forget_run() -> None:
+    """A worker that is kept lets go of the run's files, and of the user's modules, which may change."""
+    _job.cache_clear()
+    _population.cache_clear()
+    helpers.stop_all()
+    for name, module in list(sys.modules.items()):
+        if not name.startswith("simstudy") and is_users_file(getattr(module, "__dict__", {}).get("__file__")):
+            del sys.modules[name]
+    gc.collect()

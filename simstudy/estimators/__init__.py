@@ -7,6 +7,7 @@ from simstudy.estimators.ebp import ELL, CensusEB, Ebp
 from simstudy.estimators.fay_herriot import FayHerriot
 from simstudy.estimators.glmm_predictor import Bhf, GlmmPredictor
 from simstudy.estimators.greg import Greg
+from simstudy.estimators.learner import Learner
 from simstudy.estimators.m_quantile import MQuantile
 from simstudy.estimators.p_spline import PSpline
 from simstudy.estimators.posterior_mean import PosteriorMean
@@ -14,6 +15,7 @@ from simstudy.estimators.prasad_rao import PrasadRao
 from simstudy.estimators.two_part import TwoPart
 from simstudy.estimators.weighted_mean import WeightedMean
 from simstudy.estimators.you_rao import YouRao
+from simstudy.r.estimator import REstimator
 
 __all__ = [
     "ELL",
@@ -27,10 +29,12 @@ __all__ = [
     "Greg",
     "Hajek",
     "HorvitzThompson",
+    "Learner",
     "MQuantile",
     "PSpline",
     "PosteriorMean",
     "PrasadRao",
+    "REstimator",
     "Ratio",
     "TwoPart",
     "WeightedMean",

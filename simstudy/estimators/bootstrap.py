@@ -20,6 +20,11 @@ from simstudy.models.glmm.model import unweighted_fit
 INTERVALS = ("normal", "percentile", "studentised")
 FEWEST_FOR_QUANTILES = 39  # draws. Their smallest and largest are then the 2.5% and 97.5% points.
 
+_FEW_DONORS = (
+    "The covariates explain little, so the wild bootstrap gives each area the errors of a few sampled units. Its MSE can "
+    "then be several times too large. Use the parametric one."
+)
+
 
 @dataclass(frozen=True)
 class Bootstrap:
@@ -85,6 +90,7 @@ class Bootstrap:
                 failed += 1
         counts = np.count_nonzero(~np.isnan(errors), axis=0)
         mse = AreasAndPopulation(np.nansum(errors**2, axis=0) / np.where(counts > self.draws / 2, counts, np.nan))
+        few_donors = self.kind == "wild" and self.estimator.has_few_donors(sample, target)  # type: ignore[attr-defined]
         result = replace(
             estimate,
             mse=mse.areas,
@@ -92,8 +98,12 @@ class Bootstrap:
             interval=None,
             population_interval=None,
             critical_value=NORMAL_95,
-            diagnostics={**estimate.diagnostics, "failed_draws": failed},
-            notes=(*estimate.notes, *self._notes(sample)),
+            diagnostics={
+                **estimate.diagnostics,
+                "failed_draws": failed,
+                **({"few_donors": True} if few_donors else {}),
+            },
+            notes=(*estimate.notes, *self._notes(sample), *[_FEW_DONORS] * few_donors),
         )
         if self.interval == "normal":
             return result

@@ -87,6 +87,15 @@ class _NestedError:
         errors = wild_errors(fitted, residuals, model.error_sd)
         return census_errors(self._in_a_draw(model), sample, target, model, errors)
 
+    def has_few_donors(self, sample: Sample, target: Target) -> bool:
+        """Whether xβ varies less within areas than the areas' effects do.
+
+        An area's units then all have nearly one fitted value, and so take their wild errors from the same few units.
+        """
+        model, frame = self._ignoring_sample(sample, target), sample.frame
+        deviations = model.centre - (frame.totals(model.centre) / frame.sizes).take(frame.codes)
+        return bool(frame.totals(deviations**2).sum() / frame.size < model.effect_sds[0] ** 2)
+
     def _in_a_draw(self, model: Predictive) -> "_NestedError":
         """Each draw chooses its own parameter. The plain log has none, so its shift stays as it is."""
         keeps_shift = self.transformation == "log" and self.shift != "minimum"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core import columns
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError
 from simstudy.core.frame import Frame
 from simstudy.formulas.basis import ModelMatrix, orthonormalised
@@ -33,6 +33,18 @@ def frame_matrix(frame: Frame, terms: str) -> ModelMatrix:
         return _population_first(frame, on)
 
     return frame.shared(("matrix", terms), build)
+
+
+def frame_features(frame: Frame, terms: str) -> tuple[Array, Codes]:
+    """The distinct rows of the formula's own columns, less any intercept, and each row's place among them."""
+
+    def build() -> tuple[Array, Codes]:
+        matrix, _ = model_matrix(terms, _scope(frame))
+        varies = np.ptp(matrix, axis=0) > 0
+        features, of_row = np.unique(matrix[:, varies] if varies.any() else matrix, axis=0, return_inverse=True)
+        return features, of_row.ravel()
+
+    return frame.shared(("features", terms), build)
 
 
 def frame_offset(frame: Frame, offset: str) -> Array:

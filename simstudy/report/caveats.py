@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from simstudy.core.errors import listing
+from simstudy.engine.storage.output import ADDING
 from simstudy.report.ranking import MOST_MISSING, estimated_share
 from simstudy.results.cases import Case
 from simstudy.results.results import Results
@@ -27,6 +28,8 @@ _WARNINGS = {
     "log_misfit": "met samples whose logs were skewed to the left, as values near 0 make them. The log then biases "
     "the estimates, so try shift=symmetric: {}.",
     "capped_values": "met samples with a Box-Cox power so far below 0 that incomes had no mean, and were capped: {}.",
+    "few_donors": "used the wild bootstrap with covariates that explain little, so that each area took the errors of a few "
+    "units. Their MSEs can be several times too large: {}.",
     "outside_scale": "met direct estimates that their transformation cannot take, such as 0 for the log. They treated "
     "those areas as unsampled, which biases them: {}.",
     "tied_values": "need a continuous outcome, and met samples in which over a quarter of the units had one value: {}.",
@@ -37,7 +40,7 @@ _WARNINGS = {
 def _counts(results: Results) -> dict[tuple[str, int], int]:
     """The replicates that are stored for each scenario and population."""
     return {
-        (record.name, index): sum(len(replicates) for replicates, _ in results.folder.chunks(record.name, index))
+        (record.name, index): results.folder.count(record.name, index)
         for record in results.manifest.scenarios
         for index in range(1, results.manifest.populations + 1)
     }
@@ -72,12 +75,21 @@ def progress_notes(results: Results) -> list[str]:
             notes.append(f"The precision asked for, {wanted}, was not reached in: {listing(missed)}.")
         elif len(manifest.stops) == len(counts):
             notes.append(f"The precision asked for, {wanted}, was reached.")
+        if any(record.additions for record in records):
+            notes[-1] += " Estimators that were added later had no say in that."
     return notes
 
 
 def run_caveats(results: Results) -> list[str]:
     manifest, counts = results.manifest, _counts(results)
     notes = list(dict.fromkeys(record.note for record in manifest.scenarios if record.note))
+    notes += manifest.notices
+    if (results.folder.path / ADDING / "manifest.json").exists():
+        notes.append("Some estimators are still being added, and are left out here. `simstudy resume` finishes them.")
+    if len(warned := results.warnings):
+        notes.append(
+            f"These estimators gave warnings, which the report lists: {listing(warned['estimator'].unique())}."
+        )
     planned = sum(manifest.planned(*key) for key in counts)
     if sum(counts.values()) < planned:
         notes.append(

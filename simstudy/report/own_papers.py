@@ -90,10 +90,21 @@ def _chosen(key: str, row: Row, choices: Sequence[str]) -> str:
 def tables_of(rows: Sequence[Row]) -> list[Table]:
     """In each table, estimators lie down the side and measures along the top."""
     titles = list(dict.fromkeys(row["table"] for row in rows))
-    return [_table(title, k, [row for row in rows if row["table"] == title]) for k, title in enumerate(titles, 1)]
+    names = [_file_name(title) for title in titles]
+    taken = [*names, "scorecard", "estimators", "best", "diagnostics"]
+    names = [name if taken.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)]
+    return [
+        _table(title, name, [row for row in rows if row["table"] == title])
+        for title, name in zip(titles, names, strict=True)
+    ]
 
 
-def _table(title: str, number: int, rows: Sequence[Row]) -> Table:
+def _file_name(title: str) -> str:
+    short = title if len(title) <= 24 else title.partition(":")[0][:24]
+    return re.sub(r"[^a-z0-9]+", "_", short.lower()).strip("_") or "published"
+
+
+def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
     def varying(*keys: str) -> list[str]:
         return [key for key in keys if len({row.get(key) for row in rows}) > 1]
 
@@ -115,8 +126,7 @@ def _table(title: str, number: int, rows: Sequence[Row]) -> Table:
             )
         )
     heading = "Published figures beside ours" if title == "published" else title
-    name = re.sub(r"[^a-z0-9]+", "_", title.lower())[:24].strip("_")
-    return Table(f"{name or 'published'}_{number}", heading, tuple(key.title() for key in side), cells)
+    return Table(file_name, heading, tuple(key.title() for key in side), cells)
 
 
 _LEVEL_NAMES = {"mean": "Mean of areas", "median": "Median of areas", "population": "Population", "area": "Area"}

@@ -2,25 +2,21 @@
 
 import base64
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
-from simstudy.core.errors import NotInRunError
-from simstudy.engine.processes import worker_count
+from simstudy.engine.storage.output import Output
 from simstudy.report import formats
 from simstudy.report.latex import latex
 from simstudy.report.layout import Grid
 from simstudy.report.recipes import Drawing
-from simstudy.report.rendering import render
-from simstudy.results.plots.style import style
+from simstudy.system.pool import worker_count
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from simstudy.results.results import Results
 
 
@@ -47,10 +43,21 @@ class Report:
     details: dict[str, dict[str, str]] = field(default_factory=dict)
     scorecard: pd.DataFrame = field(default_factory=pd.DataFrame)
     scorecard_grid: Grid | None = None
+    warnings: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def report_files(report: Report, drawings: Sequence[Drawing], results: "Results | None") -> dict[str, bytes | str]:
-    files: dict[str, bytes | str] = {}
+Show: TypeAlias = Callable[[Report], None]
+
+
+def publish(
+    report: Report,
+    output: Output,
+    files: dict[str, str],
+    drawings: Sequence[Drawing] | None,
+    results: "Results | None",
+    show: Show | None = None,
+) -> None:
+    """Write `files` and the tables, and have them shown. Figures take longer, so they and the page come after that."""
     for name, table in (("comparison", report.comparison), ("claims", report.claims), ("scorecard", report.scorecard)):
         if len(table):
             files[f"{name}.csv"] = formats.csv_text(table)
@@ -58,26 +65,25 @@ def report_files(report: Report, drawings: Sequence[Drawing], results: "Results 
         files[f"tables/{grid.name}.csv"] = formats.csv_text(grid.numbers)
         files[f"tables/{grid.name}.md"] = formats.markdown(grid)
         files[f"tables/{grid.name}.tex"] = latex(grid)
-    # As many workers as the run had, which are still there if it has just ended.
-    workers = min(results.manifest.timings.get("n_jobs", 1), worker_count(None)) if results else 1
-    rendered = render(_figures(drawings, results), workers)
+    output.replace_report(files)
+    if show is not None:
+        show(report)
+    rendered = _figures(drawings, results) if drawings else {}
+    later: dict[str, bytes | str] = {}
     pictures = []
-    for drawing in [drawing for drawing in drawings if drawing.name in rendered]:
+    for drawing in [drawing for drawing in drawings or () if drawing.name in rendered]:
         png, pdf = rendered[drawing.name]
-        files[f"figures/{drawing.name}.png"], files[f"figures/{drawing.name}.pdf"] = png, pdf
+        later[f"figures/{drawing.name}.png"], later[f"figures/{drawing.name}.pdf"] = png, pdf
         pictures.append((drawing.name, drawing.caption, base64.b64encode(png).decode()))
-    files["report.html"] = _page(report, pictures)
-    return files
+    output.replace_report({**later, "report.html": _page(report, pictures)}, keep=True)
 
 
-def _figures(drawings: Sequence[Drawing], results: "Results | None") -> Iterator[tuple[str, "Figure"]]:
-    for drawing in drawings:
-        try:
-            with style():
-                figure = drawing.draw(results)  # type: ignore[arg-type]
-        except NotInRunError:
-            continue
-        yield drawing.name, figure
+def _figures(drawings: Sequence[Drawing], results: "Results | None") -> dict[str, tuple[bytes, bytes]]:
+    from simstudy.report.rendering import render
+
+    # As many workers as the run had, which are still there if it has just ended.
+    workers = results.manifest.timings.get("n_jobs", 1) if results else 1
+    return render(drawings, results, min(workers, worker_count(None)))
 
 
 def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
@@ -100,4 +106,5 @@ def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
         claims=report.claims.fillna({"verdict": "not run"}).to_dict("records"),
         comparison=report.comparison.fillna({"verdict": "not run"}).to_dict("records"),
         failures=report.failures.to_dict("records"),
+        warnings=report.warnings.to_dict("records"),
     )

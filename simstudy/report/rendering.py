@@ -1,23 +1,38 @@
 """Turns figures into PNG and PDF files, which takes most of a report's time."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any
 
 import cloudpickle
-import joblib
 import matplotlib
 from matplotlib.figure import Figure
 
-from simstudy.engine.processes import in_processes
+from simstudy.core.errors import NotInRunError
+from simstudy.report.recipes import Drawing
 from simstudy.results.plots.style import style
+from simstudy.system.pool import Pool
 
 
-def render(figures: Iterable[tuple[str, Figure]], workers: int) -> dict[str, tuple[bytes, bytes]]:
+def render(drawings: Sequence[Drawing], results: Any, workers: int) -> dict[str, tuple[bytes, bytes]]:
+    """The PNG and the PDF of each drawing that the run has results for."""
     if workers == 1:
-        return dict(_files(name, figure) for name, figure in figures)
-    packed = [(name, cloudpickle.dumps(figure)) for name, figure in figures]
-    packed.sort(key=lambda item: -len(item[1]))  # the slowest first, so that the workers end together
-    return dict(in_processes(workers, (joblib.delayed(_unpacked_files)(*item) for item in packed)))
+        return dict(_files(*item) for item in _figures(drawings, results))
+    with closing(Pool(workers)) as pool:
+        packed = ((name, cloudpickle.dumps(figure)) for name, figure in _figures(drawings, results))
+        return dict(pool.map(partial(_unpacked_files, *item) for item in packed))
+
+
+def _figures(drawings: Sequence[Drawing], results: Any) -> Iterator[tuple[str, Figure]]:
+    for drawing in drawings:
+        try:
+            with style():
+                figure = drawing.draw(results)
+        except NotInRunError:
+            continue
+        yield drawing.name, figure
 
 
 def _unpacked_files(name: str, packed: bytes) -> tuple[str, tuple[bytes, bytes]]:

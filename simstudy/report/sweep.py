@@ -7,7 +7,7 @@ from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.report import formats, standard
 from simstudy.report.caveats import estimator_warnings, run_caveats
 from simstudy.report.layout import lay_out
-from simstudy.report.page import Report, report_files
+from simstudy.report.page import Report, Show, publish
 from simstudy.report.ranking import headline
 from simstudy.results.cases import Case, cases, with_varying_labels
 from simstudy.results.results import Results, load_results
@@ -15,7 +15,7 @@ from simstudy.results.results import Results, load_results
 _OWN_COLUMNS = ("area", "measure", "value", "level", "n", "scenario", "outcome", "estimand", "estimator")
 
 
-def write_sweep_report(folder: SweepFolder) -> Report:
+def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None) -> Report:
     runs: list[tuple[dict[str, str], Results]] = []
     all_cases: list[Case] = []
     notes, problems = [], []
@@ -47,7 +47,7 @@ def write_sweep_report(folder: SweepFolder) -> Report:
         details={"Jobs": {folder.job(k).path.name: " ".join(job.overrides) for k, job in enumerate(folder.jobs, 1)}},
     )
     csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
-    folder.replace_report({**csv, **report_files(report, list(standard.overview_drawings(all_cases)), None)})
+    publish(report, folder, csv, list(standard.overview_drawings(all_cases)) if figures else None, None, show)
     return report
 
 

@@ -13,7 +13,7 @@ from simstudy.report.caveats import caveats, progress_notes
 from simstudy.report.comparison import compare
 from simstudy.report.layout import lay_out
 from simstudy.report.own_papers import check_published
-from simstudy.report.page import Report, report_files
+from simstudy.report.page import Report, Show, publish
 from simstudy.report.papers import PaperSource, open_paper, stored_paper
 from simstudy.report.ranking import headline
 from simstudy.report.recipes import Drawing, Paper
@@ -22,16 +22,21 @@ from simstudy.report.verdict import scorecard_grid, verdict_lines
 from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
 from simstudy.results.results import Results, load_results
+from simstudy.system.platforms import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
-def write_report(run: Results | str | Path, paper: PaperSource | None = None) -> Report:
+def write_report(
+    run: Results | str | Path, paper: PaperSource | None = None, *, figures: bool = True, show: Show | None = None
+) -> Report:
     """Write the CSV files, tables, figures and report.html of a run or a sweep, replacing earlier ones.
 
     With `paper`, a run is compared with that from now on. It is a table of published figures, a `Paper`, a Python file
     that defines one as `PAPER`, or the name of a built-in study.
+    `show` is a function that is given the report before its figures are drawn.
     """
     output = run.folder if isinstance(run, Results) else Output(run)
     is_sweep = output.read_manifest()["kind"] == "sweep"
@@ -40,11 +45,11 @@ def write_report(run: Results | str | Path, paper: PaperSource | None = None) ->
     opened = open_paper(paper)
     with output.locked():
         if is_sweep:
-            return write_sweep_report(SweepFolder.open(output.path))
+            return write_sweep_report(SweepFolder.open(output.path), figures, show)
         results = run if isinstance(run, Results) else load_results(run)
         if paper is not None:
             _adopt(results, opened.record)
-        return write_run_report(results, opened.code)
+        return write_run_report(results, opened.code, figures, show)
 
 
 def _adopt(results: Results, record: PaperRecord) -> None:
@@ -58,12 +63,14 @@ def _adopt(results: Results, record: PaperRecord) -> None:
     results.folder.save_manifest()
 
 
-def write_run_report(results: Results, own_paper: Paper | None) -> Report:
+def write_run_report(results: Results, own_paper: Paper | None, figures: bool, show: Show | None) -> Report:
     folder = results.folder
     manifest = results.manifest
     all_cases = cases(results)
     if not all_cases:
-        raise NotInRunError(f"'{folder.path}' holds no replicates yet. Go on with: simstudy resume {folder.path}")
+        raise NotInRunError(
+            f"'{folder.path}' holds no replicates yet. Go on with: simstudy resume {quoted(folder.path)}"
+        )
     paper = own_paper or stored_paper(manifest.name, manifest.paper, manifest.own_paper, manifest.published)
     tables = [*paper.tables(results), *standard.tables(all_cases)]
     compared = compare(tables, paper.claims, results)
@@ -81,6 +88,7 @@ def write_run_report(results: Results, own_paper: Paper | None) -> Report:
         _details(manifest),
         compared.scorecard,
         scorecard_grid(compared.scorecard),
+        results.warnings,
     )
     drawings = [
         *_published(comparison, manifest.populations),
@@ -88,7 +96,7 @@ def write_run_report(results: Results, own_paper: Paper | None) -> Report:
         *standard.drawings(all_cases, by_area=not paper.drawings),
     ]
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("summary", "diagnostics")}
-    folder.replace_report({**csv, **report_files(report, drawings, results)})
+    publish(report, folder, csv, drawings if figures else None, results, show)
     return report
 
 
@@ -102,14 +110,17 @@ def _lacking_paper(manifest: Manifest, own_paper: Paper | None) -> list[str]:
 
 
 def _published(comparison: "pd.DataFrame", populations: int) -> list[Drawing]:
-    from simstudy.report.published import published_against_reproduced
+    def draw(_: Results) -> "Figure":
+        from simstudy.report.published import published_against_reproduced
+
+        return published_against_reproduced(comparison)
 
     caption = "Published figures against ours, which would lie on the diagonal if they were the same. "
     if populations > 1:
         caption += "A point is our median over the populations, and its line spans them all."
     else:
         caption += "A line shows two Monte Carlo errors each way, and leaves out how populations differ."
-    drawing = Drawing("published", caption, lambda _: published_against_reproduced(comparison))
+    drawing = Drawing("published", caption, draw)
     return [drawing] if comparison["verdict"].notna().any() else []
 
 

@@ -39,7 +39,7 @@ def cases(results: StoredRun, labels: Mapping[str, str] | None = None) -> list[C
     """Those that have replicates. With `labels`, they keep all of theirs, to be joined with another run's."""
     all_cases = []
     for record in results.manifest.scenarios:
-        if not results.folder.chunks(record.name, results.population_index):
+        if not results.folder.count(record.name, results.population_index):
             continue
         for outcome in record.outcomes:
             for estimand in record.estimands:

@@ -1,7 +1,9 @@
 """Counts of what went wrong: failures, boundary fits, negative weights and the like."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from simstudy.core.arrays import Array
 from simstudy.engine.replicates import Block, Task
 
 _MESSAGES_KEPT = 20  # for each task; messages that quote a number may all differ
+_NUMBER = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
 
 
 def diagnostics_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.DataFrame:
@@ -33,14 +36,38 @@ def diagnostics_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.Data
 
 def failures_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.DataFrame:
     """Each failure's message, how often it came, and the first replicate with it."""
+    return _counted(((*place, text, text) for block in blocks for *place, text in _texts(block, block.failure)), tasks)
+
+
+def warnings_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.DataFrame:
+    """The same for warnings. Of those that differ only in their numbers, the first stands for all."""
+    events = (
+        (*place, kind, text)
+        for block in blocks
+        for *place, lines in _texts(block, block.warnings)
+        for kind, text in {_NUMBER.sub("0", text): text for text in lines.split("\n")}.items()
+    )
+    return _counted(events, tasks)
+
+
+def _texts(block: Block, texts: Array) -> Iterator[tuple[int, int, str]]:
+    """Each with its replicate and its task."""
+    for row, task in np.argwhere(texts.astype(bool)).tolist():
+        yield int(block.replicate[row]), task, texts[row, task]
+
+
+def _counted(events: Iterable[tuple[Any, ...]], tasks: Sequence[Task]) -> pd.DataFrame:
+    """An event is a replicate, a task, a kind of message, and the message."""
     counts: dict[int, Counter[str]] = defaultdict(Counter)
-    first: dict[tuple[int, str], int] = {}
-    for block in blocks:
-        for row, s in np.argwhere(block.failed).tolist():
-            message = block.failure[row, s]
-            if message not in counts[s] and len(counts[s]) >= _MESSAGES_KEPT:
-                message = "Other messages"
-            counts[s][message] += 1
-            first.setdefault((s, message), int(block.replicate[row]))
-    rows = [(*tasks[s], text, n, first[s, text]) for s in sorted(counts) for text, n in counts[s].most_common()]
+    first: dict[tuple[int, str], tuple[str, int]] = {}
+    for replicate, task, kind, message in events:
+        if kind not in counts[task] and len(counts[task]) >= _MESSAGES_KEPT:
+            kind = message = "Other messages"
+        counts[task][kind] += 1
+        first.setdefault((task, kind), (message, replicate))
+    rows = [
+        (*tasks[task], first[task, kind][0], count, first[task, kind][1])
+        for task in sorted(counts)
+        for kind, count in counts[task].most_common()
+    ]
     return pd.DataFrame(rows, columns=[*Task._fields, "message", "count", "first_replicate"])

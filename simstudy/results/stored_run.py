@@ -14,7 +14,7 @@ from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicates import Block, Task
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
-from simstudy.results.diagnostics import diagnostics_table, failures_table
+from simstudy.results.diagnostics import diagnostics_table, failures_table, warnings_table
 from simstudy.results.measured import GROUPS, Measured
 from simstudy.results.measures import measure_names
 from simstudy.results.summary import LEVELS, Summary
@@ -70,6 +70,11 @@ class StoredRun:
     def failures(self) -> pd.DataFrame:
         """Each failure's message, with its count and its first replicate."""
         return self._by_scenario(lambda record: failures_table(self._blocks(record), record.tasks))
+
+    @cached_property
+    def warnings(self) -> pd.DataFrame:
+        """The same for what users' estimators warned of. Warnings that differ only in their numbers count as one."""
+        return self._by_scenario(lambda record: warnings_table(self._blocks(record), record.tasks))
 
     def measure(
         self,
@@ -146,12 +151,8 @@ class StoredRun:
 
     def replicates(self) -> pd.DataFrame:
         """Every stored row of this population, in memory."""
-        files = [
-            file
-            for record in self.manifest.scenarios
-            for _, file in self.folder.chunks(record.name, self.population_index)
-        ]
-        rows = pd.concat(map(pd.read_parquet, files), ignore_index=True)
+        tables = [self.folder.rows(record.name, self.population_index) for record in self.manifest.scenarios]
+        rows = pd.concat([table for own in tables for table in own], ignore_index=True)
         return rows if self._kept is None else rows[rows["replicate"].isin(self._kept)].reset_index(drop=True)
 
     def areas(self, scenario: str | None = None) -> pd.DataFrame:
@@ -237,7 +238,7 @@ class StoredRun:
 
     def _by_scenario(self, table: Callable[[ScenarioRecord], pd.DataFrame]) -> pd.DataFrame:
         started = [
-            record for record in self.manifest.scenarios if self.folder.chunks(record.name, self.population_index)
+            record for record in self.manifest.scenarios if self.folder.count(record.name, self.population_index)
         ]
         if not started:
             raise NotInRunError(f"'{self.folder.path}' holds no replicates.")

@@ -18,12 +18,13 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.engine import seeds
 from simstudy.engine.applying import Attempt, Call, all_calls, apply_calls
-from simstudy.engine.checks import check_counts_persons, check_unchanged, place_of, refuse_bad_input, snapshot
+from simstudy.engine.checks import check_counts_persons, place_of, refuse_bad_input
 from simstudy.engine.recorder import Recorder
 from simstudy.engine.replicates import Block, Task
 from simstudy.formulas.used_columns import joint_outcomes, named_columns
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.joining import Needs, Survey, join, needs_of
+from simstudy.system.helpers import supervised
 
 _KEYS = list(Task._fields)
 _WHOLE = "\0"  # the population's label, which no area has
@@ -80,18 +81,16 @@ def apply_estimators(
 
 def _answers(survey: Survey, calls: Sequence[Call], seed: int) -> dict[Task, _Answer]:
     sample = survey.sample
-    before = snapshot(sample)
     attempts: list[Attempt] = []
 
     def check(attempt: Attempt) -> None:
         refuse_bad_input(attempt)
         _check_sizes_known(attempt.call, sample)
-        check_unchanged(sample, before, attempt.call.name)
         check_counts_persons(attempt.call, sample)
         attempts.append(attempt)
 
     recorder = Recorder(sample.frame, 1, len(calls))
-    with threadpool_limits(1):
+    with supervised(), threadpool_limits(1):
         apply_calls(sample, calls, partial(seeds.estimator_stream, seed, "", 1, 1), recorder, observer=check)
     block = recorder.block_without_truth([call.task for call in calls], sample.counts)
     return {attempt.call.task: _answer(survey, attempt, block, slot) for slot, attempt in enumerate(attempts)}
@@ -116,15 +115,16 @@ def _answer(survey: Survey, attempt: Attempt, block: Block, slot: int) -> _Answe
 
     call, result, error = attempt.call, attempt.result, attempt.error
     failure = block.failure[0, slot]
+    warned = [f"{call.name} warned: {text}" for text in (block.warnings[0, slot] or "").splitlines()]
     if error is not None or result is None:
-        return _Answer(estimates, None, {}, failure + (place_of(error) if error else ""), ())
+        return _Answer(estimates, None, {}, failure + (place_of(error) if error else ""), warned)
     weights = None
     if result.weights is not None and np.shape(result.weights) != survey.rows.index.shape:
         raise InputError(f"{call.name} gave {np.size(result.weights):,} weights for {len(survey.rows):,} units.")
     if result.weights is not None and failure is None:
         weights = pd.DataFrame({"row": survey.rows.index, "weight": np.array(result.weights, dtype=np.float64)})
     notes = [f"{call.name}, for {call.target.outcome}: {note}" for note in result.notes]
-    return _Answer(estimates, weights, diagnostics, failure, notes)
+    return _Answer(estimates, weights, diagnostics, failure, [*notes, *warned])
 
 
 def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines: Mapping[str, float]) -> Estimates:

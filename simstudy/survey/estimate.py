@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from simstudy.core.errors import check_choice, check_integer, check_share
+from simstudy.core.errors import check_choice, check_flag, check_integer, check_share
 from simstudy.core.estimands import Estimand, check_estimands
 from simstudy.core.families import FAMILIES
-from simstudy.core.plugins import Estimator, Estimators, by_name, check_estimators, check_served
+from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
 from simstudy.engine.checks import check_families
 from simstudy.engine.descriptions import describe
@@ -20,7 +20,8 @@ from simstudy.engine.sources import input_hashes
 from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import named_columns
 from simstudy.io.tables import TableFile
-from simstudy.report.page import Report
+from simstudy.r.estimator import with_r_files
+from simstudy.report.page import Report, Show
 from simstudy.survey.applying import Estimates, apply_estimators
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.report import write_survey_report
@@ -43,11 +44,13 @@ class Estimation:
     seed: int
     cv_limit: float | None
     family: str = "gaussian"
+    figures: bool = True
     config: str | None = None
 
     def __post_init__(self) -> None:
         check_estimators(self.estimators)
         check_served(self.estimators, check_estimands(self.estimands))
+        check_flag("figures", self.figures)
         check_integer("seed", self.seed, 0)
         check_choice("family", self.family, FAMILIES)
         if self.cv_limit is not None:
@@ -79,21 +82,21 @@ class Estimation:
             outcome, estimand, self.poverty_line, y[counts], None if weights is None else weights[counts]
         )
 
-    def write(self, estimates: Estimates, output: Output, overwrite: bool) -> Report:
+    def write(self, estimates: Estimates, output: Output, overwrite: bool, show: Show | None = None) -> Report:
         record: dict[str, Any] = {
             "sample": describe(self.sample),
             "population": describe(self.population),
             **vars(self.roles),
             "seed": self.seed,
             "estimators": {name: describe(estimator) for name, estimator in self.estimators.items()},
-            "versions": versions(),
-            "input_hashes": input_hashes([self.sample, self.population]),
+            "versions": versions(list(self.estimators.values())),
+            "input_hashes": input_hashes([self.sample, self.population, *self.estimators.values()]),
         }
         with output.emptied(overwrite):
             output.write_manifest("estimate", record)
             if self.config:
                 output.write("config.yaml", self.config)
-            return write_survey_report(estimates, output, record, self.cv_limit)
+            return write_survey_report(estimates, output, record, self.cv_limit, self.figures, show)
 
 
 def estimate(
@@ -116,6 +119,7 @@ def estimate(
     seed: int = 1,
     output: str | Path | None = None,
     overwrite: bool = False,
+    figures: bool = True,
 ) -> Estimates:
     """Estimate from a real survey. Variances assume no replacement, and that weights are inverse probabilities.
 
@@ -130,13 +134,14 @@ def estimate(
         rescale_weights: Whether to scale the weights so that they sum to the population's size.
         poverty_line: A number, or a share of the whole sample's weighted median.
         output: A folder for the estimates, the weights and a report.
+        figures: Whether that report has figures.
     """
     if output is not None:
         Output(output).check_free(overwrite)
     files = [source if isinstance(source, TableFile) else TableFile(source) for source in (sample, population)]
     roles = Roles(area, outcomes, weight, strata, cluster, count, persons, subset, rescale_weights)
     options: dict[str, Any] = {"estimands": estimands, "poverty_line": poverty_line, "seed": seed, "cv_limit": cv_limit}
-    estimation = Estimation(files[0], files[1], by_name(estimators), roles, **options)
+    estimation = Estimation(files[0], files[1], with_r_files(estimators), roles, figures=figures, **options)
     estimates = estimation.compute()
     if output is not None:
         estimation.write(estimates, Output(output), overwrite)

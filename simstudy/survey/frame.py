@@ -1,13 +1,12 @@
 """A population's frame with a real sample, whose rows have no link to the population's."""
 
 from collections.abc import Collection
-from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
-from simstudy.core.arrays import Array, Codes, rows_by_group, totals_by
+from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.frame import Frame
 
@@ -56,15 +55,7 @@ class SurveyFrame(Frame):
     def known(self) -> Frame:
         return self._known
 
-    @cached_property
-    def rows_by_area(self) -> list[Codes]:
-        return rows_by_group(self.codes[: self._sampled_rows.start], len(self.labels))
-
-    @cached_property
-    def means(self) -> pd.DataFrame:
-        return self.known.means
-
-    @cached_property
+    @property
     def squared_persons(self) -> Array:
         """A table of areas does not say how its people share households, so the sample's share stands in."""
         if self.persons is None or not self.is_table:

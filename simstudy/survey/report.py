@@ -12,9 +12,8 @@ from simstudy.core.estimands import POVERTY_ESTIMANDS
 from simstudy.engine.storage.output import Output
 from simstudy.report import formats
 from simstudy.report.layout import Entry, Grid, rounded
-from simstudy.report.page import Report, report_files
+from simstudy.report.page import Report, Show, publish
 from simstudy.report.recipes import Drawing
-from simstudy.survey import plots
 
 if TYPE_CHECKING:
     from simstudy.survey.applying import Estimates
@@ -36,7 +35,12 @@ _LEGEND = "± is the root of the estimator's own estimated MSE."
 
 
 def write_survey_report(
-    results: "Estimates", output: Output, record: Mapping[str, Any], cv_limit: float | None
+    results: "Estimates",
+    output: Output,
+    record: Mapping[str, Any],
+    cv_limit: float | None,
+    figures: bool,
+    show: Show | None,
 ) -> Report:
     table = results.estimates
     by_target = [rows for _, rows in table[table["level"] == "area"].groupby(["outcome", "estimand"], sort=False)]
@@ -58,17 +62,19 @@ def write_survey_report(
         Drawing(f"{name}_{k}", f"{words}: {_target(rows)}.", partial(_draw, draw, rows))
         for k, rows in enumerate(by_target, 1)
         for name, words, draw in (
-            ("estimates", "Estimates by area", plots.estimates_by_area),
-            ("cv", "Estimated CVs against the area's sample size", plots.cv_by_sample_size),
+            ("estimates", "Estimates by area", "estimates_by_area"),
+            ("cv", "Estimated CVs against the area's sample size", "cv_by_sample_size"),
         )
     ]
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("estimates", "weights", "diagnostics")}
-    output.replace_report({**csv, **report_files(report, drawings, None)})
+    publish(report, output, csv, drawings if figures else None, None, show)
     return report
 
 
-def _draw(draw: Any, rows: pd.DataFrame, _: object) -> Any:
-    return draw(rows)
+def _draw(kind: str, rows: pd.DataFrame, _: object) -> Any:
+    from simstudy.survey import plots
+
+    return getattr(plots, kind)(rows)
 
 
 def _target(rows: pd.DataFrame) -> str:

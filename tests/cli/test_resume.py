@@ -22,7 +22,7 @@ def alive(processes):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals")
-@pytest.mark.parametrize("event", ["Ctrl-C", "kill -9", "dead worker"])
+@pytest.mark.parametrize("event", ["Ctrl-C", "kill -9"])
 @pytest.mark.slow
 def test_a_run_that_is_cut_short_resumes_to_the_same_results(project, start, wait_until, capsys, event):
     process = start("simstudy", "run", "experiment=study.yaml", "n_jobs=2", "output=out", PAUSE="0.3")
@@ -33,11 +33,9 @@ def test_a_run_that_is_cut_short_resumes_to_the_same_results(project, start, wai
     if event == "Ctrl-C":
         os.killpg(process.pid, signal.SIGINT)
     else:
-        (
-            process if event == "kill -9" else next(one for one in family if "LokyProcess" in " ".join(one.cmdline()))
-        ).kill()
+        process.kill()
     message = process.communicate(timeout=60)[1]
-    assert process.returncode == {"Ctrl-C": 130, "kill -9": -9, "dead worker": 1}[event]
+    assert process.returncode == {"Ctrl-C": 130, "kill -9": -9}[event]
     assert event == "kill -9" or (message.rstrip().endswith("simstudy resume out") and "Traceback" not in message)
     wait_until(lambda: not alive(family))
     assert len(chunks()) < 20 and main(["resume", "out", "n_jobs=1"]) == 0

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -55,17 +56,23 @@ def test_a_share_that_has_not_varied_yet_is_not_taken_as_exact(population):
     assert min(stop["replicates"] for stop in results.manifest.stops) >= 500
 
 
-def test_python_resumes_a_run_unless_its_data_or_a_hidden_value_changed(tmp_path):
+def test_python_resumes_a_run_unless_its_data_or_a_hidden_value_changed(tmp_path, monkeypatch):
     def run(table, shift, replications):
         def shifted(sample, target):
-            return Estimate(population=sample.y(target).mean() + shift)
+            return Estimate(population=sample.y(target).mean() + shift + float(os.getenv("HIDDEN_SHIFT", "0")))
 
         options = {"replications": replications, "output": tmp_path, "resume": True, "n_jobs": 1}
         return simstudy.run(Population(table, "area", "y"), SimpleRandom(9), [shifted], **options)
 
     run(small_table(), 0, 3)
-    with pytest.raises(InputError, match="shifted no longer gives the stored replicate 1"):
+    with pytest.raises(InputError, match="The value of shift in the estimator shifted has changed"):
         run(small_table(), 1, 5)
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(InputError, match="shifted no longer gives the stored replicate 1"),
+    ):
+        patch.setenv("HIDDEN_SHIFT", "1")
+        run(small_table(), 0, 5)
     with pytest.raises(InputError, match="The content of the table has changed"):
         run(small_table().assign(x=1), 0, 5)
     assert run(small_table(), 0, 5).measure("bias", "shifted").n == 5

@@ -101,6 +101,11 @@ def test_a_wild_error_is_the_nearest_units_residual_with_a_fair_sign():
     assert np.abs(np.sign(drawn).mean(axis=0)).max() < 0.07
 
 
+def test_the_wild_bootstrap_warns_where_the_covariates_explain_little(population):
+    notes = [Bootstrap(Ebp(model), 2, kind="wild")(draw(population), Y).notes for model in ("1 + (1 | area)", MODEL)]
+    assert "several times too large" in notes[0][0] and not notes[1]
+
+
 @pytest.mark.parametrize("kind", ["parametric", "wild"])
 @pytest.mark.slow
 def test_the_bootstrap_of_a_median_estimates_its_mse(kind):

@@ -55,6 +55,8 @@ def test_measures_equal_their_definitions():
         "cv": (mse**0.5 / abs(error + truth)).mean(),
         "cv_met": (mse**0.5 / abs(error + truth) <= 0.08).mean(),
         "failure_rate": error.isna().mean(),
+        "mean_absolute_error": error.abs().mean(),
+        "interval_score": (4 * mse**0.5 + 40 * (error.abs() - 2 * mse**0.5).clip(lower=0)).mean(),
         "mse_vs_reference": (error[both] ** 2).mean() / (other[both] ** 2).mean(),
     }
     table = summarise(*arguments).table().query("estimator == 'A'")

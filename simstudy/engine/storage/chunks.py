@@ -54,6 +54,7 @@ def encode(block: Block, layout: Layout) -> bytes:
         **{name: getattr(block, name).ravel() for name in _BY_AREA},
         "largest": on_population_rows(pa.array(block.largest.ravel())),
         "failure": on_population_rows(pa.array(block.failure.ravel(), pa.string())),
+        "warnings": on_population_rows(pa.array(block.warnings.ravel(), pa.string())),
         "diagnostics": _as_map(block.diagnostics, whole),
         **{_LOSS + name: values.ravel() for name, values in block.losses.items()},
     }
@@ -94,11 +95,14 @@ def decode(path: Path, replicates: range, n_tasks: int, n_areas: int) -> Block:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             own = [name for name in file.schema_arrow.names if name.startswith(_LOSS)]
             wanted = ["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics", *own]
+            wanted += ["warnings"] * ("warnings" in file.schema_arrow.names)  # version 1 has none
             table = file.read(wanted, use_threads=False)
         losses = {name.removeprefix(_LOSS): table[name].to_numpy().reshape(shape) for name in own}
         arrays = {name: table[name].to_numpy().reshape(shape) for name in ("replicate", "n", *_BY_AREA)}
         whole = table.take(np.arange(n_areas, len(table), n_areas + 1))
         largest, failure = (whole[name].to_numpy().reshape(shape[:2]) for name in ("largest", "failure"))
+        if "warnings" in wanted:
+            arrays["warnings"] = whole["warnings"].to_numpy().reshape(shape[:2])
         diagnostics = _from_map(whole["diagnostics"].combine_chunks(), shape[:2])
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise InputError(f"'{path}' is damaged ({str(error).strip()}). `simstudy resume` computes it again.") from None

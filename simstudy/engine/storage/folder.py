@@ -3,19 +3,24 @@
 import re
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import reduce
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from simstudy.core.errors import InputError, NotInRunError
-from simstudy.engine.replicates import Block
+from simstudy.engine.replicates import Block, Task
 from simstudy.engine.storage.chunks import decode, is_whole
-from simstudy.engine.storage.manifest import Manifest
+from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 from simstudy.engine.storage.output import SUPERSEDED, Output
 
 
 class RunFolder(Output):
-    """A run on disk. Scenarios and populations are numbered from 1 in file names."""
+    """A run on disk. Scenarios and populations are numbered from 1 in file names.
+
+    The estimators that a run began with are its part 0. Each later `add` makes a further part, with its own files.
+    """
 
     def __init__(self, path: str | Path, manifest: Manifest) -> None:
         super().__init__(path)
@@ -23,7 +28,7 @@ class RunFolder(Output):
 
     @classmethod
     def open(cls, path: str | Path) -> "RunFolder":
-        return cls(path, Manifest.of(Output(path).read_manifest("run"), str(path)))
+        return cls(path, Output(path).read_manifest_as(Manifest, "run"))
 
     def save_manifest(self) -> None:
         self.write_manifest("run", asdict(self.manifest))
@@ -57,16 +62,20 @@ class RunFolder(Output):
         try:
             return pd.read_parquet(file)
         except (OSError, ValueError) as error:
-            raise InputError(f"'{file}' is damaged: {error}") from None
+            raise InputError(f"'{file}' is damaged ({error}). `simstudy resume` writes it again.") from None
 
-    def write_chunk(self, scenario: str, population_index: int, replicates: range, content: bytes) -> None:
-        stem = self.stem(scenario, population_index)
-        self.write(f"replicates/{stem}-r{replicates[0]:09d}-{replicates[-1]:09d}.parquet", content)
+    def record(self, scenario: str) -> ScenarioRecord:
+        return next(record for record in self.manifest.scenarios if record.name == scenario)
 
-    def chunks(self, scenario: str, population_index: int) -> list[tuple[range, Path]]:
+    def chunk_name(self, scenario: str, population_index: int, part: int, replicates: range | None) -> str:
+        """Without `replicates`, it is a pattern for all."""
+        numbers = "*" if replicates is None else f"{replicates[0]:09d}-{replicates[-1]:09d}"
+        return f"replicates/{self.stem(scenario, population_index)}{f'-a{part:03d}' * (part > 0)}-r{numbers}.parquet"
+
+    def chunks(self, scenario: str, population_index: int, part: int = 0) -> list[tuple[range, Path]]:
         """The stored chunks in order, each with its replicates' numbers."""
         stored: list[tuple[range, Path]] = []
-        for file in sorted(self.path.glob(f"replicates/{self.stem(scenario, population_index)}-r*.parquet")):
+        for file in sorted(self.path.glob(self.chunk_name(scenario, population_index, part, None))):
             if numbers := re.fullmatch(r".*-r(\d+)-(\d+)", file.stem):
                 replicates = range(int(numbers[1]), int(numbers[2]) + 1)
                 if stored and replicates.start < stored[-1][0].stop:
@@ -74,27 +83,56 @@ class RunFolder(Output):
                 stored.append((replicates, file))
         return stored
 
-    def read_chunk(self, scenario: str, replicates: range, file: Path, n_areas: int) -> Block:
-        record = next(record for record in self.manifest.scenarios if record.name == scenario)
-        return decode(file, replicates, len(record.tasks), n_areas)
+    def count(self, scenario: str, population_index: int) -> int:
+        """The number of replicates that are stored for every estimator."""
+        parts = range(len(self.record(scenario).parts))
+        common, *others = ([numbers for numbers, _ in self.chunks(scenario, population_index, part)] for part in parts)
+        for ranges in others:
+            pairs = ((max(a.start, b.start), min(a.stop, b.stop)) for a in common for b in ranges)
+            common = [range(start, stop) for start, stop in pairs if start < stop]
+        return sum(map(len, common))
 
     def damaged_chunks(self) -> list[Path]:
-        indices = range(1, self.manifest.populations + 1)
         return [
             file
             for record in self.manifest.scenarios
-            for index in indices
-            for replicates, file in self.chunks(record.name, index)
+            for index in range(1, self.manifest.populations + 1)
+            for part in range(len(record.parts))
+            for replicates, file in self.chunks(record.name, index, part)
             if not is_whole(file, record.name, index, replicates)
         ]
 
+    def first_replicate(self, scenario: str, part: int, n_areas: int) -> Block | None:
+        """The first that is stored, on the first population."""
+        if not (stored := self.chunks(scenario, 1, part)):
+            return None
+        return decode(stored[0][1], stored[0][0], len(self.record(scenario).tasks_of(part)), n_areas)[:1]
+
     def blocks(self, scenario: str, population_index: int, size: int) -> Iterator[Block]:
         """Replicates 1 to `size`, then the next `size` and so on, however they were chunked."""
-        n_areas = len(self.read_table(scenario, population_index, "areas"))
+        record = self.record(scenario)
+        stored = [task for part in range(len(record.parts)) for task in record.tasks_of(part)]
+        order = np.array([stored.index(task) for task in record.tasks])
+        streams = [self.blocks_of_part(scenario, population_index, part, size) for part in range(len(record.parts))]
+        heads = [next(stream, None) for stream in streams]
+        while len(blocks := [head for head in heads if head is not None]) == len(streams):
+            # After an interruption, a part may lack replicates that the others have.
+            if len(common := reduce(np.intersect1d, [block.replicate for block in blocks])):
+                yield Block.beside(
+                    [x if len(x) == len(common) else x[np.isin(x.replicate, common)] for x in blocks], order
+                )
+            windows = [(block.replicate[0] - 1) // size for block in blocks]
+            heads = [
+                next(stream, None) if window == min(windows) else block
+                for stream, window, block in zip(streams, windows, blocks, strict=True)
+            ]
+
+    def blocks_of_part(self, scenario: str, population_index: int, part: int, size: int) -> Iterator[Block]:
+        shape = len(self.record(scenario).tasks_of(part)), len(self.read_table(scenario, population_index, "areas"))
         pieces: list[Block] = []
         current = 0
-        for replicates, file in self.chunks(scenario, population_index):
-            chunk = self.read_chunk(scenario, replicates, file, n_areas)
+        for replicates, file in self.chunks(scenario, population_index, part):
+            chunk = decode(file, replicates, *shape)
             for number in range((replicates[0] - 1) // size, (replicates[-1] - 1) // size + 1):
                 if pieces and number != current:
                     yield Block.join(pieces)
@@ -104,3 +142,14 @@ class RunFolder(Output):
                 current = number
         if pieces:
             yield Block.join(pieces)
+
+    def rows(self, scenario: str, population_index: int) -> list[pd.DataFrame]:
+        """The stored rows, in the order of the replicates and then of the tasks."""
+        record = self.record(scenario)
+        parts = range(len(record.parts))
+        tables = [pd.read_parquet(file) for part in parts for _, file in self.chunks(scenario, population_index, part)]
+        if not record.additions or not tables:
+            return tables
+        rows = pd.concat(tables, ignore_index=True)
+        position = pd.MultiIndex.from_tuples(record.tasks).get_indexer(pd.MultiIndex.from_frame(rows[[*Task._fields]]))
+        return [rows.iloc[np.lexsort((position, rows["replicate"]))]]

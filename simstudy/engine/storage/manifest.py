@@ -1,9 +1,9 @@
 """manifest.json: what was run, with what, and how long it took."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields, is_dataclass
+from types import UnionType
+from typing import Any, get_args, get_origin
 
-from simstudy.core.errors import InputError
 from simstudy.engine.replicates import Task
 
 
@@ -24,6 +24,17 @@ class ScenarioRecord:
     redraw_outcomes: bool
     persons: str | None = None
     fixed_sample: bool = False
+    additions: list[list[str]] = field(default_factory=list)  # the estimators that came with each `add`
+
+    @property
+    def parts(self) -> list[list[str]]:
+        """The estimators that share files: the first ones, and then those of each addition."""
+        later = {name for names in self.additions for name in names}
+        return [[name for name in self.estimators if name not in later], *self.additions]
+
+    def tasks_of(self, part: int) -> list[Task]:
+        names = self.parts[part]
+        return [task for task in self.tasks if task.estimator in names]
 
     @property
     def tasks(self) -> list[Task]:
@@ -58,6 +69,18 @@ class Manifest:
     measures: list[str] = field(default_factory=list)  # beyond the standard ones
     own_paper: str | None = None  # the name of a user's paper, for a reader. It is never evaluated
     published: list[dict[str, Any]] = field(default_factory=list)  # the rows of a user's table of published figures
+    content_hashes: dict[str, str] = field(default_factory=dict)  # of the values that plugins hold
+    notices: list[str] = field(default_factory=list)  # what changed while the run was being made
+    folders: list[str] = field(default_factory=list)  # as `working_folder`, for each `add`
+
+    def __post_init__(self) -> None:
+        records = self.scenarios
+        if min(self.replications, self.populations, len(records), *(len(record.tasks) for record in records)) < 1:
+            raise ValueError("it describes no replicates")
+        if any({"scenario", "population_index", "replicates", "mcse", "reached"} - set(stop) for stop in self.stops):
+            raise ValueError("one of its stops lacks a key")
+        read_as(int, self.timings.get("n_jobs", 1), "timings.n_jobs")
+        read_as(float, self.timings.get("seconds", 0), "timings.seconds")
 
     def planned(self, scenario: str, population_index: int) -> int:
         own = [
@@ -65,12 +88,25 @@ class Manifest:
         ]
         return own[0]["replicates"] if own else self.replications
 
-    @classmethod
-    def of(cls, values: dict[str, Any], where: str) -> "Manifest":
+
+def read_as(kind: Any, value: Any, key: str = "it") -> Any:
+    """A value from JSON as an instance of a type, which may be a dataclass. A `ValueError` says what does not fit."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if kind is Any:
+        return value
+    if origin is UnionType:
+        return None if value is None else read_as(arguments[0], value, key)
+    expected: Any = dict if is_dataclass(kind) else int | float if kind is float else origin or kind
+    if not isinstance(value, expected) or (isinstance(value, bool) and kind is not bool):
+        raise ValueError(f"{key} is {str(value)[:40]!r}, which is of the wrong type")
+    if origin is list:
+        return [read_as(arguments[0], item, key) for item in value]
+    if origin is dict:
+        return {name: read_as(arguments[1], item, f"{key}.{name}") for name, item in value.items()}
+    if isinstance(kind, type) and is_dataclass(kind):
+        types = {part.name: part.type for part in fields(kind)}
         try:
-            records = [ScenarioRecord(**record) for record in values["scenarios"]]
-            own: dict[str, Any] = {**values, "scenarios": records}
-            del own["kind"], own["format_version"]
-            return cls(**own)
-        except (KeyError, TypeError) as error:
-            raise InputError(f"The manifest of '{where}' is damaged ({error!r}).") from None
+            return kind(**{name: read_as(types.get(name, Any), item, name) for name, item in value.items()})
+        except TypeError as error:
+            raise ValueError(str(error).partition("() ")[2]) from None
+    return value

@@ -2,26 +2,36 @@
 
 import json
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-from filelock import FileLock, Timeout
+from typing import Any, TypeVar
 
 from simstudy.core.errors import InputError, listing
+from simstudy.engine.storage import files
+from simstudy.engine.storage.manifest import read_as
 
 FORMAT_VERSION = 2
 READABLE_VERSIONS = (1, 2)  # version 2 adds keys to a run's manifest, and their defaults describe a run of version 1
 SUPERSEDED = "superseded"  # a run inside a run: the replicates of an earlier revision, which were computed again
+ADDING = "adding"  # a run inside a run: further estimators, until all of their replicates are there
+SPARE = ".spare"  # a folder with copies of the two files that no replicate can replace
 _KINDS = {"run": "a run", "sweep": "a sweep", "estimate": "a survey's estimates"}
 _TOP_FILES = (
     *("config.yaml", "summary.csv", "diagnostics.csv", "comparison.csv", "claims.csv", "scorecard.csv"),
     *("report.html", "estimates.csv", "weights.csv"),
 )
 _FOLDERS = ("replicates", "populations", "tables", "figures")
-_DATA_FILE = re.compile(r"\.?s\d+-p\d+-(r\d+-\d+|areas|units)\.parquet(\.partial)?")
+_DATA_FILE = re.compile(r"\.?s\d+-p\d+-((a\d+-)?r\d+-\d+|areas|units)\.parquet(\.partial)?")
+_JOB = re.compile(r"job(\d{3})(-error\.txt)?")
 _REPORT_FILE = re.compile(r"(tables|figures)/[\w-]+\.\w+")
+
+R = TypeVar("R")
+
+
+class DamagedManifest(InputError):
+    pass
 
 
 class Output:
@@ -35,6 +45,8 @@ class Output:
     def read_manifest(self, kind: str | None = None) -> dict[str, Any]:
         """The manifest's keys, with `format_version` and `kind` among them."""
         file = self.path / "manifest.json"
+        if not self.exists and any(self.path.glob("replicates/*")) and (self.path / SPARE).is_dir():
+            raise self.damaged("it is missing")
         if not self.exists:
             reason = "it has no manifest.json" if self.path.is_dir() else "there is no such folder"
             raise InputError(f"'{self.path}' is not a run: {reason}.")
@@ -42,8 +54,12 @@ class Output:
             values = json.loads(file.read_bytes())
             version = values["format_version"]
             held = _KINDS[values["kind"]] if version in READABLE_VERSIONS else None
-        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"'{file}' is damaged, or is not a simstudy manifest ({error!r}).") from None
+            read_as(int, version, "format_version")
+            read_as(list[str], values.get("report_files", []), "report_files")
+        except (KeyError, TypeError, AttributeError, RecursionError):
+            raise self.damaged("it lacks its version or its kind") from None
+        except (OSError, ValueError) as error:
+            raise self.damaged(error if file.stat().st_size else "it is empty") from None
         if held is None:
             raise InputError(
                 f"'{file}' has format version {version}, and this simstudy reads versions up to {FORMAT_VERSION}. "
@@ -54,59 +70,95 @@ class Output:
             raise InputError(f"'{self.path}' holds {held}, not {_KINDS[str(kind)]}.{hint}")
         return values
 
+    def read_manifest_as(self, record: type[R], kind: str) -> R:
+        values = self.read_manifest(kind)
+        try:
+            return read_as(record, {key: values[key] for key in values if key not in ("kind", "format_version")})
+        except ValueError as error:
+            raise self.damaged(error) from None
+
+    def damaged(self, reason: object) -> DamagedManifest:
+        file, spare = self.path / "manifest.json", self.path / SPARE / "manifest.json"
+        if not self._is_ours:
+            return DamagedManifest(f"'{file}' is damaged, or is not a simstudy manifest ({reason}).")
+        remedy = f"To recover, copy '{spare}' over it. " if spare.exists() else ""
+        return DamagedManifest(f"'{file}' is damaged ({reason}). {remedy}To start afresh, run with overwrite=true.")
+
+    @property
+    def _is_ours(self) -> bool:
+        """Whether the folder shows that simstudy made it, even without its manifest."""
+        has_data = any(_DATA_FILE.fullmatch(file.name) for file in self.path.glob("*/*.parquet"))
+        return has_data or (self.path / SPARE).is_dir() or (self.job(1).path / "manifest.json").exists()
+
     def write_manifest(self, kind: str, values: Mapping[str, Any]) -> None:
         whole = {"format_version": FORMAT_VERSION, "kind": kind, **values}
-        self.write("manifest.json", json.dumps(whole, indent=2, ensure_ascii=False) + "\n")
+        self.write_with_spare("manifest.json", json.dumps(whole, indent=2, ensure_ascii=False) + "\n")
+
+    def write_with_spare(self, name: str, text: str) -> None:
+        self.write(f"{SPARE}/{name}", text)
+        self.write(name, text)
 
     def check_free(self, overwrite: bool) -> None:
         """Refuse a place where new output would replace anything that it was not told to."""
         if self.exists:
-            held = _KINDS[self.read_manifest()["kind"]]
-            if not overwrite:
+            if overwrite:
+                self._what_is_readable()
+            else:
+                held = _KINDS[self.read_manifest()["kind"]]
                 raise InputError(f"'{self.path}' already holds {held}. Choose another output, or add overwrite=true.")
+        elif (self.path / SPARE).is_dir() and not any(self.path.glob("replicates/*")):
+            return  # a run was killed before it had written its manifest
+        elif self._is_ours and (self.path / SPARE / "manifest.json").exists():
+            if not overwrite:
+                raise self.damaged("it is missing")
         elif taken := [name for name in _TOP_FILES + _FOLDERS if (self.path / name).exists()]:
             raise InputError(f"'{self.path}' is not a run, but holds {listing(taken)}. Choose another output.")
         elif self.path.is_file():
             raise InputError(f"output must be a folder, and '{self.path}' is a file.")
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """The system releases the lock when its process ends, in whatever way."""
+    def _what_is_readable(self) -> dict[str, Any]:
+        """Of the manifest. A damaged one of ours is no reason to keep a folder that the user wants replaced."""
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            held = FileLock(self.path.resolve() / ".lock", timeout=0, is_singleton=True).acquire()
-        except Timeout:
-            raise InputError(f"Another process is writing to '{self.path}'. Wait for it, or stop it.") from None
-        except OSError as error:
-            raise InputError(f"Cannot write to the output folder '{self.path}': {error.strerror}.") from None
-        with held:
-            yield
+            return self.read_manifest()
+        except InputError as error:
+            if not self._is_ours or (self.exists and not isinstance(error, DamagedManifest)):
+                raise
+        with suppress(InputError):
+            return Output(self.path / SPARE).read_manifest()
+        return {"report_files": _TOP_FILES}
+
+    def locked(self) -> AbstractContextManager[None]:
+        return files.locked(self.path)
 
     @contextmanager
     def emptied(self, overwrite: bool) -> Iterator[None]:
         """Lock the folder, and remove an earlier output's own files and no others."""
         with self.locked():
             self.check_free(overwrite)
-            if self.exists:
+            if self.exists or (self.path / SPARE).is_dir():
                 self._clear()
+                files.remove(self.path / "manifest.json")
             yield
 
     def _clear(self) -> None:
-        manifest = self.read_manifest()
-        for number in range(1, len(manifest.get("jobs", ())) + 1):
-            self.job_error(number).unlink(missing_ok=True)
-            self.job(number).remove()
-        Output(self.path / SUPERSEDED).remove()
+        manifest = self._what_is_readable()
+        for number in {int(job[1]) for file in self.path.iterdir() if (job := _JOB.fullmatch(file.name))}:
+            if manifest.get("kind", "sweep") == "sweep":
+                self.job_error(number).unlink(missing_ok=True)
+                self.job(number).remove()
+        for name in (SUPERSEDED, ADDING):
+            Output(self.path / name).remove()
         data = [file for name in _FOLDERS[:2] for file in (self.path / name).glob("*")]
         for file in [self.path / "config.yaml", *(file for file in data if _DATA_FILE.fullmatch(file.name))]:
-            file.unlink(missing_ok=True)
+            files.remove(file)
+        files.remove(self.path / SPARE / "config.yaml")
         self.remove_report(manifest.get("report_files", ()))
 
     def remove(self) -> None:
         """Remove this output's own files, and the folder too if it holds no others."""
-        if self.exists:
+        if self.exists or (self.path / SPARE).is_dir():
             with self.emptied(overwrite=True):
-                (self.path / "manifest.json").unlink()
+                shutil.rmtree(self.path / SPARE, ignore_errors=True)
             (self.path / ".lock").unlink(missing_ok=True)
             with suppress(OSError):
                 self.path.rmdir()
@@ -118,30 +170,28 @@ class Output:
     def job_error(self, number: int) -> Path:
         return self.path / f"job{number:03d}-error.txt"
 
-    def replace_report(self, files: Mapping[str, bytes | str]) -> None:
-        """The manifest lists the new files first, so that it accounts for them even if this is cut short."""
+    def replace_report(self, contents: Mapping[str, bytes | str], keep: bool = False) -> None:
+        """The manifest lists the new files first, so that it accounts for them even if this is cut short.
+
+        With `keep`, they join those that are there.
+        """
         with self.locked():
             manifest = self.read_manifest()
-            self.remove_report(manifest.get("report_files", ()))
-            self.write_manifest(manifest["kind"], {**manifest, "report_files": list(files)})
-            for name, content in files.items():
+            earlier = manifest.get("report_files", [])
+            self.remove_report([] if keep else earlier)
+            listed = list(dict.fromkeys([*earlier * keep, *contents]))
+            self.write_manifest(manifest["kind"], {**manifest, "report_files": listed})
+            for name, content in contents.items():
                 self.write(name, content)
 
     def remove_report(self, names: Iterable[str]) -> None:
         for name in names:
             if name in _TOP_FILES or _REPORT_FILE.fullmatch(name):
-                (self.path / name).unlink(missing_ok=True)
+                files.remove(self.path / name)
         for name in _FOLDERS:
             with suppress(OSError):
                 (self.path / name).rmdir()
 
     def write(self, name: str, content: bytes | str) -> None:
         """Write a file whole or not at all."""
-        file = self.path / name
-        file.parent.mkdir(parents=True, exist_ok=True)
-        partial = file.with_name(f".{file.name}.partial")
-        try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
-            partial.replace(file)
-        finally:
-            partial.unlink(missing_ok=True)
+        files.write_whole(self.path / name, content.encode() if isinstance(content, str) else content)

@@ -1,9 +1,8 @@
 """A sweep on disk: a run for each combination of the swept keys."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from simstudy.core.errors import InputError
 from simstudy.engine.storage.output import Output
 
 
@@ -17,24 +16,38 @@ class SweepJob:
         return " ".join(f"{key}={level}" for key, level in self.levels.items())
 
 
-class SweepFolder(Output):
-    """Jobs are numbered from 1. `working_folder` is where the sweep was started, as seen from this folder."""
+@dataclass(frozen=True)
+class Addition:
+    """An `add` command."""
 
-    def __init__(self, path: str | Path, name: str, jobs: list[SweepJob], working_folder: str) -> None:
+    arguments: list[str]
+    working_folder: str
+
+
+@dataclass
+class SweepManifest:
+    name: str
+    working_folder: str  # where the sweep was started, as seen from its folder
+    jobs: list[SweepJob]
+    experiments: dict[str, str] = field(default_factory=dict)  # the text that each experiment file had then
+    file_hashes: dict[str, str] = field(default_factory=dict)  # of code and data, by path from the working folder
+    additions: list[Addition] = field(default_factory=list)
+    report_files: list[str] = field(default_factory=list)
+
+
+class SweepFolder(Output):
+    """Jobs are numbered from 1."""
+
+    def __init__(self, path: str | Path, manifest: SweepManifest) -> None:
         super().__init__(path)
-        self.name, self.jobs, self.working_folder = name, jobs, working_folder
+        self.manifest, self.name, self.jobs = manifest, manifest.name, manifest.jobs
 
     @classmethod
     def open(cls, path: str | Path) -> "SweepFolder":
-        values = Output(path).read_manifest("sweep")
-        try:
-            return cls(path, values["name"], [SweepJob(**job) for job in values["jobs"]], values["working_folder"])
-        except (KeyError, TypeError) as error:
-            raise InputError(f"The manifest of '{path}' is damaged ({error!r}).") from None
+        return cls(path, Output(path).read_manifest_as(SweepManifest, "sweep"))
 
     def save_manifest(self) -> None:
-        jobs = [vars(job) for job in self.jobs]
-        self.write_manifest("sweep", {"name": self.name, "working_folder": self.working_folder, "jobs": jobs})
+        self.write_manifest("sweep", asdict(self.manifest))
 
     def problem(self, number: int) -> str | None:
         """Why a job has no report, if it has none."""

@@ -1,0 +1,87 @@
+"""Writing and locking files, on any file system."""
+
+import errno
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from simstudy.core.errors import InputError, RunStopped
+from simstudy.system import platforms
+
+log = logging.getLogger("simstudy")
+
+_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP}
+_PAUSES = (0.05, 0.2, 0.5)  # seconds. On Windows, a virus scanner holds a new file for a moment.
+_unlockable: set[Path] = set()
+
+
+def write_whole(file: Path, content: bytes) -> None:
+    """After any kill or power cut, the file is as it was before, or else complete."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    partial = file.with_name(f".{file.name}.partial")
+    try:
+        partial.write_bytes(content)
+        with partial.open("r+b") as stream:
+            os.fsync(stream.fileno())
+        _unless_held(file, lambda: partial.replace(file))
+    finally:
+        partial.unlink(missing_ok=True)
+    platforms.sync_folder(file.parent)
+
+
+def remove(file: Path) -> None:
+    _unless_held(file, lambda: file.unlink(missing_ok=True))
+
+
+def _unless_held(file: Path, change: Callable[[], object]) -> None:
+    for pause in (*_PAUSES, None):
+        try:
+            change()
+            return
+        except PermissionError as error:
+            if not platforms.is_windows():
+                raise
+            if pause is None:
+                raise RunStopped(f"'{file}' is open in another program, such as Excel. Close it.") from error
+            time.sleep(pause)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system releases the lock when its process ends, in whatever way."""
+    file = folder.resolve() / ".lock"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        held: Any = FileLock(file, timeout=0, is_singleton=True).acquire() if _has_locks(file) else nullcontext()
+    except Timeout:
+        raise InputError(f"Another process is writing to '{folder}'. Wait for it, or stop it.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write to the output folder '{folder}': {error.strerror}.") from None
+    with held:
+        yield
+
+
+def _has_locks(file: Path) -> bool:
+    """Some shared file systems have none, and filelock would then fail, or leave a lock that outlives a kill."""
+    if platforms.is_windows() or file in _unlockable:
+        return file not in _unlockable
+    import fcntl
+
+    probe = file.with_name(f".lock-probe-{os.getpid()}")
+    try:
+        with probe.open("wb") as stream:
+            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        log.warning("'%s' is on a file system without locks. Take care that only one run writes to it.", file.parent)
+        _unlockable.add(file)
+    finally:
+        probe.unlink(missing_ok=True)
+    return file not in _unlockable

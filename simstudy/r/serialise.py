@@ -1,0 +1,96 @@
+"""Python's values in R's own binary format, which `unserialize` and `readRDS` read. No digit is lost.
+
+The format is described in R Internals, under "Serialization Formats". This is its version 2.
+"""
+
+import struct
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.coding import Coding
+from simstudy.formulas.values import Categories, Logical, column_value
+
+_SYMBOL, _PAIR, _CHARACTERS, _LOGICAL, _INTEGER, _DOUBLE, _STRING, _LIST, _NULL = 1, 2, 9, 10, 13, 14, 16, 19, 254
+_IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
+_NA_INTEGER = -(2**31)
+_NA_DOUBLE = 0x7FF00000000007A2  # the bits of one particular NaN
+_HEADER = b"X\n" + struct.pack(">3i", 2, 0x030500, 0x020300)  # the format, and the R that wrote it and that can read it
+
+
+def serialised(value: Any) -> bytes:
+    """A mapping becomes a named list, and a list of texts a character vector. `bytes` are an encoded value."""
+    return _HEADER + encoded(value)
+
+
+def encoded(value: Any) -> bytes:
+    if value is None:
+        return _integers(_NULL)
+    if isinstance(value, bytes):
+        return value
+    if isinstance(value, Mapping):
+        return _list(list(value.values()), names=list(map(str, value)))
+    if isinstance(value, Logical):
+        return _vector(_LOGICAL, np.where(np.isnan(value.values), _NA_INTEGER, value.values).astype(">i4"))
+    if isinstance(value, Categories):
+        codes = np.where(value.codes < 0, _NA_INTEGER, value.codes + 1).astype(">i4")
+        return _vector(_INTEGER, codes, {"levels": _strings(value.levels), "class": "factor"})
+    if isinstance(value, list | tuple) and not all(isinstance(item, str | int | float) for item in value):
+        return _list(value)
+    return _atomic(np.atleast_1d(value))
+
+
+def data_frame(columns: Mapping[str, Any], n_rows: int) -> bytes:
+    numbered_rows = _vector(_INTEGER, np.array([_NA_INTEGER, -n_rows], ">i4"))
+    return _list(list(columns.values()), list(columns), {"class": "data.frame", "row.names": numbered_rows})
+
+
+def r_columns(table: pd.DataFrame, coding: Coding) -> dict[str, Any]:
+    """Each with the type that it has in our formulas, so text is a factor. A column of lists is left out."""
+    columns = {}
+    for name in table.columns:
+        try:
+            columns[str(name)] = column_value(table[name], coding)
+        except (TypeError, ValueError):
+            continue
+    return columns
+
+
+def _atomic(values: Any) -> bytes:
+    if values.dtype.kind == "U":
+        return _strings(values.tolist())
+    if values.dtype.kind == "b":
+        return _vector(_LOGICAL, values.astype(">i4"))
+    doubles = values.astype(">f8")
+    doubles.view(">u8")[np.isnan(doubles)] = _NA_DOUBLE
+    return _vector(_DOUBLE, doubles)
+
+
+def _integers(*values: int) -> bytes:
+    return struct.pack(f">{len(values)}i", *values)
+
+
+def _characters(text: str) -> bytes:
+    content = text.replace("\0", "").encode(errors="replace")
+    return _integers(_CHARACTERS | _IS_UTF8, len(content)) + content
+
+
+def _strings(texts: Sequence[str]) -> bytes:
+    return _item(_STRING, len(texts), b"".join(map(_characters, texts)), {})
+
+
+def _vector(kind: int, values: Any, attributes: Mapping[str, Any] | None = None) -> bytes:
+    return _item(kind, len(values), values.tobytes(), attributes or {})
+
+
+def _list(items: Sequence[Any], names: Sequence[str] = (), attributes: Mapping[str, Any] | None = None) -> bytes:
+    named = {"names": _strings(names)} if names else {}
+    return _item(_LIST, len(items), b"".join(map(encoded, items)), {**named, **(attributes or {})})
+
+
+def _item(kind: int, length: int, content: bytes, attributes: Mapping[str, Any]) -> bytes:
+    flags = kind | _HAS_ATTRIBUTES * bool(attributes) | _IS_OBJECT * ("class" in attributes)
+    pairs = [_integers(_PAIR | _HAS_TAG, _SYMBOL) + _characters(name) + encoded(x) for name, x in attributes.items()]
+    return b"".join([_integers(flags, length), content, *pairs, _integers(_NULL) * bool(pairs)])

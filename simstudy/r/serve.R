@@ -1,0 +1,146 @@
+# Serves one user's estimator to simstudy. session.py is the other end.
+#
+# For each request, simstudy writes a file and sends a line with its size. This writes a file with the reply, and then
+# a line that begins with DONE. Whatever else R prints is ignored. All of this lives in an environment of its own, so
+# that nothing that the user's code defines can replace a part of it.
+local(envir = new.env(parent = baseenv()), {
+  folder <- commandArgs(trailingOnly = TRUE)[1]
+  DONE <- "<simstudy: done>"
+  WHOLE <- ".population"
+  population <- NULL
+  why_no_population <- NULL
+  arguments <- list()
+
+  for (locale in c("C.UTF-8", "en_US.UTF-8", "UTF-8")) {
+    if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+  }
+  options(device = function(...) grDevices::pdf(NULL))
+
+  seed_with <- function(seed) {
+    if (!identical(RNGkind(), c("Mersenne-Twister", "Inversion", "Rejection"))) RNGkind("default", "default", "default")
+    set.seed(seed)
+  }
+
+  run_text <- function(text, name, where) {
+    lines <- strsplit(text, "\n", fixed = TRUE)[[1]]
+    code <- parse(text = lines, srcfile = srcfilecopy(name, lines), keep.source = TRUE, encoding = "UTF-8")
+    invisible(eval(code, where))
+  }
+
+  load_code <- function(request) {
+    arguments <<- request$arguments
+    # A file that the code sources was read when the run began, and has come along.
+    assign("source", envir = globalenv(), function(file, local = FALSE, ...) {
+      where <- if (isTRUE(local)) parent.frame() else if (is.environment(local)) local else globalenv()
+      is_here <- is.character(file) && file %in% names(request$sourced)
+      if (is_here) run_text(request$sourced[[file]], file, where) else base::source(file, local = where, ...)
+    })
+    seed_with(1)
+    run_text(request$code, request$name, globalenv())
+    if (!is.function(globalenv()$estimator)) {
+      stop("it must define: estimator <- function(sample, population, target)", call. = FALSE)
+    }
+    is_base <- function(name) name == "base" || getNamespaceVersion(name) == as.character(getRversion())
+    packages <- sort(Filter(Negate(is_base), loadedNamespaces()))
+    versions <- vapply(packages, function(name) paste("R package", name, getNamespaceVersion(name)), "")
+    list(numbers = isTRUE(globalenv()$any_estimand), texts = c(paste("R", getRversion()), versions))
+  }
+
+  keep_population <- function(request) {
+    population <<- request$population
+    why_no_population <<- request$why_not
+    list()
+  }
+
+  sample_of <- function(request) {
+    known <- if (!is.null(request$rows)) lapply(population, `[`, request$rows)
+    columns <- c(known, request$columns)
+    structure(columns, class = "data.frame", row.names = c(NA, -length(columns$.y)))
+  }
+
+  positions <- function(area, labels) {
+    # R writes the number 100000 as 1e+05, so numbers are compared as numbers.
+    if (is.numeric(area)) match(area, suppressWarnings(as.numeric(labels))) else match(as.character(area), labels)
+  }
+
+  as_numbers <- function(result, labels) {
+    if (!is.list(result) || !all(c("area", "estimate") %in% names(result))) {
+      stop("the estimator must return a data frame with the columns area and estimate", call. = FALSE)
+    }
+    area <- result[["area"]]
+    at <- positions(area, c(labels, WHOLE))
+    if (anyNA(at) || anyNA(area)) {
+      stop("'", area[is.na(at) | is.na(area)][1], "' is not an area. The areas are ",
+           paste(labels[seq_len(min(length(labels), 5))], collapse = ", "), if (length(labels) > 5) ", ...", call. = FALSE)
+    }
+    if (anyDuplicated(at)) stop("the area '", area[anyDuplicated(at)], "' has more than one row", call. = FALSE)
+    values <- matrix(NA_real_, length(labels) + 1, 4, dimnames = list(NULL, c("estimate", "mse", "lower", "upper")))
+    for (name in intersect(colnames(values), names(result))) {
+      column <- result[[name]]
+      if (!(is.numeric(column) || is.logical(column)) || length(column) != length(at)) {
+        stop("the column ", name, " must hold one number for each row", call. = FALSE)
+      }
+      values[at, name] <- as.double(column)
+    }
+    values
+  }
+
+  estimate <- function(request) {
+    sample <- sample_of(request)
+    seed_with(request$seed)
+    # The population is a promise, so an estimator that never uses it does not need one.
+    population_or_error <- function() if (is.null(population)) stop(why_no_population, call. = FALSE) else population
+    call <- as.call(c(quote(estimator), quote(sample), quote(population), quote(target), arguments))
+    where <- list2env(list(sample = sample, target = request$target), parent = globalenv())
+    delayedAssign("population", population_or_error(), assign.env = where)
+    list(numbers = as_numbers(eval(call, where), levels(sample$.area)))
+  }
+
+  save_inputs <- function(request) {
+    inputs <- list(sample = sample_of(request), population = population, target = request$target,
+                   arguments = arguments, seed = request$seed)
+    saveRDS(inputs, request$file)
+    list()
+  }
+
+  traceback_of <- function(calls) {
+    shown <- vapply(calls, function(call) {
+      place <- attr(call, "srcref")
+      at <- if (is.null(place)) "" else paste0(" at ", attr(place, "srcfile")$filename, ", line ", place[1])
+      paste0(substr(deparse(call, nlines = 1), 1, 100), at)
+    }, "")
+    first <- match(TRUE, startsWith(shown, "estimator("), nomatch = length(shown) + 1)
+    shown <- shown[seq_along(shown) >= first & !grepl("^(\\.handleSimpleError|h\\(|\\(function \\(error)", shown)]
+    paste(shown[seq_len(min(length(shown), 40))], collapse = "\n")
+  }
+
+  # The reply is the count of numbers, the numbers, and texts: an error, its traceback, the warnings, and any others.
+  answer <- function(request) {
+    warned <- character()
+    traceback <- ""
+    reply <- tryCatch(
+      withCallingHandlers(
+        get(request$verb)(request),
+        warning = function(warning) {
+          if (length(warned) < 10) warned <<- union(warned, gsub("\n", " ", conditionMessage(warning)[1]))
+          if (!is.null(findRestart("muffleWarning"))) invokeRestart("muffleWarning")
+        },
+        error = function(error) traceback <<- traceback_of(sys.calls())),
+      error = function(error) list(error = paste0(" ", conditionMessage(error)[1])))
+    texts <- c(if (is.null(reply$error)) "" else reply$error, traceback, paste(warned, collapse = "\n"), reply$texts)
+    numbers <- as.double(c(length(reply$numbers), reply$numbers))
+    writeBin(c(writeBin(numbers, raw()), writeBin(enc2utf8(unname(texts)), raw())), file.path(folder, "reply"))
+  }
+
+  repeat {
+    input <- file("stdin")  # opened each time, since the user's code may close all connections
+    size <- readLines(input, 1)
+    close(input)
+    if (!length(size)) break
+    answer(unserialize(readBin(file.path(folder, "request"), "raw", as.numeric(size))))
+    while (sink.number() > 0) sink()
+    sink(type = "message")
+    cat("\n", DONE, "\n", sep = "", file = stderr())
+    flush(stderr())
+  }
+})

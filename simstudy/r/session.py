@@ -1,0 +1,103 @@
+"""One R process, which stays alive from sample to sample. `serve.R` describes what is said to it."""
+
+import os
+import shutil
+import subprocess
+from collections import deque
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.core.arrays import Array
+from simstudy.core.errors import EstimationError, InputError
+from simstudy.r.serialise import serialised
+from simstudy.system import platforms
+from simstudy.system.children import Child, Scratch
+
+_DONE = b"<simstudy: done>"
+
+
+class RError(EstimationError):
+    """An error in R. Its note has R's traceback."""
+
+
+class RWarning(UserWarning):
+    """A warning in R."""
+
+
+class REnded(RError):
+    """R crashed, or was told to quit."""
+
+
+class Reply(NamedTuple):
+    numbers: Array
+    warnings: list[str]
+    texts: list[str]
+    error: RError | None
+
+
+def find_rscript() -> str:
+    """R's installer for Windows does not put it on the PATH, so the usual places are tried too."""
+    if chosen := os.environ.get("SIMSTUDY_RSCRIPT"):
+        if not (found := shutil.which(chosen)):
+            raise InputError(f"SIMSTUDY_RSCRIPT is '{chosen}', and there is no such program.")
+        return found
+    homes = [Path(home) for home in [os.environ.get("R_HOME")] if home]
+    if platforms.is_windows():
+        installed = Path(os.environ.get("PROGRAMFILES", "C:/Program Files"), "R").glob("R-*")
+        homes += sorted(installed, key=lambda home: home.stat().st_mtime, reverse=True)
+    elif platforms.SYSTEM == "darwin":
+        homes.append(Path("/Library/Frameworks/R.framework/Resources"))
+    for folder in [None, *(home / "bin" for home in homes)]:
+        if found := shutil.which("Rscript", path=folder):
+            return found
+    raise InputError(
+        "An estimator in R needs R, and Rscript was not found. Install R, and put Rscript on the PATH, or name it in "
+        "the environment variable SIMSTUDY_RSCRIPT."
+    )
+
+
+class Session:
+    def __init__(self) -> None:
+        rscript = find_rscript()
+        self._scratch = Scratch()
+        # R's own temporary folder goes inside ours, so that it is removed even after a kill.
+        command = [rscript, str(Path(__file__).with_name("serve.R")), str(self._scratch.path)]
+        self._child = Child(command, subprocess.STDOUT, {"TMPDIR": str(self._scratch.path)})
+        self.population: object = None  # what tells the population that R holds from others
+
+    def ask(self, verb: str, request: Mapping[str, Any]) -> Reply:
+        content = serialised({"verb": verb, **request})
+        (self._scratch.path / "request").write_bytes(content)
+        printed: deque[bytes] = deque(maxlen=3)
+        try:
+            self._child.input.write(b"%d\n" % len(content))
+            self._child.input.flush()
+        except OSError:
+            raise self._ended(printed) from None
+        while (line := self._child.output.readline(10_000)).strip() != _DONE:
+            if not line:
+                raise self._ended(printed)
+            if line.startswith((b" *** caught", b"Error", b"Fatal")):
+                printed.append(line.strip())
+        return _reply((self._scratch.path / "reply").read_bytes())
+
+    def _ended(self, printed: "deque[bytes]") -> REnded:
+        how = platforms.ending(self._child.stop(patience=2))
+        return REnded(f"R ended, with {how}. {b' '.join(printed).decode(errors='replace')[:300]}".strip())
+
+    def stop(self) -> None:
+        self._child.stop()
+        self._child.output.close()
+        self._scratch.close()
+
+
+def _reply(content: bytes) -> Reply:
+    count = int(np.frombuffer(content, count=1)[0])
+    message, traceback, warned, *texts = content[8 * (count + 1) : -1].decode(errors="replace").split("\0")
+    error = RError(message.strip()) if message else None
+    if error and traceback:
+        error.add_note(f"R's traceback, with the last call last:\n{traceback}")
+    return Reply(np.frombuffer(content, count=count, offset=8).copy(), warned.splitlines(), texts, error)

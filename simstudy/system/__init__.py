@@ -1,0 +1,1 @@
+"""Other processes, and all that differs between Linux, macOS and Windows. It knows nothing of statistics."""

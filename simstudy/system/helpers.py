@@ -1,0 +1,41 @@
+"""Programs such as R, which an estimator keeps running from one sample to the next, until the run ends."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+from simstudy.system.children import watched
+
+
+class Helper(Protocol):
+    def stop(self) -> None: ...
+
+
+H = TypeVar("H", bound=Helper)
+_running: dict[Hashable, Any] = {}
+
+
+def running(key: Hashable, start: Callable[[], H]) -> H:
+    if key not in _running:
+        _running[key] = start()
+    return _running[key]
+
+
+def stop(key: Hashable) -> None:
+    if key in _running:
+        _running.pop(key).stop()
+
+
+def stop_all() -> None:
+    for key in list(_running):
+        stop(key)
+
+
+@contextmanager
+def supervised() -> Iterator[None]:
+    """For work in which this process calls estimators: one that hangs or crashes is named, and helpers end with it."""
+    try:
+        with watched():
+            yield
+    finally:
+        stop_all()
