@@ -53,9 +53,10 @@ def add_stored(
         if had and not if_missing:
             raise InputError(f"The run already has {listing(had)}. For a variant, give it another name under methods.")
         records = folder.manifest.scenarios
-        if all(len(own.estimators) == len(old.estimators) for own, old in zip(study.scenarios, records, strict=False)):
+        if any(len(own.estimators) > len(old.estimators) for own, old in zip(study.scenarios, records, strict=False)):
+            folder = go_on(study, path, progress=True)
+        elif (path / "report.html").exists():
             return None
-        folder = go_on(study, path, progress=True)
     return _report(study, folder, show)
 
 

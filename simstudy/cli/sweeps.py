@@ -57,14 +57,14 @@ def add_to_sweep(folder: SweepFolder, arguments: Sequence[str]) -> None:
     changes = [text for text in own if parse_override(text).key in MAY_CHANGE]
     addition = Addition([text for text in own if text not in changes], str(seen_from(folder.path, Path.cwd())))
     additions = folder.manifest.additions
-    finished = [number for number in range(1, len(folder.jobs) + 1) if folder.problem(number) is None]
+    started = [folder.job(number) for number in range(1, len(folder.jobs) + 1) if folder.job(number).exists]
     with folder.locked():
         if addition not in additions:
             additions.append(addition)
             folder.save_manifest()
             try:  # the first job shows any mistake that all would share
-                for number in finished[:1]:
-                    add_stored(folder.job(number).path, own)
+                for job in started[:1]:
+                    add_stored(job.path, own)
             except InputError:
                 additions.pop()
                 folder.save_manifest()
@@ -72,7 +72,7 @@ def add_to_sweep(folder: SweepFolder, arguments: Sequence[str]) -> None:
             except KeyboardInterrupt as stop:
                 say_how_to_go_on(stop, folder.path)
                 raise
-        _run_jobs(folder, launcher, changes, only_adding=finished)
+        _run_jobs(folder, launcher, changes, only_adding=True)
 
 
 def _parted(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -104,10 +104,7 @@ def _copy_config_folders(folder: SweepFolder) -> None:
                 folder.write(str(copies.relative_to(folder.path) / file.relative_to(source)), file.read_bytes())
 
 
-def _run_jobs(
-    folder: SweepFolder, launcher: Sequence[str], changes: Sequence[str], only_adding: Sequence[int] = ()
-) -> None:
-    """The jobs in `only_adding` are finished, and lack nothing but the sweep's additions."""
+def _run_jobs(folder: SweepFolder, launcher: Sequence[str], changes: Sequence[str], only_adding: bool = False) -> None:
     task = partial(_run_job, folder.path.resolve(), changes, only_adding)
     numbers = range(1, len(folder.jobs) + 1)
     try:
@@ -124,7 +121,7 @@ def _run_jobs(
         print(f"The launcher reports: {str(error).strip()[:600]}", file=sys.stderr)
 
 
-def _run_job(path: Path, changes: Sequence[str], only_adding: Sequence[int], number: int) -> None:
+def _run_job(path: Path, changes: Sequence[str], only_adding: bool, number: int) -> None:
     """A job that Slurm starts again, after its time ran out, goes on from where it was."""
     folder = SweepFolder.open(path)
     job, output, manifest = folder.jobs[number - 1], folder.job(number), folder.manifest
@@ -137,7 +134,7 @@ def _run_job(path: Path, changes: Sequence[str], only_adding: Sequence[int], num
                 copies = [f"{CONFIG_FOLDERS}={copy}" for copy in [path / SPARE / "configs"] if copy.is_dir()]
                 request = read_request([*copies, *job.overrides, *changes], manifest.experiments)
                 run_request(request.study, output.path, overwrite=False)
-            elif number not in only_adding:
+            elif not only_adding:
                 resume_stored(output.path, changes, has_own_text=bool(manifest.experiments))
         for addition in manifest.additions:
             place = path / addition.working_folder

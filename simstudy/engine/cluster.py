@@ -1,5 +1,6 @@
 """Runs chunks on a Dask cluster. Its workers need simstudy, and no shared disk."""
 
+import logging
 import queue
 import threading
 import uuid
@@ -133,12 +134,24 @@ class Cluster(Remote):
 
 
 @contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask's client logs a traceback for each attempt to reach a scheduler that has gone."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
 def connect(address: str, timeout: float | None) -> Iterator[Cluster]:
     try:
         client = Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: cannot reach a Dask scheduler at '{address}' ({error}).") from None
-    with client:
+    with _quiet(), client:
         try:
             client.wait_for_workers(1, timeout=PATIENCE)
         except TimeoutError:

@@ -36,6 +36,8 @@ def _pattern(plugin: object) -> str:
         wordings = _pattern(value)
         if is_optional and key in (former := getattr(plugin, "_former_defaults", {})):
             wordings += f"|{_pattern(former[key])}"
+        if key in getattr(plugin, "_set_by_the_study", ()):  # it follows from other plugins, which are compared too
+            wordings = r"\(.*?\)"
         pattern += f"(?:{re.escape(key)}=(?:{wordings})(?:, )?){'?' if is_optional else ''}"
     return rf"{re.escape(_name(plugin))}\({pattern}\)"
 

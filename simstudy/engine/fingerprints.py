@@ -37,7 +37,8 @@ def _held(part: object) -> list[tuple[str, Any]]:
     """A description shows the plain parameters of our own plugins in full, so those need no hash."""
     if is_ours(part):
         own = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
-        values = [(field.name, getattr(part, field.name)) for field in own]
+        derived = getattr(part, "_set_by_the_study", ())
+        values = [(field.name, getattr(part, field.name)) for field in own if field.name not in derived]
         return [(name, x) for name, x in values if not (isinstance(x, (*_PLAIN, PurePath)) or callable(x))]
     if isinstance(part, functools.partial):
         return [("the arguments", part.args), *part.keywords.items()]

@@ -21,8 +21,8 @@ INTERVALS = ("normal", "percentile", "studentised")
 FEWEST_FOR_QUANTILES = 39  # draws. Their smallest and largest are then the 2.5% and 97.5% points.
 
 _FEW_DONORS = (
-    "The covariates explain little, so the wild bootstrap gives each area the errors of a few sampled units. Its MSE can "
-    "then be several times too large. Use the parametric one."
+    "The covariates explain little, so the wild bootstrap gives each area the errors of a few sampled units. "
+    "Its MSE can then be several times too large. Use the parametric one."
 )
 
 

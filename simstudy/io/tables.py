@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import pandas as pd
 
@@ -57,6 +57,7 @@ class TableFile:
     columns: Sequence[str] = ()
     design_columns: Sequence[str] = field(default=(), repr=False)
     total_rows: Sequence[str] | None = None
+    _set_by_the_study: ClassVar[tuple[str, ...]] = ("columns",)
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | Path | pd.DataFrame) or (isinstance(self.path, str) and not self.path):

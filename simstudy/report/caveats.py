@@ -28,8 +28,8 @@ _WARNINGS = {
     "log_misfit": "met samples whose logs were skewed to the left, as values near 0 make them. The log then biases "
     "the estimates, so try shift=symmetric: {}.",
     "capped_values": "met samples with a Box-Cox power so far below 0 that incomes had no mean, and were capped: {}.",
-    "few_donors": "used the wild bootstrap with covariates that explain little, so that each area took the errors of a few "
-    "units. Their MSEs can be several times too large: {}.",
+    "few_donors": "used the wild bootstrap with covariates that explain little, so that each area took "
+    "the errors of a few units. Their MSEs can be several times too large: {}.",
     "outside_scale": "met direct estimates that their transformation cannot take, such as 0 for the log. They treated "
     "those areas as unsampled, which biases them: {}.",
     "tied_values": "need a continuous outcome, and met samples in which over a quarter of the units had one value: {}.",

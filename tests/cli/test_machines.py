@@ -93,7 +93,7 @@ def test_a_sweep_uses_the_configs_that_it_began_with_and_refuses_changed_data(pr
 def installed(tmp_path):
     """Runs a kernel in a copy of the package, and returns what it printed."""
     shutil.copytree(Path(simstudy.__file__).parent, tmp_path / "simstudy", ignore=shutil.ignore_patterns("__pycache__"))
-    code = "import numpy as np; from simstudy.models.algebra import *; from simstudy.models.linear_mixed.mse import _quadratic as f; print(f(np.eye(1), np.ones(1)))"
+    code = "from simstudy.models.linear_mixed.mse import _quadratic, np; print(_quadratic(np.eye(1), np.ones(1)))"
 
     def call(**variables):
         environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | variables

@@ -63,7 +63,8 @@ def test_columns_arrive_as_an_r_user_expects_with_every_digit(project):
       c("Zürich", "東京", "NA") %in% sample$.area, !anyNA(sample$area), nchar(levels(sample$.area)) < 12,
       is.null(population$y), is.null(population$other), identical(sample$y, sample$.y), nrow(sample) == 64,
       identical(target, list(outcome = "y", estimand = "mean", poverty_line = NULL)))"""
-    first = "with(sample[!duplicated(sample$.area), ], data.frame(area = .area, estimate = .y, mse = x, lower = .weight, upper = Inf))"
+    first = """with(sample[!duplicated(sample$.area), ],
+      data.frame(area = .area, estimate = .y, mse = x, lower = .weight, upper = Inf))"""
     population = Population(table, "area", ["y", "other"])
     sample = draw(population)
     with simstudy.system.helpers.supervised():

@@ -137,7 +137,8 @@ def test_a_plugin_that_is_killed_each_time_is_named_with_its_replicate(project, 
 @pytest.mark.slow
 def test_a_crash_in_a_python_programs_own_process_is_named(project):
     Path("own_plugin.py").write_text(UNRULY.format("ctypes.string_at(0)"))
-    script = "import simstudy as s, own_plugin as p; s.run(s.populations.Households(99, 3), s.samplers.SimpleRandom(9), [p.unruly], n_jobs=1)"
+    script = "import simstudy as s, own_plugin as p\n"
+    script += "s.run(s.populations.Households(99, 3), s.samplers.SimpleRandom(9), [p.unruly], n_jobs=1)"
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert ended.returncode and "The process ended during unruly's mean of income in replicate" in ended.stderr
 

@@ -102,7 +102,10 @@ def test_a_wild_error_is_the_nearest_units_residual_with_a_fair_sign():
 
 
 def test_the_wild_bootstrap_warns_where_the_covariates_explain_little(population):
-    notes = [Bootstrap(Ebp(model), 2, kind="wild")(draw(population), Y).notes for model in ("1 + (1 | area)", MODEL)]
+    sample = draw(population)
+    sample = sample.with_outcome("y", sample.y(Y) + 20 * sample.data["x"].to_numpy())
+    flat = Bootstrap(Ebp("1 + (1 | area)"), 2, kind="wild")(draw(population), Y)
+    notes = flat.notes, Bootstrap(Ebp(MODEL), 2, kind="wild")(sample, Y).notes
     assert "several times too large" in notes[0][0] and not notes[1]
 
 
