@@ -4,16 +4,20 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import calibration, criterion, engine, fits, footprint, scaling, speed
+from benchmarks import calibration, criterion, engine, fits, footprint, plugins, scaling, speed
 
 BENCHMARKS: dict[str, Callable[[], str]] = {
-    **{f"speed {name}": partial(speed.measure, name) for name in speed.REPLICATES},
+    **{f"speed {name}": partial(speed.measure, name) for name in speed.RACES},
     "fits": fits.measure,
     "calibration": calibration.measure,
     "workers": engine.workers,
     "overhead": engine.overhead,
     "imports": engine.imports,
-    "footprint": footprint.measure,
+    "whole command": footprint.measure,
+    "whole estimate": footprint.estimate,
+    "plugins bridge": plugins.bridge,
+    "plugins lme4": plugins.lme4,
+    "plugins guards": plugins.guards,
     "scaling replicates": scaling.replicates,
     "scaling sizes": scaling.sizes,
     "scaling census": scaling.census,

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import psutil
 
+KEEP_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # as Python does unless it is told not to
+
 
 class Cost(NamedTuple):
     seconds: float
@@ -21,7 +23,8 @@ class Cost(NamedTuple):
     page_mb: float
 
 
-def run(*arguments: str, **environment: str) -> Cost:
+def run(*arguments: str, in_all: bool = False, **environment: str) -> Cost:
+    """Counting each shared page once, for the memory `in_all`, slows the command a little."""
     with tempfile.TemporaryDirectory() as output:
         command = [sys.executable, "-m", "simstudy", "run", *arguments, f"output={output}"]
         manifest = Path(output, "manifest.json")
@@ -29,14 +32,17 @@ def run(*arguments: str, **environment: str) -> Cost:
         began = 0.0
         largest = 0
         total = 0
-        process = psutil.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        process = psutil.Popen(
+            command, env=os.environ | KEEP_BYTECODE | environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                used = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
+                family = [process, *process.children(recursive=True)]
+                used = [member.memory_full_info() if in_all else member.memory_info() for member in family]
                 largest = max(largest, *(memory.rss for memory in used))
                 total = max(total, sum(getattr(memory, "pss", memory.rss) for memory in used))
             began = began or (time.time() if manifest.exists() else 0)
-            time.sleep(0.2)
+            time.sleep(0.2 if in_all else 0.1)
         if process.returncode:
             raise RuntimeError(f"{' '.join(command)} failed: {process.stderr.read().decode()}")
         seconds = time.time() - start

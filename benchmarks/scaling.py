@@ -7,7 +7,9 @@ BASE = {"population.size": 200_000, "sampler.n": 5000, "population.areas": 100}
 
 
 def replicates() -> str:
-    few, many = (command.run("experiment=chambers2005", f"replications={count}") for count in (2000, 20_000))
+    few, many = (
+        command.run("experiment=chambers2005", f"replications={count}", in_all=True) for count in (2000, 20_000)
+    )
     return (
         f"chambers2005 with 2,000 and 20,000 replicates: the largest process peaks at {few.largest_mb:.0f} and "
         f"{many.largest_mb:.0f} MB ({many.largest_mb / few.largest_mb:.2f} times), and all together at "
@@ -18,7 +20,7 @@ def replicates() -> str:
 def sizes() -> str:
     def cost(grown: str | None) -> command.Cost:
         keys = [f"{key}={value * (10 if key == grown else 1)}" for key, value in BASE.items()]
-        return command.run(*STUDY, *keys, "replications=2000", "n_jobs=1")
+        return command.run(*STUDY, *keys, "replications=2000", "n_jobs=1", in_all=True)
 
     base, lines = cost(None), []
     for key in BASE:
@@ -33,7 +35,7 @@ def sizes() -> str:
 
 def census() -> str:
     keys = ("population.size=5000000", "population.areas=3000", "sampler.n=50000", "replications=1000", "n_jobs=2")
-    usage = command.run(*STUDY, *keys)
+    usage = command.run(*STUDY, *keys, in_all=True)
     return (
         f"5,000,000 units in 3,000 areas, n = 50,000, 1,000 replicates on two workers: {usage.seconds:.0f} s "
         f"({usage.replicates:.0f} s of replicates), {usage.total_mb:.0f} MB in all, "

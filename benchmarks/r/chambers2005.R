@@ -1,20 +1,6 @@
 # Table 2 of Chambers (2005): five fits by nlme::lme and 16 weighted population means a sample.
-library(nlme)
 here <- dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE)))
-source(file.path(here, "common.R"))
-source(file.path(here, "broadacre.R"))
-
-fixed <- list("-Mean" = design(~ 1), "-Region" = design(~ size + region), design(~ poststratum * size))
-size <- design(~ size)
-mixed <- list(
-  list(names = c("RIW-Mean", "EGREG-Mean"), y = TCC ~ 1, u = ~ 1 | region, x = fixed[[1]], z = fixed[[1]]),
-  list(names = c("RIW-Region", "EGREG-Region"), y = TCC ~ size, u = ~ 1 | region, x = size, z = fixed[[1]]),
-  list(names = c("RSW-Region", "EGREG-RS-Region"), y = TCC ~ size, u = ~ size | region, x = size, z = size),
-  list(names = c("RIW", "EGREG"), y = TCC ~ poststratum * size, u = ~ 1 | region, x = fixed[[3]], z = fixed[[1]]),
-  list(names = c("RSW", "EGREG-RS"), y = TCC ~ poststratum * size, u = ~ size | region, x = fixed[[3]], z = size)
-)
-control <- lmeControl(returnObject = TRUE, apVar = FALSE)
-population <- population[c("region", "poststratum", "size", "TCC")]
+source(file.path(here, "chambers_models.R"))
 
 time_loop(draw, function(rows) {
   s <- population[rows, ]

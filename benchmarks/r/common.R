@@ -10,7 +10,7 @@ population <- readRDS(file.path(folder, "population.rds"))
 time_loop <- function(draw, one) {
   replicates <- as.integer(arguments[3])
   set.seed(as.integer(arguments[4]))
-  for (warm_up in 1:2) one(draw())
+  for (warm_up in seq_len(min(replicates, 2))) one(draw())
   used <- system.time(for (r in seq_len(replicates)) found <- one(rows <- draw()))
   drawn <- modifyList(list(row = c(rows), pi = NA, y = NA), as.list(attributes(rows)))
   write.csv(drawn[c("row", "pi", "y")], file.path(folder, "sample.csv"))

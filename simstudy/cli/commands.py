@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 
 def run(overrides: Sequence[str]) -> int:
+    from simstudy.cli.warming import start_workers
+
+    start_workers(overrides)
     from simstudy.cli.runs import run_request
     from simstudy.config.loading import read_request
 

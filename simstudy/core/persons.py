@@ -32,6 +32,10 @@ def sampled_sizes(sample: Sample) -> Array:
 
 def unsampled_squares(sample: Sample) -> Array:
     """The variance of each area's total of errors outside the sample, over σ². A household's people share one error."""
-    if sample.frame.persons is None:
-        return sample.frame.sizes - sample.counts
-    return np.maximum(sample.frame.squared_persons - sampled_totals(sample, sample.persons), 0)
+
+    def build() -> Array:
+        if sample.frame.persons is None:
+            return sample.frame.sizes - sample.counts
+        return np.maximum(sample.frame.squared_persons - sampled_totals(sample, sample.persons), 0)
+
+    return sample.structure.shared("unsampled squares", build)

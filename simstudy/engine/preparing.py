@@ -14,9 +14,9 @@ from simstudy.engine.provenance import new_manifest, plan_hashes, scenario_recor
 from simstudy.engine.shipping import why_not_portable
 from simstudy.engine.workers import Processes, Workers
 from simstudy.system.helpers import supervised
-from simstudy.system.pool import worker_count
+from simstudy.system.pool import idle_count, worker_count
 
-_WORTH_WORKERS = 3.0  # seconds; less work is done before they would have started
+_WORTH_WORKERS = 3.0  # seconds; less work is done before they would have started, or a third of it if some have
 _TIMED_REPLICATES = 20
 
 
@@ -76,7 +76,7 @@ class Prepared:
 
             return self._stack.enter_context(connect(plan.scheduler, plan.timeout))
         count = worker_count(plan.n_jobs)
-        if count == 1 or (plan.n_jobs is None and work < _WORTH_WORKERS):
+        if count == 1 or (plan.n_jobs is None and work < _WORTH_WORKERS / (3 if idle_count() else 1)):
             return self.shelter
         if not isinstance(self.shelter, Processes):
             return self._stack.enter_context(closing(Processes(count, plan.timeout)))

@@ -1,5 +1,6 @@
 """A parametric bootstrap's MSE and interval, around any estimator that rests on a mixed model."""
 
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from simstudy.core.errors import EstimationError, InputError, check_choice, chec
 from simstudy.core.estimate import NORMAL_95, Estimate
 from simstudy.core.families import FAMILIES
 from simstudy.core.places import AreasAndPopulation
-from simstudy.core.plugins import Estimator, Sampler, check_plugin, parts, serves_any_estimand
+from simstudy.core.plugins import Estimator, Sampler, check_plugin, is_ours, parts, serves_any_estimand
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap_draws import Draw, Draws, DrawsFromModel, means_of, mse_of, new_units, same_units
@@ -79,15 +80,9 @@ class Bootstrap:
             self._model()
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        estimate, rng = self.estimator(sample, target), sample.rng
-        draw = self._draws(sample, target)
-        errors, own_mse = np.full((2, self.draws, len(sample.counts) + 1), np.nan)
-        failed = 0
-        for number in range(self.draws):
-            try:
-                errors[number], own_mse[number] = draw(rng)
-            except (EstimationError, np.linalg.LinAlgError):
-                failed += 1
+        estimate = self.estimator(sample, target)
+        errors, own_mse = self._all_draws(sample, target)
+        failed = int(np.isnan(errors).all(axis=1).sum())
         counts = np.count_nonzero(~np.isnan(errors), axis=0)
         mse = AreasAndPopulation(np.nansum(errors**2, axis=0) / np.where(counts > self.draws / 2, counts, np.nan))
         few_donors = self.kind == "wild" and self.estimator.has_few_donors(sample, target)  # type: ignore[attr-defined]
@@ -114,6 +109,23 @@ class Bootstrap:
         return replace(
             result, interval=(lower.areas, upper.areas), population_interval=(lower.population, upper.population)
         )
+
+    def _all_draws(self, sample: Sample, target: Target) -> tuple[Array, Array]:
+        """The errors and the estimator's own MSEs, as [draw, place]. A draw that failed is NaN.
+
+        Some of our estimators can make the plain bootstrap's draws all at once, which is a hundred times as fast.
+        """
+        errors, own_mse = np.full((2, self.draws, len(sample.counts) + 1), np.nan)
+        at_once = getattr(self.estimator, "bootstrap_at_once", None) if is_ours(self.estimator) else None
+        is_plain = self.kind == "parametric" and self.interval != "studentised"
+        has_own_model = self.formula or self.family or self.sampler
+        if at_once and is_plain and not has_own_model and (every := at_once(sample, target, self.draws)) is not None:
+            return every, own_mse
+        draw, rng = self._draws(sample, target), sample.rng
+        for number in range(self.draws):
+            with suppress(EstimationError, np.linalg.LinAlgError):
+                errors[number], own_mse[number] = draw(rng)
+        return errors, own_mse
 
     def _notes(self, sample: Sample) -> list[str]:
         owners = [self] if self.formula else parts(self.estimator)

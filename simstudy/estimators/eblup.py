@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, check_flag, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_totals, unsampled_squares
@@ -13,6 +14,7 @@ from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.covariates import offset_of
 from simstudy.models.linear_mixed.model import check_model, mixed_fit, sample_model
+from simstudy.models.linear_mixed.refits import draw_refits
 
 _G1_G2_2G3 = np.array([1.0, 1.0, 2.0])
 
@@ -71,3 +73,14 @@ class Eblup:
             diagnostics=model.diagnostics(fit),
         )
         return without_unpredictable(estimate, model.fixed.unmet, frame)
+
+    def bootstrap_at_once(self, sample: Sample, target: Target, draws: int) -> Array | None:
+        """Every draw's errors, or None where the draws must be made one by one. The sampled values cancel from them."""
+        model, truth = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula)
+        if not self.fpc or model.fixed.unmet or not truth.variance:
+            return None
+        refits = draw_refits(truth, self.method == "REML", draws, sample.rng)
+        errors = refits.beta_errors @ model.fixed.unsampled(sample).T
+        errors += np.einsum("dq,bdq->bd", model.unsampled_z, refits.effects - refits.true_effects)
+        errors -= np.sqrt(truth.variance * unsampled_squares(sample)) * sample.rng.standard_normal(errors.shape)
+        return (AreasAndPopulation.of_totals(errors) / AreasAndPopulation.of_totals(sample.frame.sizes)).values

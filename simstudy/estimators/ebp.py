@@ -14,11 +14,12 @@ from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap_draws import Errors
-from simstudy.estimators.ebp_bootstrap import census_errors, normal_errors, wild_errors
+from simstudy.estimators.ebp_bootstrap import census_errors, errors_at_once, normal_errors, wild_errors
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.models.covariates import every_row, offset_of
+from simstudy.models.covariates import every_row, offset_of, rows_of
 from simstudy.models.linear_mixed.model import check_intercept_model, sample_model
 from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup
+from simstudy.models.linear_mixed.refits import draw_refits
 from simstudy.models.transformed.fit import CEILING, Family, TransformedFit, skewness, transformed_fit
 from simstudy.models.transformed.prediction import Predictive, cells_of
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
@@ -169,6 +170,17 @@ class Ebp(_NestedError):
     """
 
     _keeps_sample: ClassVar[bool] = True
+
+    def bootstrap_at_once(self, sample: Sample, target: Target, draws: int) -> Array | None:
+        """Every draw's errors, or None where the draws must be made one by one, as when each chooses its own scale."""
+        fitted, columns = self._fit(sample, target), sample_model(sample, self.formula).fixed
+        has_own_scale = self.transformation not in ("none", "log") or (self.shift == "minimum" and fitted.scale.shift)
+        is_plain = target.is_mean and self.weights is None and not sample.frame.is_survey
+        if has_own_scale or not is_plain or columns.unmet or not fitted.fit.variance:
+            return None
+        model = self._given_sample(sample, target)
+        x = rows_of(sample, self.formula, model.cells.rows)
+        return errors_at_once(sample, target, model, x, draw_refits(fitted.fit, True, draws, sample.rng))
 
 
 @dataclass(frozen=True)

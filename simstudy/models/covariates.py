@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError
 from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
@@ -84,6 +84,13 @@ def every_row(sample: Sample, formula: str, beta: Array) -> Array:
     distinct, index = frame_matrix(sample.frame, parse_formula(formula).fixed).distinct_rows
     values = distinct @ (beta if change is None else change @ beta)
     return values if index is None else values.take(index)
+
+
+def rows_of(sample: Sample, formula: str, rows: Codes) -> Array:
+    """x for these rows of the frame, as [row, column], in the sample's `fixed_columns`."""
+    change = fixed_columns(sample, formula).change
+    x = frame_matrix(sample.frame, parse_formula(formula).fixed).matrix[rows]
+    return x if change is None else x @ change
 
 
 class Offset(NamedTuple):

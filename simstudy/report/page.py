@@ -14,7 +14,7 @@ from simstudy.report import formats
 from simstudy.report.latex import latex
 from simstudy.report.layout import Grid
 from simstudy.report.recipes import Drawing
-from simstudy.system.pool import worker_count
+from simstudy.system.pool import idle_count, worker_count
 
 if TYPE_CHECKING:
     from simstudy.results.results import Results
@@ -81,8 +81,8 @@ def publish(
 def _figures(drawings: Sequence[Drawing], results: "Results | None") -> dict[str, tuple[bytes, bytes]]:
     from simstudy.report.rendering import render
 
-    # As many workers as the run had, which are still there if it has just ended.
-    workers = results.manifest.timings.get("n_jobs", 1) if results else 1
+    # As many workers as are still there from the run, or as a stored run had.
+    workers = idle_count() or (results.manifest.timings.get("n_jobs", 1) if results else 1)
     return render(drawings, results, min(workers, worker_count(None)))
 
 

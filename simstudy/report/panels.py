@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import cbook
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from simstudy.core.errors import NotInRunError
@@ -40,16 +42,9 @@ def factor_panels(results: Results, measure: str, level: str, estimators: Sequen
 def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> None:
     """A box for each estimator. A few wild values are counted at the edge, so that they do not flatten the rest."""
     columns = [column.dropna().to_numpy() for column in values.values()]
-    drawn = axes.boxplot(
-        columns,
-        tick_labels=list(values),
-        widths=0.6,
-        patch_artist=True,
-        medianprops={"color": "black"},
-        flierprops={"marker": ".", "markersize": 3, "markeredgewidth": 0, "markerfacecolor": "#555555"},
-    )
-    for name, patch in zip(values, drawn["boxes"], strict=True):
-        patch.set(facecolor=look(name, results)["color"], alpha=0.75)
+    _draw_boxes(axes, columns, [look(name, results)["color"] for name in values])
+    axes.set_xticks(range(1, len(columns) + 1), list(values))
+    axes.set_xlim(0.5, len(columns) + 0.5)
     axes.grid(axis="x", visible=False)
     if not (filled := [column for column in columns if len(column)]):
         return
@@ -70,6 +65,25 @@ def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> 
             if count:
                 where = axes.get_xaxis_transform()
                 axes.text(position, edge, f"{arrow}{count}", transform=where, ha="center", va=align, fontsize=7)
+
+
+def _draw_boxes(axes: Axes, columns: Sequence[np.ndarray], colours: Sequence[str]) -> None:
+    """Tukey's boxes, as three artists in all. matplotlib's `boxplot` makes seven for each box."""
+    boxes, lines, far, faces = [], [], [], []
+    for at, (column, colour) in enumerate(zip(columns, colours, strict=True), 1):
+        if not len(column):
+            continue
+        (box,) = cbook.boxplot_stats(column)
+        left, right = at - 0.3, at + 0.3
+        boxes.append([(left, box["q1"]), (right, box["q1"]), (right, box["q3"]), (left, box["q3"])])
+        faces.append(colour)
+        lines += [[(left, box["med"]), (right, box["med"])]]
+        lines += [[(at, box["q1"]), (at, box["whislo"])], [(at, box["q3"]), (at, box["whishi"])]]
+        far += [(at, value) for value in box["fliers"]]
+    axes.add_collection(PolyCollection(boxes, facecolors=faces, edgecolors="black", linewidths=0.8, alpha=0.75))
+    axes.add_collection(LineCollection(lines, colors="black", linewidths=1))
+    axes.plot(*np.reshape(far, (-1, 2)).T, ".", markersize=3, markeredgewidth=0, color="#555555")
+    axes.locator_params(axis="y", nbins=5)
 
 
 def area_profiles(

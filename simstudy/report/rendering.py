@@ -39,14 +39,28 @@ def _unpacked_files(name: str, packed: bytes) -> tuple[str, tuple[bytes, bytes]]
     return _files(name, cloudpickle.loads(packed))
 
 
+def _pin_empty_labels(figure: Figure) -> None:
+    """An axis measures all of its ticks to place its label, each time that it is drawn, even if the label is empty."""
+    for axis in [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if not axis.get_label_text()]:
+        axis.set_label_coords(0, 0)
+
+
 def _files(name: str, figure: Figure) -> tuple[str, tuple[bytes, bytes]]:
     png = io.BytesIO()
     pdf = io.BytesIO()
     with style():
+        _pin_empty_labels(figure)
         if engine := figure.get_layout_engine():  # once, or else each format would draw the figure twice
             engine.execute(figure)
         with matplotlib.rc_context({"figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
-        figure.savefig(png, format="png", metadata={"Software": None})
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+            figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4})
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return name, (png.getvalue(), pdf.getvalue())
+
+
+def warm_up() -> None:
+    """In a worker, while the tables are made: the first figure loads the fonts and the two backends."""
+    figure = Figure(figsize=(1, 1))
+    figure.text(0, 0, "0")
+    _files("", figure)

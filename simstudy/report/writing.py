@@ -23,6 +23,7 @@ from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
 from simstudy.results.results import Results, load_results
 from simstudy.system.platforms import quoted
+from simstudy.system.pool import idle_count, warm_up
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +67,8 @@ def _adopt(results: Results, record: PaperRecord) -> None:
 def write_run_report(results: Results, own_paper: Paper | None, figures: bool, show: Show | None) -> Report:
     folder = results.folder
     manifest = results.manifest
+    if figures:
+        warm_up(idle_count(), "simstudy.report.rendering")
     all_cases = cases(results)
     if not all_cases:
         raise NotInRunError(

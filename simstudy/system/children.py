@@ -17,6 +17,8 @@ from simstudy.system import platforms, whereabouts
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "BLIS_NUM_THREADS"], "1"
 )
+# glibc would give each large temporary array back to the system, and then have it cleared again for the next.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20)}
 
 _guardians: dict[int, Any] = {}  # by the process that started it, since a user's program may fork
 _telling = threading.RLock()
@@ -57,7 +59,7 @@ class Child:
     def __init__(self, command: Sequence[str], stderr: int | None = None, variables: Mapping[str, str] = {}) -> None:
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": stderr}
         self._process: Any = subprocess.Popen(
-            command, env={**os.environ, **ONE_THREAD, **variables}, **pipes, **platforms.own_group()
+            command, env={**_KEEP_MEMORY, **os.environ, **ONE_THREAD, **variables}, **pipes, **platforms.own_group()
         )
         self._is_stopped = False
         self.input: Any = self._process.stdin

@@ -13,6 +13,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -85,6 +87,25 @@ def _idle_worker() -> _Worker | None:
             if worker.owner == os.getpid():
                 worker.stop()
     return None
+
+
+def warm_up(count: int, module: str) -> None:
+    """Have `count` idle workers run a module's `warm_up`, while this process does something else."""
+    request = Request(pickle.dumps(partial(_warm_up, module)), Surroundings.present(), {}, wants_answer=False)
+    workers = [_idle_worker() or _Worker() for _ in range(count)]
+    for worker in workers:
+        with suppress(OSError):
+            pickle.dump(request, worker.child.input)
+            worker.child.input.flush()
+    _idle.extend(workers)
+
+
+def _warm_up(module: str) -> None:
+    import_module(module).warm_up()
+
+
+def idle_count() -> int:
+    return len(_idle)
 
 
 @atexit.register

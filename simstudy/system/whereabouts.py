@@ -8,7 +8,7 @@ from pathlib import Path
 from time import monotonic
 from typing import NamedTuple
 
-_RECORD = struct.Struct("<qqB1000s")  # a count of the changes, the replicate, the stage, the label
+_RECORD = struct.Struct("<qqB400s")  # a count of the changes, the replicate, the stage, the label
 _HEAD = struct.Struct("<qqB")
 ELSEWHERE, WORKING, FIRST_TIME, SETTING_UP = range(4)  # a first call may import modules, and setting up may compile
 _FIRST_NOTICE = 60.0  # seconds
@@ -35,17 +35,18 @@ class Marker:
         with file.open("r+b") as stream:
             self._memory = mmap.mmap(stream.fileno(), 0)
         self._count = 0
-        self._seen: set[str] = set()
+        self._seen: dict[str, bytes] = {}
         self.lost: Mapping[Spot, Exception] = {}  # calls that ended an earlier process
 
     def enter(self, replicate: int, label: str) -> None:
         """It raises the error of a call that must not be made again."""
         if self.lost and (error := self.lost.get(Spot(replicate, label))):
             raise error
-        stage = WORKING if label in self._seen else FIRST_TIME
-        self._seen.add(label)
+        stage = WORKING
+        if (encoded := self._seen.get(label)) is None:
+            stage, encoded = FIRST_TIME, self._seen.setdefault(label, label.encode(errors="replace"))
         self._count += 1
-        _RECORD.pack_into(self._memory, 0, self._count, replicate, stage, label.encode(errors="replace"))
+        _RECORD.pack_into(self._memory, 0, self._count, replicate, stage, encoded)
 
     def leave(self) -> None:
         self.set_stage(ELSEWHERE)

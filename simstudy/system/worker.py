@@ -44,6 +44,7 @@ class Request(NamedTuple):
     work: bytes  # a pickled function of no arguments
     surroundings: Surroundings
     lost: Mapping[Spot, Exception]
+    wants_answer: bool = True
 
 
 def main() -> None:
@@ -65,8 +66,9 @@ def main() -> None:
         marker.lost = request.lost
         answer = _answer(request.work)
         sys.stdout.flush()
-        pickle.dump(answer, answers)
-        answers.flush()
+        if request.wants_answer:
+            pickle.dump(answer, answers)
+            answers.flush()
 
 
 def _answer(work: bytes) -> bytes:

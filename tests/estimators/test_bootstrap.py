@@ -96,7 +96,9 @@ def test_a_real_survey_gets_the_mse_that_a_linked_sample_does():
     real = simstudy.estimate(sample.data, sample.population_data, [estimator], **options).estimates[:-1]
     linked = estimator(sample, Target("income", "poverty_rate", 12000))
     assert_allclose(real["estimate"], linked.areas)
-    assert np.mean(real["mse"] / linked.mse) == pytest.approx(1, abs=0.06)
+    is_whole = sample.counts == sample.frame.sizes
+    assert is_whole.any() and not linked.mse[is_whole].any() and real["mse"][is_whole].max() < 1e-20
+    assert np.mean(real["mse"][~is_whole] / linked.mse[~is_whole]) == pytest.approx(1, abs=0.06)
 
 
 def test_an_estimator_with_no_mixed_model_needs_a_formula():
@@ -120,7 +122,7 @@ def test_its_intervals_equal_the_textbooks(interval):
     errors, mse = np.array([draw(rng) for _ in range(50)])[:, :, 3].T
     own = estimator(sample, Y)
     scales = (own.mse[3] ** 0.5, mse**0.5) if interval == "studentised" else ()
-    actual = Bootstrap(estimator, 50, interval=interval)(sample, Y)
+    actual = Bootstrap(estimator, 50, MODEL, interval=interval)(sample, Y)
     assert_allclose(np.array(actual.interval)[:, 3], intervals.bootstrap_interval(own.areas[3], errors, *scales))
 
 

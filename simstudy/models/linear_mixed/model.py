@@ -7,7 +7,7 @@ Estimators start from `sample_model`, for the columns, and `mixed_fit`. `reml.py
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -75,12 +75,22 @@ class Gls:
     Attributes:
         omega: For each area, (Ψ⁻¹ + Z'Z)⁻¹: the covariance of its effects given the data and β, over σ².
         information: The Cholesky factor of X'V⁻¹X.
+        is_saturated: Whether the random effects leave next to no residual variance, as a slope does with two units
+            an area.
+        on_boundary: Whether Ψ is singular: a variance of 0, or a correlation of ±1.
     """
 
     sums: AreaSums
     factor: Array
     omega: Array
     information: Array
+    is_saturated: bool = field(init=False)
+    on_boundary: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        entries = self.factor.ravel().tolist()
+        self.is_saturated = bool(entries) and (max(entries) > SATURATED or min(entries) < -SATURATED)
+        self.on_boundary = 0.0 in entries[:: len(self.factor) + 1]
 
     @classmethod
     def of(cls, sums: AreaSums, factor: Array) -> "Gls":
@@ -88,11 +98,6 @@ class Gls:
         if not definite:
             raise np.linalg.LinAlgError(SINGULAR)
         return cls(sums, factor, omega, information)
-
-    @property
-    def is_saturated(self) -> bool:
-        """Whether the random effects leave next to no residual variance, as a slope does with two units an area."""
-        return max(map(abs, self.factor.ravel().tolist()), default=0) > SATURATED
 
     def prasad_rao_terms(self, fixed: Array, random: Array) -> Array:
         """g1, g2 and g3 over σ², for each area's fixed'β + random'u and, last, for their sum."""
@@ -126,8 +131,7 @@ class MixedFit:
 
     @property
     def on_boundary(self) -> bool:
-        """Whether Σ is singular: a variance of 0, or a correlation of ±1."""
-        return 0.0 in self.gls.factor.diagonal().tolist()
+        return self.gls.on_boundary
 
 
 @dataclass(slots=True, eq=False)
@@ -144,7 +148,7 @@ class SampleModel:
         if self.sums.parts:
             counted["boundary_fit"] = counted["not_converged"] = False
             for fit in fits:
-                counted["boundary_fit"] = counted["boundary_fit"] or fit.on_boundary
+                counted["boundary_fit"] = counted["boundary_fit"] or fit.gls.on_boundary
                 counted["not_converged"] = counted["not_converged"] or not fit.converged or fit.gls.is_saturated
         return counted
 

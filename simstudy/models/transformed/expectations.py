@@ -13,7 +13,7 @@ from simstudy.core.target import Target
 from simstudy.models.transformed.scales import Log, Scale
 
 _REACH = 7.0  # standard deviations, beyond which there is a mass of 1e-12
-_UNITS_AT_ONCE = 1024
+_UNITS_AT_ONCE = 256  # so that their points stay in the processor's cache
 
 
 def expected_values(target: Target, scale: Scale, mean: Array, sd: Array | float) -> Array:

@@ -18,7 +18,10 @@ _VALUES_AT_ONCE = 2_000_000  # of simulated censuses
 
 
 class Cells(NamedTuple):
-    """A cell is a frame's rows that have the same area and covariates, and so the same expectations."""
+    """A cell is a frame's rows that have the same area and covariates, and so the same expectations.
+
+    The cells are in the order of their areas.
+    """
 
     rows: Codes  # one of each cell
     area: Codes
@@ -30,7 +33,8 @@ def cells_of(frame: Frame, formula: str) -> Cells:
     def build() -> Cells:
         index = None if parsed.offset else frame_matrix(frame, parsed.fixed).distinct_rows[1]
         if index is None:
-            rows = of_row = np.arange(len(frame.codes))
+            rows = np.argsort(frame.codes, kind="stable")
+            of_row = np.argsort(rows)
         else:
             _, rows, of_row = np.unique(frame.codes * (int(index.max()) + 1) + index, True, True)
         sizes = np.bincount(of_row, frame.counts).astype(np.float64)

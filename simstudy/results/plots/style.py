@@ -32,7 +32,9 @@ _STYLE: Any = {
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
     "savefig.dpi": 130,
-    "pdf.fonttype": 42,
+    "axes.titley": 1.0,  # otherwise each drawing measures all ticks to place the title
+    "xtick.bottom": False,  # the grid marks the same places
+    "ytick.left": False,
 }
 # A measure's name on an axis, the factor to show it in, and the value that a perfect estimator has.
 _AXES = {

@@ -1,0 +1,1 @@
+estimator <- function(sample, population, target) data.frame(area = levels(sample$.area), estimate = 0)
