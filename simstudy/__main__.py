@@ -1,6 +1,6 @@
 import sys
 
-from simstudy.cli import main
+from simstudy.cli import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(command())

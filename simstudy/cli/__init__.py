@@ -1,6 +1,7 @@
 """The command line: arguments in, calls out."""
 
 import argparse
+import gc
 import io
 import logging
 import signal
@@ -13,6 +14,7 @@ from typing import Any
 
 from simstudy.cli import commands
 from simstudy.core.errors import InputError, RunStopped, check_choice
+from simstudy.system.children import collect_seldom
 
 _EXAMPLES = """examples:
   simstudy run experiment=chambers2005
@@ -106,3 +108,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         stopped = isinstance(error, KeyboardInterrupt)
         print("Stopped." if stopped else f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return 130 if stopped else 2 if isinstance(error, InputError) else 1
+
+
+def command() -> int:
+    """`main`, in a process that does nothing else."""
+    collect_seldom()
+    status = main()
+    gc.freeze()  # so that Python does not spend its last half second in looking through all objects
+    return status

@@ -77,7 +77,7 @@ def apply_calls(
             returned, result, error = False, None, None
             start = perf_counter()
             try:
-                if marker:
+                if marker and (is_guarded or marker.marks_ours):
                     marker.enter(replicate, label)
                 if is_guarded:
                     result = call_guarded(estimator, own, target, recorder.warnings[slot])
@@ -93,6 +93,8 @@ def apply_calls(
                 error = raised
             if observer is not None:
                 observer(Attempt(call, returned, result, error, perf_counter() - start))
+            if marker and is_guarded:
+                marker.leave()
     finally:
-        if marker:
+        if marker and (marker.marks_ours or sealed):
             marker.leave()

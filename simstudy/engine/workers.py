@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from simstudy.engine.job import Job
 from simstudy.engine.shipping import Parcel, pack_population, pack_scenario, unpack_job
 from simstudy.engine.sources import is_users_file
-from simstudy.system import helpers
+from simstudy.system import helpers, platforms
 from simstudy.system.children import Scratch
 from simstudy.system.pool import Pool
 
@@ -128,6 +128,9 @@ def _forget_run() -> None:
     _population.cache_clear()
     helpers.stop_all()
     for name, module in list(sys.modules.items()):
-        if not name.startswith("simstudy") and is_users_file(getattr(module, "__dict__", {}).get("__file__")):
+        if not (name.startswith("simstudy") or name.partition(".")[0] in sys.stdlib_module_names) and is_users_file(
+            getattr(module, "__dict__", {}).get("__file__")
+        ):
             del sys.modules[name]
-    gc.collect()
+    if platforms.is_windows():  # a mapped file can be removed only once nothing refers to it
+        gc.collect()

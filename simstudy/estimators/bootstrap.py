@@ -118,9 +118,10 @@ class Bootstrap:
         errors, own_mse = np.full((2, self.draws, len(sample.counts) + 1), np.nan)
         at_once = getattr(self.estimator, "bootstrap_at_once", None) if is_ours(self.estimator) else None
         is_plain = self.kind == "parametric" and self.interval != "studentised"
-        has_own_model = self.formula or self.family or self.sampler
-        if at_once and is_plain and not has_own_model and (every := at_once(sample, target, self.draws)) is not None:
-            return every, own_mse
+        if at_once and is_plain and not (self.formula or self.family or self.sampler):
+            every = at_once(sample, target, self.draws, for_mse_alone=self.interval == "normal")
+            if every is not None:
+                return every, own_mse
         draw, rng = self._draws(sample, target), sample.rng
         for number in range(self.draws):
             with suppress(EstimationError, np.linalg.LinAlgError):

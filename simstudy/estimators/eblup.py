@@ -74,7 +74,7 @@ class Eblup:
         )
         return without_unpredictable(estimate, model.fixed.unmet, frame)
 
-    def bootstrap_at_once(self, sample: Sample, target: Target, draws: int) -> Array | None:
+    def bootstrap_at_once(self, sample: Sample, target: Target, draws: int, for_mse_alone: bool) -> Array | None:
         """Every draw's errors, or None where the draws must be made one by one. The sampled values cancel from them."""
         model, truth = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula)
         if not self.fpc or model.fixed.unmet or not truth.variance:

@@ -171,7 +171,7 @@ class Ebp(_NestedError):
 
     _keeps_sample: ClassVar[bool] = True
 
-    def bootstrap_at_once(self, sample: Sample, target: Target, draws: int) -> Array | None:
+    def bootstrap_at_once(self, sample: Sample, target: Target, draws: int, for_mse_alone: bool) -> Array | None:
         """Every draw's errors, or None where the draws must be made one by one, as when each chooses its own scale."""
         fitted, columns = self._fit(sample, target), sample_model(sample, self.formula).fixed
         has_own_scale = self.transformation not in ("none", "log") or (self.shift == "minimum" and fitted.scale.shift)
@@ -180,7 +180,7 @@ class Ebp(_NestedError):
             return None
         model = self._given_sample(sample, target)
         x = rows_of(sample, self.formula, model.cells.rows)
-        return errors_at_once(sample, target, model, x, draw_refits(fitted.fit, True, draws, sample.rng))
+        return errors_at_once(sample, target, model, x, draw_refits(fitted.fit, True, draws, sample.rng), for_mse_alone)
 
 
 @dataclass(frozen=True)

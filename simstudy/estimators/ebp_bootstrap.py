@@ -5,8 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from simstudy.compiler import kernel
-from simstudy.core.arrays import Array, Codes, totals_by
+from simstudy.core.arrays import Array, totals_by
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator
 from simstudy.core.sample import Sample
@@ -17,7 +16,6 @@ from simstudy.models.transformed.expectations import expected_values
 from simstudy.models.transformed.prediction import Predictive
 
 UnitErrors: TypeAlias = Callable[[Array, np.random.Generator], Array]  # from each unit's xβ + u
-_FEW_TRIALS = 300
 _CELLS_AT_ONCE = 30_000  # over all draws of a batch, so that they stay in the processor's cache
 
 
@@ -68,56 +66,52 @@ def census_errors(
     return errors
 
 
-def errors_at_once(sample: Sample, target: Target, model: Predictive, x: Array, refits: Refits) -> Array:
+def errors_at_once(
+    sample: Sample, target: Target, model: Predictive, x: Array, refits: Refits, for_mse_alone: bool
+) -> Array:
     """The EBP's errors in a mean, as [draw, place]. `x` has a row for each of the model's cells.
 
     The sampled units keep their values, which therefore cancel. The others' errors are independent of the fit.
     """
-    cells, frame = model.cells, sample.frame
+    cells, frame, draws = model.cells, sample.frame, len(refits.variance)
     centre = model.centre.take(cells.rows)
-    unsampled = cells.sizes - totals_by(cells.of_row.take(sample.rows), sample.persons, len(centre))
-    firsts = np.searchsorted(cells.area, np.arange(len(frame.labels)))
+    unsampled = _Unsampled(sample, model)
+    is_count = for_mse_alone and target.estimand == "poverty_rate"
     errors = []
-    for part in np.array_split(
-        np.arange(len(refits.variance)), 1 + len(refits.variance) * len(centre) // _CELLS_AT_ONCE
-    ):
+    for part in np.array_split(np.arange(draws), min(1 + draws * len(centre) // _CELLS_AT_ONCE, draws)):
         means = centre + refits.beta_errors[part] @ x.T + refits.effects[part, :, 0].take(cells.area, axis=1)
         sds = np.sqrt(refits.variance[part, None] * (1 + refits.omega[part, :, 0, 0])).take(cells.area, axis=1)
-        predicted = unsampled * expected_values(target, model.scale, means, sds)
+        predicted = unsampled.by_area(unsampled.sizes * expected_values(target, model.scale, means, sds))
         true_means = centre + refits.true_effects[part, :, 0].take(cells.area, axis=1)
-        errors.append(np.add.reduceat(predicted - _unsampled_totals(sample, target, model, true_means), firsts, axis=1))
+        errors.append(predicted - (unsampled.poor if is_count else unsampled.totals)(target, true_means))
     return (AreasAndPopulation.of_totals(np.vstack(errors)) / AreasAndPopulation.of_totals(frame.sizes)).values
 
 
-def _unsampled_totals(sample: Sample, target: Target, model: Predictive, means: Array) -> Array:
-    """Each cell's total over its unsampled units, in each draw. A cell's count of the poor is binomial."""
-    cells, persons, rng = model.cells, sample.frame.persons, sample.rng
-    is_unsampled = np.ones(len(cells.of_row), bool)
-    is_unsampled[sample.rows] = False
-    cell = cells.of_row[is_unsampled]
-    if target.estimand == "poverty_rate" and persons is None:
-        counts = np.bincount(cell, minlength=len(cells.rows))
-        chances = expected_values(target, model.scale, means, model.error_sd)
-        if counts.max() > _FEW_TRIALS:
-            return rng.binomial(counts, chances)
-        return _binomials(counts, chances, rng.random(chances.shape))
-    weights = 1 if persons is None else persons[is_unsampled]
-    values = (target.unit_values(model.scale.inverse(rng.normal(own.take(cell), model.error_sd))) for own in means)
-    return np.array([totals_by(cell, weights * own, len(cells.rows)) for own in values])
+class _Unsampled:
+    """Draws each area's total over its unsampled units, from `means` on the model's scale as [draw, cell]."""
 
+    def __init__(self, sample: Sample, model: Predictive) -> None:
+        is_unsampled = np.ones(len(model.centre), bool)
+        is_unsampled[sample.rows] = False
+        persons, cells = sample.frame.persons, model.cells
+        self._model, self._rng, self._cell = model, sample.rng, cells.of_row[is_unsampled]
+        self._persons = np.ones(len(self._cell)) if persons is None else persons[is_unsampled]
+        self._firsts = np.searchsorted(cells.area, np.arange(len(sample.counts)))
+        self.sizes, self._squares = (
+            totals_by(self._cell, x, len(cells.rows)) for x in (self._persons, self._persons**2)
+        )
 
-@kernel
-def _binomials(trials: Codes, chances: Array, uniform: Array) -> Array:
-    """By inversion, counting whichever outcome is the rarer. For few trials that is three times as fast as NumPy."""
-    counts = np.empty(chances.shape)
-    factors = 1 / np.arange(1.0, _FEW_TRIALS + 2)
-    for b in range(len(chances)):
-        for c in range(len(trials)):
-            n, p = trials[c], min(chances[b, c], 1 - chances[b, c])
-            mass, odds, k = (1 - p) ** n, p / (1 - p), 0
-            left = uniform[b, c] - mass
-            while left > 0 and k < n:
-                mass *= odds * (n - k) * factors[k]
-                left, k = left - mass, k + 1
-            counts[b, c] = k if chances[b, c] <= 0.5 else n - k
-    return counts
+    def by_area(self, by_cell: Array) -> Array:
+        return np.add.reduceat(by_cell, self._firsts, axis=1)
+
+    def totals(self, target: Target, means: Array) -> Array:
+        """Unit by unit."""
+        scale, sd = self._model.scale, self._model.error_sd
+        values = (target.unit_values(scale.inverse(self._rng.normal(own.take(self._cell), sd))) for own in means)
+        return self.by_area(np.array([totals_by(self._cell, self._persons * own, len(self.sizes)) for own in values]))
+
+    def poor(self, target: Target, means: Array) -> Array:
+        """A normal number with the count's own mean and variance, which are all that an MSE depends on."""
+        chances = expected_values(target, self._model.scale, means, self._model.error_sd)
+        variances = self.by_area(self._squares * chances * (1 - chances))
+        return self._rng.normal(self.by_area(self.sizes * chances), np.sqrt(variances))

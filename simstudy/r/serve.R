@@ -1,10 +1,10 @@
 # Serves one user's estimator to simstudy. session.py is the other end.
 #
-# For each request, simstudy writes a file and sends a line with its size. This writes a file with the reply, and then
+# For each request, simstudy writes a file and sends a line with its size. This writes the reply over it, and then
 # a line that begins with DONE. Whatever else R prints is ignored. All of this lives in an environment of its own, so
 # that nothing that the user's code defines can replace a part of it.
 local(envir = new.env(parent = baseenv()), {
-  folder <- commandArgs(trailingOnly = TRUE)[1]
+  exchange <- file.path(commandArgs(trailingOnly = TRUE)[1], "exchange")
   DONE <- "<simstudy: done>"
   WHOLE <- ".population"
   population <- NULL
@@ -53,7 +53,7 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   sample_of <- function(request) {
-    known <- if (!is.null(request$rows)) lapply(population, `[`, request$rows)
+    known <- if (!is.null(request$rows)) lapply(unclass(population), `[`, as.integer(request$rows))
     columns <- c(known, request$columns)
     structure(columns, class = "data.frame", row.names = c(NA, -length(columns$.y)))
   }
@@ -67,7 +67,7 @@ local(envir = new.env(parent = baseenv()), {
     if (!is.list(result) || !all(c("area", "estimate") %in% names(result))) {
       stop("the estimator must return a data frame with the columns area and estimate", call. = FALSE)
     }
-    area <- result[["area"]]
+    area <- .subset2(result, "area")
     at <- positions(area, c(labels, WHOLE))
     if (anyNA(at) || anyNA(area)) {
       stop("'", area[is.na(at) | is.na(area)][1], "' is not an area. The areas are ",
@@ -75,8 +75,8 @@ local(envir = new.env(parent = baseenv()), {
     }
     if (anyDuplicated(at)) stop("the area '", area[anyDuplicated(at)], "' has more than one row", call. = FALSE)
     values <- matrix(NA_real_, length(labels) + 1, 4, dimnames = list(NULL, c("estimate", "mse", "lower", "upper")))
-    for (name in intersect(colnames(values), names(result))) {
-      column <- result[[name]]
+    for (name in colnames(values)) {
+      if (is.null(column <- .subset2(result, name))) next
       if (!(is.numeric(column) || is.logical(column)) || length(column) != length(at)) {
         stop("the column ", name, " must hold one number for each row", call. = FALSE)
       }
@@ -114,7 +114,7 @@ local(envir = new.env(parent = baseenv()), {
     paste(shown[seq_len(min(length(shown), 40))], collapse = "\n")
   }
 
-  # The reply is the count of numbers, the numbers, and texts: an error, its traceback, the warnings, and any others.
+  # The reply is its size, a count, that many numbers, and texts: an error, its traceback, the warnings, and any others.
   answer <- function(request) {
     warned <- character()
     traceback <- ""
@@ -129,15 +129,19 @@ local(envir = new.env(parent = baseenv()), {
       error = function(error) list(error = paste0(" ", conditionMessage(error)[1])))
     texts <- c(if (is.null(reply$error)) "" else reply$error, traceback, paste(warned, collapse = "\n"), reply$texts)
     numbers <- as.double(c(length(reply$numbers), reply$numbers))
-    writeBin(c(writeBin(numbers, raw()), writeBin(enc2utf8(unname(texts)), raw())), file.path(folder, "reply"))
+    content <- c(writeBin(numbers, raw()), writeBin(enc2utf8(unname(texts)), raw()))
+    connection <- file(exchange, "r+b", raw = TRUE)
+    writeBin(c(writeBin(as.double(length(content)), raw()), content), connection)
+    close(connection)
   }
 
+  for (name in ls()) if (is.function(get(name))) assign(name, compiler::cmpfun(get(name)))  # R would not, inside local
   repeat {
     input <- file("stdin")  # opened each time, since the user's code may close all connections
     size <- readLines(input, 1)
     close(input)
     if (!length(size)) break
-    answer(unserialize(readBin(file.path(folder, "request"), "raw", as.numeric(size))))
+    answer(unserialize(readBin(exchange, "raw", as.numeric(size))))
     while (sink.number() > 0) sink()
     sink(type = "message")
     cat("\n", DONE, "\n", sep = "", file = stderr())

@@ -63,6 +63,8 @@ class Session:
     def __init__(self) -> None:
         rscript = find_rscript()
         self._scratch = Scratch()
+        # One file is written over again and again, since making a file takes longer than R takes to answer.
+        self._exchange = (self._scratch.path / "exchange").open("w+b", buffering=0)
         # R's own temporary folder goes inside ours, so that it is removed even after a kill.
         command = [rscript, str(Path(__file__).with_name("serve.R")), str(self._scratch.path)]
         self._child = Child(command, subprocess.STDOUT, {"TMPDIR": str(self._scratch.path)})
@@ -70,7 +72,8 @@ class Session:
 
     def ask(self, verb: str, request: Mapping[str, Any]) -> Reply:
         content = serialised({"verb": verb, **request})
-        (self._scratch.path / "request").write_bytes(content)
+        self._exchange.seek(0)
+        self._exchange.write(content)
         printed: deque[bytes] = deque(maxlen=3)
         try:
             self._child.input.write(b"%d\n" % len(content))
@@ -82,7 +85,8 @@ class Session:
                 raise self._ended(printed)
             if line.startswith((b" *** caught", b"Error", b"Fatal")):
                 printed.append(line.strip())
-        return _reply((self._scratch.path / "reply").read_bytes())
+        self._exchange.seek(0)
+        return _reply(self._exchange.read(int(np.frombuffer(self._exchange.read(8))[0])))
 
     def _ended(self, printed: "deque[bytes]") -> REnded:
         how = platforms.ending(self._child.stop(patience=2))
@@ -91,6 +95,7 @@ class Session:
     def stop(self) -> None:
         self._child.stop()
         self._child.output.close()
+        self._exchange.close()
         self._scratch.close()
 
 

@@ -1,5 +1,6 @@
 """Child processes and scratch folders, none of which outlives this process."""
 
+import gc
 import json
 import os
 import shutil
@@ -22,6 +23,11 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOL
 
 _guardians: dict[int, Any] = {}  # by the process that started it, since a user's program may fork
 _telling = threading.RLock()
+
+
+def collect_seldom() -> None:
+    """For a process that is ours alone. Python's collector would take a fifth of the time of imports and figures."""
+    gc.set_threshold(200_000, 20, 100)
 
 
 def python_command(module: str, *options: str) -> list[str]:

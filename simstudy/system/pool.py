@@ -56,9 +56,8 @@ class _Worker:
         self.child = Child([*python_command("simstudy.system.worker"), str(file)])
         self.owner = os.getpid()
 
-    def begin(self, assignment: _Assignment, answers: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
+    def begin(self, request: Request, answers: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
         """The answer is None if the process ends first."""
-        request = Request(assignment.work, Surroundings.present(), dict(assignment.lost))
 
         def converse() -> None:
             try:
@@ -153,7 +152,8 @@ class Pool:
     def _begin(self, assignment: _Assignment) -> None:
         worker = self._free.pop() if self._free else _idle_worker() or _Worker()
         self._busy[worker] = assignment
-        worker.begin(assignment, self._answers)
+        marks_ours = self._timeout is not None or bool(assignment.deaths)
+        worker.begin(Request(assignment.work, Surroundings.present(), dict(assignment.lost), marks_ours), self._answers)
 
     def _next_result(self) -> Any:
         while True:

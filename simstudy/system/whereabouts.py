@@ -37,6 +37,7 @@ class Marker:
         self._count = 0
         self._seen: dict[str, bytes] = {}
         self.lost: Mapping[Spot, Exception] = {}  # calls that ended an earlier process
+        self.marks_ours = False  # whether our own estimators are marked too, which costs a replicate 2%
 
     def enter(self, replicate: int, label: str) -> None:
         """It raises the error of a call that must not be made again."""
@@ -49,7 +50,11 @@ class Marker:
         _RECORD.pack_into(self._memory, 0, self._count, replicate, stage, encoded)
 
     def leave(self) -> None:
-        self.set_stage(ELSEWHERE)
+        self._memory[_HEAD.size - 1] = ELSEWHERE
+
+    @property
+    def is_in_a_call(self) -> bool:
+        return self._memory[_HEAD.size - 1] != ELSEWHERE
 
     def set_stage(self, stage: int) -> int:
         """It returns the stage before."""
@@ -66,12 +71,14 @@ marker: Marker | None = None  # this process's, while another one watches it
 def setting_up() -> Iterator[None]:
     """Work that is done once, such as compiling, does not count towards a timeout."""
     own = marker
-    earlier = own.set_stage(SETTING_UP) if own else ELSEWHERE
+    if own is None or not own.is_in_a_call:
+        yield
+        return
+    earlier = own.set_stage(SETTING_UP)
     try:
         yield
     finally:
-        if own:
-            own.set_stage(earlier)
+        own.set_stage(earlier)
 
 
 def new_file(folder: Path) -> Path:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from simstudy.system import whereabouts
-from simstudy.system.children import ONE_THREAD
+from simstudy.system.children import ONE_THREAD, collect_seldom
 from simstudy.system.whereabouts import Spot
 
 _LONGEST_IDLE = 300  # seconds
@@ -44,6 +44,7 @@ class Request(NamedTuple):
     work: bytes  # a pickled function of no arguments
     surroundings: Surroundings
     lost: Mapping[Spot, Exception]
+    marks_ours: bool = False
     wants_answer: bool = True
 
 
@@ -52,6 +53,7 @@ def main() -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    collect_seldom()
     faulthandler.enable(all_threads=False)
     whereabouts.marker = marker = whereabouts.Marker(Path(sys.argv[1]))
     while True:
@@ -63,7 +65,7 @@ def main() -> None:
             os._exit(0)
         idle.cancel()
         request.surroundings.adopt()
-        marker.lost = request.lost
+        marker.lost, marker.marks_ours = request.lost, request.marks_ours
         answer = _answer(request.work)
         sys.stdout.flush()
         if request.wants_answer:

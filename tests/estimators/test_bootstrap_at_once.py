@@ -6,7 +6,6 @@ from scipy import stats
 
 from simstudy import Population, Target
 from simstudy.estimators import Bootstrap, Eblup, Ebp
-from simstudy.estimators.ebp_bootstrap import _binomials
 from simstudy.models.linear_mixed.model import mixed_fit
 from simstudy.models.linear_mixed.refits import _drawn_sums
 from tests.support import Y, small_table, with_an_empty_area
@@ -38,7 +37,7 @@ def test_the_drawn_sums_are_distributed_as_those_of_drawn_outcomes():
     [
         (Eblup("x + g + (1 | area)"), Y, None),
         (Eblup("x + offset(x) + (x | area)", "ML"), Y, "members"),
-        (Ebp("g + (1 | area)"), Target("y", "poverty_rate", 26), None),
+        (Ebp("g + (1 | area)"), Target("y", "poverty_rate", 26), "members"),
         (Ebp("x + (1 | area)", 5), Target("y", "poverty_gap", 26), "members"),
         (Ebp("x + (1 | area)", transformation="none"), Y, None),
     ],
@@ -46,15 +45,9 @@ def test_the_drawn_sums_are_distributed_as_those_of_drawn_outcomes():
 def test_its_errors_are_distributed_as_those_of_draws_made_one_by_one(monkeypatch, estimator, target, persons):
     sample, bootstrap = with_an_empty_area(Population(TABLE, "area", "y", persons=persons)), Bootstrap(estimator, 1500)
     sample.use_streams(lambda _: np.random.default_rng(1), "")
-    at_once = estimator.bootstrap_at_once(sample, target, 15_000)
-    monkeypatch.setattr(type(estimator), "bootstrap_at_once", lambda *_: None)
+    at_once, for_mse = (estimator.bootstrap_at_once(sample, target, 15_000, alone) for alone in (False, True))
+    monkeypatch.setattr(type(estimator), "bootstrap_at_once", lambda *_, **__: None)
     one_by_one = bootstrap._all_draws(sample, target)[0]
     assert stats.ks_2samp(at_once, one_by_one).pvalue.min() > 0.001
     assert stats.ttest_ind(at_once**2, one_by_one**2).pvalue.min() > 0.001
-
-
-def test_our_binomial_counts_are_scipys_quantiles():
-    trials, rng = np.array([0, 1, 7, 300]), np.random.default_rng(0)
-    chances, uniform = rng.random((2, 500, 4))
-    rare = stats.binom.ppf(uniform, trials, np.minimum(chances, 1 - chances))
-    assert np.array_equal(_binomials(trials, chances, uniform), np.where(chances <= 0.5, rare, trials - rare))
+    assert stats.ttest_ind(at_once**2, for_mse**2).pvalue.min() > 0.001
