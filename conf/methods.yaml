@@ -67,7 +67,7 @@ methods:
     formula: *slopes
   EBLUP:
     <<: *rip
-    description: Another name for RIP
+    description: Empirical best linear unbiased predictor under random intercepts, with the Prasad-Rao MSE
   EGREG:
     description: Weighted area mean with Chambers' mixed-model GREG weights, which can be badly biased
     _target_: simstudy.estimators.WeightedMean
@@ -90,7 +90,7 @@ methods:
       method: PL
   MBD0:
     <<: *riw
-    description: Another name for RIW, whose weights are each outcome's own
+    description: Weighted area mean with each outcome's own EBLUP weights, as RIW
   MBD1-A:
     description: Weighted area mean with multipurpose weights from the outcomes' averaged variances
     _target_: simstudy.estimators.WeightedMean
@@ -99,7 +99,7 @@ methods:
       formula: *intercepts
       combine: variances
   MBD1-B:
-    description: The same, allowing for the outcomes' correlation
+    description: Weighted area mean with multipurpose weights that allow for the outcomes' correlation
     _target_: simstudy.estimators.WeightedMean
     weights:
       _target_: simstudy.weights.MultipurposeWeights

@@ -14,6 +14,7 @@ from simstudy.engine.runner import resume_run, start_run
 from simstudy.report.formats import markdown, markdown_text
 from simstudy.report.page import Report
 from simstudy.report.papers import load_paper
+from simstudy.report.recipes import plain_number
 
 HERE = Path(__file__).parent
 # Each study's number of populations.
@@ -56,23 +57,27 @@ def regenerate(name: str) -> None:
 
 def _page(name: str, report: Report, pictures: dict[str, str]) -> str:
     claims = [
-        f"| {markdown_text(claim)} | {value:.4g} | {low:.4g} to {high:.4g} | {verdict} |"
-        for claim, value, low, high, verdict in report.claims.itertuples(index=False)
+        f"| {markdown_text(row['finding'])} | {markdown_text(row['test'])} | {plain_number(row['value'])} "
+        f"| {plain_number(row['low'])} to {plain_number(row['high'])} | {row['threshold']} | {row['verdict']} |"
+        for row in report.claims.to_dict("records")
     ]
     tables = [
         markdown(grid) if len(grid.rows) <= _LONGEST_SHOWN else f"[{grid.title}](tables/{grid.name}.md)\n"
         for grid in report.grids
     ]
+    page = name.removesuffix("_bootstrap")
     parts = [
         f"# {report.title}\n\n{markdown_text(report.source)}\n",
-        f"Made by `python results/regenerate.py {name}`. [The study's page](../../docs/studies/{name}.md) gives its "
+        f"Made by `python results/regenerate.py {name}`. [The study's page](../../docs/studies/{page}.md) gives its "
         "design, and what does and does not reproduce.\n",
+        markdown_text(" ".join(report.answer)) + "\n",
         "".join(f"- {markdown_text(line)}\n" for line in report.findings),
         *(f"> {markdown_text(caveat)}\n" for caveat in report.caveats),
         *([markdown(report.scorecard_grid)] if report.scorecard_grid else []),
         tables[0],
         "## Claims\n\nA claim holds if its whole band meets the threshold, and fails if none of it does.\n",
-        "\n".join(["| Finding [test] | First population | Band | Verdict |", "|:--|--:|--:|:--|", *claims, ""]),
+        "| Finding | What we measured | First population | Band | It holds if | Verdict |\n|:--|:--|--:|--:|:--|:--|",
+        "\n".join([*claims, ""]),
         "## Figures\n",
         *(f"![{key}](figures/{key}.png)\n\n{markdown_text(text)}\n" for key, text in pictures.items()),
         "## Further tables\n\nEach is in [tables/](tables) as CSV, Markdown and LaTeX.\n",

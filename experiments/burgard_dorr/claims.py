@@ -23,13 +23,16 @@ def _more_efficient(
     finding: str, name: str, other: str, design: str, response: str, above: float = 0, below: float = 1
 ) -> Claim:
     ratio = partial(_mse_over, name=name, other=other, design=design, response=response)
-    return Claim(finding, f"relMSE of {name} over {other}'s", ratio, above=above or -float("inf"), below=below)
+    return Claim(finding, f"relative MSE of {name} over {other}'s", ratio, above=above or -float("inf"), below=below)
 
 
 def _less_biased(finding: str, name: str, other: str, design: str, response: str) -> Claim:
     bias = partial(_bias, design=design, response=response)
     return Claim(
-        finding, f"absolute relBias of {name} less {other}'s", lambda r: bias(r, name) - bias(r, other), below=0
+        finding,
+        f"absolute relative bias of {name} less {other}'s, as a share",
+        lambda r: bias(r, name) - bias(r, other),
+        below=0,
     )
 
 
@@ -39,7 +42,7 @@ _HARD, _HARD_BINARY = ("informative", "normal"), ("informative", "binary")
 CLAIMS = [
     Claim(
         "Under the non-informative design, BHF is the most efficient for a normal outcome.",
-        "its relMSE over the smallest of GREG, wUL and YR-normalised",
+        "its relative MSE over the smallest of GREG, wUL and YR-normalised",
         lambda r: Measured.stack([_mse_over(r, "BHF", other, *_EASY) for other in ("GREG", "wUL", _YR)]).max(),
         below=1,
     ),
@@ -49,7 +52,7 @@ CLAIMS = [
     _more_efficient("wUL then competes with YR.", "wUL", _YR, *_EASY, below=1.1),
     Claim(
         "Under the non-informative design, GREG and YR do well on a binary outcome despite their linear model.",
-        "the larger absolute relBias",
+        "the larger absolute relative bias, as a share",
         lambda r: Measured.stack([_bias(r, name, *_EASY_BINARY) for name in ("GREG", _YR)]).max(),
         below=0.02,
     ),
@@ -57,7 +60,7 @@ CLAIMS = [
     _more_efficient("LGREG is then more efficient than GREG.", "LGREG", "GREG", *_EASY_BINARY),
     Claim(
         "Under the informative design, BHF's bias for a normal outcome is unacceptably high.",
-        "its absolute relBias",
+        "its absolute relative bias, as a share",
         lambda r: _bias(r, "BHF", *_HARD),
         above=0.05,
     ),

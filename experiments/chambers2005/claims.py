@@ -117,20 +117,20 @@ CLAIMS = [
     ),
     Claim(
         "With random slopes, the population interval's coverage is almost perfect.",
-        "coverage of RSW",
+        "coverage of RSW, as a share",
         measure("coverage", "RSW"),
         above=0.93,
         below=0.97,
     ),
     Claim(
         "With random slopes, only 3 of the 29 regions have coverage below 90%.",
-        "such regions under RSW",
+        "the number of such regions under RSW",
         lambda r: poorly_covered(r, "RSW"),
         below=3.5,
     ),
     Claim(
         "Coverage is not as good with fixed effects or random intercepts.",
-        "median regional coverage of RSW, less the larger of FEW's and RIW's",
+        "median regional coverage of RSW, less the larger of FEW's and RIW's, as shares",
         lambda r: (
             _coverage(r, "RSW", "median")
             - Measured.stack([_coverage(r, name, "median") for name in ("FEW", "RIW")]).max()
@@ -139,7 +139,7 @@ CLAIMS = [
     ),
     Claim(
         "Nor is it as good for the population.",
-        "coverage of RSW, less the larger of FEW's and RIW's",
+        "coverage of RSW, less the larger of FEW's and RIW's, as shares",
         lambda r: (
             _coverage(r, "RSW", "population")
             - Measured.stack([_coverage(r, name, "population") for name in ("FEW", "RIW")]).max()
@@ -148,7 +148,7 @@ CLAIMS = [
     ),
     Claim(
         "Their coverage is still reasonable.",
-        "smaller median regional coverage of FEW and RIW",
+        "smaller median regional coverage of FEW and RIW, as a share",
         lambda r: Measured.stack([_coverage(r, name, "median") for name in ("FEW", "RIW")]).min(),
         above=0.9,
     ),
@@ -164,7 +164,7 @@ CLAIMS = [
     ),
     Claim(
         "EGREG weights give many more negative regional estimates.",
-        "those of EGREG-RS in 1,000 samples, less twice those of RSW",
+        "the number of those of EGREG-RS in 1,000 samples, less twice those of RSW",
         lambda r: negative_estimates(r, "EGREG-RS") - 2 * negative_estimates(r, "RSW"),
         above=0,
     ),

@@ -11,7 +11,7 @@ from .tables import criterion
 
 
 def _ratios(results: Results, method: str, other: str, outcomes: Sequence[str], scenario: str) -> Measured:
-    """For each outcome, one method's ARRMSE over another's."""
+    """For each outcome, one method's mean relative RMSE over another's."""
     return Measured.stack(
         [
             criterion("ARRMSE", method, y, scenario)(results) / criterion("ARRMSE", other, y, scenario)(results)
@@ -34,14 +34,14 @@ _MODELS = {"model_I": "Model I", "model_II": "Model II"}
 CLAIMS = [
     Claim(
         "There is no real gain from allowing for the correlation between the variables.",
-        "ARRMSE of MBD1-B over MBD1-A's, for whichever of TCC and TCR gains more",
+        "mean relative RMSE of MBD1-B over MBD1-A's, for whichever of TCC and TCR gains more",
         lambda r: _ratios(r, "MBD1-B", "MBD1-A", ("TCC", "TCR"), "two_variables").min(),
         above=0.99,
     ),
     *(
         Claim(
             f"Averaging the variables' own weights is somewhat less efficient than MBD1-A, under {model}.",
-            "ARRMSE of MBD2 over MBD1-A's, averaged over the five variables",
+            "mean relative RMSE of MBD2 over MBD1-A's, averaged over the five variables",
             partial(_mean_ratio, method="MBD2", other="MBD1-A", scenario=scenario),
             above=1,
         )
@@ -50,7 +50,7 @@ CLAIMS = [
     *(
         Claim(
             f"Multipurpose weights stay efficient across the variables, under {model}.",
-            "ARRMSE of MBD1-A over MBD0's, averaged over the five variables",
+            "mean relative RMSE of MBD1-A over MBD0's, averaged over the five variables",
             partial(_mean_ratio, method="MBD1-A", other="MBD0", scenario=scenario),
             below=1.1,
         )
@@ -58,19 +58,19 @@ CLAIMS = [
     ),
     Claim(
         "They stay efficient even for variables that did not define them.",
-        "largest ARRMSE of MBD1-A over MBD0's, for Crops, Equity and Debt",
+        "largest mean relative RMSE of MBD1-A over MBD0's, for Crops, Equity and Debt",
         lambda r: _ratios(r, "MBD1-A", "MBD0", OTHERS, "model_I").max(),
         below=1.1,
     ),
     Claim(
         "Little is lost by leaving those variables out of the weights.",
-        "largest ARRMSE with K = 5 over that with K = 8, for Crops, Equity and Debt",
+        "largest mean relative RMSE with K = 5 over that with K = 8, for Crops, Equity and Debt",
         lambda r: _ratios(r, "MBD1-A", "MBD1-A-K8", OTHERS, "model_I").max(),
         below=1.1,
     ),
     Claim(
         "Where a variable has many zeros, the usual EBLUP does not work.",
-        "ARRMSE of EBLUP over MBD1-A's, for Crops",
+        "mean relative RMSE of EBLUP over MBD1-A's, for Crops",
         lambda r: _ratios(r, "EBLUP", "MBD1-A", ("Crops",), "model_I").max(),
         above=2,
     ),

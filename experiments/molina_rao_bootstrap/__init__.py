@@ -39,19 +39,19 @@ def _tables(results: Results) -> list[Table]:
 
 CLAIMS = [
     Claim(
-        f"The {kind} bootstrap's MSE follows the true MSE" + " (our addition)" * (kind == "wild"),
+        "The parametric bootstrap's MSE follows the true MSE",
         "estimated over true MSE, averaged over the areas",
-        measure("mse_ratio", f"EBP-{kind}", "mean"),
+        measure("mse_ratio", "EBP-parametric", "mean"),
         above=0.9,
         below=1.1,
     )
-    for kind in ("parametric", "wild")
 ]
 
 PAPER = Paper(
     "The bootstrap MSE of the empirical best predictor",
     "A reproduction of Figure 2 of Molina and Rao (2010), Canadian Journal of Statistics 38, 369–385. By default it "
-    "has fewer samples and draws than the paper. The wild bootstrap is our addition.",
+    "has fewer samples and draws than the paper. The wild bootstrap is our addition, and it fails here: the "
+    "covariates vary so little that all units of an area take their errors from the same few sampled units.",
     _tables,
     [
         Drawing(

@@ -135,11 +135,13 @@ def _show(report: "Report", tables: int = 1) -> None:
     from simstudy.report.terminal import printable, terminal
 
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
+    if explained := [f"  {name}: {text}" for name, text in report.names.items() if text]:
+        console.print(printable("\n".join(["\nThe estimators", *explained])))
     for grid in filter(None, [report.scorecard_grid, *report.grids[:tables]]):
         for part in terminal(grid, console.width):
             console.print()
             console.print(part)
-    for paragraph in [*report.caveats, "\n".join(report.findings)]:
+    for paragraph in [*report.caveats, "\n".join(report.findings), " ".join(report.answer)]:
         if paragraph:
             console.print(f"\n{printable(paragraph)}")
     sys.stdout.flush()

@@ -19,7 +19,7 @@ from simstudy.engine.replay import job_to_replay, replay
 from simstudy.engine.resuming import changes, refuse_changes
 from simstudy.engine.runner import start_run
 from simstudy.engine.storage.folder import RunFolder
-from simstudy.engine.storage.output import ADDING
+from simstudy.engine.storage.output import ADDING, Output
 from simstudy.report.formats import csv_text
 from simstudy.report.page import Report, Show
 from simstudy.results.results import Results
@@ -55,8 +55,11 @@ def add_stored(
         records = folder.manifest.scenarios
         if any(len(own.estimators) > len(old.estimators) for own, old in zip(study.scenarios, records, strict=False)):
             folder = go_on(study, path, progress=True)
-        elif (path / "report.html").exists():
-            return None
+        else:
+            with folder.locked():  # an addition may have been cut short at its very end
+                Output(path / ADDING).remove()
+            if (path / "report.html").exists():
+                return None
     return _report(study, folder, show)
 
 

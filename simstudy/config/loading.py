@@ -124,6 +124,7 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
         )
     estimators = build_estimators(values["methods"], folders)
     options = {key: values[key] for key in _OPTIONS if key in values}
+    options["descriptions"] = descriptions_of(values["methods"])
     return Scenario(
         name, built[same], sampler, estimators, estimands=with_functions(values["estimands"], "estimands"), **options
     )
@@ -137,6 +138,10 @@ def build_estimators(methods: dict[str, Any], folders: Sequence[Path]) -> dict[s
         if entry.get("_target_") == R_ESTIMATOR and "path" in entry:
             entry["path"] = located(str(entry["path"]), folders)
     return {name: build_estimator(entry, name) for name, entry in methods.items()}
+
+
+def descriptions_of(methods: Mapping[str, Any]) -> dict[str, str]:
+    return {name: str(entry["description"]) for name, entry in methods.items() if entry.get("description")}
 
 
 def located(path: str, folders: Sequence[Path]) -> str:

@@ -109,7 +109,13 @@ def _entry(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, 
     if not isinstance(entry, dict) or "like" not in entry:
         return name, entry
     own = {key: value for key, value in entry.items() if key != "like"}
-    return name, _merged(_entry(methods, str(entry["like"]), used, (*seen, name))[1], own)
+    original = _entry(methods, str(entry["like"]), used, (*seen, name))[1]
+    if isinstance(original, dict) and original.get("description") and "description" not in own:
+        changed = ", ".join(
+            f"{key}={x}" if isinstance(x, str | int | float) else f"its own {key}" for key, x in own.items()
+        )
+        own["description"] = f"{original['description']}; here with {changed}" if changed else original["description"]
+    return name, _merged(original, own)
 
 
 def _weights_of(methods: dict[str, Any], name: str, used: set[str], seen: tuple[str, ...]) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from simstudy.config.composition import compose_config
-from simstudy.config.loading import build_estimators, destination, located
+from simstudy.config.loading import build_estimators, descriptions_of, destination, located
 from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
@@ -65,6 +65,7 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
         estimands=with_functions(values["estimands"], "estimands"),
         **{key: values[key] for key in ("poverty_line", "family")},
         **settings,
+        descriptions=descriptions_of(values["methods"]),
         config=yaml.safe_dump({"sample": sample, **design, **settings, **kept}, sort_keys=False, allow_unicode=True),
     )
     return estimation, *destination(composed)

@@ -127,6 +127,7 @@ def _join(plan: Plan, folder: RunFolder, apart: RunFolder) -> None:
         record = folder.record(added.name)
         descriptions = record.estimators | added.estimators
         record.estimators = {name: descriptions[name] for name in order[record.name]}
+        record.descriptions |= added.descriptions
         record.additions.append(list(added.estimators))
         if added.name in new.milliseconds:
             old.milliseconds.setdefault(added.name, {}).update(new.milliseconds[added.name])

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import re
 from pathlib import Path
 
@@ -16,6 +17,14 @@ def describe(plugin: object) -> str:
         return _describe_value(plugin)
     arguments = ", ".join(f"{key}={describe(value)}" for key, value in _arguments(plugin).items())
     return f"{_name(plugin)}({arguments})"
+
+
+def in_words(plugin: object) -> str:
+    """The first line of its docstring. An R file gives that of its opening comment."""
+    inner = plugin.func if isinstance(plugin, functools.partial) else plugin
+    text = inspect.getdoc(inner) or ""
+    is_generated = text.startswith(f"{type(inner).__name__}(")  # as a dataclass makes one
+    return "" if is_generated else text.partition("\n")[0].strip().removesuffix(".")[:200]
 
 
 def fits_description(plugin: object, text: str) -> bool:

@@ -45,6 +45,7 @@ class Scenario:
         fixed_sample: With `redraw_outcomes`, whether the same units are sampled in every replicate.
         persons: The column of how many people each row stands for, in the truth, the poverty line and all estimates.
         factors: Its level of each factor in a grid. They become columns in tables and panels in plots.
+        descriptions: What the report says each estimator is. By default, the first line of its docstring.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Scenario:
     fixed_sample: bool = False
     persons: str | None = None
     factors: Mapping[str, object] = field(default_factory=dict)
+    descriptions: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_names("A scenario's name", [self.name])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from simstudy.core.estimands import POVERTY_ESTIMANDS, estimand_name
 from simstudy.core.plugins import is_ours, parts
-from simstudy.engine.descriptions import describe
+from simstudy.engine.descriptions import describe, in_words
 from simstudy.engine.fingerprints import content_hashes
 from simstudy.engine.job import Job
 from simstudy.engine.losses import measure_name
@@ -38,6 +38,7 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
         redraw_outcomes=scenario.redraw_outcomes,
         persons=job.population.persons,
         fixed_sample=scenario.fixed_sample,
+        descriptions={name: scenario.descriptions.get(name) or in_words(x) for name, x in scenario.estimators.items()},
     )
 
 

@@ -39,7 +39,7 @@ def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
         second = _in_stored_words(second, scenario, first)
         values = [
             {**vars(side), **{f"the estimator {name}": text for name, text in side.estimators.items()}}
-            | {"estimators": list(side.estimators), "note": None, "additions": None}
+            | {"estimators": list(side.estimators), "note": None, "additions": None, "descriptions": None}
             for side in (first, second)
         ]
         yield from differences(f"In the scenario '{first.name}', " if len(now) > 1 else "", *values)

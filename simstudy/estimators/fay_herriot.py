@@ -32,12 +32,16 @@ class _Data(NamedTuple):
     y: Array  # transformed, less the offset
     psi: Array
     offset: Array | float
+    known: Array  # the value of a wholly sampled area that lies outside the scale, as 0 does for the log; or NaN
     unmet: Unmet | None
     diagnostics: dict[str, float]
 
     @property
     def fitted(self) -> Array:
         return np.isfinite(self.psi) & (self.psi > 0)
+
+    def unless_known(self, values: Array) -> Array:
+        return np.where(np.isnan(self.known), values, self.known)
 
     def fit(self) -> AreaFit:
         return fit_area_level(self.x[:, self.fitted], self.y[self.fitted], self.psi[self.fitted])
@@ -104,16 +108,18 @@ class FayHerriot:
         rest = left * data.x
         g2 = (rest * (fit.covariance @ rest)).sum(axis=0)
         theta, mse = data.predict(fit) + data.offset, g1 + g2 + 2 * g3
-        shares = sample.frame.sizes / sample.frame.size * scale.slope_of_inverse(theta)
+        is_open = np.isnan(data.known)
+        shares = is_open * sample.frame.sizes / sample.frame.size * scale.slope_of_inverse(theta)
         whole = rest @ shares
         estimate = Estimate(
-            scale.mean(theta, g1),
-            mse=scale.variance(theta, mse),
+            data.unless_known(scale.mean(theta, g1)),
+            mse=is_open * scale.variance(theta, mse),
             population_mse=shares**2 @ (g1 + 2 * g3) + whole @ fit.covariance @ whole if target.is_mean else None,
             diagnostics={**data.diagnostics, "boundary_fit": fit.variance == 0},
         )
         if self.transformation != "none":
-            estimate.interval = scale.ends(theta - NORMAL_95 * np.sqrt(mse), theta + NORMAL_95 * np.sqrt(mse))
+            lower, upper = (data.unless_known(scale.inverse(theta + z * np.sqrt(mse))) for z in (-NORMAL_95, NORMAL_95))
+            estimate.interval = lower, upper
         return without_unpredictable(estimate, data.unmet, sample.frame)
 
     def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
@@ -126,7 +132,7 @@ class FayHerriot:
             drawn = data._replace(y=rng.normal(truth, np.sqrt(np.where(data.fitted, data.psi, 0))))
             refit = drawn.fit()
             means = scale.mean(drawn.predict(refit) + data.offset, drawn.shrinkage(refit) * refit.variance)
-            error = means - scale.inverse(truth + data.offset)
+            error = np.isnan(data.known) * (means - scale.inverse(truth + data.offset))
             return AreasAndPopulation.of(error, shares @ error if target.is_mean else np.nan).values
 
         return errors
@@ -143,7 +149,7 @@ class FayHerriot:
         return theta, psi / np.where((slopes > 1e-12) | (self.transformation == "log"), slopes, np.nan) ** 2
 
     def _data(self, sample: Sample, target: Target) -> _Data:
-        y, psi, counted = self._given(sample, target) if self.standard_error else self._direct(sample, target)
+        y, psi, exact, counted = self._given(sample, target) if self.standard_error else self._direct(sample, target)
         known = sample.frame.known
         formula = parse_formula(self.formula)
         fitted = np.isfinite(psi) & (psi > 0)
@@ -157,9 +163,9 @@ class FayHerriot:
             raise EstimationError(f"{fitted.sum()} areas are too few for {len(design.names)} coefficients.")
         unmet = design.unmet and design.unmet._replace(areas=design.unmet.areas & (psi > 0))  # the others need no model
         counted = {**counted, "rank_deficient": bool(design.unmet)}
-        return _Data(design.area_totals.T, np.where(np.isinf(psi), 0, y - offset), psi, offset, unmet, counted)
+        return _Data(design.area_totals.T, np.where(np.isinf(psi), 0, y - offset), psi, offset, exact, unmet, counted)
 
-    def _direct(self, sample: Sample, target: Target) -> tuple[Array, Array, dict[str, float]]:
+    def _direct(self, sample: Sample, target: Target) -> tuple[Array, Array, Array, dict[str, float]]:
         n, frame = sampled_sizes(sample), sample.frame
         try:
             direct = self.direct(sample, target)
@@ -174,6 +180,7 @@ class FayHerriot:
         m, scale = self._primary_units(sample)
         had_one = np.isfinite(y) & (n > 0)
         psi[_is_rounding_error(psi, y[had_one])] = 0
+        exact = np.where(had_one & (n >= frame.sizes) & ~self._scale.allows(y), y, np.nan)
         y, psi = self._transformed(y, psi, had_one)
         has_one = np.isfinite(y)
         is_open = has_one & (n < frame.sizes)
@@ -184,7 +191,7 @@ class FayHerriot:
         psi = np.where(unusable | (self.variances == "pooled"), np.where(pooled > 0, pooled, np.inf), psi)
         psi[~has_one | (unusable & (self.variances == "drop"))] = np.inf
         psi[has_one & ~is_open] = 0
-        return y, psi, {"unusable_variances": unusable.sum(), **self._dropped(had_one & ~has_one)}
+        return y, psi, exact, {"unusable_variances": unusable.sum(), **self._dropped(had_one & ~has_one)}
 
     def _primary_units(self, sample: Sample) -> tuple[Array, Array]:
         """Each area's number of them, and the multiple of S² that its direct variance estimates."""
@@ -196,7 +203,7 @@ class FayHerriot:
         kept = design.ratio_shortfall if isinstance(self.direct, Hajek | Ratio) else 1
         return design.primary_units, kept * (1 - n / np.maximum(weighted, 1)) / np.maximum(design.primary_units, 1)
 
-    def _given(self, sample: Sample, target: Target) -> tuple[Array, Array, dict[str, float]]:
+    def _given(self, sample: Sample, target: Target) -> tuple[Array, Array, Array, dict[str, float]]:
         if sample.counts.max() > 1 or target.estimand != "mean":
             raise InputError(
                 "With standard_error, the sample must have one row for each area, and the estimand is mean."
@@ -217,7 +224,7 @@ class FayHerriot:
             )
         y, psi = self._transformed(y, psi, sample.counts > 0)
         counted = {"unusable_variances": 0, **self._dropped((sample.counts > 0) & np.isnan(psi))}
-        return y, np.where(np.isnan(psi), np.inf, psi), counted
+        return y, np.where(np.isnan(psi), np.inf, psi), np.full(len(y), np.nan), counted
 
     def _dropped(self, areas: Array) -> dict[str, float]:
         return {} if self.transformation == "none" else {"outside_scale": areas.sum()}

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simstudy.core.arrays import Array, totals_by
+from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer, import_extra
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_sizes, sampled_totals
@@ -21,6 +21,7 @@ from simstudy.formulas.frames import frame_features
 from simstudy.models.covariates import fixed_columns
 from simstudy.models.linear_mixed.model import check_intercept_model, fit_mixed, sample_model
 
+_FOLDS = 5
 _LEAST_GAIN = 1e-10  # in the deviance, for the alternation to go on
 
 
@@ -28,8 +29,11 @@ _LEAST_GAIN = 1e-10  # in the deviance, for the alternation to go on
 class Learner(DesignBased):
     """A regressor f, fitted to the sample's values of the target and applied to every unit of the population.
 
-    Each fit is of a fresh copy, which is seeded from the estimator's stream and uses one thread. Where the regressor
-    has out-of-bag predictions, as a forest with `oob_score=True` does, residuals are taken from those.
+    Each fit is of a fresh copy, which is seeded from the estimator's stream and uses one thread.
+
+    A flexible regressor nearly repeats the values that it was fitted to, so its own residuals are far too small.
+    Residuals are therefore out of bag where it has such predictions, as a forest with `oob_score=True` does. Otherwise
+    they come from five-fold cross-validation, unless it is linear and so has `coef_`.
 
     Formula: with `LinearRegression`, it is `textbook.calibration.greg` if assisted, and `textbook.chambers.eblup` at
     the maximum likelihood variances if mixed.
@@ -83,16 +87,18 @@ class Learner(DesignBased):
         unmet = fixed_columns(sample, self.formula).unmet
         features, of_row = frame_features(frame, parse_formula(self.formula).fixed)
         x, y, model = features[of_row.take(sample.rows)], sample.y(target), self._fresh_model(sample.rng)
+        weights = sample.d / sample.d.mean() if self._kind == "assisted" else None
+        folds = sample.rng.permutation(len(y)) % _FOLDS
         if self._kind == "mixed":
-            effects, diagnostics = self._alternate(model, x, y, sample)
-        elif self._kind == "assisted" and "sample_weight" in inspect.signature(model.fit).parameters:
-            model.fit(x, y, sample_weight=sample.d / sample.d.mean())
+            effects, diagnostics = self._alternate(model, x, y, sample, folds)
         else:
-            model.fit(x, y)
+            _fit(model, x, y, weights)
         fitted = _predictions(model, features).take(of_row)
         totals = frame.totals(fitted)
         if self._kind == "assisted":
-            estimate = self._assisted(sample, target, totals, y - _honest_predictions(model, x))
+            honest = _honest_predictions(model, x, y, weights, folds)
+            totals += sampled_totals(sample, honest - fitted.take(sample.rows))
+            estimate = self._assisted(sample, target, totals, y - honest)
         elif self._kind == "mixed":
             totals += sampled_totals(sample, y - fitted.take(sample.rows))
             totals += (frame.sizes - sampled_sizes(sample)) * effects
@@ -110,15 +116,18 @@ class Learner(DesignBased):
         seeds = {name: int(rng.integers(2**31)) for name in names if name.endswith("random_state")}
         return model.set_params(**seeds, **{name: 1 for name in names if name.endswith("n_jobs")})
 
-    def _alternate(self, model: Any, x: Array, y: Array, sample: Sample) -> tuple[Array, dict[str, float]]:
+    def _alternate(
+        self, model: Any, x: Array, y: Array, sample: Sample, folds: Codes
+    ) -> tuple[Array, dict[str, float]]:
         """It leaves the model fitted, and returns what each area adds to the model's predictions."""
         intercepts = sample_model(sample, f"1 + (1 | `{sample.frame.area}`)")
         if (groups := parse_formula(self.formula).groups) and groups != {(sample.frame.area,)}:
             raise InputError(f"Its random intercept must be grouped by the area '{sample.frame.area}'.")
         effects, deviance = np.zeros(len(sample.counts)), np.inf
         for _ in range(self.max_steps):
-            model.fit(x, y - effects.take(sample.codes))
-            fit = fit_mixed(intercepts.sums, y - _honest_predictions(model, x), reml=False)
+            rest = y - effects.take(sample.codes)
+            model.fit(x, rest)
+            fit = fit_mixed(intercepts.sums, y - _honest_predictions(model, x, rest, None, folds), reml=False)
             effects = fit.effects[:, 0]
             gain, deviance = deviance - fit.deviance, fit.deviance
             if not gain > _LEAST_GAIN:
@@ -141,6 +150,34 @@ def _predictions(model: Any, x: Array) -> Array:
     return predictions
 
 
-def _honest_predictions(model: Any, x: Array) -> Array:
-    """For the sampled units. A forest nearly repeats the values that it was fitted to, unless they are out of bag."""
-    return model.oob_prediction_ if hasattr(model, "oob_prediction_") else _predictions(model, x)
+def _last_step(model: Any) -> tuple[str, Any]:
+    """The regressor at the end of a pipeline, and the prefix of its arguments there."""
+    if not hasattr(model, "steps"):
+        return "", model
+    name, step = model.steps[-1]
+    prefix, regressor = _last_step(step)
+    return f"{name}__{prefix}", regressor
+
+
+def _fit(model: Any, x: Array, y: Array, weights: Array | None) -> Any:
+    prefix, regressor = _last_step(model)
+    takes_weights = weights is not None and "sample_weight" in inspect.signature(regressor.fit).parameters
+    model.fit(x, y, **({f"{prefix}sample_weight": weights} if takes_weights else {}))
+    return model
+
+
+def _honest_predictions(model: Any, x: Array, y: Array, weights: Array | None, folds: Codes) -> Array:
+    """For the sampled units, to which `model` has been fitted."""
+    from sklearn.base import clone
+
+    regressor = _last_step(model)[1]
+    if hasattr(regressor, "oob_prediction_"):
+        return regressor.oob_prediction_
+    if hasattr(regressor, "coef_"):
+        return _predictions(model, x)
+    predictions = np.empty(len(y))
+    for held_out in (folds == fold for fold in np.unique(folds)):
+        rest = ~held_out
+        refitted = _fit(clone(model), x[rest], y[rest], None if weights is None else weights[rest])
+        predictions[held_out] = _predictions(refitted, x[held_out])
+    return predictions

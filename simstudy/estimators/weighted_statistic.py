@@ -132,7 +132,10 @@ def _share_influence(y: Array, w: Array, value: float) -> Array:
 
 
 def _woodruff(data: _Weighted, quantiles: Array, t: Array, options: DesignBased) -> _Uncertainty:
-    """An interval for the share of units up to the quantile, mapped back through the distribution function."""
+    """An interval for the share of units up to the quantile, mapped back through the distribution function.
+
+    Where values are heaped, the quantile's share lies anywhere among its ties, so the interval reaches from the first.
+    """
 
     def share_influence(y: Array, w: Array, quantile: float) -> Array:
         return ((y <= quantile) - np.average(y <= quantile, weights=w)) / w.sum()
@@ -144,7 +147,9 @@ def _woodruff(data: _Weighted, quantiles: Array, t: Array, options: DesignBased)
             continue
         ordered, w = in_order(data.y[rows], data.weights.values[rows])
         share, reach = np.average(ordered <= quantiles[place], weights=w), t[place] * errors[place]
-        low, high = max(share - reach, 0), min(share + reach, 1)
+        ties = w[ordered == quantiles[place]]
+        later_ties = (ties.sum() - ties.mean()) / w.sum() if len(ties) else 0
+        low, high = max(share - later_ties - reach, 0), min(share + reach, 1)
         if reach > 1e-12:
             lower, upper = Quantile(low)(ordered, w), Quantile(high)(ordered, w)
             found[:, place] = (errors[place] * (upper - lower) / (high - low)) ** 2, lower, upper

@@ -6,6 +6,8 @@ import numpy as np
 
 from simstudy.core.arrays import Array
 
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(48)
+
 
 class AreaScale:
     """No transformation, and what the others share."""
@@ -30,9 +32,6 @@ class AreaScale:
         """Of the same."""
         return variance
 
-    def ends(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        return self.inverse(lower), self.inverse(upper)
-
 
 class LogScale(AreaScale):
     def allows(self, y: Array) -> Any:
@@ -55,7 +54,7 @@ class LogScale(AreaScale):
 
 
 class ArcsinScale(AreaScale):
-    """arcsin √y, whose inverse is sin²θ = (1 − cos 2θ) / 2."""
+    """arcsin √y. Its inverse is sin²θ from 0 to π/2, and stays at 0 and at 1 beyond those, where sin² turns back."""
 
     def allows(self, y: Array) -> Any:
         return (y >= 0) & (y <= 1)
@@ -64,19 +63,29 @@ class ArcsinScale(AreaScale):
         return np.arcsin(np.sqrt(y))
 
     def inverse(self, theta: Array) -> Array:
-        return np.sin(theta) ** 2
+        return np.sin(np.clip(theta, 0, np.pi / 2)) ** 2
 
     def slope_of_inverse(self, theta: Array) -> Array:
-        return np.sin(2 * theta)
+        return np.sin(2 * np.clip(theta, 0, np.pi / 2))
 
     def mean(self, theta: Array, variance: Array) -> Array:
-        return (1 - np.cos(2 * theta) * np.exp(-2 * variance)) / 2
+        values, chances = self._distribution(theta, variance)
+        return (chances * values).sum(axis=0)
 
     def variance(self, theta: Array, variance: Array) -> Array:
-        return -np.expm1(-4 * variance) * (1 - np.cos(4 * theta) * np.exp(-4 * variance)) / 8
+        values, chances = self._distribution(theta, variance)
+        return (chances * (values - (chances * values).sum(axis=0)) ** 2).sum(axis=0)
 
-    def ends(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        return super().ends(np.clip(lower, 0, np.pi / 2), np.clip(upper, 0, np.pi / 2))
+    def _distribution(self, theta: Array, variance: Array) -> tuple[Array, Array]:
+        """Of the inverse, as [point, area]: the masses at 0 and at 1, and a Gauss–Legendre rule between them."""
+        from scipy.special import ndtr
+
+        sd = np.sqrt(np.maximum(variance, 1e-300))
+        low, high = np.clip(-theta / sd, -8, 8), np.clip((np.pi / 2 - theta) / sd, -8, 8)
+        z = (low + high) / 2 + (high - low) / 2 * _NODES[:, None]
+        inside = (high - low) / 2 * _NODE_WEIGHTS[:, None] * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        points, chances = np.vstack([low, z, high]), np.vstack([ndtr(low), inside, ndtr(-high)])
+        return self.inverse(theta + sd * points), chances / chances.sum(axis=0)
 
 
 AREA_SCALES = {"none": AreaScale(), "log": LogScale(), "arcsin": ArcsinScale()}

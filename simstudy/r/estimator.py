@@ -68,6 +68,8 @@ class REstimator:
         code = _read(Path(self.path).expanduser())
         any_estimand, versions = _inspected(code)
         vars(self).update(code=code, any_estimand=any_estimand, versions=versions, __name__=Path(self.path).stem)
+        comment = re.match(r"\s*#+'? *(.*)", code.text)
+        vars(self).update(__doc__=comment[1] if comment else f"The R function in {code.name}")
         vars(self).update(_arguments=arguments, _key=(code, arguments))
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:

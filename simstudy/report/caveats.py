@@ -8,6 +8,7 @@ from simstudy.core.errors import listing
 from simstudy.engine.storage.output import ADDING
 from simstudy.report.ranking import MOST_MISSING, estimated_share
 from simstudy.results.cases import Case
+from simstudy.results.measured import Measured
 from simstudy.results.results import Results
 
 _FEW_REPLICATES = 100
@@ -152,6 +153,10 @@ def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list
     return warnings + coverage_warnings(cases)
 
 
+def is_undercovered(coverage: Measured) -> bool:
+    return bool(coverage.n >= _FEWEST_TO_JUDGE and coverage.value + 2 * coverage.mcse < LEAST_COVERAGE)
+
+
 def coverage_warnings(cases: Sequence[Case]) -> list[str]:
     """They name each estimator whose coverage is too low by more than twice its Monte Carlo error, in any case."""
     warnings = []
@@ -160,7 +165,7 @@ def coverage_warnings(cases: Sequence[Case]) -> list[str]:
         for case in cases:
             for name in case.estimators:
                 coverage = case.measure("coverage", name, level)
-                if coverage.n >= _FEWEST_TO_JUDGE and coverage.value + 2 * coverage.mcse < LEAST_COVERAGE:
+                if is_undercovered(coverage):
                     lowest[name] = min(coverage.value, lowest.get(name, 1))
         if lowest:
             named = listing((f"{name} ({lowest[name]:.1%})" for name in sorted(lowest, key=lowest.__getitem__)), 60)

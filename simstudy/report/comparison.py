@@ -27,7 +27,7 @@ COMPARISON_COLUMNS = [
     "median",
     "measure",
 ]
-CLAIM_COLUMNS = ["claim", "value", "low", "high", "verdict"]
+CLAIM_COLUMNS = ["claim", "value", "low", "high", "verdict", "finding", "test", "threshold"]
 
 
 class Band(NamedTuple):
@@ -102,7 +102,8 @@ def compare(tables: Sequence[Table], claims: Sequence[Claim], results: Results) 
         compared.append((*place, published, value, mcse, low, high, verdict, cell.fitted, median, cell.measure))
     for claim, ours in zip(claims, all_bands[len(cells) :], strict=True):
         value, _, low, high, _ = ours or nothing
-        judged.append((claim.text, value, low, high, claim_verdict(claim, ours) if ours else None))
+        verdict = claim_verdict(claim, ours) if ours else None
+        judged.append((claim.text, value, low, high, verdict, claim.finding, claim.test, claim.threshold))
     figures = pd.DataFrame(compared, columns=COMPARISON_COLUMNS)
     return Comparison(figures, pd.DataFrame(judged, columns=CLAIM_COLUMNS), score(cells, figures["median"].tolist()))
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -46,7 +47,11 @@ class Grid:
     numbers: pd.DataFrame  # for the CSV: the rows' headings, then the unrounded figures
 
     def full_heading(self, row: int) -> tuple[str, ...]:
-        return tuple(map(str, self.numbers.iloc[row, : len(self.stub)]))
+        return self._full_headings[row]
+
+    @cached_property
+    def _full_headings(self) -> list[tuple[str, ...]]:
+        return [tuple(map(str, row)) for row in self.numbers.iloc[:, : len(self.stub)].itertuples(index=False)]
 
     def header(self) -> list[list[tuple[str, int]]]:
         """The lines of column headings, each heading with the number of columns that it spans."""

@@ -1,8 +1,7 @@
 """A report's content as files: tables in three formats, figures in two, and one self-contained page."""
 
 import base64
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -11,9 +10,11 @@ import pandas as pd
 
 from simstudy.engine.storage.output import Output
 from simstudy.report import formats
+from simstudy.report.explorer import View
 from simstudy.report.latex import latex
 from simstudy.report.layout import Grid
-from simstudy.report.recipes import Drawing
+from simstudy.report.recipes import Drawing, plain_number
+from simstudy.results.axes import COLOURS
 from simstudy.system.pool import idle_count, worker_count
 
 if TYPE_CHECKING:
@@ -25,7 +26,10 @@ class Report:
     """All that a report says, apart from its figures.
 
     Attributes:
-        findings: The answer: what was run, which estimators did best, and what was reproduced.
+        answer: Which estimator to use, how sure that is, and what to beware of.
+        findings: What was run, and what was reproduced.
+        names: What each estimator is, in words.
+        views: The numbers behind the page's own chart.
         grids: The tables, with the main one first.
         details: Under each heading, pairs of a name and its description.
         scorecard, scorecard_grid: How near the run comes to a paper's figures, as scorecard.csv and as a table to show.
@@ -44,6 +48,9 @@ class Report:
     scorecard: pd.DataFrame = field(default_factory=pd.DataFrame)
     scorecard_grid: Grid | None = None
     warnings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    answer: Sequence[str] = ()
+    names: Mapping[str, str] = field(default_factory=dict)
+    views: Sequence[View] = field(default=(), repr=False)
 
 
 Show: TypeAlias = Callable[[Report], None]
@@ -89,9 +96,6 @@ def _figures(drawings: Sequence[Drawing], results: "Results | None") -> dict[str
 def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
     import jinja2
 
-    def number(value: float) -> str:
-        return "–" if math.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("simstudy.report", "templates"),
         autoescape=True,
@@ -99,10 +103,12 @@ def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = number
+    environment.filters["number"] = plain_number
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment.get_template("report.html").render(
         report=report,
         pictures=pictures,
+        colours=COLOURS,
         claims=report.claims.fillna({"verdict": "not run"}).to_dict("records"),
         comparison=report.comparison.fillna({"verdict": "not run"}).to_dict("records"),
         failures=report.failures.to_dict("records"),

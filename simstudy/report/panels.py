@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from simstudy.core.errors import NotInRunError
 from simstudy.report.ranking import area_rmse
+from simstudy.results.axes import axis_of
 from simstudy.results.plots import style
 from simstudy.results.results import Results
 
@@ -104,7 +105,7 @@ def area_profiles(
     figure = Figure(figsize=(5 + 3.5 * len(columns), 0.3 + 2.7 * len(measures)))
     grid = figure.subplots(len(measures), len(columns), sharex=True, sharey="row", squeeze=False)
     for row, measure in zip(grid, measures, strict=True):
-        title, factor, ideal = style.axis_of(measure)
+        title, factor, ideal = axis_of(measure)
         drawn = []
         for axes, scenario in zip(row, columns, strict=True):
             areas = list(results.areas(scenario).index)

@@ -72,10 +72,15 @@ def lead(case: Case) -> Lead | None:
 
 
 def headline(cases: Sequence[Case]) -> list[str]:
+    """Who led, and whether by more than chance. It is empty if no estimator has an RMSE."""
     leads = [(case, own_lead) for case in cases if (own_lead := lead(case))]
+    if len(leads) > 1:
+        return [_several_cases([own_lead for _, own_lead in leads])]
+    return [_one_case(*only) for only in leads]
+
+
+def against_reference(cases: Sequence[Case]) -> list[str]:
     lines = []
-    if leads:
-        lines.append(_one_case(*leads[0]) if len(leads) == 1 else _several_cases([own_lead for _, own_lead in leads]))
     for reference in filter(None, dict.fromkeys(case.results.manifest.reference for case in cases)):
         lines += _against(reference, [case for case in cases if case.results.manifest.reference == reference])
     return lines

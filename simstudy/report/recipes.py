@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from simstudy.results.measured import Measured
 from simstudy.results.results import Results
 
@@ -12,6 +14,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Statistic: TypeAlias = Callable[[Results], Measured]
+
+
+def plain_number(value: float, decimals: int = 9) -> str:
+    """To four digits, with no exponent. What is 0 to so many decimals is the rounding error of a 0."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else str(value)
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return np.format_float_positional(round(value, decimals) + 0.0, 4, fractional=False, trim="-")
 
 
 def measure(name: str, estimator: str, level: str = "population", *, times: float = 1, **where: Any) -> Statistic:
@@ -92,7 +103,7 @@ class Claim:
 
     Args:
         finding: What the paper says, in words.
-        test: What the statistic is, in words.
+        test: What the statistic is, in words, with its unit.
         statistic: A function from a run's `Results` to that figure.
         above, below: The bounds between which the finding is true.
     """
@@ -105,9 +116,13 @@ class Claim:
     below: float = math.inf
 
     @property
+    def threshold(self) -> str:
+        bounds = (("above", self.above), ("below", self.below))
+        return " and ".join(f"{word} {plain_number(x, 12)}" for word, x in bounds if math.isfinite(x))
+
+    @property
     def text(self) -> str:
-        bounds = [f"{word} {x:g}" for word, x in (("above", self.above), ("below", self.below)) if math.isfinite(x)]
-        return f"{self.finding} [{self.test}: {' and '.join(bounds)}]"
+        return f"{self.finding} [{self.test}: {self.threshold}]"
 
 
 @dataclass(frozen=True)

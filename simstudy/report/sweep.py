@@ -5,10 +5,12 @@ import pandas as pd
 from simstudy.core.errors import InputError, NotInRunError
 from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.report import formats, standard
+from simstudy.report.answer import answer, names_in_words
 from simstudy.report.caveats import estimator_warnings, run_caveats
+from simstudy.report.explorer import views
 from simstudy.report.layout import lay_out
 from simstudy.report.page import Report, Show, publish
-from simstudy.report.ranking import headline
+from simstudy.report.ranking import against_reference
 from simstudy.results.cases import Case, cases, with_varying_labels
 from simstudy.results.results import Results, load_results
 
@@ -37,14 +39,18 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None) ->
     all_cases = with_varying_labels(all_cases, keep=list(runs[0][0]))
     summary, diagnostics = (_joined(runs, name) for name in ("summary", "diagnostics"))
     nothing = pd.DataFrame(columns=["table", "row", "column", "verdict"])
+    names = names_in_words(all_cases)
     report = Report(
         f"Sweep of {folder.name}",
         "Each job's own tables, figures and report are in its folder.",
-        [f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished.", *headline(all_cases)],
+        [f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished.", *against_reference(all_cases)],
         [*problems, *dict.fromkeys(notes), *estimator_warnings(diagnostics, all_cases)],
         [grid for table in standard.tables(all_cases) if (grid := lay_out(table, runs[0][1], nothing))],
         folder.path / "report.html",
         details={"Jobs": {folder.job(k).path.name: " ".join(job.overrides) for k, job in enumerate(folder.jobs, 1)}},
+        answer=answer(all_cases, names),
+        names=names,
+        views=views(all_cases),
     )
     csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
     publish(report, folder, csv, list(standard.overview_drawings(all_cases)) if figures else None, None, show)

@@ -9,13 +9,15 @@ from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import Output
 from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.report import formats, standard
+from simstudy.report.answer import answer, names_in_words
 from simstudy.report.caveats import caveats, progress_notes
 from simstudy.report.comparison import compare
+from simstudy.report.explorer import views
 from simstudy.report.layout import lay_out
 from simstudy.report.own_papers import check_published
 from simstudy.report.page import Report, Show, publish
 from simstudy.report.papers import PaperSource, open_paper, stored_paper
-from simstudy.report.ranking import headline
+from simstudy.report.ranking import against_reference
 from simstudy.report.recipes import Drawing, Paper
 from simstudy.report.sweep import write_sweep_report
 from simstudy.report.verdict import scorecard_grid, verdict_lines
@@ -78,10 +80,11 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     tables = [*paper.tables(results), *standard.tables(all_cases)]
     compared = compare(tables, paper.claims, results)
     comparison, claims = compared.figures, compared.claims
+    names = names_in_words(all_cases)
     report = Report(
         paper.title,
         paper.source,
-        [*progress_notes(results), *verdict_lines(compared, manifest.populations), *headline(all_cases)],
+        [*progress_notes(results), *verdict_lines(compared, manifest.populations), *against_reference(all_cases)],
         [*_lacking_paper(manifest, own_paper), *caveats(results, all_cases, comparison, claims)],
         [grid for table in tables if (grid := lay_out(table, results, comparison))],
         folder.path / "report.html",
@@ -92,6 +95,9 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         compared.scorecard,
         scorecard_grid(compared.scorecard),
         results.warnings,
+        answer(all_cases, names),
+        names,
+        views(all_cases),
     )
     drawings = [
         *_published(comparison, manifest.populations),

@@ -1,7 +1,7 @@
 """Estimating from a real survey, from Python."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,7 +14,7 @@ from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
 from simstudy.engine.checks import check_families
-from simstudy.engine.descriptions import describe
+from simstudy.engine.descriptions import describe, in_words
 from simstudy.engine.provenance import versions
 from simstudy.engine.sources import input_hashes
 from simstudy.engine.storage.output import Output
@@ -45,6 +45,7 @@ class Estimation:
     cv_limit: float | None
     family: str = "gaussian"
     figures: bool = True
+    descriptions: Mapping[str, str] = field(default_factory=dict)
     config: str | None = None
 
     def __post_init__(self) -> None:
@@ -89,6 +90,7 @@ class Estimation:
             **vars(self.roles),
             "seed": self.seed,
             "estimators": {name: describe(estimator) for name, estimator in self.estimators.items()},
+            "descriptions": {name: self.descriptions.get(name) or in_words(x) for name, x in self.estimators.items()},
             "versions": versions(list(self.estimators.values())),
             "input_hashes": input_hashes([self.sample, self.population, *self.estimators.values()]),
         }

@@ -11,6 +11,7 @@ from simstudy.core.errors import listing
 from simstudy.core.estimands import POVERTY_ESTIMANDS
 from simstudy.engine.storage.output import Output
 from simstudy.report import formats
+from simstudy.report.explorer import Chart, Series, View, figures
 from simstudy.report.layout import Entry, Grid, rounded
 from simstudy.report.page import Report, Show, publish
 from simstudy.report.recipes import Drawing
@@ -39,7 +40,7 @@ def write_survey_report(
     output: Output,
     record: Mapping[str, Any],
     cv_limit: float | None,
-    figures: bool,
+    with_figures: bool,
     show: Show | None,
 ) -> Report:
     table = results.estimates
@@ -57,6 +58,8 @@ def write_survey_report(
         [_overview(table, cv_limit), *(_by_area(rows, k) for k, rows in enumerate(by_target, 1))],
         output.path / "report.html",
         details={"Data": own, "Estimators": record["estimators"], "Versions": record["versions"]},
+        names=record["descriptions"],
+        views=[_view(rows) for rows in by_target],
     )
     drawings = [
         Drawing(f"{name}_{k}", f"{words}: {_target(rows)}.", partial(_draw, draw, rows))
@@ -67,8 +70,17 @@ def write_survey_report(
         )
     ]
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("estimates", "weights", "diagnostics")}
-    publish(report, output, csv, drawings if figures else None, None, show)
+    publish(report, output, csv, drawings if with_figures else None, None, show)
     return report
+
+
+def _view(rows: pd.DataFrame) -> View:
+    by_name = {str(name): own for name, own in rows.groupby("estimator", sort=False)}
+    n = rows.groupby("area", sort=False)["n"].max()
+    estimates = {name: Series(figures(own["estimate"], own["mse"].clip(0) ** 0.5)) for name, own in by_name.items()}
+    cvs = {name: Series(figures(100 * own["cv"], math.nan)) for name, own in by_name.items()}
+    charts = [Chart("Estimate", None, estimates), Chart("Estimated CV (%)", 0, cvs)]
+    return View("", _target(rows), {}, list(n.index), n.tolist(), charts, "two roots of the estimated MSE")
 
 
 def _draw(kind: str, rows: pd.DataFrame, _: object) -> Any:

@@ -30,7 +30,7 @@ def quoted(argument: object) -> str:
 
 def own_group() -> dict[str, Any]:
     """Options for a child process that Ctrl-C does not reach, and that can be ended with its own children."""
-    return {"creationflags": _NEW_PROCESS_GROUP} if is_windows() else {"start_new_session": True}
+    return {"creationflags": _NEW_PROCESS_GROUP} if is_windows() else {"process_group": 0}
 
 
 def kill_group(pid: int) -> None:

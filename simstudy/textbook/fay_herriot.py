@@ -43,7 +43,8 @@ def eblup_mse(X: Array, psi: Array, sigma2: float) -> Array:
 def back_transformed(inverse: Callable[[Array], Array], theta: Array, g1: Array) -> Array:
     """The mean of inverse(θ) given the data, where θ is normal about its EBLUP with the variance g1 = γψ.
 
-    The inverse is exp for the log, and sin² for the arcsine. Putting the EBLUP itself through it would be biased.
+    The inverse is exp for the log, and for the arcsine sin² of θ kept from 0 to π/2. Putting the EBLUP itself
+    through it would be biased.
     """
     t, chances = np.polynomial.hermite_e.hermegauss(60)
     return inverse(theta[:, None] + np.sqrt(g1)[:, None] * t) @ chances / chances.sum()

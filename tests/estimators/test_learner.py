@@ -69,3 +69,16 @@ def test_merf_beats_the_eblup_where_the_mean_is_curved():
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         Learner(*arguments)
+
+
+@pytest.mark.parametrize("out_of_bag", [False, True])
+def test_a_forest_in_a_pipeline_does_not_understate_its_error(population, out_of_bag):
+    model = make_pipeline(StandardScaler(), RandomForestRegressor(20 if out_of_bag else 3, oob_score=out_of_bag))
+    options = {"outcomes": ["y"], "replications": 30, "n_jobs": 1, "progress": False}
+    results = simstudy.run(population, Stratified("area", 96), {"it": Learner(model, "x + g", "assisted")}, **options)
+    assert 0.8 < results.measure("mse_ratio", "it", "mean").value < 2
+
+
+def test_a_pipeline_gets_the_design_weights(population):
+    sample, learner = unequal(population), Learner(make_pipeline(StandardScaler(), LinearRegression()), "x", "assisted")
+    assert_allclose(learner(sample, Y).areas, Greg("x")(sample, Y).areas)

@@ -124,3 +124,12 @@ def test_an_estimator_of_means_is_refused_by_name_unless_it_is_marked(population
     results = run([marked, Hajek()])
     assert_allclose(results.estimates("marked", estimand="median"), results.estimates("Hajek", estimand="median"))
     assert results.by_replicate("marked", estimand="median")["estimate"].isna().all()  # not a mean of medians
+
+
+def test_a_medians_interval_covers_on_heaped_values():
+    y = 250 * np.round(np.random.default_rng(0).lognormal(7.5, 0.5, 20_000) / 250)
+    population = Population(pd.DataFrame({"area": np.arange(20_000) % 20, "y": y}), "area", "y")
+    results = simstudy.run(
+        population, Stratified("area", 2000), [Hajek()], estimands=["median"], replications=20, **QUIET
+    )
+    assert results.measure("coverage", "Hajek", "mean").value > 0.94

@@ -10,6 +10,7 @@ import simstudy
 from simstudy import InputError, Population, Target
 from simstudy.estimators import ELL, Bootstrap, CensusEB, Ebp, FayHerriot, Hajek, YouRao
 from simstudy.estimators.ebp_bootstrap import wild_errors
+from simstudy.models.area_scales import AREA_SCALES
 from simstudy.models.transformed.expectations import expected_values
 from simstudy.models.transformed.scales import BoxCox, Dual, Log, Scale
 from simstudy.populations import Households
@@ -17,7 +18,7 @@ from simstudy.samplers import Stratified
 from simstudy.textbook import fay_herriot, molina_rao, rojas_perilla
 from simstudy.weights import DesignWeights
 from tests.matrices import Matrices, own_covariance
-from tests.support import ORACLE, Y, draw, oracle, unequal, with_an_empty_area
+from tests.support import ORACLE, Y, draw, oracle, small_table, unequal, with_an_empty_area
 
 MODEL = "x + (1 | area)"
 MEANS = [Y, *(Target("y", name, 26) for name in ("poverty_rate", "poverty_gap", "poverty_severity"))]
@@ -142,3 +143,38 @@ def test_a_transformed_fay_herriot_equals_the_textbooks(population, name, forwar
 def test_the_arcsine_refuses_amounts(population):
     with pytest.raises(InputError, match="from 0 to 1"):
         FayHerriot("x", transformation="arcsin")(draw(population), Y)
+
+
+@pytest.mark.parametrize(("theta", "sd"), [(-0.3, 0.1), (0.02, 0.2), (0.7, 1.0), (1.5, 0.05), (2.0, 0.3)])
+def test_the_arcsines_way_back_does_not_turn_round_beyond_its_ends(theta, sd):
+    def moment(power):
+        inside = integrate.quad(lambda t: np.sin(t) ** (2 * power) * stats.norm.pdf(t, theta, sd), 0, np.pi / 2)[0]
+        return inside + stats.norm.sf(np.pi / 2, theta, sd)
+
+    scale, given = AREA_SCALES["arcsin"], (np.array([theta]), np.array([sd**2]))
+    assert_allclose(
+        [scale.mean(*given), scale.variance(*given)], [[moment(1)], [moment(2) - moment(1) ** 2]], atol=1e-9
+    )
+
+
+def test_on_the_log_scale_a_wholly_sampled_area_keeps_its_zero():
+    table = small_table()
+    first = table["area"] == table["area"].min()
+    population = Population(table.assign(y=table["y"].mask(first, 0)), "area", "y")
+    rows = np.flatnonzero(first | (table.index % 3 == 0))
+    sample = population.sample(rows, np.where(first, 1, 1 / 3)[rows])
+    estimate = FayHerriot("x", transformation="log")(sample, Y)
+    assert estimate.areas[0] == estimate.mse[0] == estimate.interval[1][0] == 0 < estimate.areas[1:].min()
+
+
+def test_an_offset_does_not_draw_the_logs_shift_to_the_end_of_its_range():
+    def estimate_over_truth(size):
+        rng = np.random.default_rng(0)
+        table = pd.DataFrame({"area": np.arange(4000) % 20, "h": rng.exponential(size, 4000)})
+        table["y"] = np.exp(3.5 + table["h"] + rng.normal(0, 0.4, 4000)) * (rng.random(4000) > 0.01)
+        sample = Stratified("area", 800)(Population(table, "area", "y"), rng)
+        return Ebp("1 + offset(h) + (1 | area)")(sample, Y).areas.mean() / table["y"].mean()
+
+    assert estimate_over_truth(0.2) == pytest.approx(1, rel=0.05)
+    with pytest.raises(simstudy.EstimationError, match="Set shift to a number"):
+        estimate_over_truth(0.5)

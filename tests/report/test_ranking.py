@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from simstudy import Estimate, EstimationError
-from simstudy.report.ranking import headline, lead, ranked
+from simstudy.report.ranking import against_reference, headline, lead, ranked
 from simstudy.results.cases import cases
 from simstudy.samplers import Stratified
 from tests.support import small_population
@@ -71,6 +71,6 @@ def test_wins_are_counted_over_the_cases():
 
 def test_the_others_are_grouped_by_their_mse_against_the_reference():
     estimators = {"base": off_by(0, 0.1), "better": off_by(0.02), "worse": off_by(0.3), "twin": off_by(0, 0.1)}
-    assert headline(run(estimators, reference="base"))[1].endswith(
+    assert against_reference(run(estimators, reference="base"))[0].endswith(
         "Smaller: better. Larger: worse. Too close to tell: twin."
     )

@@ -69,7 +69,7 @@ def odd_labels(tmp_path_factory):
 
 def test_labels_stay_text(odd_labels):
     page, summary = (odd_labels / "report.html").read_text(encoding="utf-8"), pd.read_csv(odd_labels / "summary.csv")
-    assert "<script>" not in page and "&lt;script&gt;" in page
+    assert page.count("<script>") == 1 and "&lt;script&gt;" in page
     assert 'src="http' not in page and "data:image/png" in page
     assert set(summary["area"].dropna()) == set(summary["estimator"]) == {*LABELS, "'=1+1"} - {"=1+1"}
     assert r"\_50% \& more\|" in (odd_labels / "tables/estimators.md").read_text(encoding="utf-8")

@@ -25,6 +25,7 @@ class ScenarioRecord:
     persons: str | None = None
     fixed_sample: bool = False
     additions: list[list[str]] = field(default_factory=list)  # the estimators that came with each `add`
+    descriptions: dict[str, str] = field(default_factory=dict)  # of the estimators, in words
 
     @property
     def parts(self) -> list[list[str]]:

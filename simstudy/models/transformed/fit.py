@@ -125,7 +125,10 @@ def skewness(residuals: Array) -> float:
 
 
 def _symmetric_shift(columns: Columns, y: Array, offset: Array | float) -> float:
-    """If no shift removes the skew, it is the end of the range tried that leaves least."""
+    """The least shift that removes the skew or, if none does, the end of the range tried that leaves least.
+
+    A great shift flattens the logs. The residuals are then those of the offset alone, whose skew says nothing of y.
+    """
     from scipy.optimize import brentq
 
     if not np.ptp(y):
@@ -136,7 +139,13 @@ def _symmetric_shift(columns: Columns, y: Array, offset: Array | float) -> float
         logs = np.log1p((y - y.min()) / np.exp(log_gap)) - offset
         return skewness(logs - (projection @ logs) @ columns.x)
 
-    ends = np.log(y.std() * np.array([1e-4, 1e3]))
-    at_ends = np.array([skewness_at(end) for end in ends])
-    log_gap = brentq(skewness_at, *ends, xtol=1e-9) if at_ends.prod() < 0 else ends[np.abs(at_ends).argmin()]
+    grid = np.log(y.std()) + np.linspace(np.log(1e-4), np.log(1e3), 15 if np.ndim(offset) else 2)
+    skews = np.array([skewness_at(point) for point in grid])
+    crossings = np.flatnonzero(skews[:-1] * skews[1:] < 0)
+    if len(crossings):
+        log_gap = brentq(skewness_at, grid[crossings[0]], grid[crossings[0] + 1], xtol=1e-9)
+    elif np.ndim(offset):
+        raise EstimationError("With this offset, no shift leaves the log's residuals unskewed. Set shift to a number.")
+    else:
+        log_gap = grid[np.abs(skews).argmin()]
     return float(np.exp(log_gap) - y.min())

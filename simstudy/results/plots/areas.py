@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.core.arrays import Array
+from simstudy.results.axes import axis_of
 from simstudy.results.measured import Measured
-from simstudy.results.plots.style import add_legend, axis_of, look, mark_beyond, robust_limits, shortened
+from simstudy.results.plots.style import add_legend, look, mark_beyond, robust_limits, shortened
 
 MOST_AREAS = 100
 _CLASSES = 20

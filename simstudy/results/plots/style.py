@@ -12,12 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simstudy.core.arrays import Array
+from simstudy.results.axes import COLOURS
 
-# Okabe and Ito's seven colours, then four from Paul Tol's palettes. Both are made for colour-blind readers.
-_COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
-    *("#882255", "#999933", "#332288", "#888888"),
-)
 _FEW = 24  # values, of which each one off the scale has room for its number
 _MARKERS = "osD^vPX*"
 _STYLE: Any = {
@@ -36,19 +32,6 @@ _STYLE: Any = {
     "xtick.bottom": False,  # the grid marks the same places
     "ytick.left": False,
 }
-# A measure's name on an axis, the factor to show it in, and the value that a perfect estimator has.
-_AXES = {
-    "bias": ("Bias", 1, 0.0),
-    "rmse": ("RMSE", 1, 0.0),
-    "rmse_vs_best": ("RMSE over the smallest", 1, 1.0),
-    "cv": ("Estimated CV (%)", 100, 0.0),
-    "cv_met": ("CV within the limit (%)", 100, 100.0),
-    "relative_bias": ("Relative bias (%)", 100, 0.0),
-    "relative_rmse": ("Relative RMSE (%)", 100, 0.0),
-    "coverage": ("Coverage (%)", 100, 95.0),
-    "mse_ratio": ("Estimated over true MSE", 1, 1.0),
-    "mse_vs_reference": ("MSE over the reference's", 1, 1.0),
-}
 
 
 @contextmanager
@@ -60,14 +43,10 @@ def style() -> Iterator[None]:
         yield
 
 
-def axis_of(measure: str) -> tuple[str, float, float]:
-    return _AXES.get(measure, (measure.replace("_", " "), 1, 0.0))
-
-
 def look(estimator: str, estimators: Sequence[str]) -> dict[str, Any]:
     """The colour and marker that an estimator has in every figure of a study."""
     position = list(estimators).index(estimator)
-    return {"color": _COLOURS[position % len(_COLOURS)], "marker": _MARKERS[position % len(_MARKERS)]}
+    return {"color": COLOURS[position % len(COLOURS)], "marker": _MARKERS[position % len(_MARKERS)]}
 
 
 def add_legend(figure: Figure, names: Sequence[str], estimators: Sequence[str]) -> None:

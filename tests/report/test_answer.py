@@ -1,0 +1,54 @@
+"""The sentences that open a report."""
+
+import numpy as np
+import pytest
+
+import simstudy
+from simstudy import Estimate
+from simstudy.report.answer import answer, names_in_words
+from simstudy.report.recipes import plain_number
+from simstudy.results.cases import cases
+from simstudy.samplers import Stratified
+
+
+def opening(population, errors, outcomes=("y",), mse=None):
+    """Each estimator is the truth times 1 plus its error for that outcome."""
+
+    def off_by(error):
+        def estimator(sample, target):
+            """Off by a known share."""
+            truth = population.true_means(target)[:-1]
+            return Estimate(truth * (1 + error[outcomes.index(target.outcome)]), mse=mse and np.full(8, mse))
+
+        return estimator
+
+    estimators = {name: off_by(error) for name, error in errors.items()}
+    options = {"outcomes": outcomes, "replications": 100, "n_jobs": 1, "progress": False}
+    found = cases(simstudy.run(population, Stratified("area", 20), estimators, **options))
+    return answer(found, names_in_words(found))
+
+
+def test_it_names_the_winner_explains_its_name_and_gives_its_weak_points(population):
+    advice, sureness, warning = opening(population, {"far": [0.2], "near": [0.05]}, mse=1e-4)
+    assert advice == "On this population and design, use near (Off by a known share)."
+    assert "75.00% less than far's" in sureness
+    assert "only 0% of the time" in warning and "bias is over half of its RMSE" in warning
+
+
+def test_a_small_lead_is_no_recommendation(population):
+    advice, _, warning = opening(population, {"one": [0.1], "other": [0.101]})
+    assert "do about equally well" in advice and "no MSE or interval" in warning
+
+
+def test_over_several_cases_it_names_the_estimator_with_the_least_worst_loss(population):
+    errors = {"for y": [0.1, 0.3], "for other": [0.3, 0.1], "steady": [0.12, 0.11]}
+    advice = opening(population, errors, ("y", "other"))[0]
+    assert "use steady" in advice and "at worst 20.0% above" in advice
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(3.331e-15, "0"), (-1e-17, "0"), (1.23456e-5, "0.00001235"), (12345.6, "12,346"), (2 / 3, "0.6667")],
+)
+def test_a_claims_numbers_have_no_exponent(value, text):
+    assert plain_number(value) == text
