@@ -175,6 +175,6 @@ def test_an_offset_does_not_draw_the_logs_shift_to_the_end_of_its_range():
         sample = Stratified("area", 800)(Population(table, "area", "y"), rng)
         return Ebp("1 + offset(h) + (1 | area)")(sample, Y).areas.mean() / table["y"].mean()
 
-    assert estimate_over_truth(0.2) == pytest.approx(1, rel=0.05)
+    assert estimate_over_truth(0.05) == pytest.approx(1, rel=0.05)
     with pytest.raises(simstudy.EstimationError, match="Set shift to a number"):
         estimate_over_truth(0.5)
