@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 import yaml
 
 import simstudy
+from docs.site.lists import pages
 from simstudy.cli import main
 from simstudy.config import catalogue
 from simstudy.config.loading import read_request
@@ -42,6 +44,8 @@ def run_command(words):
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]])
 @pytest.mark.slow
 def test_a_pages_commands_and_code_work(page, tmp_path, monkeypatch):
+    if "r" in dict(BLOCKS[page]) and not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
     shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -50,33 +54,40 @@ def test_a_pages_commands_and_code_work(page, tmp_path, monkeypatch):
     for language, text in BLOCKS[page]:
         if file := re.match(r"# (\w+\.\w+)\n", text):
             Path(file[1]).write_text(text, encoding="utf-8")
+            sys.modules.pop(Path(file[1]).stem, None)
+        elif language == "csv":
+            Path(re.search(r"Save this as `(\w+\.csv)`", PAGES[page])[1]).write_text(text, encoding="utf-8")
+        elif language == "r":
+            subprocess.run(["Rscript", "-"], input=text, text=True, check=True)
         elif language == "python":
             exec(compile(text, page, "exec"), names)
-        else:
+        elif language != "powershell":
             assert language == "sh"
             for words in map(shlex.split, text.replace("\\\n", " ").splitlines()):
-                if "simstudy" in words:
-                    run_command(words[words.index("simstudy") + 1 :])
+                for start in [i for i, word in enumerate(words) if Path(word).name == "simstudy"][:1]:
+                    run_command(words[start + 1 :])
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_every_link_leads_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", PAGES[page]):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", PAGES[page]):
         assert (ROOT / page).parent.joinpath(target).exists(), target
+
+
+def test_the_generated_pages_are_up_to_date():
+    stale = [file.name for file, text in pages().items() if file.read_text(encoding="utf-8") != text]
+    assert stale == [], "Run: python -m docs.site"
+
+
+def test_every_page_is_in_the_table_of_contents():
+    listed = {f"docs/{target}" for target in re.findall(r"\]\(([^)]+)\)", PAGES["docs/index.md"])}
+    assert {page for page in PAGES if page.startswith("docs/")} - listed == {"docs/index.md"}
 
 
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("estimators", [*catalogue.estimators(), *simstudy.estimators.__all__, *simstudy.weights.__all__]),
-        (
-            "configuration",
-            [
-                *list(yaml.safe_load((ROOT / "conf/config.yaml").read_bytes()))[1:],
-                *catalogue.choices("population"),
-                *catalogue.choices("sampler"),
-            ],
-        ),
+        ("keys", list(yaml.safe_load((ROOT / "conf/config.yaml").read_bytes()))[1:]),
         ("measures", list(MEASURES)),
         ("python", simstudy.__all__),
     ],

@@ -9,7 +9,7 @@ import simstudy
 from tests.releases.interface import public_objects
 
 CLASSES = {name: cls for name, cls in public_objects().items() if inspect.isclass(cls)}
-WITHOUT_A_FORMULA = {"ColumnWeights", "DesignWeights", "StratumWeights"}
+WITHOUT_A_FORMULA = {"ColumnWeights", "DesignWeights", "REstimator", "StratumWeights"}
 
 
 def fields(cls):

@@ -12,7 +12,7 @@ time_loop(draw, function(rows) {
     out[paste0("GREGW", names(fixed)[m])] <- mean_with(calibrate(d, X, X * d, fixed[[m]]$totals))
   }
   for (m in mixed) {
-    fit <- suppressWarnings(lme(m$y, s, random = m$u, control = control))
+    if (is.null(fit <- fit_or_null(m, s))) next
     X <- m$x$X[rows, , drop = FALSE]
     b <- block_operators(X, m$z$X[rows, , drop = FALSE], m$z$by_area, as.matrix(fit$modelStruct$reStruct[[1]]))
     out[m$names[1]] <- mean_with(calibrate(1 + b$K, X, b$VX, m$x$totals, b$C))

@@ -67,7 +67,7 @@ time_loop(draw, function(rows) {
     }
   }
   for (m in mixed) {
-    fit <- suppressWarnings(lme(m$y, s, random = m$u, control = control))
+    if (is.null(fit <- fit_or_null(m, s))) next
     X <- m$x$X[rows, , drop = FALSE]
     Z <- m$z$X[rows, , drop = FALSE]
     b <- block_operators(X, Z, m$z$by_area, as.matrix(fit$modelStruct$reStruct[[1]]))

@@ -13,4 +13,6 @@ mixed <- list(
   list(names = c("RSW", "EGREG-RS"), y = TCC ~ poststratum * size, u = ~ size | region, x = fixed[[3]], z = size)
 )
 control <- lmeControl(returnObject = TRUE, apVar = FALSE)
+# lme stops with an error on some samples. The loop then goes on without that model, which only saves R time.
+fit_or_null <- function(m, s) tryCatch(suppressWarnings(lme(m$y, s, random = m$u, control = control)), error = function(e) NULL)
 population <- population[c("region", "poststratum", "size", "TCC")]

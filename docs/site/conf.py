@@ -7,6 +7,7 @@ from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 
 ROOT = Path(__file__).parents[2]
@@ -21,6 +22,7 @@ default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 napoleon_use_param = True
 html_theme = "furo"
 html_math_renderer = "mathml"
@@ -61,4 +63,5 @@ def _formula(translator: Any, node: nodes.Element) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _adapt)
     app.connect("autodoc-process-docstring", _with_inherited_parameters, priority=100)
+    app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))

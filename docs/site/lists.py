@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+from itertools import groupby
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -31,13 +32,21 @@ def _shown(value: Any) -> str:
 
 
 def _parameters(cls: type, given: dict[str, Any]) -> list[list[str]]:
-    """Each field's name, default and description. `given` are a config's own defaults."""
-    described = {}
+    """The keys' names, defaults and descriptions. Those that are described together share a row.
+
+    `given` are a config's own defaults.
+    """
+    described: dict[str, str] = {}
     for owner in reversed(cls.__mro__):
         entries = re.findall(r"^    (\w+(?:, \w+)*): (.*(?:\n {8}.*)*)", inspect.cleandoc(owner.__doc__ or ""), re.M)
         described |= {name: " ".join(text.split()) for names, text in entries for name in names.split(", ")}
-    fields = [field for field in dataclasses.fields(cls) if field.init]
-    return [[f"`{x.name}`", _shown(given.get(x.name, x.default)), described[x.name]] for x in fields]
+    fields = [field for field in dataclasses.fields(cls) if field.init and field.name not in _NOT_KEYS]
+    rows = []
+    for text, alike in groupby(fields, lambda field: described[field.name]):
+        defaults = {f"`{field.name}`": _shown(given.get(field.name, field.default)) for field in alike}
+        shown = ", ".join(value or "none" for value in defaults.values()) if any(defaults.values()) else ""
+        rows.append([", ".join(defaults), shown, text])
+    return rows
 
 
 def _top_keys() -> list[str]:
@@ -56,15 +65,15 @@ def _top_keys() -> list[str]:
 def _group_keys(group: str) -> list[str]:
     parts = [f"## Each {group}'s keys", f"These go below `{group}`, as in `{group}.KEY=VALUE`."]
     for name, description in catalogue.choices(group).items():
-        given = yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8"))[group]
-        rows = [row for row in _parameters(resolve_name(given["_target_"]), given) if row[0][1:-1] not in _NOT_KEYS]
+        keys = yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8"))
+        given = keys.get(group, keys)  # a file that also sets top-level keys has its own below the group's name
+        rows = _parameters(resolve_name(given["_target_"]), given)
         rows += [["`outcomes`", "", "The outcomes' expressions, by name."]] * (name == "model")
         parts += [f"### `{group}={name}`", f"{description}.", _table(["Key", "Default", "Meaning"], rows)]
     return parts
 
 
 def keys_page() -> str:
-    nonresponse = [row for row in _parameters(Nonresponse, {}) if row[0][1:-1] not in _NOT_KEYS]
     parts = [
         f"# All config keys\n\n{_NOTICE}",
         "[Commands and configs](configuration.md) shows how to give these keys. It also explains `experiment` and "
@@ -73,7 +82,7 @@ def keys_page() -> str:
         *_group_keys("population"),
         *_group_keys("sampler"),
         "## The keys of nonresponse",
-        _table(["Key", "Default", "Meaning"], nonresponse),
+        _table(["Key", "Default", "Meaning"], _parameters(Nonresponse, {})),
     ]
     return "\n\n".join(parts) + "\n"
 

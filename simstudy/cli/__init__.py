@@ -4,6 +4,7 @@ import argparse
 import gc
 import io
 import logging
+import os
 import signal
 import sys
 import threading
@@ -27,7 +28,7 @@ _EXAMPLES = """examples:
   simstudy estimate sample=survey.csv weight=w population.path=census.csv area=county \\
       outcomes=income covariates=age+tax 'estimators=[Hajek,EBLUP]'
 
-The keys are listed in docs/configuration.md. A config can run any code, so trust it as you would a script."""
+The keys are listed in docs/keys.md. A config can run any code, so trust it as you would a script."""
 
 _CONFIG_DIR = "a folder with further configs, in experiment/, population/ and sampler/"
 
@@ -104,6 +105,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             else:
                 options = parser.parse_args(arguments)
             return options.act(options) or 0
+    except BrokenPipeError:  # the reader has had enough, as in `simstudy list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except (InputError, RunStopped, OSError, KeyboardInterrupt) as error:
         stopped = isinstance(error, KeyboardInterrupt)
         print("Stopped." if stopped else f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)

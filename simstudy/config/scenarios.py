@@ -27,9 +27,13 @@ def resolve_scenarios(
 ) -> dict[str, dict[str, Any]]:
     base: Any = OmegaConf.to_container(composed.config)
     all_variants = variants(base.pop("scenarios"), base.pop("grid"))
-    if any(key == "estimators" for key, _ in overrides):  # the one key in which the command line beats a scenario
+    given = {key for key, _ in overrides}
+    if "estimators" in given:  # the one key in which the command line beats a scenario that it does not name
         all_variants = [
-            variant._replace(changes=[*variant.changes, {"estimators": base["estimators"]}]) for variant in all_variants
+            variant
+            if f"scenarios.{variant.name}.estimators" in given
+            else variant._replace(changes=[*variant.changes, {"estimators": base["estimators"]}])
+            for variant in all_variants
         ]
     added = _added_estimators(base, composed.written, overrides)
     raws: dict[str, dict[str, Any]] = {}

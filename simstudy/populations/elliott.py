@@ -20,11 +20,12 @@ class Elliott:
 
     Args:
         size, areas, concentration: Area i's share of the units is Dirichlet, with parameter `concentration` × i.
-        intercept, area_variance, error_variance: The mean of y where f is 0, and its two variances.
+        intercept, area_variance, error_variance: The mean of y in a design that is not informative, and its variances.
         alpha0, alpha1: The first sets the sampling fraction, and the second the spread of the weights.
         z_mean, z_variance: Of the normal z, if it is common to all areas.
-        z_by_area, z_step: Otherwise area i's z has mean −i × `z_step`, and variance (areas + 1 − i) × `z_step`.
-        informative, f_size, f_power: f is 0, or else `f_size` × t ** `f_power`, where t is π scaled to run from 0 to 1.
+        z_by_area, z_step: With `z_by_area`, area i's z has mean −i × `z_step`, and variance (areas + 1 − i) × `z_step`.
+        informative, f_size, f_power: If `informative`, y gains f = `f_size` × t ** `f_power`, where t is the
+            inclusion probability, scaled to run from 0 to 1.
     """
 
     size: int = 100_000

@@ -17,7 +17,8 @@ class File(TableFile):
     """A table with a row for each unit. It takes the options of `simstudy.TableFile`.
 
     Args:
-        area, outcomes, hidden: As for `Population`.
+        area, outcomes: As for `Population`.
+        hidden: Columns that samplers may use, and estimators may not.
     """
 
     area: str

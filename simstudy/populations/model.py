@@ -40,9 +40,9 @@ class FromModel:
     Args:
         areas, area_size: The number of areas, and one size for all or a list with each one's.
         area_covariates: Variables with one value for each area, which estimators may use.
-        covariates: The same for each unit.
+        covariates: Variables with one value for each unit, which estimators may use.
         effects: Variables with one value for each area, which only samplers see.
-        errors: The same for each unit.
+        errors: Variables with one value for each unit, which only samplers see.
         outcomes: Variables that estimators see for sampled units. One on a transformed scale is `exp(1 + x + u + e)`.
         redraw_covariates: Whether each replicate also has new covariates.
     """

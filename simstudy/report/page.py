@@ -1,8 +1,10 @@
 """A report's content as files: tables in three formats, figures in two, and one self-contained page."""
 
 import base64
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -93,6 +95,18 @@ def _figures(drawings: Sequence[Drawing], results: "Results | None") -> dict[str
     return render(drawings, results, min(workers, worker_count(None)))
 
 
+def _explained(names: Mapping[str, str], text: str) -> str:
+    """The text as HTML, in which pointing at an estimator's name shows what it is."""
+    from markupsafe import Markup
+
+    longest_first = sorted((name for name, words in names.items() if words), key=len, reverse=True)
+    if not longest_first:
+        return text
+    pieces = re.split(rf"(?<![\w-])({'|'.join(map(re.escape, longest_first))})(?![\w-])", text)
+    pieces[1::2] = [Markup('<abbr title="{}">{}</abbr>').format(names[name], name) for name in pieces[1::2]]
+    return Markup().join(pieces)
+
+
 def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
     import jinja2
 
@@ -104,6 +118,7 @@ def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = plain_number
+    environment.filters["explained"] = partial(_explained, report.names)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment.get_template("report.html").render(
         report=report,

@@ -20,7 +20,7 @@ def scaled(name: str, y: Array, lam: float) -> Array:
 
 
 def criterion(z: Array, X: Array, area: Array) -> float:
-    """−2 log restricted likelihood of the random-intercept model for z = `scaled`(…), at its best. λ minimises it."""
+    """−2 log restricted likelihood of the random-intercept model for a `scaled` z, at its best. λ minimises it."""
     n, p = X.shape
 
     def at(log_ratio: float) -> float:

@@ -104,3 +104,8 @@ def test_another_sampler_keeps_the_files_keys_that_it_takes(tmp_path, written, c
     (tmp_path / "s.yaml").write_text(f"population: households\nestimators: [GREG, FH]\nsampler: {written}")
     study = load_study(tmp_path / "s.yaml", choice, "covariates=1")
     assert repr(study.scenarios[0].sampler) == "SimpleRandom(n=50)" and not study.replay(1).errors
+
+
+def test_the_command_lines_estimators_replace_those_of_each_scenario_that_it_does_not_name():
+    study = load_study("rojas_perilla", "estimators=[Log,Dual]", "scenarios.Normal.estimators=[Box-Cox]")
+    assert [list(own.estimators) for own in study.scenarios] == [["Box-Cox"], *[["Log", "Dual"]] * 3]

@@ -17,7 +17,7 @@ def test_the_run_has_every_published_figure_table_and_picture(results):
     assert ",".join(comparison) == "table,row,column,published,reproduced,mcse,low,high,verdict,fitted,median,measure"
     assert comparison["table"].value_counts()[["table2", "table3"]].tolist() == [32, 90]
     assert comparison.notna().all(axis=None) and claims.notna().all(axis=None)
-    assert ",".join(claims) == "claim,value,low,high,verdict"
+    assert ",".join(claims) == "claim,value,low,high,verdict,finding,test,threshold"
     assert (
         ",".join(pd.read_csv(folder / "summary.csv"))
         == "scenario,outcome,estimand,estimator,level,area,measure,value,mcse,n"

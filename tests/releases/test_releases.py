@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 
 from simstudy import load_results, write_report
 from simstudy.cli import main
+from simstudy.estimators import Eblup, Ebp
 from simstudy.estimators.design_based import DesignBased
 from tests.releases.interface import columns, interface
 from tests.support import same_results
@@ -65,6 +66,10 @@ def test_the_released_program_gives_the_same_numbers_with_the_plain_intervals(pr
         object.__setattr__(estimator, "rate_interval", "t")
 
     monkeypatch.setattr(DesignBased, "__post_init__", with_plain_intervals)
+    # The release made its bootstrap draws one by one. Made at once, they take other random numbers, and
+    # tests/estimators/test_bootstrap_at_once.py shows that both ways have the same distribution.
+    for estimator in (Eblup, Ebp):
+        monkeypatch.setattr(estimator, "bootstrap_at_once", None)
     numbers = runpy.run_path(str(RELEASE / "program.py"))["numbers"]()
     for name, released in json.loads((RELEASE / "numbers.json").read_bytes()).items():
         kept = [0, 1, 4, 5] if name == "poverty: own_estimator" else slice(None)  # all but its intervals' ends

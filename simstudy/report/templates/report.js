@@ -75,6 +75,15 @@ function scale(values, from, to) {
   return { ticks, at: (value) => from + ((value - low) / (high - low)) * (to - from) };
 }
 
+// A few wild values would flatten all others, so those that lie far from the middle 80% are left off the scale.
+function onScale(points) {
+  const values = points.map((point) => point.value).sort((a, b) => a - b);
+  const tenth = Math.floor(values.length / 10);
+  const [low, high] = [values[tenth], values.at(-1 - tenth)];
+  const reach = 3 * (high - low) || Infinity;
+  return points.filter(({ value }) => low - reach <= value && value <= high + reach);
+}
+
 const plain = (value, digits = 6) => value.toLocaleString("en", { maximumSignificantDigits: digits });
 
 function withError([value, error]) {
@@ -98,7 +107,9 @@ function drawChart(view, chart, series) {
   const svg = add(holder, "svg", { width, height, tabindex: 0, role: "img", "aria-label": `${chart.label}, by area` });
   const order = view.areas.map((_, area) => area).sort((a, b) => view.sizes[a] - view.sizes[b]);
   const rank = new Map(order.map((area, position) => [area, position]));
-  const ends = points.flatMap(({ value, error }) => [value - 2 * (error ?? 0), value + 2 * (error ?? 0)]);
+  const near = onScale(points);
+  if (near.length < points.length) byId("pointed").append(" A faint mark at the edge stands for a value beyond the scale.");
+  const ends = near.flatMap(({ value, error }) => [value - 2 * (error ?? 0), value + 2 * (error ?? 0)]);
   const y = scale(chart.ideal === null ? ends : [...ends, chart.ideal], height - bottom, 8);
   const slot = (width - left - 6) / order.length;
   for (const tick of y.ticks) {
@@ -115,8 +126,10 @@ function drawChart(view, chart, series) {
   const shown = series.map(([name]) => name);
   for (const { name, value, error, area } of points) {
     const x = left + slot * (rank.get(area) + 0.15 + (0.7 * (shown.indexOf(name) + 0.5)) / shown.length);
-    const mark = addMark(svg, name, x, y.at(value));
-    if (error) add(svg, "line", { x1: x, x2: x, y1: y.at(value - 2 * error), y2: y.at(value + 2 * error), stroke: mark.getAttribute("fill") });
+    const place = Math.min(Math.max(y.at(value), 8), height - bottom);
+    const mark = addMark(svg, name, x, place);
+    if (place !== y.at(value)) mark.setAttribute("fill-opacity", 0.3);
+    else if (error) add(svg, "line", { x1: x, x2: x, y1: y.at(value - 2 * error), y2: y.at(value + 2 * error), stroke: mark.getAttribute("fill") });
   }
 
   let pointed = -1;
