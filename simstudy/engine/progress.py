@@ -7,9 +7,6 @@ from datetime import timedelta
 from time import monotonic
 from typing import TypeAlias
 
-from rich import progress as bar
-from rich.console import Console
-
 # Takes the number of replicates just computed, and the number that turned out to be stored or not needed.
 Advance: TypeAlias = Callable[[int, int], None]
 
@@ -31,6 +28,9 @@ def show_progress(total: int, enabled: bool) -> Iterator[Advance]:
     elif not sys.stderr.isatty():
         yield _Lines(total)
     else:
+        from rich import progress as bar
+        from rich.console import Console
+
         columns = ("Replicates", bar.BarColumn(), bar.MofNCompleteColumn(), bar.TimeRemainingColumn(), "left")
         with bar.Progress(*columns, console=Console(stderr=True), speed_estimate_period=600) as progress:
             task = progress.add_task("", total=total)

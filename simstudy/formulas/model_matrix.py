@@ -119,10 +119,13 @@ def _check_size(model: Terms, variables: dict[Node, Any], n_units: int) -> None:
 
 def _multiply_out(model: Terms, variables: dict[Node, Any], n_units: int) -> tuple[Array, list[str]]:
     """formulaic evaluates its terms as Python, so it gets plain aliases and never sees the user's text."""
+    has_plain_numbers = all(isinstance(value, np.ndarray) and value.ndim == 1 for value in variables.values())
+    if has_plain_numbers and all(len(term) == 1 for term in model.terms):  # there is nothing to multiply, or to import
+        used = [variable for term in model.terms for variable in term]
+        matrix = np.column_stack([np.ones((n_units, int(model.intercept))), *map(variables.get, used)])
+        return matrix, ["Intercept"] * model.intercept + [variable.source for variable in used]
     import formulaic
 
-    if not model.terms:
-        return np.ones((n_units, int(model.intercept))), ["Intercept"] * model.intercept
     alias = {variable: f"_variable{i}_" for i, variable in enumerate(variables)}
     terms = [str(int(model.intercept)), *(":".join(alias[variable] for variable in term) for term in model.terms)]
     single = {alias[variable]: value for variable, value in variables.items() if value.ndim == 1}

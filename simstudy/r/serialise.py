@@ -1,6 +1,7 @@
 """Python's values in R's own binary format, which `unserialize` and `readRDS` read. No digit is lost.
 
-The format is described in R Internals, under "Serialization Formats". This is its version 2.
+The format is described in R Internals, under "Serialization Formats". This is its version 2, in the machine's own byte
+order, which R reads fastest.
 """
 
 import struct
@@ -17,7 +18,7 @@ _SYMBOL, _PAIR, _CHARACTERS, _LOGICAL, _INTEGER, _DOUBLE, _STRING, _LIST, _NULL 
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
 _NA_INTEGER = -(2**31)
 _NA_DOUBLE = 0x7FF00000000007A2  # the bits of one particular NaN
-_HEADER = b"X\n" + struct.pack(">3i", 2, 0x030500, 0x020300)  # the format, and the R that wrote it and that can read it
+_HEADER = b"B\n" + struct.pack("=3i", 2, 0x030500, 0x020300)  # the format, and the R that wrote it and that can read it
 
 
 def serialised(value: Any) -> bytes:
@@ -33,9 +34,9 @@ def encoded(value: Any) -> bytes:
     if isinstance(value, Mapping):
         return _list(list(value.values()), names=list(map(str, value)))
     if isinstance(value, Logical):
-        return _vector(_LOGICAL, np.where(np.isnan(value.values), _NA_INTEGER, value.values).astype(">i4"))
+        return _vector(_LOGICAL, np.where(np.isnan(value.values), _NA_INTEGER, value.values).astype(np.int32))
     if isinstance(value, Categories):
-        codes = np.where(value.codes < 0, _NA_INTEGER, value.codes + 1).astype(">i4")
+        codes = np.where(value.codes < 0, _NA_INTEGER, value.codes + 1).astype(np.int32)
         return _vector(_INTEGER, codes, {"levels": _strings(value.levels), "class": "factor"})
     if isinstance(value, list | tuple) and not all(isinstance(item, str | int | float) for item in value):
         return _list(value)
@@ -43,7 +44,7 @@ def encoded(value: Any) -> bytes:
 
 
 def data_frame(columns: Mapping[str, Any], n_rows: int) -> bytes:
-    numbered_rows = _vector(_INTEGER, np.array([_NA_INTEGER, -n_rows], ">i4"))
+    numbered_rows = _vector(_INTEGER, np.array([_NA_INTEGER, -n_rows], np.int32))
     return _list(list(columns.values()), list(columns), {"class": "data.frame", "row.names": numbered_rows})
 
 
@@ -62,14 +63,14 @@ def _atomic(values: Any) -> bytes:
     if values.dtype.kind == "U":
         return _strings(values.tolist())
     if values.dtype.kind == "b":
-        return _vector(_LOGICAL, values.astype(">i4"))
-    doubles = values.astype(">f8")
-    doubles.view(">u8")[np.isnan(doubles)] = _NA_DOUBLE
+        return _vector(_LOGICAL, values.astype(np.int32))
+    doubles = values.astype(np.float64)
+    doubles.view(np.uint64)[np.isnan(doubles)] = _NA_DOUBLE
     return _vector(_DOUBLE, doubles)
 
 
 def _integers(*values: int) -> bytes:
-    return struct.pack(f">{len(values)}i", *values)
+    return struct.pack(f"={len(values)}i", *values)
 
 
 def _characters(text: str) -> bytes:
