@@ -122,7 +122,7 @@ def _multiply_out(model: Terms, variables: dict[Node, Any], n_units: int) -> tup
     has_plain_numbers = all(isinstance(value, np.ndarray) and value.ndim == 1 for value in variables.values())
     if has_plain_numbers and all(len(term) == 1 for term in model.terms):  # there is nothing to multiply, or to import
         used = [variable for term in model.terms for variable in term]
-        matrix = np.column_stack([np.ones((n_units, int(model.intercept))), *map(variables.get, used)])
+        matrix = np.column_stack([np.ones((n_units, int(model.intercept))), *(variables[one] for one in used)])
         return matrix, ["Intercept"] * model.intercept + [variable.source for variable in used]
     import formulaic
 
