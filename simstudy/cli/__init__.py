@@ -74,11 +74,22 @@ def _composing(command: Callable[[Sequence[str]], int], options: Any) -> int:
     return commands.show_config(keys, options.package, options.resolve) if options.cfg else command(keys)
 
 
+class _NotTwiceInARow(logging.Filter):
+    """A command may have to read one file twice, and need not say so twice."""
+
+    last = ""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        earlier, self.last = self.last, record.getMessage()
+        return self.last != earlier
+
+
 @contextmanager
 def _console() -> Iterator[None]:
     """Notices go to standard error, and a request to terminate acts like Ctrl-C."""
     log = logging.getLogger("simstudy")
     handler = logging.StreamHandler()
+    handler.addFilter(_NotTwiceInARow())
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     for stream in (sys.stdout, sys.stderr):

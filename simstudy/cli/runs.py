@@ -51,7 +51,10 @@ def add_stored(
     with advising_on(path / "config.yaml"):
         study, had = study_with_more(folder, [parse_override(text) for text in arguments])
         if had and not if_missing:
-            raise InputError(f"The run already has {listing(had)}. For a variant, give it another name under methods.")
+            raise InputError(
+                f"The run already has {listing(had)}, and a stored estimator is never replaced. "
+                "Give a variant another name, as a new file or under methods."
+            )
         records = folder.manifest.scenarios
         if any(len(own.estimators) > len(old.estimators) for own, old in zip(study.scenarios, records, strict=False)):
             folder = go_on(study, path, progress=True)

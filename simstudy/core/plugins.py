@@ -58,7 +58,8 @@ def check_served(estimators: Mapping[str, Estimator], estimands: Sequence[Estima
     if others and limited:
         raise InputError(
             f"{listing(limited)} can only estimate means, and so not the {listing(others)}.\n"
-            "Hajek, the other weighted estimators, FH, EBP, CensusEB and ELL can. If one of yours reads the "
+            "Hajek, the other weighted estimators, FH, EBP, CensusEB and ELL can. To have both kinds in one study, "
+            "give the means a scenario of their own, as docs/guides/targets.md shows.\nIf one of yours reads the "
             "target's estimand, mark it with @simstudy.any_estimand, or in R with any_estimand <- TRUE."
         )
 

@@ -62,7 +62,9 @@ def check_families(
 
 
 def place_of(error: BaseException) -> str:
-    """The last line of the user's own code that the error passed through."""
+    """The last line of the user's own code that the error passed through, or the traceback that R added to it."""
+    if notes := getattr(error, "__notes__", ()):
+        return "".join(f"\n{note}" for note in notes)
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if is_users_file(frame.filename):
             return f"\nAt {frame.filename}, line {frame.lineno}: {frame.line}"

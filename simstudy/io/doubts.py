@@ -79,10 +79,18 @@ def _codes_in(distinct: Array) -> list[float]:
 
 
 def _negative_codes(negative: list[float], others: Array) -> list[float]:
-    """One value such as −99, or a few from −1 to −9 among amounts that are much larger."""
-    is_nines = len(negative) == 1 and set(f"{-negative[0]:.12g}") == {"9"}
+    """A few values from −1 to −9 among amounts that are much larger, or the lowest few if they are like −99 or −888.
+
+    An income can be negative too, so those must be parted from any other negative values by a wide gap.
+    """
     are_small = len(negative) < 5 and all(value.is_integer() and value >= -9 for value in negative)
-    return negative if is_nines or (are_small and len(others) > 5 and np.median(others) > 30) else []
+    if negative == [-9] or (are_small and len(others) > 5 and np.median(others) > 30):
+        return negative
+    for count in range(min(_MOST_HIGH_CODES, len(negative)), 0, -1):
+        codes, above = negative[:count], negative[count:]
+        if all(_HIGH_CODE.fullmatch(f"{-code:.12g}") for code in codes) and (not above or codes[-1] <= 2 * above[0]):
+            return codes
+    return []
 
 
 def _high_codes(distinct: Array) -> list[float]:

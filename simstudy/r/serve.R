@@ -65,7 +65,11 @@ local(envir = new.env(parent = baseenv()), {
 
   as_numbers <- function(result, labels) {
     if (!is.list(result) || !all(c("area", "estimate") %in% names(result))) {
-      stop("the estimator must return a data frame with the columns area and estimate", call. = FALSE)
+      stop("the estimator must return a data frame with the columns area and estimate; it returned ", class(result)[1],
+           call. = FALSE)
+    }
+    if (!"mse" %in% names(result) && length(meant <- grep("^(r?mse|se|var|variance)$", names(result), TRUE, value = TRUE))) {
+      stop("the column ", meant[1], " would be ignored. Give the squared standard error in a column called mse", call. = FALSE)
     }
     area <- .subset2(result, "area")
     at <- positions(area, c(labels, WHOLE))
@@ -103,7 +107,13 @@ local(envir = new.env(parent = baseenv()), {
     list()
   }
 
-  traceback_of <- function(calls) {
+  traceback_of <- function(calls, error) {
+    # Where a name is unknown, no call is made, and only R's call of the handler knows the line.
+    handler <- Position(function(call) identical(call[[1]], quote(.handleSimpleError)), calls, right = TRUE, nomatch = 0)
+    place <- if (handler > 1) attr(calls[[handler]], "srcref")
+    if (!is.null(place) && is.call(conditionCall(error)) && !identical(place, attr(calls[[handler - 1]], "srcref"))) {
+      calls[[handler]] <- structure(conditionCall(error), srcref = place)
+    }
     shown <- vapply(calls, function(call) {
       place <- attr(call, "srcref")
       at <- if (is.null(place)) "" else paste0(" at ", attr(place, "srcfile")$filename, ", line ", place[1])
@@ -125,7 +135,7 @@ local(envir = new.env(parent = baseenv()), {
           if (length(warned) < 10) warned <<- union(warned, gsub("\n", " ", conditionMessage(warning)[1]))
           if (!is.null(findRestart("muffleWarning"))) invokeRestart("muffleWarning")
         },
-        error = function(error) traceback <<- traceback_of(sys.calls())),
+        error = function(error) traceback <<- traceback_of(sys.calls(), error)),
       error = function(error) list(error = paste0(" ", conditionMessage(error)[1])))
     texts <- c(if (is.null(reply$error)) "" else reply$error, traceback, paste(warned, collapse = "\n"), reply$texts)
     numbers <- as.double(c(length(reply$numbers), reply$numbers))

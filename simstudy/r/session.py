@@ -105,4 +105,6 @@ def _reply(content: bytes) -> Reply:
     error = RError(message.strip()) if message else None
     if error and traceback:
         error.add_note(f"R's traceback, with the last call last:\n{traceback}")
-    return Reply(np.frombuffer(content, count=count, offset=8).copy(), warned.splitlines(), texts, error)
+    numbers = np.frombuffer(content, count=count, offset=8)
+    numbers = np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a kind of NaN on which NumPy would warn
+    return Reply(numbers, warned.splitlines(), texts, error)

@@ -11,6 +11,7 @@ from simstudy.resources import CONF
 from simstudy.results.cases import Case
 
 _LARGE_BIAS = 0.5  # of the RMSE. An interval that ignores such a bias covers only 91% of the time.
+_FEWEST_AREAS = 10  # among fewer, it is no surprise if one decides the ranking
 
 
 def names_in_words(cases: Sequence[Case]) -> dict[str, str]:
@@ -69,6 +70,21 @@ def _safest(cases: Sequence[Case]) -> tuple[str, float] | None:
     return min(worst.items(), key=lambda item: item[1]) if worst else None
 
 
+def _rival_but_for_one_area(name: str, case: Case) -> tuple[str, str] | None:
+    """The estimator that would gain the largest clear lead if one area were left out, and that area."""
+    areas, key = case.results.areas(case.where["scenario"]).index, "relative_rmse" if case.relative else "rmse"
+    own = case.measure(key, name, "area")
+    leads = {}
+    for other in case.estimators if len(areas) >= _FEWEST_AREAS else ():
+        gains = own - case.measure(key, other, "area")
+        if np.isfinite(gains.value).all() and gains.value.sum() < 0:
+            worst = int(gains.value.argmin())
+            elsewhere = gains[np.arange(len(areas)) != worst].mean()
+            if elsewhere.value > 2 * elsewhere.mcse:
+                leads[other, str(areas[worst])] = elsewhere.value
+    return max(leads, key=leads.__getitem__, default=None)
+
+
 def _beware(name: str, cases: Sequence[Case]) -> str:
     own = [case for case in cases if name in case.estimators]
     where = " in the worst case" if len(own) > 1 else ""
@@ -79,7 +95,9 @@ def _beware(name: str, cases: Sequence[Case]) -> str:
     if low := [coverage.value for coverage in coverages if is_undercovered(coverage)]:
         faults.append(f"its 95% intervals held the areas' true values only {min(low):.0%} of the time{where}")
     elif all(np.isnan(coverage.value) for coverage in coverages):
-        faults.append("it gives no MSE or interval")
+        faults.append("it gives no MSE or interval unless you add a bootstrap")
+    if len(cases) == 1 and (rival := _rival_but_for_one_area(name, cases[0])):
+        faults.append("its lead rests on the area {1}, without which {0} would be ahead".format(*rival))
     shares = [case.measure("bias", name, "area") / case.measure("rmse", name, "area") for case in own]
     if any(share.n >= 100 and abs(share).median().value > _LARGE_BIAS for share in shares):
         faults.append(f"its bias is over half of its RMSE in most areas{where}")

@@ -22,9 +22,11 @@ _HARMLESS_KEYS = {
 _WARNINGS = {
     "failed": "failed on some samples, and their measures rest on the other samples: {}. "
     "The report says why, and `simstudy replay` draws such a sample again.",
+    "negative_mse": "gave some MSEs below 0. Those have no interval, so their coverage rests on the others: {}.",
     "not_converged": "had fits that did not converge: {}.",
     "diverged": "had fits that diverged, whose predictions are kept: {}.",
-    "unmet_constraints": "had samples that could not support all of their model's columns: {}.",
+    "unmet_constraints": "met samples in which a column of their model, such as a rare category, "
+    "did not vary or repeated others, so that its coefficient could not be estimated: {}.",
     "unpredictable_areas": "gave no estimate for areas with a category that the sample lacked: {}.",
     "log_misfit": "met samples whose logs were skewed to the left, as values near 0 make them. The log then biases "
     "the estimates, so try shift=symmetric: {}.",
@@ -137,7 +139,9 @@ def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list
     for name, words in _WARNINGS.items():
         hit = diagnostics[(diagnostics["diagnostic"] == name) & (diagnostics["count"] > 0)]
         if len(hit):
-            warnings.append("These estimators " + words.format(listing(hit["estimator"].unique())))
+            most = hit.groupby("estimator", sort=False)["count"].max()
+            named = listing(f"{estimator} ({count:,} sample{'s' * (count > 1)})" for estimator, count in most.items())
+            warnings.append("These estimators " + words.format(named))
     patchy = [
         name
         for case in cases
@@ -172,6 +176,7 @@ def coverage_warnings(cases: Sequence[Case]) -> list[str]:
             worst = " Brackets give the worst case." if len(cases) > 1 else ""
             warnings.append(
                 f"Some 95% intervals for {place} cover too seldom. They held the true value less than "
-                f"{LEAST_COVERAGE:.0%} of the time for these estimators: {named}.{worst}"
+                f"{LEAST_COVERAGE:.0%} of the time, by more than Monte Carlo error, for these estimators: "
+                f"{named}.{worst}"
             )
     return warnings

@@ -125,7 +125,7 @@ def _without_repeats(rows: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:
 
 
 def _legend(entries: Sequence[Entry], failures: dict[str, int]) -> list[str]:
-    failed = [f"{count:,} of {name}" for name, count in failures.items() if count]
+    failed = [f"{count:,} for {name}" for name, count in failures.items() if count]
     return [
         "± is one Monte Carlo error." if any(entry.error for entry in entries) else "",
         "† marks a difference of more than twice that." if any(entry.differs for entry in entries) else "",

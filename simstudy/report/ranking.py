@@ -124,7 +124,8 @@ def _one_case(case: Case, own_lead: Lead) -> str:
             f"That is {margin}% less than {second}'s, which is {reason}."
         )
     if (first := next(iter(ranked(case)))) != best:
-        text += f" {first} is left out: its RMSE was {size(case.rmse(first))}, but it often gave no estimate."
+        text += f" {first} is left out: its RMSE was {size(case.rmse(first))}, but over {MOST_MISSING:.0%} of its "
+        text += "estimates are missing."
     return text
 
 

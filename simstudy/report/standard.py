@@ -32,9 +32,15 @@ _COUNTS = {
     "diverged": "Diverged",
     "rank_deficient": "Rank deficient",
     "unmet_constraints": "Unmet constraints",
+    "negative_mse": "Negative MSE",
     "negative_weights": "Negative weights",
     "extreme_weights": "Extreme weights",
     "weights_on_bound": "Weights on a bound",
+}
+_MEANINGS = {
+    "boundary_fit": "A boundary fit estimated a variance as 0, or a correlation as ±1.",
+    "rank_deficient": "A model is rank deficient if some of its columns repeat others in the sample.",
+    "unmet_constraints": "Constraints are unmet if the population has a category or a column that the sample lacks.",
 }
 _CASES_DRAWN_ALONE = 4
 _BARS = "Bars are two Monte Carlo errors each way. A triangle on the edge marks a value off the scale."
@@ -124,6 +130,7 @@ def _diagnostics(cases: Sequence[Case]) -> Table:
         for name in order
     ]
     note = "Each entry counts the replicates in which it happened. Estimators that are not listed had none of these."
+    note += "".join(f" {_MEANINGS[name]}" for name in order if name in _MEANINGS)
     return Table("diagnostics", "Failures and warnings", _stub(cases, "Estimator"), cells, note=note)
 
 

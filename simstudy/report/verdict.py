@@ -4,12 +4,14 @@ import re
 
 import pandas as pd
 
+from simstudy.core.errors import listing
 from simstudy.report.comparison import Comparison
 from simstudy.report.layout import Entry, Grid
 from simstudy.report.scorecard import by_measure, orderings
 
 _NOTE = (
-    "A distance is the mean absolute difference from the published figures. Ours are medians over the populations. "
+    "A distance is the mean absolute difference from the published figures. If the run has several populations, ours "
+    "are medians over them. "
     "The guess gives every figure of a row the median of the published ones. A pair is two estimators whose published "
     "figures clearly differ. Fitted figures guided the population's generator, so they test nothing."
 )
@@ -53,8 +55,13 @@ def verdict_lines(comparison: Comparison, populations: int) -> list[str]:
             f"{(verdicts == 'inside').sum()} of {len(verdicts)} published figures lie within the range of ours over "
             "the populations. That is a weak test, since noisier populations would pass it more often."
         )
-    if absent := figures["verdict"].isna().sum() + claims["verdict"].isna().sum():
-        lines.append(f"{absent} figures or claims have no verdict, because this run lacks what they need.")
+    lacking = figures[figures["verdict"].isna()]
+    absent = [*lacking["row"].str.cat(lacking["column"], " / "), *claims.loc[claims["verdict"].isna(), "finding"]]
+    if absent:
+        lines.append(
+            f"{len(absent)} figures or claims have no verdict, because this run lacks what they need, such as an "
+            f"estimator or its MSE: {listing([text.rstrip('.') for text in absent], 3, separator='; ')}."
+        )
     return lines
 
 

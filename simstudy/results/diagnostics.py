@@ -19,7 +19,8 @@ def diagnostics_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.Data
     """For each diagnostic: its mean with Monte Carlo error, and in how many of n replicates it was not 0."""
     totals: dict[str, Array] = defaultdict(lambda: np.zeros((4, len(tasks))))
     for block in blocks:
-        for name, values in {"failed": block.failed.astype(np.float64), **block.diagnostics}.items():
+        ours = {"failed": block.failed.astype(np.float64), "negative_mse": (block.mse < 0).sum(axis=2)}
+        for name, values in {**ours, **block.diagnostics}.items():
             known = ~np.isnan(values)
             x = np.where(known, values, 0)
             for row in np.stack([known, x != 0, x, x**2], axis=1):  # in order, whatever the number of tasks
@@ -28,7 +29,7 @@ def diagnostics_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.Data
     for s, task in enumerate(tasks):
         for name in sorted(totals):
             n, count, total, squares = totals[name][:, s]
-            if n:
+            if n and (count or name != "negative_mse"):
                 mcse = np.sqrt(max(squares - total**2 / n, 0) / (n - 1) / n) if n > 1 else np.nan
                 rows.append((*task, name, total / n, mcse, int(count), int(n)))
     return pd.DataFrame(rows, columns=[*Task._fields, "diagnostic", "mean", "mcse", "count", "n"])

@@ -104,7 +104,9 @@ def _warnings(results: "Estimates") -> list[str]:
             f"These estimators gave poverty figures below 0 or above 1, as linear ones can: {listing(beyond)}."
         )
     # Rounding leaves a little of 0.
-    is_exact = results.estimates["mse"] <= (1e-10 * results.estimates["estimate"]) ** 2
+    is_exact = results.estimates["mse"].abs() <= (1e-10 * results.estimates["estimate"]) ** 2
+    if len(negative := results.estimates.loc[(results.estimates["mse"] < 0) & ~is_exact, "estimator"].unique()):
+        notes.append(f"These estimators have an MSE below 0 in some areas, and so no interval: {listing(negative)}.")
     if len(exact := results.estimates.loc[is_exact, "estimator"].unique()):
         notes.append(
             f"These estimators have an MSE of 0 in some areas: {listing(exact)}. That happens where the sampled values "

@@ -197,3 +197,19 @@ def test_a_busy_r_ends_with_a_killed_run_and_a_timeout_counts_it(project, start,
     wait_until(lambda: not r.is_running() or r.status() == psutil.STATUS_ZOMBIE)
     assert main(["run", *keys, "timeout=1", "overwrite=true"]) == 0
     assert load_results("out").failures["message"].str.startswith("TimeoutError").all() and not running_r()
+
+
+@needs_r
+def test_an_na_from_r_makes_numpy_give_no_warning(project, population):
+    with_gap = r_file("", after="data.frame(area = levels(sample$.area), estimate = c(NA, 2:8))")
+    assert run(population, with_gap, estimands=["mean", "total"]).failures.empty  # here a warning would be an error
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("result", "words"),
+    [("meen(1)", "own.R, line 4"), (f"cbind({MEANS}, MSE = 1)", "column MSE would be ignored"), ("1:8", "integer")],
+)
+def test_a_mistake_on_every_sample_stops_the_run_and_says_where_it_is(project, population, result, words):
+    with pytest.raises(InputError, match=words):
+        run(population, r_file("", after=result))

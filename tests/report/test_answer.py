@@ -52,3 +52,21 @@ def test_over_several_cases_it_names_the_estimator_with_the_least_worst_loss(pop
 )
 def test_a_claims_numbers_have_no_exponent(value, text):
     assert plain_number(value) == text
+
+
+@pytest.mark.parametrize(("elsewhere", "is_named"), [(0.09, True), (0.11, False)])
+def test_a_lead_that_one_area_gives_is_named(elsewhere, is_named):
+    population = simstudy.populations.Households(size=600, areas=12)(np.random.default_rng(1))
+    errors = {"steady": [0.1], "spoilt": [np.append(0.9, [elsewhere] * 11)]}
+    warning = opening(population, errors, ("income",))[2]
+    assert (f"the area {population.frame.labels[0]}, without which spoilt would be ahead" in warning) == is_named
+
+
+def test_negative_mses_are_counted_and_named(population, tmp_path):
+    def careless(sample, target):
+        return Estimate(np.ones(8), mse=[-1.0, -1.0, *[1.0] * 6])
+
+    options = {"outcomes": ["y"], "replications": 5, "n_jobs": 1, "progress": False, "output": tmp_path}
+    results = simstudy.run(population, Stratified("area", 20), [careless], **options)
+    assert results.diagnostics.query("diagnostic == 'negative_mse'")[["mean", "count"]].to_numpy().tolist() == [[2, 5]]
+    assert any("MSEs below 0" in text for text in simstudy.write_report(results, figures=False).caveats)

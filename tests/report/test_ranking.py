@@ -58,7 +58,7 @@ def test_a_lead_that_is_certain_but_tiny_makes_no_winner():
 def test_an_estimator_that_often_fails_does_not_win():
     (case,) = run({"steady": off_by(0.1), "choosy": off_by(0.01, fails=0.3)})
     assert lead(case).best == "steady"
-    assert "choosy is left out" in headline([case])[0] and "often gave no estimate" in headline([case])[0]
+    assert "choosy is left out" in headline([case])[0] and "estimates are missing" in headline([case])[0]
 
 
 def test_wins_are_counted_over_the_cases():
