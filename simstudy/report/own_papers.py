@@ -39,6 +39,8 @@ def read_published(file: str | Path) -> list[dict[str, Any]]:
 
 def _row(number: object, values: Mapping[Any, Any], file: str) -> dict[str, Any]:
     row = {key: float(x) if key in _NUMBERS else str(x).strip() for key, x in values.items() if not pd.isna(x)}
+    if "table" in row:  # a title that was pasted from a PDF may have other kinds of spaces
+        row["table"] = " ".join(str(row["table"]).split())
     row = {key: value for key, value in row.items() if value != ""}
     try:
         for key in [key for key in _NEEDED if key not in row]:

@@ -9,7 +9,8 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import check_choice, check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.models.algebra import add_columns, add_effects, cholesky_solve, dots
+from simstudy.models.algebra import add_columns, add_effects, dots
+from simstudy.models.linear_mixed.gls import solve_effects
 from simstudy.models.linear_mixed.model import (
     METHODS,
     Gls,
@@ -19,7 +20,6 @@ from simstudy.models.linear_mixed.model import (
     check_no_offset,
     mixed_fit,
     sample_model,
-    shrink,
 )
 from simstudy.models.linear_mixed.pseudo_likelihood import pseudo_likelihood_fit
 from simstudy.weights.bounded import bounded_weights
@@ -133,19 +133,11 @@ def _calibrate(
     information: Array,
 ) -> Array:
     """The weights nearest in the metric V to start + ZΩ missed, among those that meet `totals`."""
-    n_areas, q, p = zx.shape
-    gap, left, predicted = dots(x, start), missed.copy(), shrink(omega, missed)
-    for c in range(p):
+    gap = dots(x, start)
+    for c in range(len(gap)):
         gap[c] = totals[c] - gap[c]
-        for d in range(n_areas):
-            for j in range(q):
-                gap[c] -= zx[d, j, c] * predicted[d, j]
-    multipliers = cholesky_solve(information, gap)
-    for d in range(n_areas):
-        for j in range(q):
-            for c in range(p):
-                left[d, j] -= zx[d, j, c] * multipliers[c]
+    multipliers, effects = solve_effects(gap, missed, zx, omega, information)
     weights = start.copy()
     add_columns(weights, x, multipliers, 1.0)
-    add_effects(weights, z, shrink(omega, left), area)
+    add_effects(weights, z, effects, area)
     return weights

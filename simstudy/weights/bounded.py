@@ -10,7 +10,8 @@ import numpy as np
 
 from simstudy.core.arrays import Array
 from simstudy.models.algebra import add_effects, area_products, area_totals, gram
-from simstudy.models.linear_mixed.model import Gls, shrink
+from simstudy.models.linear_mixed.gls import shrink
+from simstudy.models.linear_mixed.model import Gls
 from simstudy.weights.distances import InfeasibleError
 
 _MAX_STEPS = 100

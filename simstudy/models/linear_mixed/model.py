@@ -3,7 +3,7 @@
 The covariance of y is σ²V, with V = I + ZΨZ' within each area. No n × n matrix is ever formed: in area d,
 V⁻¹ = I − Z Ω_d Z' with Ω_d = (Ψ⁻¹ + Z'Z)⁻¹, so each area's sums of products are enough.
 
-Estimators start from `sample_model`, for the columns, and `mixed_fit`. `reml.py` finds Ψ.
+Estimators start from `sample_model`, for the columns, and `mixed_fit`. `reml.py` finds Ψ, and `gls.py` the rest.
 """
 
 import math
@@ -23,6 +23,7 @@ from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.algebra import add_columns, area_products, area_totals, cholesky, cholesky_solve, dots, gram
 from simstudy.models.covariates import Columns, fixed_columns, gathered, offset_of
+from simstudy.models.linear_mixed.gls import factorise, solve_effects
 from simstudy.models.linear_mixed.mse import prasad_rao_terms
 from simstudy.models.linear_mixed.reml import minimise, starting_points
 
@@ -236,12 +237,32 @@ def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float |
     if q and n <= p:
         raise np.linalg.LinAlgError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
     dof = float((total_weight or n) - p * reml)
-    beta, effects, factor, omega, information, variance, deviance, converged = _fit(
-        y, sums.x, sums.z, sums.area, sums.xx, sums.zz, sums.zx, dof, float(reml), starting_points(q), sums.free
-    )
+    # Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean.
+    root, beta, residuals, squares = _least_squares(y, sums.x, sums.xx)
     if math.isnan(beta[0]):
         raise np.linalg.LinAlgError(SINGULAR)
-    return MixedFit(Gls(sums, factor, omega, information), beta, effects, variance, deviance, converged)
+    if not (q and squares):
+        gls = Gls(sums, np.zeros((q, q)), np.zeros(sums.zz.shape), root)
+        deviance = _fixed_deviance(root, squares, dof, float(reml))
+        return MixedFit(
+            gls, beta, np.zeros((len(sums.zz), q)), squares / (dof or math.nan) if squares else 0.0, deviance, True
+        )
+    xy, zy = dots(sums.x, residuals), sums.z_totals(residuals)
+    factor, deviance, variance, converged = minimise(
+        sums.xx, xy, squares, sums.zz, sums.zx, zy, dof, float(reml), starting_points(q), sums.free
+    )
+    gls = Gls.of(sums, factor)
+    shift, effects = solve_effects(xy, zy, sums.zx, gls.omega, gls.information)
+    return MixedFit(gls, beta + shift, effects, variance, deviance, converged)
+
+
+@kernel
+def _fixed_deviance(root: Array, squares: float, dof: float, reml: float) -> float:
+    """That of a fit with no random effects."""
+    value = dof * (1 + np.log(2 * np.pi * (squares / dof if squares else 0.0)))
+    for c in range(len(root)):
+        value += 2 * reml * np.log(root[c, c])
+    return value
 
 
 def fit_weighted(x: Array, z: Array, area: Codes, n_areas: int, parts: tuple[int, ...], y: Array, w: Array) -> MixedFit:
@@ -252,21 +273,8 @@ def fit_weighted(x: Array, z: Array, area: Codes, n_areas: int, parts: tuple[int
 
 
 @kernel
-def _fit(
-    y: Array,
-    x: Array,
-    z: Array,
-    area: Codes,
-    xx: Array,
-    zz: Array,
-    zx: Array,
-    dof: float,
-    reml: float,
-    starts: Array,
-    free: Array,
-) -> tuple[Array, Array, Array, Array, Array, float, float, bool]:
-    """β, the effects, Λ, every Ω_d, the Cholesky factor of X'V⁻¹X, σ², the deviance, and convergence."""
-    # Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean.
+def _least_squares(y: Array, x: Array, xx: Array) -> tuple[Array, Array, Array, float]:
+    """The Cholesky factor of X'X, β, the residuals, and their sum of squares, which is 0 for an exact fit."""
     root, residuals = xx.copy(), y.copy()
     cholesky(root)
     beta = cholesky_solve(root, dots(x, y))
@@ -274,81 +282,4 @@ def _fit(
     squares = size = 0.0
     for i in range(len(y)):
         squares, size = squares + residuals[i] ** 2, size + y[i] ** 2
-    exact = squares <= EXACT_FIT**2 * size
-    if exact or not len(z):
-        variance = 0.0 if exact else squares / dof
-        value = dof * (1 + np.log(2 * np.pi * variance))
-        for c in range(len(root)):
-            value += 2 * reml * np.log(root[c, c])
-        effects, factor = np.zeros((len(zz), len(z))), np.zeros((len(z), len(z)))
-        return beta, effects, factor, np.zeros(zz.shape), root, variance, value, True
-    xy, zy = dots(x, residuals), area_totals(z, residuals, area, len(zz))
-    factor, value, variance, converged = minimise(xx, xy, squares, zz, zx, zy, dof, reml, starts, free)
-    omega, information, definite = factorise(factor, xx, zz, zx)
-    shift, effects = solve_effects(xy, zy, zx, omega, information)
-    for c in range(len(beta)):
-        beta[c] += shift[c] if definite else np.nan
-    return beta, effects, factor, omega, information, variance, value, converged
-
-
-@kernel
-def shrink(omega: Array, totals: Array) -> Array:
-    """Ω_d t_d for each area d."""
-    effects = np.zeros(totals.shape)
-    for d in range(len(totals)):
-        for j in range(totals.shape[1]):
-            for k in range(totals.shape[1]):
-                effects[d, j] += omega[d, j, k] * totals[d, k]
-    return effects
-
-
-@kernel
-def factorise(factor: Array, xx: Array, zz: Array, zx: Array) -> tuple[Array, Array, bool]:
-    """Every Ω_d, the Cholesky factor of X'V⁻¹X, and whether it exists, for Ψ = factor factor'."""
-    n_areas, q, p = zx.shape
-    omega, information = np.zeros((n_areas, q, q)), xx.copy()
-    m, half = np.empty((q, q)), np.empty((q, q))
-    row = np.empty(p)
-    for d in range(n_areas):
-        # Ω = Λ (I + Λ'Z'ZΛ)⁻¹ Λ' = half' half needs no inverse of Ψ, which may be singular.
-        for i in range(q):
-            for j in range(i + 1):
-                m[i, j] = i == j
-                for a in range(q):
-                    for b in range(q):
-                        m[i, j] += factor[a, i] * zz[d, a, b] * factor[b, j]
-        cholesky(m)
-        for i in range(q):
-            for a in range(q):
-                rest = factor[a, i]
-                for k in range(i):
-                    rest -= m[i, k] * half[k, a]
-                half[i, a] = rest / m[i, i]
-            for c in range(p):
-                row[c] = 0.0
-                for a in range(q):
-                    row[c] += half[i, a] * zx[d, a, c]
-            for a in range(q):
-                for b in range(q):
-                    omega[d, a, b] += half[i, a] * half[i, b]
-            for c in range(p):
-                for e in range(c + 1):
-                    information[c, e] -= row[c] * row[e]
-    return omega, information, cholesky(information)
-
-
-@kernel
-def solve_effects(xy: Array, zy: Array, zx: Array, omega: Array, information: Array) -> tuple[Array, Array]:
-    """The GLS coefficients β and each area's predicted effects Ω_d Z_d'(y − Xβ)."""
-    n_areas, q, p = zx.shape
-    right, totals, shrunk = xy.copy(), zy.copy(), shrink(omega, zy)
-    for d in range(n_areas):
-        for j in range(q):
-            for c in range(p):
-                right[c] -= zx[d, j, c] * shrunk[d, j]
-    beta = cholesky_solve(information, right)
-    for d in range(n_areas):
-        for j in range(q):
-            for c in range(p):
-                totals[d, j] -= zx[d, j, c] * beta[c]
-    return beta, shrink(omega, totals)
+    return root, beta, residuals, 0.0 if squares <= EXACT_FIT**2 * size else squares
