@@ -57,7 +57,18 @@ def _is_complete(folder: RunFolder, plan: Plan) -> bool:
     has_stopped = manifest.precision is None or len(manifest.stops) == len(places)
     is_as_large = (manifest.replications, manifest.populations) == (plan.replications, plan.populations)
     is_filled = all(folder.count(*place) >= manifest.planned(*place) for place in places)
-    return has_stopped and is_as_large and is_filled and not folder.damaged_chunks()
+    return has_stopped and is_as_large and is_filled and not _is_damaged(folder, places, plan.store_population)
+
+
+def _is_damaged(folder: RunFolder, places: list[tuple[str, int]], has_units: bool) -> bool:
+    try:
+        for scenario, index in places:
+            folder.read_table(scenario, index, "areas")
+            if has_units and index == 1:
+                folder.read_table(scenario, index, "units")
+    except InputError:
+        return True
+    return bool(folder.damaged_chunks())
 
 
 def _check_same_study(plan: Plan, folder: RunFolder) -> None:

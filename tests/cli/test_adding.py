@@ -143,3 +143,10 @@ def test_a_run_of_the_first_release_takes_an_addition(tmp_path, monkeypatch, nam
 def _one_target(folder):
     record = load_results(folder).manifest.scenarios[0]
     return {"scenario": record.name, "outcome": record.outcomes[0], "estimand": record.estimands[0]}
+
+
+def test_an_addition_first_mends_a_damaged_table_of_areas(project):
+    assert main(["run", *STUDY, "estimators=[Hajek]", "output=out"]) == 0
+    whole = (file := Path("out/populations/s001-p001-areas.parquet")).read_bytes()
+    file.write_bytes(whole[:100])
+    assert main(["add", "out", "estimators=[GREG]"]) == 0 and file.read_bytes() == whole

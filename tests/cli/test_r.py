@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pandas as pd
 import psutil
@@ -213,3 +214,17 @@ def test_an_na_from_r_makes_numpy_give_no_warning(project, population):
 def test_a_mistake_on_every_sample_stops_the_run_and_says_where_it_is(project, population, result, words):
     with pytest.raises(InputError, match=words):
         run(population, r_file("", after=result))
+
+
+@needs_r
+@pytest.mark.slow
+def test_dask_workers_run_r_without_seeing_the_file(project, start, tmp_path):
+    keys = ["run", "experiment=study.yaml", f"estimators=[{r_file('sample$.y <- jitter(sample$.y)')}]"]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 0}
+    with distributed.LocalCluster(**options) as cluster:
+        address = cluster.scheduler_address
+        start(
+            "dask", "worker", address, "--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1", cwd=tmp_path
+        )
+        assert main([*keys, f"scheduler={address}", "output=there"]) == 0
+    assert main([*keys, "output=here"]) == 0 and same_results("here", "there")
