@@ -46,19 +46,14 @@ def run_unruly(deed, *keys):
 
 
 def vandal(sample, target):
-    """It behaves on its first sample, and then spoils all that it can reach."""
+    """On most samples it spoils all that it can reach."""
     estimate = sample_mean(sample, target)
     if sample.rng.random() < 0.3:
         return estimate
     frame = sample.frame
-    arrays = [sample.y(target), sample.pi, sample.d, sample.codes, sample.counts, sample.rows, sample.persons]
-    arrays += [
-        sample.population_pi,
-        frame.sizes,
-        frame.codes,
-        sample.stages[0].probability,
-        Greg("x")(sample, target).weights,
-    ]
+    arrays = [sample.y(target), sample.pi, sample.d, sample.codes, sample.counts, sample.rows, frame.sizes, frame.codes]
+    arrays += [getattr(sample, name) for name in ("persons", "population_pi") if hasattr(sample, name)]
+    arrays += [sample.stages[0].probability, Greg("x")(sample, target).weights]
     for array in arrays:
         with suppress(ValueError):
             array.flags.writeable = True
@@ -77,7 +72,9 @@ def test_no_edit_of_the_input_or_the_process_reaches_another_estimator(project):
         return Estimate(sample.population_means["x"] + sample.data["x"].mean())
 
     others = [Hajek(), Greg("x"), Eblup("x + (1 | area)"), by_means]
-    alone, together = run(*others).replicates(), run(vandal, *others).replicates()
+    alone, spoilt = run(*others).replicates(), run(vandal, *others)
+    together = spoilt.replicates()
+    assert spoilt.failures.empty  # so the vandal did all of its work
     assert np.array_equal(
         together.query("estimator != 'vandal'")[["estimate", "mse"]], alone[["estimate", "mse"]], True
     )
