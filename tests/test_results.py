@@ -39,5 +39,5 @@ def test_the_readmes_scorecard_is_that_of_the_results(name):
     if (RESULTS / name / "scorecard.csv").exists():
         scorecard = pd.read_csv(RESULTS / name / "scorecard.csv")
         distances = by_measure(scorecard)[["distance", "baseline"]].map(two_digits).to_numpy().tolist()
-        assert [row for row in cells if row[1:3] not in distances] == []
+        assert [row for row in cells if row[1:3] not in (distances or [["", ""]])] == []
         assert cells[0][3] == "{} of {}".format(*orderings(scorecard))

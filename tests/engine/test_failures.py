@@ -36,7 +36,7 @@ def test_a_failure_is_recorded_and_its_sample_is_not_redrawn(run, tmp_path):
     assert results.failures.iloc[0, -3:].tolist() == ["ArithmeticError: no luck", failed.sum(), failed.idxmax()]
     assert pd.read_csv(tmp_path / "tables/estimators.csv").set_index("Estimator")["failed"]["fussy"] == failed.sum()
     for name in ("tables/estimators.md", "tables/estimators.tex", "report.html"):
-        assert f"{failed.sum()} of fussy" in (tmp_path / name).read_text(encoding="utf-8")
+        assert f"{failed.sum()} for fussy" in (tmp_path / name).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
