@@ -14,13 +14,16 @@ from simstudy.report.verdict import two_digits
 
 RESULTS = Path(__file__).parents[1] / "results"
 README = (RESULTS.parent / "README.md").read_text(encoding="utf-8")
+SLOW = {"intervals", "rojas_perilla_bootstrap"}
 
 
 def test_every_experiment_has_committed_results():
     assert set(STUDIES) == set(catalogue.choices("experiment"))
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] if name in SLOW else []) for name in STUDIES]
+)
 def test_the_code_still_gives_the_stored_first_replicates(name):
     actual = first_replicates(load_study(name))
     stored = pd.read_csv(RESULTS / name / "first_replicates.csv", index_col=actual.index.names)

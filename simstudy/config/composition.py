@@ -2,8 +2,10 @@
 
 import importlib
 import io
+import pickle
 import sys
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,27 +54,14 @@ def compose_config(
         if group == "experiment" and name.lower().endswith((".yaml", ".yml")):
             file = Path(name).expanduser()
             written = read_experiment(file, (texts or {}).get(name), config_folders)
-            stored = {key: _without_target(value) if key in groups else value for key, value in written.items()}
-            ConfigStore.instance().store(_USERS_FILE, OmegaConf.create(stored), group=group, package="_global_")
             groups[group] = _USERS_FILE
         else:
             check_choice(group, name, _choices(group, config_folders))
     folders = folders or [*([file.resolve().parent] if file else []), Path.cwd(), *config_folders]
     sys.path += [str(folder) for folder in dict.fromkeys(folders) if str(folder) not in sys.path]
     importlib.invalidate_caches()
-    selected = [f"{group}={name}" for group, name in groups.items()]
-    if config_folders:
-        listed = ",".join("'file://" + folder.as_posix().replace("'", "\\'") + "'" for folder in config_folders)
-        selected.append(f"{CONFIG_FOLDERS}=[{listed}]")
-    outer = GlobalHydra.instance().hydra  # the caller may be a Hydra application itself
-    GlobalHydra.instance().clear()
-    try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
-            config = compose("config", selected)
-    except (HydraException, OmegaConfBaseException, ValueError) as error:
-        raise InputError(f"Cannot compose the experiment's config: {str(error).splitlines()[0]}") from error
-    finally:
-        GlobalHydra.instance().hydra = outer
+    users = {key: _without_target(value) if key in groups else value for key, value in written.items()}
+    config = _composed(groups, users, config_folders)
     OmegaConf.set_struct(config, False)
     defaults = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
     known = list(defaults)[1:]
@@ -90,6 +79,35 @@ def compose_config(
         if {group, f"{group}._target_"} & {key for key, _ in overrides}:
             _drop_foreign_keys(config[group], group, overrides)
     return Composed(config, file, written, folders)
+
+
+def _composed(groups: Mapping[str, str], users: dict[str, Any], config_folders: Sequence[Path]) -> DictConfig:
+    """The defaults with the chosen groups. Hydra is slow, and a sweep asks for the same config once for each job."""
+    selected = tuple(f"{group}={name}" for group, name in groups.items())
+    if not config_folders:  # the files in those may change
+        return pickle.loads(_remembered(selected, pickle.dumps(users)))
+    listed = ",".join("'file://" + folder.as_posix().replace("'", "\\'") + "'" for folder in config_folders)
+    return _by_hydra([*selected, f"{CONFIG_FOLDERS}=[{listed}]"], users)
+
+
+@lru_cache(maxsize=64)
+def _remembered(selected: tuple[str, ...], users: bytes) -> bytes:
+    """Pickled, so that each caller gets a copy to change."""
+    return pickle.dumps(_by_hydra(list(selected), pickle.loads(users)))
+
+
+def _by_hydra(selected: list[str], users: dict[str, Any]) -> DictConfig:
+    if users:
+        ConfigStore.instance().store(_USERS_FILE, OmegaConf.create(users), group="experiment", package="_global_")
+    outer = GlobalHydra.instance().hydra  # the caller may be a Hydra application itself
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            return compose("config", selected)
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        raise InputError(f"Cannot compose the experiment's config: {str(error).splitlines()[0]}") from error
+    finally:
+        GlobalHydra.instance().hydra = outer
 
 
 def _config_folder(name: object) -> Path:

@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -20,6 +20,8 @@ from simstudy.results.axes import COLOURS
 from simstudy.system.pool import idle_count, worker_count
 
 if TYPE_CHECKING:
+    import jinja2
+
     from simstudy.results.results import Results
 
 
@@ -107,7 +109,8 @@ def _explained(names: Mapping[str, str], text: str) -> str:
     return Markup().join(pieces)
 
 
-def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
+@cache
+def _template() -> "jinja2.Template":
     import jinja2
 
     environment = jinja2.Environment(
@@ -118,9 +121,13 @@ def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = plain_number
-    environment.filters["explained"] = partial(_explained, report.names)
+    environment.filters["explained"] = jinja2.pass_context(lambda page, text: _explained(page["report"].names, text))
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    return environment.get_template("report.html").render(
+    return environment.get_template("report.html")
+
+
+def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
+    return _template().render(
         report=report,
         pictures=pictures,
         colours=COLOURS,

@@ -78,6 +78,7 @@ def test_mistakes_are_named_and_add_nothing(project, capsys):
     assert summary("out") == before and not Path("out/adding").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_gets_the_estimator_in_every_job(project):
     keys = ["-m", *STUDY, "sampler.n=40,50"]
     assert main(["run", *keys, "estimators=[Hajek]", "output=out"]) == 0
@@ -120,6 +121,7 @@ def test_from_python_only_the_new_estimator_is_called_and_other_samples_are_refu
 
 
 @pytest.mark.parametrize("name", ["file", "chambers2005", "sweep"])
+@pytest.mark.slow
 def test_a_run_of_the_first_release_takes_an_addition(tmp_path, monkeypatch, name):
     shutil.copytree(Path(__file__).parents[1] / "releases/v0_1/project", tmp_path / "project")
     monkeypatch.chdir(tmp_path / "project")

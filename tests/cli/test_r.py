@@ -75,6 +75,7 @@ def test_columns_arrive_as_an_r_user_expects_with_every_digit(project):
 
 
 @needs_r
+@pytest.mark.slow
 def test_rs_random_numbers_are_the_same_for_any_workers_and_no_r_outlives_the_run(project):
     file = r_file("sample$.y <- sample$.y + rnorm(1)")
     for n_jobs, size in ((1, 60), (2, 7)):
@@ -85,6 +86,7 @@ def test_rs_random_numbers_are_the_same_for_any_workers_and_no_r_outlives_the_ru
 
 
 @needs_r
+@pytest.mark.slow
 def test_errors_warnings_printing_and_crashes_are_each_counted(project, population, capfd):
     body = """luck <- runif(1)
       print(summary(sample)); message("hello"); plot(1); sink(tempfile()); warning("value is ", luck)
@@ -100,6 +102,7 @@ def test_errors_warnings_printing_and_crashes_are_each_counted(project, populati
 
 
 @needs_r
+@pytest.mark.slow
 def test_replay_shows_rs_traceback_and_leaves_a_script_that_fails_in_the_same_way(project, capsys):
     Path("helper.R").write_text('inner <- function(u) if (u < 0.3) stop("drew ", u)\n')
     r_file("inner(runif(1))", before='source("helper.R")')
@@ -149,6 +152,7 @@ def test_only_a_file_that_says_so_serves_a_median(project, population):
 
 
 @needs_r
+@pytest.mark.slow
 def test_the_new_study_in_r_runs_passes_the_checks_and_sweeps(project):
     assert main(["new", "mine", "--r"]) == 0
     simstudy.check_estimator("mine/composite.R")

@@ -109,3 +109,11 @@ def test_another_sampler_keeps_the_files_keys_that_it_takes(tmp_path, written, c
 def test_the_command_lines_estimators_replace_those_of_each_scenario_that_it_does_not_name():
     study = load_study("rojas_perilla", "estimators=[Log,Dual]", "scenarios.Normal.estimators=[Box-Cox]")
     assert [list(own.estimators) for own in study.scenarios] == [["Box-Cox"], *[["Log", "Dual"]] * 3]
+
+
+def test_a_config_is_not_changed_by_an_earlier_one_and_follows_its_file(tmp_path):
+    file = tmp_path / "study.yaml"
+    for written in (11, 12):
+        file.write_text(f"experiment: poverty\nreplications: {written}\n")
+        assert load_study(file, "replications=7").replications == 7
+        assert load_study(file).replications == written

@@ -42,6 +42,7 @@ def test_each_scenario_stops_at_its_precision_whatever_the_workers(population, t
     assert progress_notes(serial)[-1].endswith("was reached.")
 
 
+@pytest.mark.slow
 def test_a_limit_that_comes_first_is_reported_and_can_be_raised(population, tmp_path):
     capped = simstudy.Results(start_run(study(population, replications=700), tmp_path, False, False))
     assert "was not reached in: n=16" in progress_notes(capped)[-1]
@@ -78,6 +79,7 @@ def test_python_resumes_a_run_unless_its_data_or_a_hidden_value_changed(tmp_path
     assert run(small_table(), 0, 5).measure("bias", "shifted").n == 5
 
 
+@pytest.mark.slow
 def test_a_function_with_no_file_runs_on_workers():
     subprocess.run([sys.executable, "-c", NOTEBOOK], check=True)
 

@@ -126,6 +126,7 @@ def test_its_intervals_equal_the_textbooks(interval):
     assert_allclose(np.array(actual.interval)[:, 3], intervals.bootstrap_interval(own.areas[3], errors, *scales))
 
 
+@pytest.mark.slow
 def test_drawn_again_by_an_informative_design_it_finds_the_bias_that_the_same_units_hide():
     design = Informative(n=240, by="area", allocation="equal")
     common = {"estimator": Eblup(MODEL), "draws": 39, "interval": "percentile"}

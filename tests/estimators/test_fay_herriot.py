@@ -56,6 +56,7 @@ def test_an_area_that_is_wholly_sampled_keeps_its_mean(population):
     assert (actual.areas[0], actual.mse[0]) == (pytest.approx(population.true_means(Y)[0]), 0)
 
 
+@pytest.mark.slow
 def test_the_mse_is_unbiased_under_the_model_with_unsampled_areas_too():
     rng, x, psi = np.random.default_rng(0), np.linspace(0, 1, 50), np.linspace(0.5, 2, 50)
     table = pd.DataFrame({"area": np.arange(50).repeat(3), "x": x.repeat(3), "y": 0.0})

@@ -57,6 +57,7 @@ def test_all_three_forms_and_their_mses_equal_the_dense_formulas(family, groups)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.slow
 def test_the_fit_maximises_the_textbooks_likelihood_and_its_effects_are_the_modes(family):
     _, sample = drawn(family)
     y, w, X = sample.y(Y), sample.d / sample.d.mean(), np.column_stack([np.ones(len(sample)), sample.data["x"]])

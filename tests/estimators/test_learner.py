@@ -72,6 +72,7 @@ def test_mistakes_are_named(arguments, message):
 
 
 @pytest.mark.parametrize("out_of_bag", [False, True])
+@pytest.mark.slow
 def test_a_forest_in_a_pipeline_does_not_understate_its_error(population, out_of_bag):
     model = make_pipeline(StandardScaler(), RandomForestRegressor(20 if out_of_bag else 3, oob_score=out_of_bag))
     options = {"outcomes": ["y"], "replications": 30, "n_jobs": 1, "progress": False}

@@ -19,13 +19,21 @@ EXPECTED = {
     "rojas_perilla_bootstrap": (24, {"published"}),
     "intervals": (0, {"coverage_and_width"}),
 }
+SHORTER = {
+    "intervals": ["replications=3"],
+    "molina_rao_bootstrap": ["replications=3"],
+    "rojas_perilla_bootstrap": [
+        "replications=3",
+        *(f"methods.{name}.bootstrap.draws=2" for name in ("Parametric", "Wild")),
+    ],
+}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 @pytest.mark.figures
 @pytest.mark.slow
 def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
-    results = load_study(name, replications=3 if name == "intervals" or "bootstrap" in name else 6).run(tmp_path)
+    results = load_study(name, *SHORTER.get(name, ["replications=6"])).run(tmp_path)
     published, pictures = EXPECTED[name]
     assert pd.read_csv(tmp_path / "claims.csv")["verdict"].notna().all()
     assert not published or pd.read_csv(tmp_path / "comparison.csv")["verdict"].count() == published

@@ -55,6 +55,7 @@ def test_fits_and_predictions_agree_with_lme4(case):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.slow
 def test_monte_carlo_em_agrees_with_quadrature_within_its_own_error(family):
     small_groups = DATA.assign(area=np.arange(len(DATA)) // 8)
     exact, scores = fit(census(data=small_groups), family, "x + (1 | area)", EXACT)[2], []

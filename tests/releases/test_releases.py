@@ -118,11 +118,13 @@ def test_a_stored_run_extends_to_what_a_fresh_one_gives(project, name):
     assert_allclose(fresh[ends][unchanged], released[ends][unchanged], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_extends(project):
     assert main(["resume", "runs/sweep", "replications=5"]) == 0
     assert pd.read_csv("runs/sweep/summary.csv").groupby("sampler.n")["n"].max().to_dict() == {30: 5, 50: 5}
 
 
+@pytest.mark.slow
 def test_a_run_from_python_extends(project):
     study = runpy.run_path("from_python.py")["study"](9)
     study.run("runs/python", resume=True)
