@@ -10,8 +10,8 @@ replications: 200  # the paper has 500, each with 500 draws
 estimands: [poverty_gap]
 estimators: [EBP-parametric, EBP-wild]
 methods:
-  EBP-parametric: {like: EBP, bootstrap: {draws: 50}}
-  EBP-wild: {like: EBP, bootstrap: {draws: 50, kind: wild}}
+  EBP-parametric: {like: EBP, bootstrap: {draws: 50}, description: EBP with a parametric bootstrap MSE}
+  EBP-wild: {like: EBP, bootstrap: {draws: 50, kind: wild}, description: EBP with a wild bootstrap MSE}
 
 scenarios:
   design-based: false

@@ -9,8 +9,8 @@ replications: 60  # the paper has 500, each with 500 draws
 
 estimators: &both [Parametric, Wild]
 methods:
-  Parametric: {like: Box-Cox, bootstrap: {draws: 15}}
-  Wild: {like: Box-Cox, bootstrap: {draws: 15, kind: wild}}
+  Parametric: {like: Box-Cox, bootstrap: {draws: 15}, description: EBP under Box-Cox with a parametric bootstrap MSE}
+  Wild: {like: Box-Cox, bootstrap: {draws: 15, kind: wild}, description: EBP under Box-Cox with a wild bootstrap MSE}
 
 scenarios:
   Normal: {estimators: *both}

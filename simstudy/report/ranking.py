@@ -14,6 +14,7 @@ from simstudy.results.measured import Measured
 from simstudy.results.results import Results
 
 MOST_MISSING = 0.05
+TIE = 1e-9  # RMSEs whose relative difference is less differ by rounding alone
 LEAST_LEAD = 0.025  # of the RMSE. A sample that is 5% larger would gain as much.
 
 
@@ -65,7 +66,7 @@ def lead(case: Case) -> Lead | None:
     if not order:
         return None
     best, least = order[0]
-    others = [item for item in order if item[1].value > order[0][1].value * (1 + 1e-9)]
+    others = [item for item in order if item[1].value > least.value * (1 + TIE)]
     return (
         Lead(best, least, others[0][0], 1 - least / others[0][1]) if others else Lead(best, least, None, least * np.nan)
     )

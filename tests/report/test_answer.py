@@ -40,6 +40,11 @@ def test_a_small_lead_is_no_recommendation(population):
     assert "do about equally well" in advice and "no MSE or interval" in warning
 
 
+def test_estimators_with_the_same_estimates_are_both_named(population):
+    advice = opening(population, {"one": [0.1], "twin": [0.1]})[0]
+    assert advice.startswith("one (") and " and twin (" in advice and "the same RMSE" in advice
+
+
 def test_over_several_cases_it_names_the_estimator_with_the_least_worst_loss(population):
     errors = {"for y": [0.1, 0.3], "for other": [0.3, 0.1], "steady": [0.12, 0.11]}
     advice = opening(population, errors, ("y", "other"))[0]
