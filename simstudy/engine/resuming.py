@@ -24,7 +24,8 @@ def refuse_changes(reasons: list[str]) -> None:
             *(line[:400] for line in reasons[:5]),
             *([f"There are {len(reasons) - 5} more."] if len(reasons) > 5 else []),
         ]
-        raise StudyChanged("\n  ".join(["The run cannot be resumed, because its study has changed.", *lines]))
+        advice = "Undo the change, or start a new run in another folder."
+        raise StudyChanged("\n  ".join(["The run cannot be continued, because its study has changed.", *lines, advice]))
 
 
 def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:

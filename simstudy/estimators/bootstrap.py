@@ -182,7 +182,10 @@ class Bootstrap:
         for owner in [self, *parts(self.estimator)]:
             if (formula := getattr(owner, "formula", None)) and parse_formula(formula).random:
                 return formula
-        raise InputError("The bootstrap needs a mixed model to draw from. Give it a formula, as in x + (1 | area).")
+        raise InputError(
+            "The bootstrap needs a mixed model to draw from. Give it a formula. In a config, that is "
+            "bootstrap: {draws: 200, formula: x + (1 | area)}."
+        )
 
 
 def _quantiles(values: Array) -> Array:

@@ -101,6 +101,10 @@ def _best(cases: Sequence[Case]) -> Table:
             row = (*case.labels.values(), winner, own_lead.best, own_lead.second)
             cells.append(Cell(row, ("Margin (%)",), _known(100 * own_lead.margin), against=0))
     note = "The margin is how much less the smallest RMSE is than the second, averaged over the areas."
+    if any(case.relative for case in cases):
+        note += " Each area's RMSE is a share of its true value."
+        if own_units := [", ".join(case.labels.values()) for case in cases if not case.relative]:
+            note += f" In these cases it is in the target's own units instead: {listing(own_units, 6, '; ')}."
     note += f" An estimator is named the best if its margin is beyond Monte Carlo error, and at least {LEAST_LEAD:.1%}."
     note += f" An estimator that lacks over {MOST_MISSING:.0%} of the estimates that another gives does not compete."
     return Table(

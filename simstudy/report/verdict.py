@@ -29,7 +29,7 @@ def nearness_lines(scorecard: pd.DataFrame) -> list[str]:
     """They leave out the fitted figures."""
     lines = [
         f"{measure or 'Published figures'}: ours are on average {two_digits(row['distance'])} from the paper's "
-        f"{row['cells']:.0f} figures. A guess that knows only their median is {two_digits(row['baseline'])} from them."
+        f"{row['cells']:.0f} figures. A guess at each table's median is {two_digits(row['baseline'])} from them."
         for measure, row in by_measure(scorecard).iterrows()
     ]
     agreeing, pairs = orderings(scorecard)
