@@ -30,7 +30,19 @@ methods:
   EGREG-Mean: {like: EGREG, formula: "1 + (1 | region)"}
   EGREG-Region: {like: EGREG, formula: "size + (1 | region)"}
   EGREG-RS-Region: {like: EGREG, formula: "size + (size | region)"}
-  EGREG-RS-consistent: {like: EGREG-RS, design_consistent: true}
-  EGREG-Mean-consistent: {like: EGREG-Mean, design_consistent: true}
-  EGREG-Region-consistent: {like: EGREG-Region, design_consistent: true}
-  EGREG-RS-Region-consistent: {like: EGREG-RS-Region, design_consistent: true}
+  EGREG-RS-consistent:
+    like: EGREG-RS
+    design_consistent: true
+    description: EGREG-RS with a correction that makes it design consistent
+  EGREG-Mean-consistent:
+    like: EGREG-Mean
+    design_consistent: true
+    description: EGREG-Mean with a correction that makes it design consistent
+  EGREG-Region-consistent:
+    like: EGREG-Region
+    design_consistent: true
+    description: EGREG-Region with a correction that makes it design consistent
+  EGREG-RS-Region-consistent:
+    like: EGREG-RS-Region
+    design_consistent: true
+    description: EGREG-RS-Region with a correction that makes it design consistent

@@ -11,6 +11,7 @@ from simstudy.resources import CONF
 from simstudy.results.cases import Case
 
 _LARGE_BIAS = 0.5  # of the RMSE. An interval that ignores such a bias covers only 91% of the time.
+_LARGEST_LOSS = 1.0  # an estimator that somewhere has over twice the least RMSE is not recommended
 _FEWEST_AREAS = 10  # among fewer, it is no surprise if one decides the ranking
 
 
@@ -52,6 +53,9 @@ def answer(cases: Sequence[Case], names: Mapping[str, str]) -> list[str]:
     if (safest := _safest(cases)) is None:
         return ["No one estimator served all cases, so choose for each case from the tables.", headline(cases)[0]]
     best, loss = safest
+    if loss > _LARGEST_LOSS:
+        advice = "No one estimator did well in all cases, so choose for each case from the tables."
+        return [advice, headline(cases)[0]]
     reason = "no other had a smaller RMSE in any case"
     if loss > 0.0005:
         reason = f"its RMSE was at worst {loss:.1%} above the best one's, which is the least such loss"

@@ -51,6 +51,11 @@ def test_over_several_cases_it_names_the_estimator_with_the_least_worst_loss(pop
     assert "use steady" in advice and "at worst 20.0% above" in advice
 
 
+def test_none_is_recommended_if_each_is_far_behind_somewhere(population):
+    advice = opening(population, {"for y": [0.1, 0.3], "for other": [0.25, 0.1]}, ("y", "other"))[0]
+    assert advice.startswith("No one estimator did well in all cases")
+
+
 @pytest.mark.parametrize(
     ("value", "text"),
     [(3.331e-15, "0"), (-1e-17, "0"), (1.23456e-5, "0.00001235"), (12345.6, "12,346"), (2 / 3, "0.6667")],
