@@ -1,7 +1,8 @@
 """Turns figures into PNG and PDF files, which takes most of a report's time."""
 
 import io
-from collections.abc import Iterator, Sequence
+import pickle
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -20,9 +21,19 @@ def render(drawings: Sequence[Drawing], results: Any, workers: int) -> dict[str,
     """The PNG and the PDF of each drawing that the run has results for."""
     if workers == 1:
         return dict(_files(*item) for item in _figures(drawings, results))
+    rendered_here = []
+
+    def tasks() -> Iterator[Callable[[], Any]]:
+        for name, figure in _figures(drawings, results):
+            try:
+                packed = cloudpickle.dumps(figure)
+            except (TypeError, pickle.PicklingError):  # as with an axis of categories, from Python 3.14 on
+                rendered_here.append(_files(name, figure))
+            else:
+                yield partial(_unpacked_files, name, packed)
+
     with closing(Pool(workers)) as pool:
-        packed = ((name, cloudpickle.dumps(figure)) for name, figure in _figures(drawings, results))
-        return dict(pool.map(partial(_unpacked_files, *item) for item in packed))
+        return dict([*pool.map(tasks()), *rendered_here])
 
 
 def _figures(drawings: Sequence[Drawing], results: Any) -> Iterator[tuple[str, Figure]]:

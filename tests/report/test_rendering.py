@@ -1,0 +1,21 @@
+import threading
+from types import SimpleNamespace
+
+from matplotlib.figure import Figure
+
+from simstudy.report.rendering import render
+
+
+def test_a_figure_that_cannot_be_sent_to_a_worker_is_drawn_all_the_same():
+    def bars(holds):
+        def draw(results):
+            figure = Figure()
+            figure.subplots().bar(["north", "south"], [1, 2])
+            figure.held = holds
+            return figure
+
+        return draw
+
+    drawings = [SimpleNamespace(name=name, draw=bars(x)) for name, x in {"free": 1, "held": threading.Lock()}.items()]
+    rendered = render(drawings, None, 2)
+    assert rendered["free"] == rendered["held"] == render(drawings, None, 1)["held"]
