@@ -19,6 +19,7 @@ LARGEST_SKEW = 0.5  # of an area's mean. The expansion below is not to be truste
 # The Cornish-Fisher expansion of a studentised mean's quantiles, in the skewness of that mean.
 _SHIFT = (2 * NORMAL_95**2 + 1) / 6
 _WIDENING = 5 * NORMAL_95 * (4 * NORMAL_95**2 - 1) / 72
+_AS_GOOD_AS_A_CENSUS = 1e8  # an effective sample size
 
 
 def t_95(degrees_of_freedom: Array | float) -> Array:
@@ -97,16 +98,16 @@ def rate_interval(kind: str, rates: Array, effective: Array, t: Array, n: Array)
     """Wilson's or Korn and Graubard's, as R's survey package has them, for these `effective` sample sizes."""
     rates = np.clip(rates, 0, 1)
     size = np.clip(effective, 1e-30, 1e30)
-    if kind == "wilson":
-        pull = t**2 / size
-        centre = (rates + pull / 2) / (1 + pull)
-        half = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4) / (1 + pull)
-        lower, upper = centre - half, centre + half
-    else:
+    pull = t**2 / size
+    centre = (rates + pull / 2) / (1 + pull)
+    half = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4) / (1 + pull)
+    lower, upper = centre - half, centre + half
+    if kind != "wilson":
         from scipy.special import betaincinv
 
-        size = np.minimum(size * (t_95(n - 1) / t) ** 2, 1e12)
-        cases = size * rates
-        lower = betaincinv(np.maximum(cases, 1e-300), size - cases + 1, 0.025)
-        upper = betaincinv(cases + 1, np.maximum(size - cases, 1e-300), 0.975)
+        # In a census the two intervals both shrink to the rate, and older SciPy's beta quantiles fail.
+        size = np.minimum(size * (t_95(n - 1) / t) ** 2, _AS_GOOD_AS_A_CENSUS)
+        cases, is_census = size * rates, size == _AS_GOOD_AS_A_CENSUS
+        lower = np.where(is_census, lower, betaincinv(np.maximum(cases, 1e-300), size - cases + 1, 0.025))
+        upper = np.where(is_census, upper, betaincinv(cases + 1, np.maximum(size - cases, 1e-300), 0.975))
     return np.clip(lower, 0, rates), np.clip(upper, rates, 1)
