@@ -58,10 +58,8 @@ def regenerate(name: str) -> None:
 def _page(name: str, report: Report, pictures: dict[str, str]) -> str:
     claims = [
         f"| {markdown_text(row['finding'])} | {markdown_text(row['test'])} | {plain_number(row['value'])} "
-        f"| {plain_number(row['low'])} to {plain_number(row['high'])} | {row['threshold']} | {verdict} |"
-        for row, verdict in zip(
-            report.claims.to_dict("records"), report.claims["verdict"].replace("mixed", "open"), strict=True
-        )
+        f"| {plain_number(row['low'])} to {plain_number(row['high'])} | {row['threshold']} | {row['verdict']} |"
+        for row in report.claims.replace({"verdict": {"mixed": "open"}}).to_dict("records")
     ]
     tables = [
         markdown(grid) if len(grid.rows) <= _LONGEST_SHOWN else f"[{grid.title}](tables/{grid.name}.md)\n"
