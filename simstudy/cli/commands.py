@@ -16,13 +16,14 @@ if TYPE_CHECKING:
 
 
 def run(overrides: Sequence[str]) -> int:
-    from simstudy.cli.warming import start_workers
+    from simstudy.cli.warming import compile_ahead, start_workers
 
     start_workers(overrides)
     from simstudy.cli.runs import run_request
     from simstudy.config.loading import read_request
 
     request = read_request(overrides)
+    compile_ahead(request.study)
     with output_folder(request.output, request.study.name) as path:
         return _name_page(run_request(request.study, path, request.overwrite, _show))
 

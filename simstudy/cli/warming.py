@@ -1,9 +1,16 @@
-"""Starts workers as soon as a run is asked for, so that they import their libraries while the config is read."""
+"""Gives workers something to do while a run starts: importing their libraries, and then compiling its kernels."""
 
+import io
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stderr
+from functools import partial
+from typing import TYPE_CHECKING
 
 from simstudy.system import pool
+
+if TYPE_CHECKING:
+    from simstudy.study import Study
 
 _MOST = 2  # a small study would not use more
 
@@ -11,14 +18,24 @@ _MOST = 2  # a small study would not use more
 def start_workers(overrides: Sequence[str]) -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if cores > 1 and not any(text == "n_jobs=1" or text.startswith("scheduler=") for text in overrides):
-        pool.warm_up(_MOST, __name__)
+        pool.warm_up([_import_libraries] * _MOST)
 
 
-def warm_up() -> None:
-    """In a worker. numba sets itself up when it first loads a kernel, which takes half a second."""
-    import numba
-
+def _import_libraries() -> None:
     import simstudy.engine.workers
     import simstudy.estimators  # noqa: F401
 
-    numba.core.registry.cpu_target.target_context.refresh()
+
+def compile_ahead(study: "Study") -> None:
+    """One worker takes the slowest kernel, and another the rest. The trial then finds them ready, or waits for them."""
+    from simstudy.estimators.rehearsals import rehearsals
+
+    wanted = rehearsals(estimator for scenario in study.scenarios for estimator in scenario.estimators.values())
+    shares = [share for share in (wanted[:1], wanted[1:]) if share]
+    pool.warm_up([partial(_rehearse, share) for share in shares[: pool.idle_count()]])
+
+
+def _rehearse(share: Sequence[Callable[[], object]]) -> None:
+    with redirect_stderr(io.StringIO()):  # the command itself says that it is compiling
+        for rehearsal in share:
+            rehearsal()

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -97,7 +98,7 @@ class Sample(Memo):
         """`design_weights` as an array."""
         return self.structure.shared("d", lambda: self.persons / self.pi)
 
-    @property
+    @cached_property
     def persons(self) -> Array:
         """How many people each sampled unit stands for: 1, unless the study has `persons`."""
         every = self.frame.persons

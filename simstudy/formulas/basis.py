@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 
 _ALIASED = 1e-8  # a column is aliased if the earlier ones leave less than this share of its length
 _ROWS_AT_ONCE = 2048
@@ -30,33 +30,32 @@ class ModelMatrix:
     """A model's columns for some units, with their known totals in the population.
 
     Attributes:
-        matrix: A row for each unit. It has full column rank, unless it serves as random effects.
+        rows: A row for each unit, or only the distinct ones. Its columns are independent, except in random effects.
         area_totals: The population's totals of those columns, a row for each area.
         names: The formula's own columns.
         basis: `matrix` is the formula's own columns times this. It turns coefficients back into theirs.
         unmet: If columns were dropped, which ones, and the areas that need them.
         change: If columns were dropped, what turns coefficients into those of the population's design.
+        index: If `rows` has only the distinct ones, each unit's place among them. Categories and resampled units
+            repeat rows, and a few rows stay in the processor's cache.
     """
 
-    matrix: Array
+    rows: Array
     area_totals: Array
     names: tuple[str, ...]
     basis: Array
     unmet: Unmet | None = None
     change: Array | None = None
+    index: Array | None = None
 
     @cached_property
-    def distinct_rows(self) -> tuple[Array, Array | None]:
-        """The matrix without its repeated rows, and each unit's place in that; or else the whole matrix, and None.
+    def matrix(self) -> Array:
+        """A row for each unit."""
+        return self.rows if self.index is None else self.rows.take(self.index, axis=0)
 
-        Categories and resampled units repeat rows, and a few rows stay in the processor's cache.
-        """
-        keys = self.matrix @ np.sqrt(np.arange(2.0, self.matrix.shape[1] + 2))
-        if len(np.unique(keys[:: len(keys) // 50_000 + 1])) > _FEW_ROWS:
-            return self.matrix, None
-        _, firsts, index = np.unique(keys, return_index=True, return_inverse=True)
-        same = all((column[firsts][index] == column).all() for column in self.matrix.T)
-        return (self.matrix[firsts], index.astype(np.min_scalar_type(len(firsts)))) if same else (self.matrix, None)
+    def positions(self, units: Codes) -> Codes:
+        """Where these units are in `rows`."""
+        return units if self.index is None else self.index.take(units).astype(np.intp)
 
     @cached_property
     def totals(self) -> Array:
@@ -64,13 +63,29 @@ class ModelMatrix:
 
 
 def orthonormalised(raw: Array, names: list[str], area_totals: Callable[[Array], Array]) -> ModelMatrix:
-    root = _root(raw)
+    distinct, index = _distinct_rows(raw)
+    root = _root(raw if index is None else distinct * np.sqrt(np.bincount(index))[:, None])
     kept = _independent(root, _ALIASED * np.linalg.norm(root, axis=0))
     basis = np.zeros((len(names), len(kept)))
     basis[kept] = np.linalg.inv(_root(root[:, kept])) * np.sqrt(len(raw))
-    matrix = raw @ basis
-    totals = np.column_stack([area_totals(column) for column in matrix.T])
-    return ModelMatrix(matrix, totals, tuple(names), basis)
+    rows = distinct @ basis
+    totals = np.column_stack([area_totals(column if index is None else column.take(index)) for column in rows.T])
+    return ModelMatrix(rows, totals, tuple(names), basis, index=index)
+
+
+def _distinct_rows(matrix: Array) -> tuple[Array, Array | None]:
+    """The matrix without its repeated rows, and each unit's place in that; or else the whole matrix, and None."""
+
+    def keys(rows: Array) -> Array:
+        """Equal rows have equal keys. A matrix product would not do, since BLAS rounds its last rows differently."""
+        return sum((column * np.log(j + np.pi) for j, column in enumerate(rows.T)), np.zeros(len(rows)))
+
+    if len(np.unique(keys(matrix[:: len(matrix) // 50_000 + 1]))) > _FEW_ROWS:
+        return matrix, None
+    _, firsts, index = np.unique(keys(matrix), return_index=True, return_inverse=True)
+    if not all((column[firsts][index] == column).all() for column in matrix.T):
+        return matrix, None
+    return matrix[firsts], index.astype(np.min_scalar_type(len(firsts)))
 
 
 def full_rank(design: ModelMatrix) -> ModelMatrix:

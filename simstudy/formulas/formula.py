@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from simstudy.core.errors import InputError
 from simstudy.formulas.syntax import names_in, parse_expression
@@ -13,8 +14,7 @@ _NEVER_COLUMNS = {"0", "1", "TRUE", "FALSE", "True", "False", "NULL", "None", "N
 _QUOTED = re.compile(r"""`[^`]*`|(?<![\w.])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
 
 
-@dataclass(frozen=True)
-class RandomTerm:
+class RandomTerm(NamedTuple):
     """`(terms | group)`: correlated random coefficients for each combination of the columns in `group`."""
 
     terms: str
@@ -42,7 +42,9 @@ class Formula:
 
 def parse_formula(text: object) -> Formula:
     """Split a right-hand side such as `zone*size + (size | region)`."""
-    if isinstance(text, bool) or not isinstance(text, str | int):
+    if isinstance(text, str):
+        return _parse(text)
+    if isinstance(text, bool) or not isinstance(text, int):
         raise InputError(f"A formula must be text such as 'x1 + x2 + (1 | area)'; found {text!r}.")
     return _parse(str(text))
 

@@ -6,7 +6,7 @@ Unsigned indices, and sums over stretches of units from one area, let those loop
 
 import numpy as np
 
-from simstudy.compiler import kernel
+from simstudy.compiler import inlined, kernel
 from simstudy.core.arrays import Array, Codes
 
 _BLOCK = 1024  # units, whose columns stay in the processor's cache
@@ -72,7 +72,7 @@ def gram(x: Array, w: Array) -> Array:
     return symmetric
 
 
-@kernel
+@inlined
 def stretch_end(area: Codes, start: int) -> int:
     stop = start + 1
     while stop < len(area) and area[stop] == area[start]:

@@ -70,8 +70,8 @@ def _files(name: str, figure: Figure) -> tuple[str, tuple[bytes, bytes]]:
     return name, (png.getvalue(), pdf.getvalue())
 
 
-def warm_up() -> None:
-    """In a worker, while the tables are made: the first figure loads the fonts and the two backends."""
+def load_backends() -> None:
+    """The first figure loads the fonts and the two backends."""
     figure = Figure(figsize=(1, 1))
     figure.text(0, 0, "0")
     _files("", figure)

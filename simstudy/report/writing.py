@@ -70,7 +70,7 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     folder = results.folder
     manifest = results.manifest
     if figures:
-        warm_up(idle_count(), "simstudy.report.rendering")
+        warm_up([_load_matplotlib] * idle_count())
     all_cases = cases(results)
     if not all_cases:
         raise NotInRunError(
@@ -107,6 +107,13 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("summary", "diagnostics")}
     publish(report, folder, csv, drawings if figures else None, results, show)
     return report
+
+
+def _load_matplotlib() -> None:
+    """In a worker, while the tables are made."""
+    from simstudy.report.rendering import load_backends
+
+    load_backends()
 
 
 def _lacking_paper(manifest: Manifest, own_paper: Paper | None) -> list[str]:

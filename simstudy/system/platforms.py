@@ -1,5 +1,6 @@
 """What has to be done in one way on Windows, and in another elsewhere."""
 
+import errno
 import os
 import re
 import shlex
@@ -12,6 +13,7 @@ from typing import Any
 
 SYSTEM = sys.platform  # tests set it, to go down another system's paths
 _NEW_PROCESS_GROUP = 0x200  # of Windows
+_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP}
 
 
 def is_windows() -> bool:
@@ -58,6 +60,25 @@ def sync_folder(folder: Path) -> None:
             os.fsync(handle)
         finally:
             os.close(handle)
+
+
+def has_locks(folder: Path) -> bool:
+    """Some shared file systems have none, and filelock would then fail, or leave a lock that outlives a kill."""
+    if is_windows():
+        return True
+    import fcntl
+
+    probe = folder / f".lock-probe-{os.getpid()}"
+    try:
+        with probe.open("wb") as stream:
+            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        return False
+    finally:
+        probe.unlink(missing_ok=True)
+    return True
 
 
 def cache_folder() -> Path:

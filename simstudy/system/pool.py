@@ -10,11 +10,9 @@ import pickle
 import queue
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
-from importlib import import_module
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -88,19 +86,15 @@ def _idle_worker() -> _Worker | None:
     return None
 
 
-def warm_up(count: int, module: str) -> None:
-    """Have `count` idle workers run a module's `warm_up`, while this process does something else."""
-    request = Request(pickle.dumps(partial(_warm_up, module)), Surroundings.present(), {}, wants_answer=False)
-    workers = [_idle_worker() or _Worker() for _ in range(count)]
-    for worker in workers:
+def warm_up(tasks: Sequence[Callable[[], object]]) -> None:
+    """Give each task to an idle worker of its own, while this process does something else. No answer comes back."""
+    workers = [_idle_worker() or _Worker() for _ in tasks]
+    for worker, task in zip(workers, tasks, strict=True):
         with suppress(OSError):
+            request = Request(pickle.dumps(task), Surroundings.present(), {}, wants_answer=False)
             pickle.dump(request, worker.child.input)
             worker.child.input.flush()
     _idle.extend(workers)
-
-
-def _warm_up(module: str) -> None:
-    import_module(module).warm_up()
 
 
 def idle_count() -> int:

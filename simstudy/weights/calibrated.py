@@ -106,11 +106,9 @@ class CalibratedWeights:
         members = np.argsort(sample.codes, kind="stable")
         for area, rows in enumerate(np.split(members, np.cumsum(sample.counts)[:-1])):
             if len(rows):
-                x = gather(every.matrix, sample.rows[rows])
+                x = gather(every.rows, every.positions(sample.rows[rows]))
                 totals = every.area_totals[area]
-                own = estimable(
-                    x, ModelMatrix(every.matrix, totals[None], every.names, every.basis), np.ones(len(rows))
-                )
+                own = estimable(x, ModelMatrix(x.T, totals[None], every.names, every.basis), np.ones(len(rows)))
                 # A category that the area does not have needs no constraint.
                 reached = x @ np.linalg.lstsq(own.x, own.totals)[0] if own.change is not None else totals
                 yield rows, own.x, own.totals, int(np.abs(reached - totals).max() > 1e-8 * sample.frame.sizes[area])

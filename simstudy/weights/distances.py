@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simstudy.compiler import kernel
+from simstudy.compiler import inlined, kernel
 from simstudy.core.arrays import Array
 from simstudy.models.algebra import add_columns, cholesky, cholesky_solve, dots, gram
 
@@ -35,7 +35,7 @@ def calibrated_weights(
     raise InfeasibleError(f"No {wanted} {verb} the totals.")
 
 
-@kernel
+@inlined
 def _ratio(u: float, distance: int, lower: float, upper: float) -> tuple[float, float]:
     """w/d = F(u) at u = q x'λ, and its slope. Beyond its domain, F is infinite."""
     if distance == LOGIT:

@@ -1,6 +1,5 @@
 """Writing and locking files, on any file system."""
 
-import errno
 import logging
 import os
 import time
@@ -16,7 +15,6 @@ from simstudy.system import platforms
 
 log = logging.getLogger("simstudy")
 
-_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP}
 _PAUSES = (0.05, 0.2, 0.5)  # seconds. On Windows, a virus scanner holds a new file for a moment.
 _unlockable: set[Path] = set()
 
@@ -68,20 +66,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _has_locks(file: Path) -> bool:
-    """Some shared file systems have none, and filelock would then fail, or leave a lock that outlives a kill."""
-    if platforms.is_windows() or file in _unlockable:
-        return file not in _unlockable
-    import fcntl
-
-    probe = file.with_name(f".lock-probe-{os.getpid()}")
-    try:
-        with probe.open("wb") as stream:
-            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
+    if file not in _unlockable and not platforms.has_locks(file.parent):
         log.warning("'%s' is on a file system without locks. Take care that only one run writes to it.", file.parent)
         _unlockable.add(file)
-    finally:
-        probe.unlink(missing_ok=True)
     return file not in _unlockable

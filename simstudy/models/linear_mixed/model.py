@@ -3,7 +3,7 @@
 The covariance of y is σ²V, with V = I + ZΨZ' within each area. No n × n matrix is ever formed: in area d,
 V⁻¹ = I − Z Ω_d Z' with Ω_d = (Ψ⁻¹ + Z'Z)⁻¹, so each area's sums of products are enough.
 
-Estimators start from `sample_model`, for the columns, and `mixed_fit`. `reml.py` finds Ψ, and `gls.py` the rest.
+Estimators start from `sample_model`, for the columns, and `mixed_fit`. `search.py` finds Ψ, and `gls.py` the rest.
 """
 
 import math
@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_choice
 from simstudy.core.frame import Frame
@@ -21,16 +20,16 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
 from simstudy.formulas.frames import frame_matrix
-from simstudy.models.algebra import add_columns, area_products, area_totals, cholesky, cholesky_solve, dots, gram
-from simstudy.models.covariates import Columns, fixed_columns, gathered, offset_of
+from simstudy.models.algebra import area_products, area_totals, gram
+from simstudy.models.covariates import Columns, fixed_columns, gathered
+from simstudy.models.least_squares import LeastSquares, least_squares, least_squares_fit
 from simstudy.models.linear_mixed.gls import factorise, solve_effects
 from simstudy.models.linear_mixed.mse import prasad_rao_terms
-from simstudy.models.linear_mixed.reml import minimise, starting_points
+from simstudy.models.linear_mixed.search import minimise, starting_points
 
 METHODS = ("REML", "ML")
 SINGULAR = "The fixed effects cannot be estimated: X'V⁻¹X is singular."
 SATURATED = 1e3  # an effect's standard deviation over the residual's, beyond which V⁻¹ loses half its digits
-EXACT_FIT = 1e-13  # residuals below this share of the outcome are rounding error
 
 
 @dataclass(slots=True, eq=False)
@@ -182,8 +181,8 @@ def sample_model(sample: Sample, formula: str) -> SampleModel:
 
 def mixed_fit(sample: Sample, target: Target, formula: str, method: str = "REML") -> MixedFit:
     def fit() -> MixedFit:
-        y = sample.y(target) - offset_of(sample, formula).sampled
-        return fit_mixed(sample_model(sample, formula).sums, y, reml=method == "REML")
+        sums = sample_model(sample, formula).sums
+        return _fit_from(least_squares_fit(sample, target, formula), sums, reml=method == "REML")
 
     return sample.shared((canonical(formula), target.variable, method), fit)
 
@@ -233,21 +232,24 @@ def random_totals(frame: Frame, terms: tuple[RandomTerm, ...]) -> Array:
 
 def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float | None = None) -> MixedFit:
     """For a weighted likelihood, multiply the rows of X, Z and y by √w, and give the weights' sum."""
+    return _fit_from(least_squares(y, sums.x, sums.xx), sums, reml, total_weight)
+
+
+def _fit_from(start: LeastSquares, sums: AreaSums, reml: bool, total_weight: float | None = None) -> MixedFit:
+    """Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean."""
     (p, n), q = sums.x.shape, len(sums.z)
     if q and n <= p:
         raise np.linalg.LinAlgError(f"Variances cannot be estimated from {n} units with {p} fixed effects.")
-    dof = float((total_weight or n) - p * reml)
-    # Least squares residuals give the same fit as y, and their sums of squares lose no digits to its mean.
-    root, beta, residuals, squares = _least_squares(y, sums.x, sums.xx)
+    root, beta, residuals, xy, squares, log_determinant = start
     if math.isnan(beta[0]):
         raise np.linalg.LinAlgError(SINGULAR)
+    dof = float((total_weight or n) - p * reml)
     if not (q and squares):
+        variance = squares / (dof or math.nan) if squares else 0.0
+        deviance = dof * (1 + math.log(2 * math.pi * variance)) + reml * log_determinant if variance > 0 else -math.inf
         gls = Gls(sums, np.zeros((q, q)), np.zeros(sums.zz.shape), root)
-        deviance = _fixed_deviance(root, squares, dof, float(reml))
-        return MixedFit(
-            gls, beta, np.zeros((len(sums.zz), q)), squares / (dof or math.nan) if squares else 0.0, deviance, True
-        )
-    xy, zy = dots(sums.x, residuals), sums.z_totals(residuals)
+        return MixedFit(gls, beta, np.zeros((len(sums.zz), q)), variance, deviance, True)
+    zy = sums.z_totals(residuals)
     factor, deviance, variance, converged = minimise(
         sums.xx, xy, squares, sums.zz, sums.zx, zy, dof, float(reml), starting_points(q), sums.free
     )
@@ -256,30 +258,8 @@ def fit_mixed(sums: AreaSums, y: Array, reml: bool = True, total_weight: float |
     return MixedFit(gls, beta + shift, effects, variance, deviance, converged)
 
 
-@kernel
-def _fixed_deviance(root: Array, squares: float, dof: float, reml: float) -> float:
-    """That of a fit with no random effects."""
-    value = dof * (1 + np.log(2 * np.pi * (squares / dof if squares else 0.0)))
-    for c in range(len(root)):
-        value += 2 * reml * np.log(root[c, c])
-    return value
-
-
 def fit_weighted(x: Array, z: Array, area: Codes, n_areas: int, parts: tuple[int, ...], y: Array, w: Array) -> MixedFit:
     """A Gaussian density to the power w is that of √w y, up to a factor that the sum of the weights settles."""
     root = np.sqrt(w)
     sums = AreaSums.of(x * root, z * root, area, n_areas, parts)
     return fit_mixed(sums, y * root, reml=False, total_weight=float(w.sum()))
-
-
-@kernel
-def _least_squares(y: Array, x: Array, xx: Array) -> tuple[Array, Array, Array, float]:
-    """The Cholesky factor of X'X, β, the residuals, and their sum of squares, which is 0 for an exact fit."""
-    root, residuals = xx.copy(), y.copy()
-    cholesky(root)
-    beta = cholesky_solve(root, dots(x, y))
-    add_columns(residuals, x, beta, -1.0)
-    squares = size = 0.0
-    for i in range(len(y)):
-        squares, size = squares + residuals[i] ** 2, size + y[i] ** 2
-    return root, beta, residuals, 0.0 if squares <= EXACT_FIT**2 * size else squares

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.compiler import kernel
+from simstudy.compiler import inlined, kernel
 from simstudy.core.arrays import Array
 from simstudy.models.algebra import cholesky_solve, diagonalise
 
@@ -66,7 +66,7 @@ def _quadratic(root: Array, h: Array) -> float:
     return value
 
 
-@kernel
+@inlined
 def _independent_errors(s: Array, n: int, free: Array) -> Array:
     """Matrices whose sum, each times its own standard normal, has the distribution of Δ.
 

@@ -12,7 +12,7 @@ from simstudy.compiler import kernel
 from simstudy.core.arrays import Array
 from simstudy.models.linear_mixed.gls import factorise, solve_effects
 from simstudy.models.linear_mixed.model import AreaSums, MixedFit
-from simstudy.models.linear_mixed.reml import minimise, starting_points
+from simstudy.models.linear_mixed.search import minimise, starting_points
 
 _NO_DIRECTION = 1e-10  # of the largest eigenvalue. A smaller one is rounding error.
 

@@ -31,7 +31,7 @@ class Cells(NamedTuple):
 
 def cells_of(frame: Frame, formula: str) -> Cells:
     def build() -> Cells:
-        index = None if parsed.offset else frame_matrix(frame, parsed.fixed).distinct_rows[1]
+        index = None if parsed.offset else frame_matrix(frame, parsed.fixed).index
         if index is None:
             rows = np.argsort(frame.codes, kind="stable")
             of_row = np.argsort(rows)

@@ -1,0 +1,52 @@
+"""Has numba compile the package's numerical loops, and says so when it does."""
+
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+from simstudy.compiler.store import keep
+from simstudy.system.whereabouts import setting_up
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reassociation lets sums use vector instructions. Their order is fixed at compile time, so results repeat bit for bit
+# on one machine. NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function of arrays and numbers on its first use, and keep the result on disk."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        keep(compiled)
+    return compiled
+
+
+def inlined(function: F) -> F:
+    """For a piece of one kernel. It is compiled only as a part of that, and not by itself and then again."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+class _Listener(event.Listener):
+    """numba sends this event only when a function is missing from its cache."""
+
+    def __init__(self) -> None:
+        self._was_shown = False
+        self._under_way: list[ExitStack] = []  # a kernel's callees are compiled in the middle of it
+
+    def on_start(self, compilation: Any) -> None:
+        self._under_way.append(ExitStack())
+        self._under_way[-1].enter_context(setting_up())
+        if not self._was_shown and str(compilation.data["dispatcher"].py_func.__module__).startswith("simstudy."):
+            self._was_shown = True
+            print("Compiling the numerical kernels. Later runs reuse them.", file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: Any) -> None:
+        self._under_way.pop().close()
+
+
+event.register("numba:compile", _Listener())
