@@ -75,7 +75,7 @@ def _child(arguments: list[str], writes_left: int) -> None:
 
     write = Path.write_bytes
     Path.write_bytes = write_bytes  # type: ignore[method-assign, assignment]
-    warming.start_workers = lambda overrides: None  # they would load kernels, which these estimators do not use
+    warming.start_workers = lambda overrides, count: None  # they would load kernels, which these estimators do not use
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with Path("log").open("w", encoding="utf-8") as log:
         for stream in (1, 2):

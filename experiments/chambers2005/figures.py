@@ -17,22 +17,26 @@ _THOUSANDS = "Mean costs (A$ thousand)"
 
 
 def _scatter(results: Results) -> Figure:
-    farms = results.units(["zone", "poststratum", "size", "TCC"]).astype({"poststratum": str})
+    farms = results.units(["zone", "poststratum", "size", "TCC"])
     zones = farms.groupby("zone", observed=True)
     figure = Figure(figsize=(8.5, 2.7 * len(zones)))
     for row, (_, zone) in zip(figure.subplots(len(zones), 2, squeeze=False), zones, strict=True):
-        for axes, (name, part) in zip(row, reversed(list(zone.groupby("poststratum"))), strict=False):
+        parts = {str(name): part for name, part in zone.groupby("poststratum", observed=True)}
+        for axes, name in zip(row, sorted(parts, reverse=True), strict=False):
+            part = parts[name]
             size = part["size"].to_numpy()
             cost = part["TCC"].to_numpy() / 1000
-            distinct = np.unique(np.column_stack([size, cost]), axis=0)
+            distinct = part[["size", "TCC"]].drop_duplicates().to_numpy() / [1, 1000]
             shown = distinct[distinct[:, 1] <= OUTLIER_ABOVE / 1000]
             axes.plot(*shown.T, ".", markersize=3, color="#0072B2", alpha=0.6)
             ends = np.array([size.min(), size.max()])
             axes.plot(ends, np.polyval(np.polyfit(size, cost, 1), ends), color="black", linewidth=1)
             beyond = " (the outlier is off the scale)" if len(shown) < len(distinct) else ""
-            axes.set(title=f"{name}{beyond}", xlabel="Farm area (ha)", ylabel="Costs (A$ thousand)")
+            axes.set_title(f"{name}{beyond}")
             axes.xaxis.set_major_formatter("{x:,.0f}")
-            axes.locator_params(axis="x", nbins=5)
+            axes.locator_params(nbins=5)
+    figure.supxlabel("Farm area (ha)", fontsize=9)
+    figure.supylabel("Costs (A$ thousand)", fontsize=9)
     return figure
 
 
@@ -41,8 +45,9 @@ def _regions(results: Results, first: int, last: int) -> Figure:
     truth = results.truth().iloc[first - 1 : last] / 1000
     figure = Figure(figsize=(9, 5.6))
     panels = figure.subplots(2, 3).ravel()
-    for axes, (region, value) in zip(panels, truth.items(), strict=False):
-        box_panel(axes, {name: table[region] for name, table in estimates.items()}, results)
+    for k, (axes, (region, value)) in enumerate(zip(panels, truth.items(), strict=False)):
+        is_lowest = k + 3 >= len(truth)  # in its column
+        box_panel(axes, {name: table[region] for name, table in estimates.items()}, results, named=is_lowest)
         axes.axhline(value, color="black", linestyle=":", linewidth=1)
         axes.set_title(f"Region {region}")
     for axes in panels[len(truth) :]:
@@ -53,7 +58,7 @@ def _regions(results: Results, first: int, last: int) -> Figure:
 
 def _without_outlier(results: Results) -> Figure:
     farms = results.units(["region", "TCC"])
-    costs = farms.loc[farms["region"].astype(str) == OUTLIER_REGION, "TCC"]
+    costs = farms.loc[farms["region"].astype("category").map(str) == OUTLIER_REGION, "TCC"]
     clean = without_outlier(results)
     figure = Figure(figsize=(6.5, 4))
     axes = figure.subplots()

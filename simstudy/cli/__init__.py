@@ -128,6 +128,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def command() -> int:
     """`main`, in a process that does nothing else."""
     collect_seldom()
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps what NumPy could use again
     status = main()
     gc.freeze()  # so that Python does not spend its last half second in looking through all objects
     return status

@@ -12,13 +12,12 @@ from simstudy.system import pool
 if TYPE_CHECKING:
     from simstudy.study import Study
 
-_MOST = 2  # a small study would not use more
 
-
-def start_workers(overrides: Sequence[str]) -> None:
+def start_workers(overrides: Sequence[str], count: int) -> None:
+    """Have this many, unless the run can have no use for them."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if cores > 1 and not any(text == "n_jobs=1" or text.startswith("scheduler=") for text in overrides):
-        pool.warm_up([_import_libraries] * _MOST)
+        pool.warm_up([_import_libraries] * count)
 
 
 def _import_libraries() -> None:

@@ -55,6 +55,13 @@ class Block:
         """The same for the whole population, by replicate."""
         return AreasAndPopulation(getattr(self, name)[:, task]).population
 
+    def for_population(self, task: int) -> "Block":
+        """A small copy, with one task and no areas."""
+        arrays = {name: getattr(self, name)[:, [task]] for name in _BY_TASK}
+        arrays |= {name: values[..., -1:].copy() for name, values in arrays.items() if values.ndim == 3}
+        diagnostics = {name: values[:, [task]] for name, values in self.diagnostics.items()}
+        return Block(self.replicate, self.n[:, -1:].copy(), **arrays, diagnostics=diagnostics)
+
     def __len__(self) -> int:
         return len(self.replicate)
 
@@ -71,8 +78,7 @@ class Block:
     @staticmethod
     def beside(blocks: Sequence["Block"], order: Codes) -> "Block":
         """Blocks of the same replicates and different tasks. `order` picks from one's tasks after another's."""
-        by_task = [name for name in _ARRAYS if name not in ("replicate", "n")]
-        return _combined(blocks, by_task, lambda arrays: np.concatenate(arrays, axis=1).take(order, axis=1))
+        return _combined(blocks, _BY_TASK, lambda arrays: np.concatenate(arrays, axis=1).take(order, axis=1))
 
 
 def _combined(blocks: Sequence[Block], names: Sequence[str], combine: Callable[[list[Any]], Any]) -> Block:
@@ -88,3 +94,4 @@ def _combined(blocks: Sequence[Block], names: Sequence[str], combine: Callable[[
 
 
 _ARRAYS = [part.name for part in fields(Block) if part.name not in ("diagnostics", "losses")]
+_BY_TASK = [name for name in _ARRAYS if name not in ("replicate", "n")]

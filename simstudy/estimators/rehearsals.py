@@ -9,6 +9,7 @@ from simstudy.estimators.eblup import Eblup
 from simstudy.estimators.ebp import ELL, CensusEB, Ebp
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.linear_mixed.model import AreaSums, Gls
+from simstudy.models.linear_mixed.reml import Problem, derivatives
 from simstudy.models.linear_mixed.search import minimise, starting_points
 from simstudy.weights import BlupWeights, CalibratedWeights, EgregWeights, MultipurposeWeights
 from simstudy.weights.distances import calibrated_weights
@@ -19,8 +20,10 @@ _WITH_LINEAR_MODEL = (BlupWeights, EgregWeights, MultipurposeWeights, Eblup, Ebp
 def rehearsals(estimators: Iterable[Estimator]) -> list[Callable[[], object]]:
     """Those of use to these estimators, with the longest first."""
     used = [part for estimator in estimators for part in parts(estimator)]
+    has_variances = any(isinstance(part, _WITH_LINEAR_MODEL) and parse_formula(part.formula).random for part in used)
     is_needed = {
-        _search: any(isinstance(part, _WITH_LINEAR_MODEL) and parse_formula(part.formula).random for part in used),
+        _search: has_variances,
+        _derivatives: has_variances,  # the search comes to these last
         _prasad_rao_terms: any(isinstance(part, Eblup) for part in used),
         _calibration: any(isinstance(part, CalibratedWeights) for part in used),
     }
@@ -36,6 +39,11 @@ def _two_units() -> AreaSums:
 def _search() -> object:
     sums, xy, zy = _two_units(), np.zeros(1), np.zeros((1, 1))
     return minimise(sums.xx, xy, 1.0, sums.zz, sums.zx, zy, 1.0, 1.0, starting_points(1), sums.free)
+
+
+def _derivatives() -> object:
+    cube, square = np.ones((3, 1, 1)), np.ones((1, 1))
+    return derivatives(Problem(cube, np.eye(2), 1.0, 1.0, square, cube, cube, np.eye(2)))
 
 
 def _prasad_rao_terms() -> object:

@@ -17,7 +17,7 @@ from simstudy.report.latex import latex
 from simstudy.report.layout import Grid
 from simstudy.report.recipes import Drawing, plain_number
 from simstudy.results.axes import COLOURS
-from simstudy.system.pool import idle_count, worker_count
+from simstudy.system.pool import idle_count, warm_up, worker_count
 
 if TYPE_CHECKING:
     import jinja2
@@ -92,9 +92,24 @@ def publish(
 def _figures(drawings: Sequence[Drawing], results: "Results | None") -> dict[str, tuple[bytes, bytes]]:
     from simstudy.report.rendering import render
 
-    # As many workers as are still there from the run, or as a stored run had.
-    workers = idle_count() or (results.manifest.timings.get("n_jobs", 1) if results else 1)
-    return render(drawings, results, min(workers, worker_count(None)))
+    return render(drawings, results, _helping_workers(results))
+
+
+def _helping_workers(results: "Results | None") -> int:
+    """The figures get as many cores as the run had, and this process takes one of those."""
+    cores = max(idle_count(), results.manifest.timings.get("n_jobs", 1) if results else 1)
+    return min(cores, worker_count(None)) - 1
+
+
+def prepare_for_figures(results: "Results") -> None:
+    """Have workers load matplotlib while the tables are made."""
+    warm_up([_load_matplotlib] * _helping_workers(results))
+
+
+def _load_matplotlib() -> None:
+    from simstudy.report.rendering import load_backends
+
+    load_backends()
 
 
 def _explained(names: Mapping[str, str], text: str) -> str:

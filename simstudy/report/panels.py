@@ -40,11 +40,12 @@ def factor_panels(results: Results, measure: str, level: str, estimators: Sequen
     return results.plot(measure, "panels", level=level, estimators=estimators)
 
 
-def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results) -> None:
+def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results, named: bool = True) -> None:
     """A box for each estimator. A few wild values are counted at the edge, so that they do not flatten the rest."""
     columns = [column.dropna().to_numpy() for column in values.values()]
     _draw_boxes(axes, columns, [look(name, results)["color"] for name in values])
-    axes.set_xticks(range(1, len(columns) + 1), list(values))
+    names = list(values) if named else []
+    axes.set_xticks(range(1, len(names) + 1), names)
     axes.set_xlim(0.5, len(columns) + 0.5)
     axes.grid(axis="x", visible=False)
     if not (filled := [column for column in columns if len(column)]):

@@ -1,49 +1,66 @@
 """Turns figures into PNG and PDF files, which takes most of a report's time."""
 
+import gc
 import io
 import pickle
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
 import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from simstudy.core.errors import NotInRunError
 from simstudy.report.recipes import Drawing
 from simstudy.results.plots.style import style
 from simstudy.system.pool import Pool
 
+_DPI = 130
+
 
 def render(drawings: Sequence[Drawing], results: Any, workers: int) -> dict[str, tuple[bytes, bytes]]:
-    """The PNG and the PDF of each drawing that the run has results for."""
-    if workers == 1:
-        return dict(_files(*item) for item in _figures(drawings, results))
-    rendered_here = []
+    """The PNG and the PDF of each drawing that the run has results for.
 
-    def tasks() -> Iterator[Callable[[], Any]]:
-        for name, figure in _figures(drawings, results):
-            try:
-                packed = cloudpickle.dumps(figure)
-            except (TypeError, pickle.PicklingError):  # as with an axis of categories, from Python 3.14 on
-                rendered_here.append(_files(name, figure))
-            else:
-                yield partial(_unpacked_files, name, packed)
+    This process draws every figure. It keeps one waiting for each of the workers, and renders the others itself.
+    """
+    files = []
+    waiting: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
 
-    with closing(Pool(workers)) as pool:
-        return dict([*pool.map(tasks()), *rendered_here])
+    def draw(drawing: Drawing) -> None:
+        with style():
+            figure = drawing.draw(results)
+        if waiting.qsize() < workers and (packed := _packed(figure)):
+            waiting.put(partial(_unpacked_files, drawing.name, packed))
+        else:
+            files.append(_files(drawing.name, figure))
 
-
-def _figures(drawings: Sequence[Drawing], results: Any) -> Iterator[tuple[str, Figure]]:
-    for drawing in drawings:
+    with closing(Pool(workers)) as pool, ThreadPoolExecutor(1) as thread:
+        from_workers = thread.submit(list, pool.map(iter(waiting.get, None)))
         try:
-            with style():
-                figure = drawing.draw(results)
-        except NotInRunError:
-            continue
-        yield drawing.name, figure
+            for drawing in drawings:
+                with suppress(NotInRunError):
+                    draw(drawing)
+                gc.collect(0)  # a figure's parts refer to each other, so nothing else frees them
+            with suppress(Empty):
+                while task := waiting.get_nowait():  # this process is free sooner than the workers
+                    files.append(task())
+        finally:
+            waiting.put(None)
+        return dict([*files, *from_workers.result()])
+
+
+def _packed(figure: Figure) -> bytes | None:
+    try:
+        return cloudpickle.dumps(figure)
+    except (TypeError, pickle.PicklingError):  # as with an axis of categories, from Python 3.14 on
+        return None
 
 
 def _unpacked_files(name: str, packed: bytes) -> tuple[str, tuple[bytes, bytes]]:
@@ -57,16 +74,20 @@ def _pin_empty_labels(figure: Figure) -> None:
 
 
 def _files(name: str, figure: Figure) -> tuple[str, tuple[bytes, bytes]]:
+    """The figure is laid out once, on the canvas of the PNG, so that the sizes of its texts serve for both."""
     png = io.BytesIO()
     pdf = io.BytesIO()
-    with style():
+    with style(), matplotlib.rc_context({"figure.constrained_layout.use": False}):
         _pin_empty_labels(figure)
-        if engine := figure.get_layout_engine():  # once, or else each format would draw the figure twice
+        figure.set_dpi(_DPI)
+        canvas = FigureCanvasAgg(figure)
+        if engine := figure.get_layout_engine():
             engine.execute(figure)
-        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
-            figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4})
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        figure.set_layout_engine(None)
+        canvas.draw()
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        picture.save(png, "png", compress_level=2, dpi=(_DPI, _DPI))
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return name, (png.getvalue(), pdf.getvalue())
 
 

@@ -15,7 +15,7 @@ from simstudy.report.comparison import compare
 from simstudy.report.explorer import views
 from simstudy.report.layout import lay_out
 from simstudy.report.own_papers import check_published
-from simstudy.report.page import Report, Show, publish
+from simstudy.report.page import Report, Show, prepare_for_figures, publish
 from simstudy.report.papers import PaperSource, open_paper, stored_paper
 from simstudy.report.ranking import against_reference
 from simstudy.report.recipes import Drawing, Paper
@@ -25,7 +25,6 @@ from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
 from simstudy.results.results import Results, load_results
 from simstudy.system.platforms import quoted
-from simstudy.system.pool import idle_count, warm_up
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +69,7 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     folder = results.folder
     manifest = results.manifest
     if figures:
-        warm_up([_load_matplotlib] * idle_count())
+        prepare_for_figures(results)
     all_cases = cases(results)
     if not all_cases:
         raise NotInRunError(
@@ -107,13 +106,6 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("summary", "diagnostics")}
     publish(report, folder, csv, drawings if figures else None, results, show)
     return report
-
-
-def _load_matplotlib() -> None:
-    """In a worker, while the tables are made."""
-    from simstudy.report.rendering import load_backends
-
-    load_backends()
 
 
 def _lacking_paper(manifest: Manifest, own_paper: Paper | None) -> list[str]:

@@ -27,7 +27,8 @@ class StoredRun:
 
     def __init__(self, folder: RunFolder, population_index: int = 1, kept: Codes | None = None) -> None:
         self.folder, self.manifest, self.population_index = folder, folder.manifest, population_index
-        self._kept, self._memo = kept, Memo()
+        self._kept, self._summaries = kept, Memo()
+        self._read = Memo()  # from the folder, whichever replicates are kept
 
     def __repr__(self) -> str:
         return f"<Results of '{self.manifest.name}', with {self.manifest.replications:,} replicates a scenario>"
@@ -54,7 +55,9 @@ class StoredRun:
         if kept.size and kept.dtype.kind not in "iu":
             raise InputError("Give the replicates' numbers, not a mask.")
         kept = kept if self._kept is None else np.intersect1d(kept, self._kept)
-        return type(self)(self.folder, self.population_index, kept)
+        some = type(self)(self.folder, self.population_index, kept)
+        some._read = self._read
+        return some
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -116,10 +119,9 @@ class StoredRun:
         """
         check_choice("quantity", quantity, ("estimate", "truth", "mse", "lower", "upper"))
         record, task = self._find(estimator, scenario, outcome, estimand)
-        parts = [
-            pd.DataFrame(block.of_areas(quantity, task), block.replicate, copy=True) for block in self._blocks(record)
-        ]
-        return pd.concat(parts).set_axis(self._areas(record).index, axis=1).rename_axis("replicate")
+        parts = [(block.replicate, block.of_areas(quantity, task).copy()) for block in self._blocks(record)]
+        replicates, values = map(np.concatenate, zip(*parts, strict=True))
+        return pd.DataFrame(values, pd.Index(replicates, name="replicate"), self._areas(record).index.copy())
 
     def by_replicate(
         self,
@@ -131,18 +133,15 @@ class StoredRun:
     ) -> pd.DataFrame:
         """For each replicate: the population's estimate, the largest sampled value, any failure, and diagnostics."""
         record, task = self._find(estimator, scenario, outcome, estimand)
-
-        def part(block: Block) -> pd.DataFrame:
-            reported = {name: values[:, task] for name, values in block.diagnostics.items()}
-            own = {name: block.of_population(name, task) for name in ("estimate", "truth", "mse")}
-            whole = {
-                "n": AreasAndPopulation(block.n).population,
-                "largest": block.largest[:, task],
-                "failure": block.failure[:, task],
-            }
-            return pd.DataFrame({**reported, **own, **whole}, block.replicate, copy=True)
-
-        return pd.concat(map(part, self._blocks(record))).rename_axis("replicate")
+        block = Block.join([block.for_population(task) for block in self._blocks(record)])
+        reported = {name: values[:, 0] for name, values in block.diagnostics.items()}
+        own = {name: block.of_population(name, 0) for name in ("estimate", "truth", "mse")}
+        whole = {
+            "n": AreasAndPopulation(block.n).population,
+            "largest": block.largest[:, 0],
+            "failure": block.failure[:, 0],
+        }
+        return pd.DataFrame({**reported, **own, **whole}, pd.Index(block.replicate, name="replicate"), copy=True)
 
     @staticmethod
     def average(values: pd.Series) -> Measured:
@@ -211,13 +210,13 @@ class StoredRun:
 
     def _areas(self, record: ScenarioRecord) -> pd.DataFrame:
         read = partial(self.folder.read_table, record.name, self.population_index, "areas")
-        return self._memo.shared(("areas", record.name), read)
+        return self._read.shared(("areas", record.name), read)
 
     def _blocks(self, record: ScenarioRecord) -> Iterator[Block]:
         read = partial(self.folder.blocks, record.name, self.population_index, GROUPS)
         rows = self.manifest.replications * (len(self._areas(record)) + 1)
         small = rows * sum(len(other.tasks) for other in self.manifest.scenarios) <= _ROWS_KEPT_IN_MEMORY
-        for block in self._memo.shared(("blocks", record.name), lambda: list(read())) if small else read():
+        for block in self._read.shared(("blocks", record.name), lambda: list(read())) if small else read():
             kept = block if self._kept is None else block[np.isin(block.replicate, self._kept)]
             if len(kept):
                 yield kept
@@ -231,7 +230,7 @@ class StoredRun:
             names = measure_names(reference, cv_limit, self.manifest.measures)
             return Summary(blocks, record.tasks, areas, names, reference, cv_limit, named)
 
-        summary = self._memo.shared(("summary", record.name), summarise)
+        summary = self._summaries.shared(record.name, summarise)
         if not summary.replicates:
             raise NotInRunError(f"The scenario '{record.name}' has no replicates.")
         return summary

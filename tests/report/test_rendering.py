@@ -18,4 +18,4 @@ def test_a_figure_that_cannot_be_sent_to_a_worker_is_drawn_all_the_same():
 
     drawings = [SimpleNamespace(name=name, draw=bars(x)) for name, x in {"free": 1, "held": threading.Lock()}.items()]
     rendered = render(drawings, None, 2)
-    assert rendered["free"] == rendered["held"] == render(drawings, None, 1)["held"]
+    assert rendered["free"] == rendered["held"] == render(drawings, None, 0)["held"]

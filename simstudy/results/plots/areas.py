@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.core.arrays import Array
@@ -59,20 +60,22 @@ def zip_plot(
         reach = np.where(own["estimate"] > 0, own["estimate"] - own["lower"], own["upper"] - own["estimate"])
         own = own.iloc[np.argsort(np.abs(own["estimate"].to_numpy()) / np.maximum(reach, 1e-12))]
         missed = (own["lower"] > 1e-9) | (own["upper"] < -1e-9)
-        colours = np.where(missed, "#000000", look(name, estimators)["color"] + "66")
-        axes.hlines(
-            100 * np.arange(1, len(own) + 1) / len(own),
-            own["lower"],
-            own["upper"],
-            colours,
-            linewidth=0.5,
-        )
+        rank = 100 * np.arange(1, len(own) + 1) / len(own)
+        for chosen, colour in ((~missed, look(name, estimators)["color"] + "66"), (missed, "black")):
+            _bars(axes, rank[chosen], own["lower"][chosen], own["upper"][chosen], colour)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.axhline(95, color="black", linewidth=0.8, linestyle="--")
         percent = 100 * coverage[name]
-        axes.set(title=f"{shortened(name, 16)}: {percent.value:.1f} ± {percent.mcse:.1f}%", xlim=(-7, 7), ylim=(0, 101))
+        axes.set_title(f"{shortened(name, 16)}: {percent.value:.1f} ± {percent.mcse:.1f}%")
+    panels[0].set(xlim=(-7, 7), xticks=[-5, 0, 5], ylim=(0, 101), yticks=[0, 50, 100])
     for axes in panels[len(intervals) :]:
         axes.remove()
     figure.supxlabel("The interval less the truth, in units of the area's RMSE", fontsize=9)
     figure.supylabel("Intervals ranked by error (%)", fontsize=9)
     return figure
+
+
+def _bars(axes: Axes, heights: Array, lower: pd.Series, upper: pd.Series, colour: str) -> None:
+    """Horizontal ones, as one line with gaps, which is drawn much sooner than hundreds of lines."""
+    ends = np.column_stack([lower, upper, np.full(len(heights), np.nan)])
+    axes.plot(ends.ravel(), heights.repeat(3), color=colour, linewidth=0.5, solid_capstyle="butt")
