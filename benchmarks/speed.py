@@ -20,6 +20,7 @@ from benchmarks.rscript import SCRIPTS, rscript, save_population
 from simstudy import load_study
 from simstudy.engine.job import Job, Jobs
 from simstudy.samplers import Stage
+from simstudy.system.children import collect_seldom
 
 TURNS = 3
 _CHUNK = 50
@@ -85,6 +86,7 @@ def _turns(job: Job, race: Race, folder: Path, differences: dict[str, list[float
 
 
 def measure(name: str) -> str:
+    collect_seldom()  # as the command and its workers do
     study = load_study(*RACES[name].study)
     jobs = Jobs(study)
     differences: dict[str, list[float]] = defaultdict(list)

@@ -112,7 +112,8 @@ class Population(Memo):
         if self.redraw is None:
             raise InputError("redraw_outcomes=true needs a population that comes from a model, and this one does not.")
         new = {name: np.asarray(values, dtype=np.float64) for name, values in self.redraw(rng).items()}
-        if not set(self.outcomes) <= set(new) <= set(self._table.columns) - {self.area, self.persons}:
+        redrawable = self.shared("redrawable", lambda: set(self._table.columns) - {self.area, self.persons})
+        if not set(self.outcomes) <= set(new) <= redrawable:
             raise InputError(
                 f"redraw must give the outcomes {listing(self.outcomes)}, and neither the area, the persons nor a new "
                 f"column; it gave {listing(new)}."

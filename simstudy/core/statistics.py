@@ -30,17 +30,21 @@ class Quantile:
     share: float
 
     def __call__(self, ordered: Array, weights: Array) -> Any:
-        cumulative = np.cumsum(weights, axis=-1)
-        cumulative_share = cumulative / cumulative[..., -1:]
-        lower = np.count_nonzero(cumulative_share < self.share - TIE, axis=-1)
-        upper = np.count_nonzero(cumulative_share < self.share + TIE, axis=-1)
-        return (_at(ordered, lower) + _at(ordered, np.minimum(upper, ordered.shape[-1] - 1))) / 2
+        return _quantile(ordered, _cumulative_share(weights), self.share)
 
 
-def _at(values: Array, positions: Any) -> Any:
-    if np.ndim(positions) == 0:
-        return values[..., positions]
-    return np.take_along_axis(values, positions[..., None], -1)[..., 0]
+def _cumulative_share(weights: Array) -> Array:
+    cumulative = weights.cumsum(axis=-1)
+    return cumulative / cumulative[..., -1:]
+
+
+def _quantile(ordered: Array, cumulative_share: Array, share: float) -> Any:
+    last = ordered.shape[-1] - 1
+    if cumulative_share.ndim == 1:  # all rows have their quantile at the same place
+        lower, upper = cumulative_share.searchsorted([share - TIE, share + TIE]).tolist()
+        return (ordered[..., lower] + ordered[..., min(upper, last)]) / 2
+    places = np.stack([(cumulative_share < limit).sum(axis=-1) for limit in (share - TIE, share + TIE)], axis=-1)
+    return np.take_along_axis(ordered, np.minimum(places, last), -1).mean(axis=-1)
 
 
 def gini(ordered: Array, weights: Array) -> Any:
@@ -52,9 +56,12 @@ def gini(ordered: Array, weights: Array) -> Any:
 
 def quintile_share(ordered: Array, weights: Array) -> Any:
     """The total of the values above the 80% quantile, over the total of those up to the 20% quantile."""
-    low, high = (np.asarray(Quantile(share)(ordered, weights))[..., None] for share in (0.2, 0.8))
-    weighted = ordered * weights
-    return _ratio(weighted.sum(axis=-1, where=ordered > high), weighted.sum(axis=-1, where=ordered <= low))
+    cumulative_share = _cumulative_share(weights)
+    low = _quantile(ordered, cumulative_share, 0.2)[..., None]
+    high = _quantile(ordered, cumulative_share, 0.8)[..., None]
+    top = np.vecdot(np.where(ordered > high, ordered, 0), weights)
+    bottom = np.vecdot(np.where(ordered <= low, ordered, 0), weights)
+    return _ratio(top, bottom)
 
 
 def _ratio(top: Any, bottom: Any) -> Any:

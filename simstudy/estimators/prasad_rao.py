@@ -49,23 +49,23 @@ class PrasadRao(DrawsFromModel):
         check_choice("mse", self.mse, ("analytic", "jackknife"))
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        n = sample.counts[sample.counts > 0]
+        sampled_areas = int(np.count_nonzero(sample.counts))
         y = sample.y(target)
-        if len(n) < 2 or len(y) == len(n):
-            reason = "fewer than two areas are sampled" if len(n) < 2 else "no area has two sampled units"
+        if sampled_areas < 2 or len(y) == sampled_areas:
+            reason = "fewer than two areas are sampled" if sampled_areas < 2 else "no area has two sampled units"
             raise EstimationError(
                 f"The variances cannot be estimated: {reason}." if len(y) else "The sample has no units."
             )
         weights = positive_weights(self.weights, sample, target)
         counting = weights.values / sample.persons if self.components == "weighted" else ones(sample)
-        if counting.sum() <= len(n):
+        if self.components == "weighted" and counting.sum() <= sampled_areas:
             raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
         between, within = anova_components(y, counting, sample.codes, len(sample.counts))
         results = pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
         means, mse = AreasAndPopulation(results[0]), AreasAndPopulation(results[1])
         if self.mse == "jackknife":
             mse.areas[:] = jackknife_mse(y, weights.values, counting, sample.codes, means.areas, between, within)
-        counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - len(n)}
+        counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - sampled_areas}
         return Estimate(
             means.areas,
             means.population,

@@ -33,7 +33,7 @@ def expected_values(target: Target, scale: Scale, mean: Array, sd: Array | float
 
 
 def _density(x: Array) -> Array:
-    return np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    return np.exp2(x * x * (-0.5 / np.log(2))) * (2 * np.pi) ** -0.5  # exp2 is the quicker
 
 
 def _when_normal(target: Target, mean: Array, sd: Array) -> Array:

@@ -15,6 +15,7 @@ from simstudy.models.transformed.expectations import expected_values
 from simstudy.models.transformed.scales import Scale
 
 _VALUES_AT_ONCE = 2_000_000  # of simulated censuses
+_VALUES_IN_CACHE = 50_000
 
 
 class Cells(NamedTuple):
@@ -72,7 +73,7 @@ class Predictive:
         return np.vstack([self._censuses(sample, target, count, keep_sample) for count in batches])
 
     def _censuses(self, sample: Sample, target: Target, count: int, keep_sample: bool) -> Array:
-        """One area at a time, so that its values stay in the processor's cache."""
+        """One area at a time, and then a few censuses at a time, so that the values stay in the processor's cache."""
         frame, rng = sample.frame, sample.rng
         observed = np.full(len(self.centre), np.nan)
         if keep_sample:
@@ -80,7 +81,8 @@ class Predictive:
         effects = rng.normal(self.effect_means, self.effect_sds, (count, len(frame.labels)))
         outcomes, values = [], []
         for rows, effect in zip(frame.rows_by_area, effects.T, strict=True):
-            transformed = rng.normal(0, self.error_sd, (count, len(rows)))
+            transformed = rng.standard_normal((count, len(rows)))
+            transformed *= self.error_sd
             transformed += self.centre.take(rows)
             transformed += effect[:, None]
             y = self.scale.inverse(transformed)
@@ -88,8 +90,10 @@ class Predictive:
             y[:, is_known] = observed[rows[is_known]]
             outcomes.append(y)
             values.append(target.value(y, _persons(frame, rows)))
-        whole = target.value(np.hstack(outcomes), _persons(frame, np.concatenate(frame.rows_by_area)))
-        return np.column_stack([*values, whole])
+        persons = _persons(frame, np.concatenate(frame.rows_by_area))
+        few = max(_VALUES_IN_CACHE // len(self.centre), 1)
+        whole = [target.value(np.hstack([y[k : k + few] for y in outcomes]), persons) for k in range(0, count, few)]
+        return np.column_stack([*values, np.concatenate(whole)])
 
 
 def _persons(frame: Frame, rows: Codes) -> Array | None:

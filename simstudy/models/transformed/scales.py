@@ -65,14 +65,14 @@ class BoxCox(Scale):
 
     def inverse(self, v: Array) -> Array:
         y = self.power * (v if self.power > 0 else np.minimum(v, self.ends[1]))
-        is_outside = y <= -1
-        y[is_outside] = 0
-        y += 1  # in place from here on, since simulated censuses spend most of their time here
-        np.log(y, out=y)
+        y += 1  # in place from here on, and in base 2, since simulated censuses spend much of their time here
+        outside = np.flatnonzero(y <= 0)
+        y.put(outside, 1)
+        np.log2(y, out=y)
         y *= 1 / self.power
-        np.exp(y, out=y)
+        np.exp2(y, out=y)
         y -= self.shift
-        y[is_outside] = 0
+        y.put(outside, 0)
         return y
 
     def mean_log_slope(self, y: Array) -> float:
