@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ from benchmarks import command
 from benchmarks.rscript import SCRIPTS, rscript, save_population
 from simstudy import load_study
 
-_R_REPLICATES = 100  # R's time is in proportion to its replicates, so a tenth of its loop is run
+_TURNS = 5
+_R_REPLICATES = 40  # R's time is in proportion to its replicates, so a part of its loop is run
 _EXAMPLE = [
     *("sample=survey.csv", "weight=w", "strata=county", "population.path=census.csv", "area=county", "outcomes=income"),
     *("covariates=log(tax)+educated", "estimands=[mean,poverty_rate]", "estimators=[Hajek,GREG,FH,EBP]"),
@@ -22,20 +24,29 @@ _EXAMPLE = [
 
 
 def measure() -> str:
-    """The first run of chambers2005, which compiles the kernels, and later ones, against R's loop."""
+    """A first run of chambers2005, which compiles the kernels, and later ones. They take turns with R's loop."""
+    in_r, first, later, tables = [], [], [], []
     with tempfile.TemporaryDirectory() as folder:
         save_population(load_study("chambers2005").replay(1).population, Path(folder))
-        in_r = 1000 * float(rscript(SCRIPTS / "chambers2005.R", folder, "default", _R_REPLICATES, 1))
-        first, *others = (command.run("experiment=chambers2005", NUMBA_CACHE_DIR=folder) for _ in range(4))
-        tables = command.run("experiment=chambers2005", "figures=false", NUMBA_CACHE_DIR=folder)
-    later = sorted(others)[1]
+        for turn in range(_TURNS):
+            run = partial(command.run, "experiment=chambers2005", NUMBA_CACHE_DIR=f"{folder}/kernels{turn}")
+            first.append(run())
+            in_r.append(1000 * float(rscript(SCRIPTS / "chambers2005.R", folder, "default", _R_REPLICATES, turn)))
+            later.append(run())
+            tables.append(run("figures=false"))
+
+    def summary(costs: list[command.Cost]) -> str:
+        seconds, checking, replicates, *_ = np.median(costs, axis=0)
+        ratios = np.array(in_r) / [cost.seconds for cost in costs]
+        return (
+            f"{seconds:.1f} s, with {checking:.1f} s to start and {replicates:.1f} s of replicates. "
+            f"{np.median(ratios):.1f} times faster ({ratios.min():.1f} to {ratios.max():.1f}). "
+            f"The largest process peaks at {max(cost.largest_mb for cost in costs):.0f} MB."
+        )
+
     return (
-        f"R's loop of 1,000 samples takes {in_r:.0f} s.\n"
-        f"A first run takes {first.seconds:.1f} s ({in_r / first.seconds:.1f} times faster), of which "
-        f"{first.checking - later.checking:.0f} s compile. Its largest process peaks at {first.largest_mb:.0f} MB.\n"
-        f"A later run takes {later.seconds:.1f} s ({in_r / later.seconds:.1f} times faster): {later.checking:.1f} s to "
-        f"start, and {later.replicates:.1f} s of replicates. Its largest process peaks at {later.largest_mb:.0f} MB.\n"
-        f"With figures=false it takes {tables.seconds:.1f} s ({in_r / tables.seconds:.1f} times faster)."
+        f"R's loop of 1,000 samples takes {np.median(in_r):.0f} s. These are medians of {_TURNS} turns.\n"
+        f"A first run: {summary(first)}\nA later run: {summary(later)}\nWith figures=false: {summary(tables)}"
     )
 
 

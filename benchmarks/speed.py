@@ -22,7 +22,7 @@ from simstudy.engine.job import Job, Jobs
 from simstudy.samplers import Stage
 from simstudy.system.children import collect_seldom
 
-TURNS = 3
+TURNS = 7
 _CHUNK = 50
 
 
@@ -41,10 +41,10 @@ def _bootstrap(name: str, estimand: str) -> Race:
 
 _NORMAL_ALONE = [f"scenarios.{name}=false" for name in ("Log-scale", "GB2", "Pareto")]
 RACES = {
-    "chambers2005": Race("chambers2005", ("chambers2005",), 20, 500),
-    "chambers2005 with regions and MSEs": Race("chambers2005_all", ("chambers2005",), 20, 500),
-    "chandra_chambers": Race("chandra_chambers", ("chandra_chambers",), 6, 200),
-    "burgard_dorr": Race("burgard_dorr", ("burgard_dorr",), 12, 200),
+    "chambers2005": Race("chambers2005", ("chambers2005",), 10, 500),
+    "chambers2005 with regions and MSEs": Race("chambers2005_all", ("chambers2005",), 10, 500),
+    "chandra_chambers": Race("chandra_chambers", ("chandra_chambers",), 3, 200),
+    "burgard_dorr": Race("burgard_dorr", ("burgard_dorr",), 6, 100),
     "elliott": Race("elliott", ("elliott",), 3, 50),
     "bootstrap of EBLUP": _bootstrap("EBLUP", "mean"),
     "bootstrap of EBP": _bootstrap("EBP", "poverty_rate"),
