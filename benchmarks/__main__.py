@@ -4,10 +4,11 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import calibration, criterion, engine, fits, footprint, plugins, scaling, speed
+from benchmarks import calibration, criterion, engine, fits, footprint, plugins, profile, scaling, speed
 
 BENCHMARKS: dict[str, Callable[[], str]] = {
     **{f"speed {name}": partial(speed.measure, name) for name in speed.RACES},
+    **{f"profile {name}": partial(profile.measure, name) for name in ("chambers2005", "elliott", "rojas_perilla")},
     "fits": fits.measure,
     "calibration": calibration.measure,
     "workers": engine.workers,

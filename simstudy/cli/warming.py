@@ -22,7 +22,8 @@ def start_workers(overrides: Sequence[str], count: int) -> None:
 
 def _import_libraries() -> None:
     import simstudy.engine.workers
-    import simstudy.estimators  # noqa: F401
+    import simstudy.estimators
+    import simstudy.populations  # noqa: F401
 
 
 def compile_ahead(study: "Study") -> None:

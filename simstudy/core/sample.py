@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -98,7 +97,7 @@ class Sample(Memo):
         """`design_weights` as an array."""
         return self.structure.shared("d", lambda: self.persons / self.pi)
 
-    @cached_property
+    @property
     def persons(self) -> Array:
         """How many people each sampled unit stands for: 1, unless the study has `persons`."""
         every = self.frame.persons

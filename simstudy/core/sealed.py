@@ -70,6 +70,6 @@ class SealedSample(Sample):
     def d(self) -> Array:
         return read_only(super().d)
 
-    @cached_property
+    @property
     def persons(self) -> Array:
-        return read_only(self._open.persons)
+        return read_only(super().persons)

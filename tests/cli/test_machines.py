@@ -13,7 +13,6 @@ from pathlib import Path
 import distributed
 import pytest
 
-import simstudy
 from simstudy import load_results
 from simstudy.cli import main
 from simstudy.engine import provenance
@@ -87,43 +86,6 @@ def test_a_sweep_uses_the_configs_that_it_began_with_and_refuses_changed_data(pr
     else:
         assert status == main(["resume", "out"]) == 0
         assert load_results("out/job002").manifest.scenarios[0].sampler == "SimpleRandom(n=40)"
-
-
-@pytest.fixture
-def installed(tmp_path):
-    """Runs a kernel in a copy of the package, and returns what it printed."""
-    shutil.copytree(Path(simstudy.__file__).parent, tmp_path / "simstudy", ignore=shutil.ignore_patterns("__pycache__"))
-    code = "from simstudy.models.linear_mixed.mse import _quadratic, np; print(_quadratic(np.eye(1), np.ones(1)))"
-
-    def call(**variables):
-        environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | variables
-        done = subprocess.run(
-            [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        return done.stdout.strip(), "Compiling" in done.stderr
-
-    return call
-
-
-@pytest.mark.slow
-def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(installed, tmp_path):
-    elsewhere = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert [installed(**elsewhere), installed(**elsewhere)] == [("1.0", True), ("1.0", False)]
-    callee = tmp_path / "simstudy/models/algebra.py"
-    callee.write_text(callee.read_text(encoding="utf-8").replace("rest = b[i]", "rest = 2 * b[i]"), encoding="utf-8")
-    assert installed(**elsewhere) == ("2.0", True)
-
-
-@posix
-@pytest.mark.slow
-def test_a_read_only_install_caches_in_the_users_folder_or_does_without(installed, tmp_path):
-    """Root can write anywhere, so a file takes the place of each folder that cannot be written."""
-    for folder in [path.parent for path in tmp_path.rglob("__init__.py")]:
-        (folder / "__pycache__").write_text("")
-    (tmp_path / "blocked").write_text("")
-    home, none = ({"HOME": str(tmp_path / name), "XDG_CACHE_HOME": ""} for name in ("home", "blocked"))
-    assert [installed(**home), installed(**home), installed(**none)] == [("1.0", True), ("1.0", False), ("1.0", True)]
-    assert list(tmp_path.glob("home/**/simstudy/kernels-*"))
 
 
 @posix

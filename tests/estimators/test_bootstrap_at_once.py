@@ -51,3 +51,12 @@ def test_its_errors_are_distributed_as_those_of_draws_made_one_by_one(monkeypatc
     assert stats.ks_2samp(at_once, one_by_one).pvalue.min() > 0.001
     assert stats.ttest_ind(at_once**2, one_by_one**2).pvalue.min() > 0.001
     assert stats.ttest_ind(at_once**2, for_mse**2).pvalue.min() > 0.001
+
+
+def test_the_draws_do_not_depend_on_the_signs_that_lapack_gives_to_eigenvectors(monkeypatch):
+    sums = mixed_fit(with_an_empty_area(Population(TABLE, "area", "y")), Y, "x + g + (x | area)").gls.sums
+    effects, eigh = np.ones((3, 8, 2)), np.linalg.eigh
+    first = _drawn_sums(sums, effects, 1.5, np.random.default_rng(0))
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrices: (eigh(matrices)[0], -eigh(matrices)[1]))
+    for drawn, again in zip(first, _drawn_sums(sums, effects, 1.5, np.random.default_rng(0)), strict=True):
+        np.testing.assert_allclose(again, drawn)

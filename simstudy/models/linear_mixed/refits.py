@@ -45,23 +45,30 @@ def _drawn_sums(sums: AreaSums, effects: Array, sd: float, rng: np.random.Genera
     The basis has the directions of each area's Z, then those that X adds, and then the rest, which enter y'y alone.
     """
     draws, n = len(effects), len(sums.area)
-    z_root, z_inverse, z_spans = _roots(sums.zz, sums.zz.max(axis=(1, 2))[:, None])
+    z_root, z_inverse, z_rank = _roots(sums.zz, sums.zz.max(axis=(1, 2))[:, None])
     x_on_z = z_inverse @ sums.zx  # X's coordinates in each area's directions
-    x_root, _, x_spans = _roots(sums.xx - np.einsum("dqp,dqr->pr", x_on_z, x_on_z), sums.xx.max())
-    on_z = np.einsum("dqk,bdq->bdk", z_root, effects) + sd * z_spans * rng.standard_normal(effects.shape)
-    on_x = sd * x_spans * rng.standard_normal((draws, len(sums.xx)))
-    others = sd**2 * 2 * rng.standard_gamma((n - z_spans.sum() - x_spans.sum()) / 2, draws)
+    x_root, x_inverse, x_rank = _roots(sums.xx - np.einsum("dqp,dqr->pr", x_on_z, x_on_z), sums.xx.max())
+    # A root times its pseudo-inverse drops the errors' coordinates in directions that do not exist.
+    z_errors = np.einsum("dqk,bdq->bdk", z_root @ z_inverse, sd * rng.standard_normal(effects.shape))
+    on_z = np.einsum("dqk,bdq->bdk", z_root, effects) + z_errors
+    on_x = sd * rng.standard_normal((draws, len(sums.xx))) @ (x_root @ x_inverse)
+    others = sd**2 * 2 * rng.standard_gamma((n - z_rank - x_rank) / 2, draws)
     xy = np.tensordot(on_z, x_on_z) + on_x @ x_root.T
     yy = (on_z**2).sum(axis=(1, 2)) + (on_x**2).sum(axis=1) + others
     return xy, yy, np.ascontiguousarray(np.einsum("dqk,bdk->bdq", z_root, on_z))
 
 
-def _roots(matrices: Array, size: Array) -> tuple[Array, Array, Array]:
-    """For each matrix LL', which may be singular: L, its pseudo-inverse, and which of its columns are not 0."""
+def _roots(matrices: Array, size: Array) -> tuple[Array, Array, int]:
+    """Each matrix's symmetric square root, the pseudo-inverse of that, and the sum of their ranks.
+
+    Any other root would depend on the signs of the eigenvectors. Rounding decides those, so that the same seed
+    would give other draws on another processor.
+    """
     values, vectors = np.linalg.eigh(matrices)
     spans = values > _NO_DIRECTION * size
     roots = np.sqrt(np.where(spans, values, 1))
-    return vectors * (spans * roots)[..., None, :], (vectors * (spans / roots)[..., None, :]).swapaxes(-1, -2), spans
+    root, inverse = ((vectors * (spans * scale)[..., None, :]) @ vectors.mT for scale in (roots, 1 / roots))
+    return root, inverse, int(spans.sum())
 
 
 @kernel
