@@ -6,7 +6,7 @@ import numpy as np
 import yaml
 
 from simstudy.report.caveats import is_undercovered
-from simstudy.report.ranking import MOST_MISSING, TIE, estimated_share, headline, lead, ranked
+from simstudy.report.ranking import MOST_MISSING, estimated_share, headline, lead
 from simstudy.resources import CONF
 from simstudy.results.cases import Case
 
@@ -38,11 +38,9 @@ def answer(cases: Sequence[Case], names: Mapping[str, str]) -> list[str]:
         return f"{name} ({names[name]})" if names.get(name) else name
 
     if len(leads) == 1:
-        best, second = leads[0].best, leads[0].second
-        least = leads[0].rmse.value
-        twins = [name for case in cases for name, x in ranked(case).items() if abs(x.value - least) <= TIE * least]
-        if second is None and len(twins) > 1:
-            advice = f"{' and '.join(map(explained, twins))} have the same RMSE, so choose by their MSEs and intervals."
+        best, second, tied = leads[0].best, leads[0].second, leads[0].tied
+        if second is None and len(tied) > 1:
+            advice = f"{' and '.join(map(explained, tied))} have the same RMSE, so choose by their MSEs and intervals."
         elif second is None:
             advice = f"There is nothing to choose between: {explained(best)} has no rival here."
         elif leads[0].wins:

@@ -23,6 +23,7 @@ class Lead(NamedTuple):
     rmse: Measured
     second: str | None
     margin: Measured  # the share of the second's RMSE that the best saves
+    tied: Sequence[str]  # the best, and any with the same RMSE
 
     @property
     def clear(self) -> bool:
@@ -66,10 +67,11 @@ def lead(case: Case) -> Lead | None:
     if not order:
         return None
     best, least = order[0]
-    others = [item for item in order if item[1].value > least.value * (1 + TIE)]
-    return (
-        Lead(best, least, others[0][0], 1 - least / others[0][1]) if others else Lead(best, least, None, least * np.nan)
-    )
+    tied = [name for name, rmse in order if rmse.value <= least.value * (1 + TIE)]
+    if len(tied) == len(order):
+        return Lead(best, least, None, least * np.nan, tied)
+    second, next_least = order[len(tied)]
+    return Lead(best, least, second, 1 - least / next_least, tied)
 
 
 def headline(cases: Sequence[Case]) -> list[str]:

@@ -2,8 +2,8 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from simstudy.engine.descriptions import describe, fits_description
-from simstudy.estimators import Hajek
+from simstudy.engine.descriptions import describe, fits_description, in_words
+from simstudy.estimators import Bootstrap, Hajek
 from simstudy.weights import TrimmedWeights
 
 
@@ -37,3 +37,10 @@ def test_a_plugin_fits_a_description_from_before_it_gained_parameters():
 )
 def test_it_does_not_fit_once_any_value_differs(change):
     assert not fits_description(Grown(**SAME | change), STORED)
+
+
+def test_a_bootstrapped_estimator_is_described_in_its_own_words():
+    def mine(sample, target):
+        """Area means, shrunk."""
+
+    assert in_words(Bootstrap(mine, formula="x + (1 | area)")) == "Area means, shrunk"
