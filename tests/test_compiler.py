@@ -58,9 +58,11 @@ def test_a_read_only_install_caches_in_the_users_folder_or_does_without(installe
 
 @pytest.mark.slow
 def test_of_two_processes_that_need_a_kernel_at_once_only_one_compiles_it(installed, tmp_path):
+    variables = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
     with ThreadPoolExecutor(2) as threads:
-        both = threads.map(lambda _: installed(NUMBA_CACHE_DIR=str(tmp_path / "cache")), range(2))
-    assert sorted(both) == [("1.0", False), ("1.0", True)]
+        printed = [text for text, _ in threads.map(lambda _: installed(**variables), range(2))]
+    assert all(text.endswith("1.0") for text in printed)
+    assert sorted(text.count("data saved") for text in printed) == [0, 2]  # the kernel, and one that it calls
 
 
 def test_a_study_gets_no_rehearsal_of_a_model_that_it_lacks():

@@ -36,6 +36,6 @@ def compile_ahead(study: "Study") -> None:
 
 
 def _rehearse(share: Sequence[Callable[[], object]]) -> None:
-    with redirect_stderr(io.StringIO()):  # the command itself says that it is compiling
+    with redirect_stderr(io.StringIO()):  # the command gives notice itself, when it compiles or has to wait
         for rehearsal in share:
             rehearsal()

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-from simstudy.compiler.store import keep
+from simstudy.compiler.store import announce_compiling, keep
 from simstudy.system.whereabouts import setting_up
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -35,15 +35,13 @@ class _Listener(event.Listener):
     """numba sends this event only when a function is missing from its cache."""
 
     def __init__(self) -> None:
-        self._was_shown = False
         self._under_way: list[ExitStack] = []  # a kernel's callees are compiled in the middle of it
 
     def on_start(self, compilation: Any) -> None:
         self._under_way.append(ExitStack())
         self._under_way[-1].enter_context(setting_up())
-        if not self._was_shown and str(compilation.data["dispatcher"].py_func.__module__).startswith("simstudy."):
-            self._was_shown = True
-            print("Compiling the numerical kernels. Later runs reuse them.", file=sys.stderr, flush=True)
+        if str(compilation.data["dispatcher"].py_func.__module__).startswith("simstudy."):
+            announce_compiling()
 
     def on_end(self, compilation: Any) -> None:
         self._under_way.pop().close()

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -19,6 +20,7 @@ from simstudy.system.platforms import cache_folder, has_locks
 from simstudy.system.whereabouts import setting_up
 
 _PACKAGE = Path(__file__).parents[1]
+_LONGEST_LOAD = 2  # seconds. Whoever holds a kernel's lock for longer is compiling it.
 _PATIENCE = 120  # seconds. After that, whoever is compiling a kernel is taken to be stuck.
 
 
@@ -66,9 +68,19 @@ def _in_turn(load_or_compile: Callable[[Any], Any], lock: Path, signature: Any) 
     A kernel's lock is taken before those of the kernels that it calls, so no two processes wait for each other.
     """
     with global_compiler_lock, setting_up(), ExitStack() as held:
-        with suppress(OSError):  # such as a timeout. The lock only saves work.
-            held.enter_context(FileLock(lock).acquire(_PATIENCE, poll_interval=0.005))
+        with suppress(OSError):  # such as a second timeout. The lock only saves work.
+            try:
+                held.enter_context(FileLock(lock).acquire(_LONGEST_LOAD, poll_interval=0.005))
+            except TimeoutError:
+                announce_compiling()
+                held.enter_context(FileLock(lock).acquire(_PATIENCE))
         return load_or_compile(signature)
+
+
+@cache
+def announce_compiling() -> None:
+    """Only the first time."""
+    print("Compiling the numerical kernels. Later runs reuse them.", file=sys.stderr, flush=True)
 
 
 class _Cache(FunctionCache):

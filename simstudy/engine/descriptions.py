@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.core.plugins import is_ours, parameters
+from simstudy.core.plugins import parameters
 
 
 def describe(plugin: object) -> str:
@@ -20,9 +20,12 @@ def describe(plugin: object) -> str:
 
 
 def in_words(plugin: object) -> str:
-    """The first line of its docstring. An R file gives that of its opening comment, and a wrapper its estimator's."""
-    if callable(wrapped := parameters(plugin).get("estimator")) and is_ours(plugin):
-        return in_words(wrapped)
+    """The first line of its docstring. An R file gives that of its opening comment.
+
+    A wrapper gives that of its `estimator`, and says in `_what_it_changes` how it differs from that.
+    """
+    if (change := getattr(plugin, "_what_it_changes", None)) and (own := in_words(parameters(plugin)["estimator"])):
+        return f"{own}; here with {change}"
     inner = plugin.func if isinstance(plugin, functools.partial) else plugin
     text = inspect.getdoc(inner) or ""
     is_generated = text.startswith(f"{type(inner).__name__}(")  # as a dataclass makes one

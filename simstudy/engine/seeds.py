@@ -3,7 +3,6 @@
 import hashlib
 import struct
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,7 @@ def _words(name: str) -> tuple[int, ...]:
 
 
 def _stream(seed: int, *key: int) -> np.random.Generator:
-    words: Any = np.array(key, np.uint32)  # the same stream as from `key` itself, whose numbers NumPy reads one by one
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(words,))))
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 def population_stream(population_seed: int, population_index: int) -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -58,6 +59,8 @@ class Bootstrap:
     interval: str = "normal"
     sampler: Sampler | None = None
     kind: str = "parametric"
+
+    _what_it_changes: ClassVar[str] = "the MSE from a bootstrap"
 
     def __post_init__(self) -> None:
         check_plugin("estimator", self.estimator, "an estimator")

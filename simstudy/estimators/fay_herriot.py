@@ -158,7 +158,7 @@ class FayHerriot:
         offset = known.totals(frame_offset(known, formula.offset)) / known.sizes if formula.offset else 0.0
         if fitted.sum() < 2:
             raise EstimationError("Fewer than two areas have a direct estimate with a variance above 0.")
-        design = full_rank(replace(design, rows=means[fitted], area_totals=means, index=None))
+        design = full_rank(replace(design, values=means[fitted], area_totals=means, index=None))
         if fitted.sum() <= design.matrix.shape[1]:
             raise EstimationError(f"{fitted.sum()} areas are too few for {len(design.names)} coefficients.")
         unmet = design.unmet and design.unmet._replace(areas=design.unmet.areas & (psi > 0))  # the others need no model

@@ -30,17 +30,17 @@ class ModelMatrix:
     """A model's columns for some units, with their known totals in the population.
 
     Attributes:
-        rows: A row for each unit, or only the distinct ones. Its columns are independent, except in random effects.
+        values: A row for each unit, or only the distinct rows. The columns are independent, except in random effects.
         area_totals: The population's totals of those columns, a row for each area.
         names: The formula's own columns.
         basis: `matrix` is the formula's own columns times this. It turns coefficients back into theirs.
         unmet: If columns were dropped, which ones, and the areas that need them.
         change: If columns were dropped, what turns coefficients into those of the population's design.
-        index: If `rows` has only the distinct ones, each unit's place among them. Categories and resampled units
+        index: If `values` has only the distinct rows, each unit's place among them. Categories and resampled units
             repeat rows, and a few rows stay in the processor's cache.
     """
 
-    rows: Array
+    values: Array
     area_totals: Array
     names: tuple[str, ...]
     basis: Array
@@ -51,10 +51,10 @@ class ModelMatrix:
     @cached_property
     def matrix(self) -> Array:
         """A row for each unit."""
-        return self.rows if self.index is None else self.rows.take(self.index, axis=0)
+        return self.values if self.index is None else self.values.take(self.index, axis=0)
 
     def positions(self, units: Codes) -> Codes:
-        """Where these units are in `rows`."""
+        """Where these units are in `values`."""
         return units if self.index is None else self.index.take(units).astype(np.intp)
 
     @cached_property

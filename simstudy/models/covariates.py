@@ -46,9 +46,9 @@ def ones(sample: Sample) -> Array:
 def gathered(sample: Sample, terms: str) -> Array:
     def build() -> Array:
         design = frame_matrix(sample.frame, terms)
-        if len(design.rows) == 1:
-            return design.rows.T.repeat(len(sample), axis=1)
-        return gather(design.rows, design.positions(sample.rows))
+        if len(design.values) == 1:
+            return design.values.T.repeat(len(sample), axis=1)
+        return gather(design.values, design.positions(sample.rows))
 
     return sample.structure.shared(("rows", terms), build)
 
@@ -58,7 +58,7 @@ def estimable(x: Array, design: ModelMatrix, unit: Array) -> Columns:
     xx = gram(x, unit)
     root = xx.copy()
     if not (cholesky(root) and min(root.diagonal().tolist()) > _WELL_CONDITIONED * len(unit) ** 0.5):
-        design = full_rank(replace(design, rows=x.T, index=None))
+        design = full_rank(replace(design, values=x.T, index=None))
         x = np.ascontiguousarray(design.matrix.T)
         xx = gram(x, unit)
     diagnostics = {
@@ -82,7 +82,7 @@ def every_row(sample: Sample, formula: str, beta: Array) -> Array:
     """xβ for each row of the frame, where β is for the sample's `fixed_columns`."""
     change = fixed_columns(sample, formula).change
     design = frame_matrix(sample.frame, parse_formula(formula).fixed)
-    values = design.rows @ (beta if change is None else change @ beta)
+    values = design.values @ (beta if change is None else change @ beta)
     return values if design.index is None else values.take(design.index)
 
 
@@ -90,7 +90,7 @@ def rows_of(sample: Sample, formula: str, rows: Codes) -> Array:
     """x for these rows of the frame, as [row, column], in the sample's `fixed_columns`."""
     change = fixed_columns(sample, formula).change
     design = frame_matrix(sample.frame, parse_formula(formula).fixed)
-    x = design.rows[design.positions(rows)]
+    x = design.values[design.positions(rows)]
     return x if change is None else x @ change
 
 

@@ -3,11 +3,9 @@
 import gc
 import io
 import pickle
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
-from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
@@ -20,51 +18,44 @@ from PIL import Image
 from simstudy.core.errors import NotInRunError
 from simstudy.report.recipes import Drawing
 from simstudy.results.plots.style import style
-from simstudy.system.pool import Pool
-
-_DPI = 130
+from simstudy.system.sharing import Backlog, backlog_for
 
 
 def render(drawings: Sequence[Drawing], results: Any, workers: int) -> dict[str, tuple[bytes, bytes]]:
     """The PNG and the PDF of each drawing that the run has results for.
 
-    This process draws every figure. It keeps one waiting for each of the workers, and renders the others itself.
+    This process draws every figure, and renders those for which none of the `workers` has time. There may be none.
     """
-    files = []
-    waiting: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
+    with backlog_for(workers) as backlog:
+        for drawing in drawings:
+            with suppress(NotInRunError):
+                _draw(drawing, results, backlog)
+            gc.collect(0)  # a figure's parts refer to each other, so nothing else frees them
+    return dict(backlog.results)
 
-    def draw(drawing: Drawing) -> None:
-        with style():
-            figure = drawing.draw(results)
-        if waiting.qsize() < workers and (packed := _packed(figure)):
-            waiting.put(partial(_unpacked_files, drawing.name, packed))
-        else:
-            files.append(_files(drawing.name, figure))
 
-    with closing(Pool(workers)) as pool, ThreadPoolExecutor(1) as thread:
-        from_workers = thread.submit(list, pool.map(iter(waiting.get, None)))
-        try:
-            for drawing in drawings:
-                with suppress(NotInRunError):
-                    draw(drawing)
-                gc.collect(0)  # a figure's parts refer to each other, so nothing else frees them
-            with suppress(Empty):
-                while task := waiting.get_nowait():  # this process is free sooner than the workers
-                    files.append(task())
-        finally:
-            waiting.put(None)
-        return dict([*files, *from_workers.result()])
+def _draw(drawing: Drawing, results: Any, backlog: Backlog) -> None:
+    with style():
+        figure = drawing.draw(results)
+    if backlog.has_room and (packed := _packed(figure)):
+        backlog.tasks.put(partial(_unpacked_files, drawing.name, packed))
+    else:
+        backlog.results.append(_files(drawing.name, figure))
 
 
 def _packed(figure: Figure) -> bytes | None:
+    """With this process's settings, so that the files are the same wherever they are made."""
+    settings = {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
     try:
-        return cloudpickle.dumps(figure)
+        return cloudpickle.dumps((figure, settings))
     except (TypeError, pickle.PicklingError):  # as with an axis of categories, from Python 3.14 on
         return None
 
 
 def _unpacked_files(name: str, packed: bytes) -> tuple[str, tuple[bytes, bytes]]:
-    return _files(name, cloudpickle.loads(packed))
+    figure, settings = cloudpickle.loads(packed)
+    with matplotlib.rc_context(settings):
+        return _files(name, figure)
 
 
 def _pin_empty_labels(figure: Figure) -> None:
@@ -79,14 +70,14 @@ def _files(name: str, figure: Figure) -> tuple[str, tuple[bytes, bytes]]:
     pdf = io.BytesIO()
     with style(), matplotlib.rc_context({"figure.constrained_layout.use": False}):
         _pin_empty_labels(figure)
-        figure.set_dpi(_DPI)
+        figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
         canvas = FigureCanvasAgg(figure)
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        picture.save(png, "png", compress_level=2, dpi=(_DPI, _DPI))
+        picture.save(png, "png", compress_level=2, dpi=(figure.dpi, figure.dpi))
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return name, (png.getvalue(), pdf.getvalue())
 

@@ -116,6 +116,7 @@ class Pool:
         self._busy: dict[_Worker, _Assignment] = {}
         self._answers: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
         self._known_crashes: set[tuple[str, int]] = set()
+        self._is_cancelled = False
 
     def map(self, functions: Iterable[Callable[[], T]]) -> Iterator[T]:
         """Their results, in the order in which they finish."""
@@ -129,6 +130,10 @@ class Pool:
         finally:
             while self._busy:
                 self._busy.popitem()[0].stop()
+
+    def cancel(self) -> None:
+        """From another thread: have `map` stop its workers, and end with an error."""
+        self._is_cancelled = True
 
     def close(self, farewell: Callable[[], None] | None = None) -> None:
         """Each worker runs `farewell`, and is then kept for later work."""
@@ -151,6 +156,8 @@ class Pool:
 
     def _next_result(self) -> Any:
         while True:
+            if self._is_cancelled:
+                raise RunStopped("The work was cancelled.")
             self._look_at_workers()
             try:
                 worker, answer = self._answers.get(timeout=_GLANCE)

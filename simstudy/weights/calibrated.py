@@ -106,7 +106,7 @@ class CalibratedWeights:
         members = np.argsort(sample.codes, kind="stable")
         for area, rows in enumerate(np.split(members, np.cumsum(sample.counts)[:-1])):
             if len(rows):
-                x = gather(every.rows, every.positions(sample.rows[rows]))
+                x = gather(every.values, every.positions(sample.rows[rows]))
                 totals = every.area_totals[area]
                 own = estimable(x, ModelMatrix(x.T, totals[None], every.names, every.basis), np.ones(len(rows)))
                 # A category that the area does not have needs no constraint.

@@ -43,4 +43,6 @@ def test_a_bootstrapped_estimator_is_described_in_its_own_words():
     def mine(sample, target):
         """Area means, shrunk."""
 
-    assert in_words(Bootstrap(mine, formula="x + (1 | area)")) == "Area means, shrunk"
+    assert (
+        in_words(Bootstrap(mine, formula="x + (1 | area)")) == "Area means, shrunk; here with the MSE from a bootstrap"
+    )

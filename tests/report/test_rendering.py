@@ -1,6 +1,7 @@
 import threading
 from types import SimpleNamespace
 
+import matplotlib
 import pytest
 from matplotlib.figure import Figure
 
@@ -31,3 +32,14 @@ def test_a_figure_that_fails_to_render_raises_its_error_wherever_it_was_rendered
 
     with pytest.raises(ValueError, match="nonsense"):
         render([SimpleNamespace(name=str(number), draw=draw) for number in range(4)], None, workers)
+
+
+def test_settings_made_in_this_process_reach_the_figures_that_workers_render():
+    def draw(results):
+        figure = Figure()
+        figure.subplots()
+        return figure
+
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        rendered = render([SimpleNamespace(name=str(number), draw=draw) for number in range(3)], None, 1)
+    assert [b"/Type3" in pdf for _, pdf in rendered.values()] == [False] * 3
