@@ -1,6 +1,5 @@
 """Has numba compile the package's numerical loops, and says so when it does."""
 
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, TypeVar
