@@ -59,7 +59,8 @@ class _Stage:
         cluster = _of_groups(pieces, clusters)
         self.pieces, self.piece_cluster = pieces, cluster
         cells = _coded(self.piece_area, self.strata[cluster])
-        self.arrays = (clusters, self.strata, self.a, total, share, pieces, cluster, self.piece_area, cells)
+        n_cells = int(cells.max()) + 1  # a kernel that calls max is slow to load
+        self.arrays = (clusters, self.strata, self.a, total, share, pieces, cluster, self.piece_area, cells, n_cells)
 
 
 class DesignVariance:
@@ -222,6 +223,7 @@ def add_stage(
     piece_cluster: Codes,
     piece_area: Codes,
     cells: Codes,
+    n_cells: int,
 ) -> None:
     """Add one stage's part to each area's variance, and to the population's.
 
@@ -232,8 +234,8 @@ def add_stage(
         variances[n_areas] += a[c] * deviations[c] ** 2
 
     # An area's values are 0 outside it, so a stratum's other clusters all lie at the same distance from the centre.
-    totals, size = np.zeros(len(cells)), cells.max() + 1
-    centres, inside, done = np.zeros(size), np.zeros(size), np.zeros(size, np.bool_)
+    totals, centres, inside = np.zeros(len(cells)), np.zeros(n_cells), np.zeros(n_cells)
+    done = np.zeros(n_cells, np.bool_)
     for i in range(len(own)):
         totals[pieces[i]] += own[i]
     for k in range(len(cells)):
