@@ -58,7 +58,7 @@ def _regions(results: Results, first: int, last: int) -> Figure:
 
 def _without_outlier(results: Results) -> Figure:
     farms = results.units(["region", "TCC"])
-    costs = farms.loc[farms["region"].astype("category").map(str) == OUTLIER_REGION, "TCC"]
+    costs = farms.loc[farms["region"].astype(str) == OUTLIER_REGION, "TCC"]
     clean = without_outlier(results)
     figure = Figure(figsize=(6.5, 4))
     axes = figure.subplots()

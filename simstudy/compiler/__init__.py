@@ -26,7 +26,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """For a piece of one kernel. It is compiled only as a part of that, and not by itself and then again."""
+    """For a piece of a kernel. It is compiled only as a part of its callers, and not by itself and then again."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 

@@ -102,8 +102,8 @@ def _helping_workers(results: "Results | None") -> int:
 
 
 def prepare_for_figures(results: "Results") -> None:
-    """Have workers load matplotlib while the tables are made."""
-    warm_up([_load_matplotlib] * _helping_workers(results))
+    """Have idle workers load matplotlib while the tables are made. Others are started only for a figure."""
+    warm_up([_load_matplotlib] * min(_helping_workers(results), idle_count()))
 
 
 def _load_matplotlib() -> None:
