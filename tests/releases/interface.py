@@ -56,7 +56,7 @@ def interface():
     del keys["defaults"]
     return {
         "signatures": signatures,
-        "commands": _parser()[1],
+        "commands": list(_parser()[1]),
         "keys": keys,
         "estimators": list(yaml.safe_load((CONF / "methods.yaml").read_bytes())["methods"]),
         "configs": sorted(

@@ -17,11 +17,13 @@ RUNS = {
     "file": ["experiment=study.yaml"],
     "chambers2005": ["experiment=chambers2005", "replications=2", "store_population=false", "chunk_size=2"],
     "sweep": ["-m", "experiment=study.yaml", "sampler.n=30,50", "replications=4", "estimators=[Hajek,EBLUP]"],
+    "paper": ["experiment=paper.yaml"],
+    "added": ["experiment=study.yaml", "estimators=[Hajek,GREG]"],
 }
 
 
-def command(*keys):
-    return [sys.executable, "-m", "simstudy", "run", *keys]
+def command(*keys, name="run"):
+    return [sys.executable, "-m", "simstudy", name, *keys]
 
 
 def kill_midway():
@@ -35,6 +37,7 @@ def kill_midway():
 def store_runs():
     for name, keys in RUNS.items():
         subprocess.run(command(*keys, f"output=runs/{name}"), check=True)
+    subprocess.run(command("runs/added", "estimators=[EBLUP,released_plugin.noisy_mean]", name="add"), check=True)
     runpy.run_path("from_python.py")["study"](6).run("runs/python")
     kill_midway()
     for pattern in ("figures", "tables", "report.html", ".lock"):  # large, or not part of the format
@@ -46,6 +49,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1]).resolve()
     print(f"Recording {simstudy.__file__}")
     os.chdir(folder / "project")
+    sys.path.insert(0, "")
     store_runs()
     for name, content in {"interface": interface(), "numbers": runpy.run_path("../program.py")["numbers"]()}.items():
         lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]

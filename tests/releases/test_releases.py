@@ -20,29 +20,42 @@ from simstudy.estimators.design_based import DesignBased
 from tests.releases.interface import columns, interface
 from tests.support import same_results
 
-RELEASE = Path(__file__).parent / "v0_1"
-RELEASED = json.loads((RELEASE / "interface.json").read_bytes())
+FORMATS = {"v0_1": 1, "v0_2": 2}  # each release's folder, and the format of its runs
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 CLOSE = {"rtol": 1e-6, "atol": 1e-9}  # an optimiser stops at a slightly different point on another processor
-# The release's intervals covered far too seldom for design-based estimates of areas, and passed 0 and 1 for rates.
+# The intervals of release 0.1 covered far too seldom for design-based estimates of areas, and passed 0 and 1 for rates.
 # tests/estimators/test_intervals.py holds their right values.
 CORRECTED_DEFAULT = ["degrees_of_freedom", "KEYWORD_ONLY", "'design'"]
 CORRECTED_INTERVALS = "estimator in ['Hajek', 'GREG'] or estimand == 'poverty_rate'"
 
 
+def only(name):
+    return pytest.mark.parametrize("release", [name], indirect=True)
+
+
+@pytest.fixture(params=FORMATS)
+def release(request):
+    return Path(__file__).parent / request.param
+
+
 @pytest.fixture
-def project(tmp_path, monkeypatch):
-    shutil.copytree(RELEASE / "project", tmp_path / "project")
+def offered(release):
+    return json.loads((release / "interface.json").read_bytes())
+
+
+@pytest.fixture
+def project(release, tmp_path, monkeypatch):
+    shutil.copytree(release / "project", tmp_path / "project")
     monkeypatch.chdir(tmp_path / "project")
     monkeypatch.syspath_prepend("")
     yield
     sys.modules.pop("released_plugin", None)
 
 
-def test_every_released_call_still_binds_in_the_same_way():
+def test_every_released_call_still_binds_in_the_same_way(offered):
     now = interface()["signatures"]
-    assert set(RELEASED["signatures"]) - set(now) == set()
-    for name, released in RELEASED["signatures"].items():
+    assert set(offered["signatures"]) - set(now) == set()
+    for name, released in offered["signatures"].items():
         if released is None:
             continue
         assert [one for one in released if one not in [*now[name], CORRECTED_DEFAULT]] == [], name
@@ -52,14 +65,15 @@ def test_every_released_call_still_binds_in_the_same_way():
         assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), name
 
 
-def test_every_released_command_key_and_preset_is_still_there():
+def test_every_released_command_key_and_preset_is_still_there(offered):
     now = interface()
-    assert {key: now["keys"].get(key, "gone") for key in RELEASED["keys"]} == RELEASED["keys"]
+    assert {key: now["keys"].get(key, "gone") for key in offered["keys"]} == offered["keys"]
     for kind in ("commands", "estimators", "configs"):
-        assert set(RELEASED[kind]) <= set(now[kind])
+        assert set(offered[kind]) <= set(now[kind])
 
 
-def test_the_released_program_gives_the_same_numbers_with_the_plain_intervals(project, monkeypatch):
+@only("v0_1")
+def test_the_first_program_gives_the_same_numbers_with_the_plain_intervals(release, project, monkeypatch):
     def with_plain_intervals(estimator):
         if estimator.degrees_of_freedom == "corrected":
             object.__setattr__(estimator, "degrees_of_freedom", "design")
@@ -70,21 +84,36 @@ def test_the_released_program_gives_the_same_numbers_with_the_plain_intervals(pr
     # tests/estimators/test_bootstrap_at_once.py shows that both ways have the same distribution.
     for estimator in (Eblup, Ebp):
         monkeypatch.setattr(estimator, "bootstrap_at_once", None)
-    numbers = runpy.run_path(str(RELEASE / "program.py"))["numbers"]()
-    for name, released in json.loads((RELEASE / "numbers.json").read_bytes()).items():
+    numbers = runpy.run_path(str(release / "program.py"))["numbers"]()
+    for name, released in json.loads((release / "numbers.json").read_bytes()).items():
         kept = [0, 1, 4, 5] if name == "poverty: own_estimator" else slice(None)  # all but its intervals' ends
         assert_allclose(np.array(numbers[name])[kept], np.array(released)[kept], **CLOSE, err_msg=name)
 
 
-@pytest.mark.parametrize("name", ["file", "python", "chambers2005", "sweep"])
-def test_a_stored_run_reports_the_same_figures_and_keeps_its_format(project, name):
+@only("v0_2")
+def test_the_second_program_gives_the_same_numbers(release, project):
+    numbers = runpy.run_path(str(release / "program.py"))["numbers"]()
+    for name, released in json.loads((release / "numbers.json").read_bytes()).items():
+        assert_allclose(numbers[name], released, **CLOSE, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        *((release, name) for release in FORMATS for name in ("file", "python", "chambers2005", "sweep")),
+        ("v0_2", "added"),
+        ("v0_2", "paper"),
+    ],
+    indirect=["release"],
+)
+def test_a_stored_run_reports_the_same_figures_and_keeps_its_format(release, project, name):
     run = Path("runs", name)
     released, headers = pd.read_csv(run / "summary.csv"), columns(run)
     write_report(run)
     assert (run / "report.html").exists()
     assert all(set(header) <= set(columns(run)[file]) for file, header in headers.items())
     assert_same_figures(pd.read_csv(run / "summary.csv"), released)
-    assert json.loads((run / "manifest.json").read_bytes())["format_version"] == 1
+    assert json.loads((run / "manifest.json").read_bytes())["format_version"] == FORMATS[release.name]
 
 
 def assert_same_figures(summary, released):
@@ -102,7 +131,17 @@ def test_a_killed_run_reports_that_it_is_partial_and_resumes(project, capsys):
     assert_same_figures(pd.read_csv("runs/killed/summary.csv"), released[~corrected].reset_index(drop=True))
 
 
-@pytest.mark.parametrize("name", ["file", "chambers2005"])
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        ("v0_1", "file"),
+        ("v0_2", "added"),
+        ("v0_2", "paper"),
+        pytest.param("v0_2", "file", marks=pytest.mark.slow),
+        *(pytest.param(release, "chambers2005", marks=pytest.mark.slow) for release in FORMATS),
+    ],
+    indirect=["release"],
+)
 def test_a_stored_run_extends_to_what_a_fresh_one_gives(project, name):
     released = load_results(f"runs/{name}").replicates()
     assert main(["resume", f"runs/{name}", "replications=8", "n_jobs=1"]) == 0
@@ -116,6 +155,16 @@ def test_a_stored_run_extends_to_what_a_fresh_one_gives(project, name):
     assert_allclose(fresh[values], released[values], rtol=1e-4)
     unchanged = ~released.eval(CORRECTED_INTERVALS)
     assert_allclose(fresh[ends][unchanged], released[ends][unchanged], rtol=1e-4)
+
+
+@only("v0_2")
+def test_a_run_that_was_added_to_takes_a_further_estimator_and_keeps_the_others(project):
+    released = load_results("runs/added").replicates()
+    assert main(["add", "runs/added", "estimators=[HT]", "n_jobs=1"]) == 0
+    now = load_results("runs/added").replicates()
+    assert now["estimator"].unique().tolist() == ["Hajek", "GREG", "EBLUP", "noisy_mean", "HT"]
+    kept = now[now["estimator"] != "HT"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(kept.astype(object), released.astype(object))
 
 
 @pytest.mark.slow

@@ -1,0 +1,54 @@
+name: study
+paper: null
+replications: 4
+seed: 1
+population_seed: 1
+populations: 1
+reference: Hajek
+cv_limit: null
+n_jobs: 1
+chunk_size: 3
+store_population: false
+scheduler: null
+time_estimators: false
+measures: []
+timeout: null
+figures: true
+precision: null
+population:
+  _target_: simstudy.populations.File
+  path: census.csv
+  area: area
+  outcomes:
+  - income
+  na_values:
+  - -99
+sampler:
+  _target_: simstudy.samplers.Stratified
+  by: area
+  n: 30
+nonresponse: null
+estimators:
+- Hajek
+- EBLUP
+methods:
+  Hajek:
+    description: Weighted area mean with design weights
+    _target_: simstudy.estimators.Hajek
+  EBLUP:
+    description: Empirical best linear unbiased predictor under random intercepts,
+      with the Prasad-Rao MSE
+    _target_: simstudy.estimators.Eblup
+    formula: log(tax) + kind + (1 | `area`)
+area: area
+outcomes:
+- income
+estimands:
+- mean
+- poverty_rate
+poverty_line: 0.6*median
+covariates: log(tax) + kind
+family: gaussian
+redraw_outcomes: false
+fixed_sample: false
+persons: null
