@@ -2,8 +2,8 @@
 
 import random
 import warnings
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -11,10 +11,11 @@ import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError
-from simstudy.core.estimands import Estimand
+from simstudy.core.estimands import UNIT_FREE_ESTIMANDS, Estimand
 from simstudy.core.places import AreasAndPopulation
-from simstudy.core.plugins import Estimator, check_estimators, check_served
+from simstudy.core.plugins import Estimator, check_estimators, check_served, runs_others_code
 from simstudy.core.population import Population
+from simstudy.core.ranges import is_exact, is_impossible, is_zero_mse, possible_range
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target, make_target
@@ -40,6 +41,10 @@ def check_estimator(estimator: Estimator, population: Population | None = None, 
     It must work on an ordinary sample. On an awkward one it may raise `EstimationError` or NumPy's `LinAlgError`,
     and an R file may stop with an error.
 
+    It must also obey the laws that the built-in estimators do. The order of the rows, the names of areas and
+    categories, and the unit of the outcome must not matter. An MSE of 0 must belong to an exact estimate, and a value
+    that is far outside the estimand's range must come with one of `Estimate.notes`.
+
     Args:
         population: One with the columns that the estimator uses; its first outcome is the target. By default,
             generated households with the columns area, village, x, log_x and educated, and the outcome income.
@@ -53,7 +58,8 @@ def check_estimator(estimator: Estimator, population: Population | None = None, 
     problems = []
     with supervised(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for check in (trial.ordinary, trial.awkward, trial.repeatable, trial.labelled, trial.portable):
+        laws = trial.labelled, trial.categories, trial.units, trial.honest
+        for check in (trial.ordinary, trial.awkward, trial.repeatable, *laws, trial.portable):
             try:
                 problems += list(check() or ())
             except _Problem as problem:
@@ -85,9 +91,9 @@ class _Trial:
         self._is_random = True
         return seeds.estimator_stream(1, "", 1, 1, name)
 
-    def _apply(self, sample: Sample, what: str, may_fail: bool = False) -> Block | None:
+    def _apply(self, sample: Sample, what: str, may_fail: bool = False, target: Target | None = None) -> Block | None:
         recorder = Recorder(sample.frame, 1, 1)
-        (call,) = all_calls([self._target], {"estimator": self._estimator})
+        (call,) = all_calls([target or self._target], {"estimator": self._estimator})
         attempts: list[Attempt] = []
         apply_calls(sample, [call], self._streams, recorder, observer=attempts.append)
         result, error = attempts[0].result, attempts[0].error
@@ -101,6 +107,7 @@ class _Trial:
             raise _Problem(f"On {what}: {error}")
         if result.weights is not None and np.shape(result.weights) != (len(sample),):
             raise _Problem(f"On {what} of {len(sample)} units, its weights have the shape {np.shape(result.weights)}.")
+        self._has_notes = bool(result.notes)
         block = recorder.block_without_truth([call.task], sample.counts)
         if block.failed[0, 0] and not may_fail:
             raise _Problem(f"On {what}: {block.failure[0, 0]}")
@@ -146,22 +153,89 @@ class _Trial:
         """A random estimator's answer may rightly depend on the order."""
         if self._is_random:
             return
-        spread = np.nanstd(self._first) or 1.0
-        close = partial(np.allclose, b=self._first, rtol=1e-6, atol=1e-3 * spread, equal_nan=True)
-        if not close(self._values(np.random.default_rng(0).permutation(self._rows), "a shuffled sample")):
+        shuffled = np.random.default_rng(0).permutation(self._rows)
+        if not self._is_as_at_first(self._values(shuffled, "a shuffled sample")):
             yield "Its answer changes with the order of the sampled rows. Return a Series keyed by area label."
-        population = self._population
-        count = len(population.frame.labels)
+        frame = self._population.frame
+        count = len(frame.labels)
         # Reversed, and such that text order (area 10, area 9) is not the areas' order (area 9, area 10).
         names = np.array([f"area {8 + count - d}" for d in range(count)])
-        table = population.table.assign(**{population.area: names[population.frame.codes]})
-        outcomes = [name for name in population.frame.withheld if name not in population.hidden]
-        renamed = Population(table, population.area, outcomes, hidden=population.hidden)
-        backwards = AreasAndPopulation(
-            self._values(self._rows, "areas with other labels", renamed.with_roles(None, population.outcomes))
-        )
-        if not close(AreasAndPopulation.of(backwards.areas[::-1], backwards.population).values):
+        renamed = self._changed({frame.area: names[frame.codes]})
+        backwards = AreasAndPopulation(self._values(self._rows, "areas with other labels", renamed))
+        if not self._is_as_at_first(AreasAndPopulation.of(backwards.areas[::-1], backwards.population).values):
             yield "Its values go to the wrong areas when their labels change. Return a Series keyed by area label."
+
+    def categories(self) -> Iterator[str]:
+        """Categories keep their names, which an estimator may rightly use, and only their order is reversed."""
+        frame = self._population.frame
+        for name, column in frame.data.items():
+            is_unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
+            if self._is_random or name == frame.area or not (is_unordered or pd.api.types.is_string_dtype(column)):
+                continue
+            levels = pd.Categorical(column).categories
+            backwards = self._changed({str(name): pd.Categorical(column, levels[::-1])})
+            if not self._is_as_at_first(self._values(self._rows, "categories in another order", backwards)):
+                yield f"Its answer changes with the order of the categories of '{name}'. Do not use their codes."
+
+    def units(self) -> Iterator[str]:
+        """A count, or a value of 0 or 1, has no unit. The built-in estimators are held to this law by their tests."""
+        target, y = self._target, self._population.y(self._target.outcome)
+        if self._is_random or target.function or not runs_others_code(self._estimator) or (y == y.round()).all():
+            return
+        first = self._apply(self._sample(self._rows), "an ordinary sample")
+        for factor in (1e-12, 1e-3, 1e3, 1e12):
+            line = target.poverty_line and target.poverty_line * factor
+            sample = self._sample(self._rows, self._changed({target.outcome: y * factor}))
+            what = f"an outcome that is multiplied by {factor:g}"
+            block = self._apply(sample, what, target=Target(target.outcome, target.estimand, line))
+            assert block is not None and first is not None
+            change = 1 if target.estimand in UNIT_FREE_ESTIMANDS else factor
+            same_mse = np.allclose(block.mse / change**2, first.mse, rtol=1e-2, atol=0, equal_nan=True)
+            if not (self._is_as_at_first(block.estimate[0, 0] / change) and same_mse):
+                yield (
+                    f"Its estimates or MSEs depend on the outcome's unit: they do not follow {what}. "
+                    "Look for a constant that is added to the outcome, a fixed tolerance, or a root in place of an MSE."
+                )
+                return
+
+    def honest(self) -> Iterator[str]:
+        """The first area is wholly sampled, and the last has one unit."""
+        population, codes = self._population, self._population.frame.codes
+        rows = np.flatnonzero((codes == 0) | (self._place < np.where(codes == codes.max(), 1, _PER_AREA)))
+        pi = (np.bincount(codes[rows]) / np.bincount(codes))[codes]
+        sample = population.sample(rows, pi[rows], Stage(pi[rows], codes[rows]), population_probabilities=pi)
+        block = self._apply(sample, "a sample that holds the whole of an area", may_fail=True)
+        if block is None:
+            return
+        estimates, y = block.estimate[0, 0], sample.y(self._target)
+        sizes = AreasAndPopulation.of_totals(population.frame.sizes).values
+        truth = population.true_values(self._target) * (sizes if self._target.estimand == "total" else 1)
+        # A design variance is rightly 0 where several sampled values are all equal.
+        by_area = pd.Series(y).groupby(sample.codes)
+        all_equal = AreasAndPopulation.of(((by_area.nunique() == 1) & (by_area.size() > 1)).to_numpy(), False).values
+        is_false = is_zero_mse(block.mse[0, 0], estimates) & ~is_exact(estimates, truth) & (estimates != 0)
+        if (is_false & ~all_equal).any():
+            yield (
+                "It gives an MSE of 0 to an estimate that is not exact, in a sample that has one unit of an area and "
+                "all the units of another. Give NaN where the MSE cannot be estimated."
+            )
+        low, high = possible_range(self._target.estimand)
+        if is_impossible(estimates, low - 0.1, high + 0.1).any() and not self._has_notes:
+            yield (
+                f"Its estimates run from {np.nanmin(estimates):.3g} to {np.nanmax(estimates):.3g}, but a "
+                f"{self._target.estimand} lies between {low:g} and {high:g}. Warn of that in Estimate.notes."
+            )
+
+    def _is_as_at_first(self, values: Array) -> bool:
+        spread = np.nanstd(self._first) or 1.0
+        return np.allclose(values, self._first, rtol=1e-6, atol=1e-3 * spread, equal_nan=True)
+
+    def _changed(self, columns: Mapping[str, Any]) -> Population:
+        """The population with other values in these columns."""
+        old = self._population
+        outcomes = [name for name in old.frame.withheld if name not in old.hidden]
+        changed = Population(old.table.assign(**columns), old.area, outcomes, hidden=old.hidden, persons=old.persons)
+        return changed.with_roles(None, old.outcomes)
 
     def portable(self) -> None:
         try:

@@ -6,6 +6,7 @@ from simstudy.config import catalogue
 from simstudy.estimators import Bootstrap, Eblup, Hajek
 from simstudy.populations import Households
 from simstudy.samplers import SimpleRandom
+from tests.support import small_population
 
 HOUSEHOLDS = Households(1200, 12)(np.random.default_rng(1))
 
@@ -58,6 +59,11 @@ FAULTS = {
     "negative MSE": lambda s, t: Estimate(means(s, t), mse=-means(s, t)),
     "its weights have the shape": lambda s, t: Estimate(means(s, t), weights=[1, 2]),
     "KeyError: 'size'": lambda s, t: s.data["size"],
+    "depend on the outcome's unit": lambda s, t: Estimate(np.expm1(np.log1p(s.values(t)).groupby(s.area).mean())),
+    "a root in place of an MSE": lambda s, t: Estimate(means(s, t), mse=s.values(t).groupby(s.area).sem()),
+    "MSE of 0 to an estimate that is not exact": lambda s, t: Estimate(
+        means(s, t), mse=s.values(t).groupby(s.area).var(ddof=0)
+    ),
 }
 
 
@@ -65,6 +71,24 @@ FAULTS = {
 def test_each_fault_is_named(message):
     with pytest.raises(AssertionError, match=message):
         check_estimator(FAULTS[message])
+
+
+def test_an_estimator_that_takes_the_codes_of_categories_for_numbers_is_caught():
+    def on_codes(sample, target):
+        slope = np.polyfit(sample.data["g"].astype("category").cat.codes ** 2, sample.y(target), 1)[0]
+        return Estimate(means(sample, target) + slope)
+
+    with pytest.raises(AssertionError, match="order of the categories of 'g'"):
+        check_estimator(on_codes, small_population())
+
+
+def test_an_impossible_value_needs_a_note():
+    def in_percent(sample, target, notes=()):
+        return Estimate(100 * means(sample, target), notes=notes)
+
+    with pytest.raises(AssertionError, match="a poverty_rate lies between 0 and 1"):
+        check_estimator(in_percent, estimand="poverty_rate")
+    assert check_estimator(lambda s, t: in_percent(s, t, ["These are percentages."]), estimand="poverty_rate") is None
 
 
 def test_a_users_population_is_left_as_it_was():

@@ -30,9 +30,9 @@ estimators: [Untransformed, Log, Log-shift, Box-Cox, Dual]
 methods:
   Untransformed: {like: CensusEB, transformation: none}
   Log: {like: CensusEB, transformation: log, shift: minimum}
-  Log-shift: {like: CensusEB, transformation: log_shift}
-  Box-Cox: {like: CensusEB, transformation: box_cox}
-  Dual: {like: CensusEB, transformation: dual}
+  Log-shift: {like: CensusEB, transformation: log_shift, shift: minimum}
+  Box-Cox: {like: CensusEB, transformation: box_cox, shift: minimum}
+  Dual: {like: CensusEB, transformation: dual, shift: minimum}
 
 # docs/studies/rojas_perilla.md says which of these constants are readings, and not as printed.
 scenarios:

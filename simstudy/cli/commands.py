@@ -137,6 +137,8 @@ def _show(report: "Report", tables: int = 1) -> None:
     from simstudy.report.terminal import printable, terminal
 
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
+    for alert in report.alerts:
+        console.print(f"\nWarning: {printable(alert)}", style="bold")
     if explained := [f"  {name}: {text}" for name, text in report.names.items() if text]:
         console.print(printable("\n".join(["\nThe estimators", *explained])))
     for grid in filter(None, [report.scorecard_grid, *report.grids[:tables]]):

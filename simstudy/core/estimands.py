@@ -14,6 +14,7 @@ Statistic: TypeAlias = Callable[[Array, Array], Any]  # one of `core.statistics`
 
 POVERTY_ESTIMANDS = ("poverty_rate", "poverty_gap", "poverty_severity")
 MEAN_ESTIMANDS = ("mean", "total", *POVERTY_ESTIMANDS)  # each is the mean of a value that every unit has
+UNIT_FREE_ESTIMANDS = (*POVERTY_ESTIMANDS, "gini", "quintile_share")  # the others are in the outcome's unit
 _STATISTICS: dict[str, Statistic] = {"median": Quantile(0.5), "gini": gini, "quintile_share": quintile_share}
 
 

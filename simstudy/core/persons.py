@@ -30,6 +30,11 @@ def sampled_sizes(sample: Sample) -> Array:
     )
 
 
+def is_wholly_sampled(sample: Sample) -> Array:
+    """True for each area whose units, or people, are all in the sample."""
+    return (sample.counts > 0) & (sampled_sizes(sample) >= sample.frame.working_sizes * (1 - 1e-12))
+
+
 def unsampled_squares(sample: Sample) -> Array:
     """The variance of each area's total of errors outside the sample, over σ². A household's people share one error."""
 

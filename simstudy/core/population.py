@@ -160,6 +160,7 @@ class Population(Memo):
     def sample_like(self, earlier: Sample) -> Sample:
         """The same units and design, in this redrawn population. It shares the work that depends on no outcome."""
         sample = self.sample(earlier.rows, earlier.pi, *earlier.stages, population_probabilities=earlier.population_pi)
+        sample.response = earlier.response
         if self.frame is earlier.frame:
             sample.structure = earlier.structure
         return sample

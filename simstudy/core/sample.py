@@ -12,7 +12,7 @@ from simstudy.core.columns import row_number
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
-from simstudy.core.stages import Stage, WholeDesign
+from simstudy.core.stages import Response, Stage, WholeDesign
 from simstudy.core.target import Target
 
 Streams: TypeAlias = Callable[[str], np.random.Generator]
@@ -60,6 +60,7 @@ class Sample(Memo):
         self.outcomes = outcomes  # those under study; the sample may hold others too
         self.population_pi = population_pi
         self.whole_design = whole_design
+        self.response: Response | None = None  # set by a sampler whose variances must allow for nonresponse
         self.structure = Memo()  # shared work that depends on no outcome
         self._observed = observed
         self._pi = pi
@@ -187,7 +188,7 @@ class Sample(Memo):
 
 def restricted(sample: Sample, inside: Array) -> Sample:
     """The units where `inside` is true, as a subpopulation of the same design. It shares no work with `sample`."""
-    return Sample(
+    part = Sample(
         sample.frame,
         sample.rows[inside],
         {name: values[inside] for name, values in sample._observed.items()},
@@ -197,3 +198,6 @@ def restricted(sample: Sample, inside: Array) -> Sample:
         sample.population_pi,
         sample.whole_design if inside.all() or sample._pi is None else WholeDesign(sample.stages, inside),
     )
+    if sample.whole_design is None or inside.all():
+        part.response = sample.response
+    return part

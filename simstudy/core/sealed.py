@@ -11,7 +11,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
 from simstudy.core.sample import Sample
-from simstudy.core.stages import Stage, WholeDesign
+from simstudy.core.stages import Response, Stage, WholeDesign
 from simstudy.core.target import Target
 
 
@@ -29,6 +29,8 @@ def _sealed(value: Any) -> Any:
         return Stage(*map(_sealed, value.arrays()), fixed_size=value.fixed_size)  # type: ignore[misc]
     if isinstance(value, WholeDesign):
         return WholeDesign(tuple(map(_sealed, value.stages)), _sealed(value.inside))
+    if isinstance(value, Response):
+        return Response(tuple(map(_sealed, value.stages)), *map(_sealed, value[1:]))
     if isinstance(value, Frame):
         frame = copy.copy(value)
         vars(frame).update({name: _sealed(part) for name, part in vars(value).items()})
@@ -47,7 +49,7 @@ class SealedSample(Sample):
         self.use_streams(sample._streams, sample._estimator)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("frame", "rows", "codes", "counts", "whole_design", "_pi"):
+        if name not in ("frame", "rows", "codes", "counts", "whole_design", "response", "_pi"):
             raise AttributeError(f"A Sample has no attribute '{name}'", name=name, obj=self)
         vars(self)[name] = value = _sealed(getattr(self._open, name))
         return value

@@ -36,3 +36,13 @@ class WholeDesign(NamedTuple):
 
     stages: tuple[Stage, ...]
     inside: Any  # true for each unit that is under study
+
+
+class Response(NamedTuple):
+    """Who was asked, and who responded. Each array has an entry for every unit that was asked."""
+
+    stages: tuple[Stage, ...]  # the design that drew them
+    pi: Any  # their inclusion probabilities in that design
+    responds: Any
+    classes: Any  # the class within which the response rate is computed, counted from 0
+    is_adjusted: bool  # whether the respondents' weights were divided by that rate

@@ -51,17 +51,34 @@ def gini(ordered: Array, weights: Array) -> Any:
     """The mean absolute difference between two units, over twice the mean. It is a fraction."""
     size = weights.sum(axis=-1)
     middle_ranks = np.cumsum(weights, axis=-1) - weights / 2
-    return _ratio(2 * np.vecdot(ordered, weights * middle_ranks), size * np.vecdot(ordered, weights)) - 1
+    value = _ratio(2 * np.vecdot(ordered, weights * middle_ranks), size * np.vecdot(ordered, weights)) - 1
+    return value * (ordered[..., 0] != ordered[..., -1]) + 0.0  # equal values give exactly 0, and never -0
 
 
 def quintile_share(ordered: Array, weights: Array) -> Any:
-    """The total of the values above the 80% quantile, over the total of those up to the 20% quantile."""
+    """The total of the values above the 80% quantile, over the total of those up to the 20% quantile.
+
+    Top-coding, or a sample of a few units, can leave so little above the 80% quantile that this is below 1, which no
+    quintile share can be. The units at the two quantiles are then split, so that each total is of an exact fifth.
+    """
     cumulative_share = _cumulative_share(weights)
     low = _quantile(ordered, cumulative_share, 0.2)[..., None]
     high = _quantile(ordered, cumulative_share, 0.8)[..., None]
     top = np.vecdot(np.where(ordered > high, ordered, 0), weights)
     bottom = np.vecdot(np.where(ordered <= low, ordered, 0), weights)
+    is_impossible = (bottom > 0) & (top < bottom)
+    if is_impossible.any():
+        bottom, top = np.where(is_impossible, fifths_with_split_units(ordered, weights), (bottom, top))
     return _ratio(top, bottom)
+
+
+def fifths_with_split_units(ordered: Array, weights: Array) -> tuple[Any, Any]:
+    """The totals of the lowest and of the highest fifth of the weight. A unit at a cut counts in part."""
+    cumulative = weights.cumsum(axis=-1)
+    fifth = cumulative[..., -1:] / 5
+    in_bottom = np.clip(fifth - (cumulative - weights), 0, weights)
+    in_top = np.clip(cumulative - 4 * fifth, 0, weights)
+    return np.vecdot(ordered, in_bottom), np.vecdot(ordered, in_top)
 
 
 def _ratio(top: Any, bottom: Any) -> Any:

@@ -17,7 +17,7 @@ from simstudy.core.estimands import (
     estimand_name,
     statistic_named,
 )
-from simstudy.core.statistics import Quantile, in_order
+from simstudy.core.statistics import TIE, Quantile, in_order
 
 DEFAULT_LINE = "0.6*median"
 
@@ -121,7 +121,10 @@ def make_target(outcome: str, estimand: Estimand, line: float | str, y: Array, w
         return Target(outcome, estimand)
     share = median_share(line)
     if share is not None:
-        return Target(outcome, estimand, share * float(Quantile(0.5)(*in_order(y, weights))))
+        amount = share * float(Quantile(0.5)(*in_order(y, weights)))
+        # A unit that is on the line is not poor, even if rounding has put the product a little above its value.
+        on_the_line = y[np.abs(y - amount) <= TIE * abs(amount)]
+        return Target(outcome, estimand, float(on_the_line.min(initial=amount)))
     if float(line) <= 1 and np.median(y) > 100 * float(line):
         raise InputError(
             f"poverty_line={line} is an amount of '{outcome}', whose median is {np.median(y):,.0f}. "

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
 from typing import NamedTuple, TypeAlias
 
-from simstudy.core.errors import RunStopped
+from simstudy.core.errors import EstimationError, RunStopped
 from simstudy.core.estimate import Estimate
 from simstudy.core.plugins import Estimator, runs_others_code
 from simstudy.core.sample import Sample, Streams
@@ -85,9 +85,12 @@ def apply_calls(
                     result = estimator(own, target)
                 returned = True
                 recorder.record(slot, result)
-            except (MemoryError, KeyboardInterrupt, RunStopped) as stop:  # another run would not repeat these
+            except (KeyboardInterrupt, RunStopped) as stop:  # another run would not repeat these
                 stop.add_note(f"That was during {Spot(replicate, label)}.")
                 raise
+            except MemoryError as lack:  # the error's traceback holds the estimator's arrays, so it is not kept
+                error = EstimationError(f"It needs more memory than this machine has free. {lack}".strip())
+                recorder.errors[slot] = failure_message(error)
             except BaseException as raised:
                 recorder.errors[slot] = failure_message(raised)
                 error = raised

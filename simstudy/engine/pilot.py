@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.core.errors import InputError
+from simstudy.core.errors import EstimationError, InputError
 from simstudy.engine.applying import Attempt, apply_calls
 from simstudy.engine.checks import (
     check_counts_persons,
@@ -57,8 +57,17 @@ def pilot(job: Job, timed: range) -> Trial:
         failed = {task for task, did in zip(job.layout.tasks, block.failed[0], strict=True) if did}
         always_failed = [task for task in always_failed if task in failed]
         if not always_failed:
-            return Trial(_timed_trial(job, replicate), job.milliseconds(timed) if timed else {})
-    task = always_failed[0]
+            break
+    # An estimator may rightly have no answer for one target, as with a transformation that only rates can take.
+    working = {task.estimator for task in job.layout.tasks if task not in always_failed}
+    hopeless = [
+        task
+        for task in always_failed
+        if task.estimator not in working or not isinstance(errors.get(task), EstimationError)
+    ]
+    if not hopeless:
+        return Trial(_timed_trial(job, replicate), job.milliseconds(timed) if timed else {})
+    task = hopeless[0]
     message = block.failure[0, job.layout.tasks.index(task)]
     raise InputError(
         f"{task.estimator} failed for '{task.outcome}' on each of the first {PILOT_REPLICATES} samples of the "

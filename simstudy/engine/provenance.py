@@ -18,7 +18,7 @@ from simstudy.engine.sources import input_hashes, source_hashes
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 
 # Raise this in every release that corrects a result. Replicates of two revisions never go into one figure.
-REVISION = 2
+REVISION = 3
 
 _PACKAGES = ("simstudy", "numpy", "scipy", "pandas", "numba", "formulaic", "pyarrow")
 

@@ -9,12 +9,15 @@ import numpy as np
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import check_choice, check_flag
 from simstudy.core.estimate import NORMAL_95, Estimate
+from simstudy.core.persons import is_wholly_sampled
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators import intervals
-from simstudy.estimators.design_variance import DesignVariance
+from simstudy.estimators.design_variance import DesignVariance, described
 from simstudy.estimators.intervals import RATE_INTERVALS, Ends, t_95
+from simstudy.estimators.response_variance import ResponseVariance
+from simstudy.estimators.wholly_sampled import taken_with_certainty
 from simstudy.models.algebra import area_totals, solve_rows
 from simstudy.weights.result import Weights
 
@@ -36,10 +39,24 @@ class Linearised(NamedTuple):
 def design_variance(sample: Sample) -> DesignVariance:
     def build() -> DesignVariance:
         stages, inside = sample.whole_design or (sample.stages, None)
-        described = [(stage.probability, stage.strata, stage.clusters, stage.fixed_size) for stage in stages]
-        return DesignVariance(described, sample.codes, len(sample.counts), inside)
+        if sample.response is not None:
+            return ResponseVariance(stages, sample.codes, len(sample.counts), inside, sample.response)
+        return DesignVariance(described(stages), sample.codes, len(sample.counts), inside)
 
     return sample.structure.shared("design variance", build)
+
+
+def ratio_has_no_variance(sample: Sample) -> Array:
+    """True for the areas whose sample cannot show how a ratio or a quantile varies, unless it is the whole area.
+
+    The residuals of a single unit or cluster sum to 0, and units that are taken with certainty count for nothing.
+    """
+
+    def build() -> Array:
+        is_single = (sample.counts == 1) | design_variance(sample).one_uncertain_unit
+        return (is_single | taken_with_certainty(sample)) & ~is_wholly_sampled(sample)
+
+    return sample.structure.shared("ratio has no variance", build)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +118,8 @@ class DesignBased:
         design = design_variance(sample)
         mse = design.variances(linear.weights * linear.residuals, linear.whole, linear.common, linear.loadings)
         mse.values /= _squared(linear.divisors.values)
+        if self._is_ratio:
+            mse.areas[:] *= design.ratio_correction
         mse.areas[no_mse | design.only_lonely | np.isnan(means.areas)] = np.nan
         if design.lonely_strata and not design.degrees_of_freedom:
             mse.values[-1] = np.nan

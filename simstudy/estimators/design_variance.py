@@ -19,8 +19,14 @@ import numpy as np
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.places import AreasAndPopulation
+from simstudy.core.stages import Stage
 from simstudy.estimators.intervals import PrimaryUnits
 from simstudy.models.algebra import area_totals, dots
+
+
+def described(stages: Sequence[Stage]) -> list[tuple[Any, Any, Any, bool]]:
+    """The stages as `DesignVariance` takes them."""
+    return [(stage.probability, stage.strata, stage.clusters, stage.fixed_size) for stage in stages]
 
 
 def _coded(labels: Any, within: Codes) -> Codes:
@@ -71,6 +77,8 @@ class DesignVariance:
         area: Of each unit that is under study.
         inside: For a subpopulation, which of the design's units are in it. The others have the value 0.
     """
+
+    ratio_correction: Array | float = 1.0  # what each area's variance is multiplied by, if its estimate is a ratio
 
     def __init__(
         self, stages: Sequence[tuple[Any, Any, Any, bool]], area: Codes, n_areas: int, inside: Array | None = None
@@ -130,11 +138,15 @@ class DesignVariance:
     def ratio_shortfall(self) -> Array:
         """The share of an area's variance that residuals about its own mean keep: (m − 1)/m for its m primary
         units, except as far as its strata's own m/(m − 1) makes up for that."""
-        first = self._stages[0]
         m = np.maximum(self.primary_units, 2)
-        made_up = np.bincount(self._area, first.correction[first.clusters], self._n_areas)[self._studied]
-        n = np.bincount(self._area, minlength=self._n_areas)[self._studied]
-        return np.minimum((m - 1) / m * made_up / np.maximum(n, 1), 1)
+        return np.minimum((m - 1) / m * self.mean_correction, 1)
+
+    @cached_property
+    def mean_correction(self) -> Array:
+        """The mean of m/(m − 1) over each area's units, where m is the number of draws in the unit's stratum."""
+        first = self._stages[0]
+        totals = np.bincount(self._area, first.correction[first.clusters], self._n_areas)
+        return (totals / np.maximum(np.bincount(self._area, minlength=self._n_areas), 1))[self._studied]
 
     @cached_property
     def area_degrees_of_freedom(self) -> Array:

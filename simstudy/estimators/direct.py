@@ -1,22 +1,23 @@
 """Direct estimators, which use an area's own sample alone. Each has its design variance and an interval."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate
-from simstudy.core.persons import sampled_sizes
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.design_based import DesignBased, design_variance
+from simstudy.estimators.design_based import DesignBased, Linearised, ratio_has_no_variance
+from simstudy.estimators.unpredictable import without_uncalibrated
 from simstudy.estimators.weighted_statistic import weighted_statistic
+from simstudy.estimators.wholly_sampled import with_known_values
 from simstudy.formulas.formula import first_term
 from simstudy.weights.design import DesignWeights
-from simstudy.weights.result import Weighting, check_weighting, weigh
+from simstudy.weights.result import Weighting, Weights, check_weighting, weigh
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class _Weighted(DesignBased):
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         if target.is_mean:
-            return self._mean(sample, target)
+            return without_uncalibrated(self._mean(sample, target), sample)
         return weighted_statistic(sample, target, weigh(self.weights, sample, target), self)
 
     def _mean(self, sample: Sample, target: Target) -> Estimate:
@@ -61,9 +62,14 @@ class _Weighted(DesignBased):
         about_own_ratio = y - np.where(sum_wx == 0, 0, ratios.values)[codes] * x
         about_overall_ratio = y - ratios.population * x
         linear = self.linearised(sample, weights, about_own_ratio, about_overall_ratio, AreasAndPopulation(divisors))
-        # The residuals of a single unit or cluster sum to 0, whatever the variance.
-        single = ((sample.counts == 1) | design_variance(sample).one_uncertain_unit) & (sampled_sizes(sample) < sizes)
-        return self._estimate(sample, target, means, linear, single, weights.values, weights.diagnostics)
+        return self._weighted_estimate(sample, target, means, linear, ratio_has_no_variance(sample), weights)
+
+    def _weighted_estimate(
+        self, sample: Sample, target: Target, means: AreasAndPopulation, linear: Linearised, no_mse: Any, w: Weights
+    ) -> Estimate:
+        """Calibration passes the error of other areas on to a wholly sampled one, and its variance allows for that."""
+        estimate = self._estimate(sample, target, means, linear, no_mse, w.values, w.diagnostics)
+        return estimate if linear.common is not None else with_known_values(estimate, sample, target)
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,7 @@ class HorvitzThompson(_Weighted):
         if sample.frame.is_survey:
             means.areas[sample.counts == 0] = np.nan
         linear = self.linearised(sample, weights, y, y, sizes)
-        return self._estimate(sample, target, means, linear, False, weights.values, weights.diagnostics)
+        return self._weighted_estimate(sample, target, means, linear, False, weights)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,15 @@ from simstudy.models.covariates import every_row, offset_of, rows_of
 from simstudy.models.linear_mixed.model import check_intercept_model, sample_model
 from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup
 from simstudy.models.linear_mixed.refits import draw_refits
-from simstudy.models.transformed.fit import CEILING, Family, TransformedFit, skewness, transformed_fit
+from simstudy.models.transformed.expectations import LEAST_SD
+from simstudy.models.transformed.fit import (
+    CEILING,
+    Family,
+    TransformedFit,
+    has_heap_at_minimum,
+    skewness,
+    transformed_fit,
+)
 from simstudy.models.transformed.prediction import Predictive, cells_of
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
@@ -29,6 +37,11 @@ _NOTES = {
     "them. That inflates the variance, so means and poverty figures can be far too high. Set shift=symmetric.",
     "capped_values": "Box and Cox's power is so far below 0 that the model's incomes have no mean. They were capped at "
     f"{CEILING} times the largest sampled one, so do not trust means or inequality. Try transformation=dual.",
+    "heap_at_minimum": "{at_minimum:.0%} of the sampled values are equal to the smallest, {smallest:,.10g}. No "
+    "transformation makes such an outcome normal, so the estimates can be biased. For a mean, try TwoPart.",
+    "large_losses": "The outcome has losses: it is below 0 for {losses:,} of the {n:,} sampled units, and as low as "
+    "{smallest:,.10g}. The shift that lifts them above 0 distorts the transformation, so poverty and inequality can be "
+    "far too high. Check those values, or raise them to 0 with an outcome such as pmax(y, 0).",
 }
 
 
@@ -40,9 +53,10 @@ class _NestedError:
 
     Args:
         formula: With a random intercept by area.
-        shift: What is added to y before a log or a power. "minimum" is 0 if all sampled values are above 0, and
-            otherwise raises the smallest to 1. "symmetric", for the log, leaves least-squares residuals unskewed.
-            "auto" is "minimum", except that the log takes "symmetric" where it needs a shift. It can be a number.
+        shift: What is added to y before a log or a power. "symmetric", for the log, leaves the least-squares residuals
+            of the logs unskewed. "auto" is 0 if all sampled values are above 0, and otherwise that same shift.
+            "minimum" is emdi's, which then raises the smallest value to 1, and so depends on the outcome's unit.
+            The shift can also be a number.
         transformation: "none", "log", or one whose parameter is chosen by REML: "log_shift", "box_cox" or "dual".
         parameter: A fixed power for "box_cox" or "dual", in place of the chosen one.
         weights: Any weighting with positive weights, such as `DesignWeights()`. The coefficients and the areas' effects
@@ -71,10 +85,13 @@ class _NestedError:
         fitted, model = self._fit(sample, target), sample_model(sample, self.formula)
         given_sample = self._given_sample(sample, target)
         doubts = self._doubts(sample, target, given_sample)
+        y = sample.y(Target(target.outcome))
+        if self.transformation != "none":
+            doubts |= {"heap_at_minimum": has_heap_at_minimum(y), "large_losses": _has_large_losses(y)}
         estimate = replace(
             self._predict(sample, target, given_sample),
             diagnostics={**model.diagnostics(fitted.fit), **fitted.diagnostics, **doubts},
-            notes=[_NOTES[name] for name, applies in doubts.items() if applies],
+            notes=[_note(name, y) for name, applies in doubts.items() if applies],
         )
         return without_unpredictable(estimate, model.fixed.unmet, sample.frame)
 
@@ -154,7 +171,7 @@ class _NestedError:
             from scipy.special import ndtr
 
             fitted, _ = _fitted_and_residuals(sample, target, model)
-            capped_share = ndtr((fitted - model.scale.ends[1]) / max(model.error_sd, 1e-12)).mean()
+            capped_share = ndtr((fitted - model.scale.ends[1]) / max(model.error_sd, LEAST_SD)).mean()
             return {"capped_values": bool(capped_share > 1e-4)}
         return {}
 
@@ -233,6 +250,15 @@ def _mean_of_known(values: Array) -> Array:
 def _fitted_and_residuals(sample: Sample, target: Target, model: Predictive) -> tuple[Array, Array]:
     fitted = model.centre.take(sample.rows) + model.effect_means.take(sample.codes)
     return fitted, model.scale.forward(sample.y(Target(target.outcome))) - fitted
+
+
+def _has_large_losses(y: Array) -> bool:
+    """Whether the smallest value is below 0 by more than a twentieth of a typical value."""
+    return bool(y.min() < 0 and -y.min() > np.median(np.abs(y)) / 20)
+
+
+def _note(doubt: str, y: Array) -> str:
+    return _NOTES[doubt].format(at_minimum=(y == y.min()).mean(), smallest=y.min(), losses=(y < 0).sum(), n=len(y))
 
 
 def _log_misfits(residuals: Array) -> bool:

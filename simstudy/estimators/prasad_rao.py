@@ -20,6 +20,8 @@ from simstudy.models.glmm.model import Fitted, unweighted_fit
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
+_CELLS_AT_ONCE = 60_000
+
 
 @dataclass(frozen=True)
 class PrasadRao(DrawsFromModel):
@@ -94,17 +96,21 @@ def jackknife_mse(
     def precisions(between: Array | float, within: Array | float) -> Array:
         return effective / np.maximum(between * effective + within, 1e-100)
 
-    # Each row below is for one sampled area that is left out.
-    between_without, within_without = (values[:, None] for values in _components_without(y, counting, area, sampled))
-    u = precisions(between_without, within_without)
-    u_of_others = u * ~np.eye(n_areas, dtype=bool)[sampled]
-    mean_without = (u_of_others @ y_w / u_of_others.sum(axis=1))[:, None]
-    gamma_without = between_without * u
-    estimates_without = gamma_without * y_w + (1 - gamma_without) * mean_without
-
     g1 = between * (1 - between * precisions(between, within))
-    corrected = g1 - (m - 1) * (between_without * (1 - gamma_without) - g1).mean(axis=0)
-    return np.where(corrected < 0, g1, corrected) + (m - 1) * ((estimates_without - estimates) ** 2).mean(axis=0)
+    between_without, within_without = (values[:, None] for values in _components_without(y, counting, area, sampled))
+    left_out = np.flatnonzero(sampled)
+    g1_changes, squared_changes = np.zeros((2, n_areas))
+    # Each row below is for one sampled area that is left out. A block of rows stays in the processor's cache.
+    for rows in np.array_split(np.arange(m), min(1 + m * n_areas // _CELLS_AT_ONCE, m)):
+        u = precisions(between_without[rows], within_without[rows])
+        gamma_without = between_without[rows] * u
+        u[np.arange(len(rows)), left_out[rows]] = 0
+        mean_without = (u @ y_w / u.sum(axis=1))[:, None]
+        estimates_without = mean_without + gamma_without * (y_w - mean_without)
+        g1_changes += (between_without[rows] * (1 - gamma_without) - g1).sum(axis=0)
+        squared_changes += ((estimates_without - estimates) ** 2).sum(axis=0)
+    corrected = g1 - (m - 1) / m * g1_changes
+    return np.where(corrected < 0, g1, corrected) + (m - 1) / m * squared_changes
 
 
 def _components_without(y: Array, counting: Array, area: Codes, sampled: Array) -> tuple[Array, Array]:

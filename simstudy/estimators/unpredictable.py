@@ -1,17 +1,19 @@
-"""Areas that a model cannot predict, because they hold a category that the sample lacks."""
+"""Areas that get no estimate: a model cannot predict them, or weights cannot be calibrated for them."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, listing
 from simstudy.core.estimate import Estimate
 from simstudy.core.frame import Frame
+from simstudy.core.sample import Sample
 from simstudy.formulas.basis import Unmet
 
 
 def without_unpredictable(estimate: Estimate, unmet: Unmet | None, frame: Frame) -> Estimate:
-    """Such an area would take another category's effect, and which one depends on their spelling."""
+    """An area with a category that the sample lacks would take another's effect, and which depends on the spelling."""
     if unmet is None or not unmet.areas.any():
         return estimate
     reason = (
@@ -20,11 +22,22 @@ def without_unpredictable(estimate: Estimate, unmet: Unmet | None, frame: Frame)
     )
     if unmet.areas.all():
         raise EstimationError(f"No area can be predicted: {reason}")
+    counted = {**estimate.diagnostics, "unpredictable_areas": unmet.areas.sum()}
+    return replace(_without(estimate, unmet.areas, frame, reason), weights=None, diagnostics=counted)
 
-    def blanked(values: object) -> np.ndarray:
-        return np.where(unmet.areas, np.nan, np.asarray(values))
 
-    areas = listing((f"'{label}'" for label in frame.labels[unmet.areas]), 5)
+def without_uncalibrated(estimate: Estimate, sample: Sample) -> Estimate:
+    """Weights that are calibrated area by area stand for the sampled areas alone."""
+    if not estimate.diagnostics.get("uncalibrated_areas"):
+        return estimate
+    return _without(estimate, sample.counts == 0, sample.frame, "no weights can meet an unsampled area's totals.")
+
+
+def _without(estimate: Estimate, areas: Array, frame: Frame, reason: str) -> Estimate:
+    def blanked(values: object) -> Array:
+        return np.where(areas, np.nan, np.asarray(values))
+
+    names = listing((f"'{label}'" for label in frame.labels[areas]), 5)
     return replace(
         estimate,
         areas=blanked(estimate.areas),
@@ -33,6 +46,5 @@ def without_unpredictable(estimate: Estimate, unmet: Unmet | None, frame: Frame)
         population=np.nan,
         population_mse=None,
         population_interval=None,
-        diagnostics={**estimate.diagnostics, "unpredictable_areas": unmet.areas.sum()},
-        notes=(*estimate.notes, f"There is no estimate for {areas}, nor for the whole population: {reason}"),
+        notes=(*estimate.notes, f"There is no estimate for {names}, nor for the whole population: {reason}"),
     )

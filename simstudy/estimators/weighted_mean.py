@@ -14,6 +14,7 @@ from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import DesignBased
+from simstudy.estimators.unpredictable import without_uncalibrated
 from simstudy.estimators.weighted_statistic import weighted_statistic
 from simstudy.models.algebra import add_columns, dots, stretch_end
 from simstudy.weights.result import Weighting, check_weighting, weigh
@@ -54,7 +55,7 @@ class WeightedMean:
         model = weights.regression or (np.ones((1, len(y))), sizes[:, None].copy(), np.array([w @ y / w.sum()]))
         results, negative = weighted_means(w, y, sample.persons, sample.codes, sizes, unsampled_squares(sample), *model)
         means, mse = AreasAndPopulation(results[0]), AreasAndPopulation(results[1])
-        return Estimate(
+        estimate = Estimate(
             means.areas,
             means.population,
             mse=mse.areas,
@@ -63,6 +64,7 @@ class WeightedMean:
             weights=w,
             diagnostics={**weights.diagnostics, "negative_weights": negative},
         )
+        return without_uncalibrated(estimate, sample)
 
 
 @kernel

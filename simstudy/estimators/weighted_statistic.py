@@ -13,16 +13,22 @@ from simstudy.core.arrays import Array, Codes, rows_by_group
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import statistic_named
 from simstudy.core.estimate import Estimate
-from simstudy.core.persons import sampled_sizes
 from simstudy.core.places import AreasAndPopulation
+from simstudy.core.ranges import is_zero_mse
 from simstudy.core.sample import Sample
-from simstudy.core.statistics import Quantile, gini, in_order
+from simstudy.core.statistics import Quantile, fifths_with_split_units, gini, in_order
 from simstudy.core.target import Target, values_by_place
-from simstudy.estimators.design_based import DesignBased, critical_values, design_variance
+from simstudy.estimators.design_based import DesignBased, critical_values, design_variance, ratio_has_no_variance
+from simstudy.estimators.unpredictable import without_uncalibrated
+from simstudy.estimators.wholly_sampled import taken_with_certainty, with_known_values
 from simstudy.weights.result import Weights
 
 REPLICATE_WEIGHTS = 200  # sets of them, for a user's function
 _NEGATIVE_WEIGHTS = "Its negative weights were set to 0, as a target that is not a mean needs."
+_HEAP = (
+    "Many sampled values are equal at the 20% or the 80% quantile, as after rounding or top-coding. The quintile share "
+    "counts all of them as below that quantile, and so is too low. Only where it would fall below 1 are they split."
+)
 
 
 class _Weighted(NamedTuple):
@@ -60,11 +66,13 @@ def weighted_statistic(sample: Sample, target: Target, weights: Weights, options
         diagnostics={**weights.diagnostics, "negative_weights": negative},
         notes=[_NEGATIVE_WEIGHTS] if negative else [],
     )
+    if target.estimand == "quintile_share" and _has_heap_at_a_cut(data):
+        estimate.notes = [*estimate.notes, _HEAP]
     if not sample.has_weights:
         return estimate
     found = np.where(_has_no_variance(sample), np.nan, _uncertainty(data, target, values.values, options))
     mse, lower, upper = map(AreasAndPopulation, found)
-    return replace(
+    estimate = replace(
         estimate,
         mse=mse.areas,
         population_mse=mse.population,
@@ -72,12 +80,22 @@ def weighted_statistic(sample: Sample, target: Target, weights: Weights, options
         population_interval=(lower.population, upper.population),
         diagnostics={**estimate.diagnostics, "lonely_strata": design_variance(sample).lonely_strata},
     )
+    return without_uncalibrated(with_known_values(estimate, sample, target), sample)
+
+
+def _has_heap_at_a_cut(data: _Weighted) -> bool:
+    """Whether equal values at a quintile put over a twentieth of the sample on the wrong side of it."""
+    ordered, w = in_order(data.y, data.weights.values)
+    for share in (0.2, 0.8):
+        cut = Quantile(share)(ordered, w)
+        if np.count_nonzero(ordered == cut) > 1 and np.average(ordered <= cut, weights=w) > share + 0.05:
+            return True
+    return False
 
 
 def _has_no_variance(sample: Sample) -> Array:
     design = design_variance(sample)
-    is_single = (sample.counts == 1) | design.one_uncertain_unit
-    areas = design.only_lonely | (is_single & (sampled_sizes(sample) < sample.frame.working_sizes))
+    areas = design.only_lonely | ratio_has_no_variance(sample)
     return AreasAndPopulation.of(areas, bool(design.lonely_strata and not design.degrees_of_freedom)).values
 
 
@@ -90,7 +108,10 @@ def _uncertainty(data: _Weighted, target: Target, values: Array, options: Design
         mse = _resampled_variances(data, target, values)
     else:
         mse = _linearised_variances(data, values, _gini_influence if statistic is gini else _share_influence, options)
-    mse[np.isnan(values)] = np.nan
+    # No small change of the weights moves a statistic of equal values, or a fifth that lies within one unit.
+    certain = taken_with_certainty(data.sample)
+    is_false = is_zero_mse(mse, values) & ~AreasAndPopulation.of(certain, certain.all()).values
+    mse[np.isnan(values) | is_false] = np.nan
     return _Uncertainty(mse, values - t * np.sqrt(mse), values + t * np.sqrt(mse))
 
 
@@ -106,7 +127,9 @@ def _linearised_variances(
     divisors = AreasAndPopulation(np.ones(len(values)))
     linear = options.linearised(data.sample, data.weights, own, whole, divisors)
     design = design_variance(data.sample)
-    return design.variances(linear.weights * linear.residuals, linear.whole, linear.common, linear.loadings).values
+    variances = design.variances(linear.weights * linear.residuals, linear.whole, linear.common, linear.loadings)
+    variances.areas[:] *= design.ratio_correction
+    return variances.values
 
 
 def _gini_influence(y: Array, w: Array, value: float) -> Array:
@@ -126,7 +149,9 @@ def _share_influence(y: Array, w: Array, value: float) -> Array:
         return share * quantile - np.maximum(quantile - y, 0), w @ (y * (y <= quantile))
 
     of_bottom, bottom = of_partial_total(0.2)
-    of_all_but_top, _ = of_partial_total(0.8)
+    of_all_but_top, all_but_top = of_partial_total(0.8)
+    if 0 < bottom > w @ y - all_but_top:  # the units at the cuts were split
+        bottom = fifths_with_split_units(*in_order(y, w))[0]
     changes = (y - of_all_but_top - value * of_bottom) / bottom
     return changes - np.average(changes, weights=w)  # the ratio does not change with the weights' scale
 

@@ -47,11 +47,12 @@ def frame_features(frame: Frame, terms: str) -> tuple[Array, Codes]:
     return frame.shared(("features", terms), build)
 
 
-def frame_offset(frame: Frame, offset: str) -> Array:
-    """The value of a formula's offset for every row of the frame."""
+def frame_offset(frame: Frame, offset: str, log_of_0: float = -np.inf) -> Array:
+    """The value of a formula's offset for every row of the frame. A finite `log_of_0` stands in for minus infinity."""
 
     def on(own: Frame) -> Array:
         values = evaluate_column(offset, _scope(own), "offset")
+        values = np.where(values == -np.inf, log_of_0, values)
         if not (finite := np.isfinite(values)).all():
             raise InputError(f"The offset {offset} is not a finite number in {columns.first_rows(own.data, ~finite)}.")
         return values
@@ -62,7 +63,7 @@ def frame_offset(frame: Frame, offset: str) -> Array:
         _check_linear([(part,) for part in _addends(parse_expression(offset))], frame.data, frame.averaged_columns())
         return values
 
-    return frame.shared(("offset", offset), build)
+    return frame.shared(("offset", offset, log_of_0), build)
 
 
 def _scope(frame: Frame) -> Scope:

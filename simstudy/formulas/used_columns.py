@@ -10,13 +10,20 @@ _COLUMN_PARAMETERS = {"by", "size", "on", "cluster", "probability", "order_by", 
 _FORMULA_PARAMETERS = {"formula", "x"}
 
 
-def named_columns(plugins: Iterable[object], also: Collection[str] = _SAMPLE_PARAMETERS) -> set[str]:
-    """The names that may be columns. Some, such as a formula's `log(x)`, will not be."""
+def named_columns(
+    plugins: Iterable[object], also: Collection[str] = _SAMPLE_PARAMETERS, outcome: str | None = None
+) -> set[str]:
+    """The names that may be columns. Some, such as a formula's `log(x)`, will not be.
+
+    Where a parameter names a column for each outcome, `outcome` selects its own. By default all count.
+    """
     names: set[str] = set()
     for part in (part for plugin in plugins for part in parts(plugin)):
         for key, value in parameters(part).items():
             if isinstance(value, str) and key in {*_COLUMN_PARAMETERS, *_FORMULA_PARAMETERS, *also}:
                 names.update(formula_names(value) if key in _FORMULA_PARAMETERS else [value])
+            elif isinstance(value, Mapping) and key in also:
+                names.update(str(column) for own, column in value.items() if outcome in (None, own))
     return names
 
 

@@ -14,6 +14,7 @@ from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix, frame_offset
 from simstudy.models.algebra import area_totals, cholesky, gather, gram
 
+LOG_OF_0 = -1e4  # its exponential is exactly 0, and unlike minus infinity it can be multiplied by 0
 _WELL_CONDITIONED = 1e-3
 
 
@@ -106,13 +107,16 @@ class Offset(NamedTuple):
 _NO_OFFSET = Offset(0.0, 0.0, 0.0, 0.0)
 
 
-def offset_of(sample: Sample, formula: str) -> Offset:
+def offset_of(sample: Sample, formula: str, family: str = "gaussian") -> Offset:
+    """In a Poisson model, a unit may have an exposure of 0, and so a mean of 0."""
+
     def build() -> Offset:
         frame = sample.frame
-        every = frame_offset(frame, str(text))
+        every = frame_offset(frame, str(text), log_of_0)
         sampled = every.take(sample.rows)
-        totals = frame.shared(("offset totals", text), lambda: frame.totals(every))
+        totals = frame.shared(("offset totals", text, log_of_0), lambda: frame.totals(every))
         return Offset(every, sampled, totals, totals - sampled_totals(sample, sampled))
 
     text = parse_formula(formula).offset
-    return _NO_OFFSET if text is None else sample.structure.shared(("offset", text), build)
+    log_of_0 = LOG_OF_0 if family == "poisson" else -np.inf
+    return _NO_OFFSET if text is None else sample.structure.shared(("offset", text, log_of_0), build)

@@ -23,6 +23,9 @@ _WARNINGS = {
     "failed": "failed on some samples, and their measures rest on the other samples: {}. "
     "The report says why, and `simstudy replay` draws such a sample again.",
     "negative_mse": "gave some MSEs below 0. Those have no interval, so their coverage rests on the others: {}.",
+    "zero_mse": "gave an MSE of 0 to estimates that were not exact, as where an area's sampled values are all equal. "
+    "Those MSEs count in the measures, and `simstudy estimate` would withhold them: {}.",
+    "impossible_values": "gave impossible values, such as a rate below 0 or above 1, which count in the measures: {}.",
     "not_converged": "had fits that did not converge: {}.",
     "diverged": "had fits that diverged, whose predictions are kept: {}.",
     "unmet_constraints": "met samples in which a column of their model, such as a rare category, "
@@ -31,6 +34,11 @@ _WARNINGS = {
     "log_misfit": "met samples whose logs were skewed to the left, as values near 0 make them. The log then biases "
     "the estimates, so try shift=symmetric: {}.",
     "capped_values": "met samples with a Box-Cox power so far below 0 that incomes had no mean, and were capped: {}.",
+    "heap_at_minimum": "met samples in which many values were equal to the smallest, as zeros are. No transformation "
+    "makes those normal: {}.",
+    "large_losses": "met samples with losses, whose shift distorts the transformation: {}.",
+    "uncalibrated_areas": "met samples with an empty area, whose totals no weights can meet, and so gave no estimate "
+    "for the whole population: {}.",
     "few_donors": "used the wild bootstrap with covariates that explain little, so that each area took "
     "the errors of a few units. Their MSEs can be several times too large: {}.",
     "outside_scale": "met direct estimates that their transformation cannot take, such as 0 for the log. They treated "

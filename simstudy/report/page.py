@@ -31,6 +31,7 @@ class Report:
 
     Attributes:
         answer: Which estimator to use, how sure that is, and what to beware of.
+        alerts: Warnings that come before everything else.
         findings: What was run, and what was reproduced.
         names: What each estimator is, in words.
         views: The numbers behind the page's own chart.
@@ -55,6 +56,7 @@ class Report:
     answer: Sequence[str] = ()
     names: Mapping[str, str] = field(default_factory=dict)
     views: Sequence[View] = field(default=(), repr=False)
+    alerts: Sequence[str] = ()
 
 
 Show: TypeAlias = Callable[[Report], None]

@@ -33,6 +33,8 @@ _COUNTS = {
     "rank_deficient": "Rank deficient",
     "unmet_constraints": "Unmet constraints",
     "negative_mse": "Negative MSE",
+    "zero_mse": "False MSE of 0",
+    "impossible_values": "Impossible values",
     "negative_weights": "Negative weights",
     "extreme_weights": "Extreme weights",
     "weights_on_bound": "Weights on a bound",

@@ -9,17 +9,26 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
+from simstudy.core.ranges import is_exact, is_impossible, is_zero_mse, possible_range
 from simstudy.engine.replicates import Block, Task
 
 _MESSAGES_KEPT = 20  # for each task; messages that quote a number may all differ
+_LISTED_IF_MET = ("negative_mse", "zero_mse", "impossible_values")
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
 
 
 def diagnostics_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.DataFrame:
     """For each diagnostic: its mean with Monte Carlo error, and in how many of n replicates it was not 0."""
     totals: dict[str, Array] = defaultdict(lambda: np.zeros((4, len(tasks))))
+    low, high = np.array([possible_range(task.estimand) for task in tasks]).T[:, :, None]
     for block in blocks:
-        ours = {"failed": block.failed.astype(np.float64), "negative_mse": (block.mse < 0).sum(axis=2)}
+        is_falsely_certain = is_zero_mse(block.mse, block.estimate) & ~is_exact(block.estimate, block.truth)
+        ours = {
+            "failed": block.failed.astype(np.float64),
+            "negative_mse": (block.mse < 0).sum(axis=2),
+            "zero_mse": is_falsely_certain.sum(axis=2),
+            "impossible_values": is_impossible(block.estimate, low, high).sum(axis=2),
+        }
         for name, values in {**ours, **block.diagnostics}.items():
             known = ~np.isnan(values)
             x = np.where(known, values, 0)
@@ -29,7 +38,7 @@ def diagnostics_table(blocks: Iterator[Block], tasks: Sequence[Task]) -> pd.Data
     for s, task in enumerate(tasks):
         for name in sorted(totals):
             n, count, total, squares = totals[name][:, s]
-            if n and (count or name != "negative_mse"):
+            if n and (count or name not in _LISTED_IF_MET):
                 mcse = np.sqrt(max(squares - total**2 / n, 0) / (n - 1) / n) if n > 1 else np.nan
                 rows.append((*task, name, total / n, mcse, int(count), int(n)))
     return pd.DataFrame(rows, columns=[*Task._fields, "diagnostic", "mean", "mcse", "count", "n"])

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from simstudy.core import columns
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, check_flag, check_number, check_share, listing
 from simstudy.core.plugins import Sampler
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
-from simstudy.core.stages import Stage
+from simstudy.core.stages import Response, Stage
 from simstudy.samplers.strata import Strata
 
 
@@ -20,7 +20,7 @@ from simstudy.samplers.strata import Strata
 class Nonresponse:
     """Each unit that `sampler` draws responds independently. Estimators get the respondents alone.
 
-    They never learn the true response probabilities. Variances take the respondents for the last stage's sample.
+    They never learn the true response probabilities. Design variances allow for the response as a second phase.
 
     Args:
         sampler: The design that draws the units who are asked.
@@ -51,9 +51,9 @@ class Nonresponse:
         chance = population.planned(self, [self.on], lambda: self.probabilities(population))
         responds = rng.random(len(drawn)) < chance.take(drawn.rows)
         rate = np.ones(int(responds.sum()))
+        classes = population.planned((self, "classes"), [self.classes], lambda: Strata.of(population, self.classes))
+        codes = classes.codes.take(drawn.rows)
         if self.adjust:
-            strata = population.planned((self, "classes"), [self.classes], lambda: Strata.of(population, self.classes))
-            codes = strata.codes.take(drawn.rows)
             d = 1 / drawn.pi
             own = codes[responds]
             rate = np.minimum(np.bincount(codes, d * responds)[own] / np.bincount(codes, d)[own], 1)
@@ -62,7 +62,11 @@ class Nonresponse:
             stages.append(replace(last, probability=np.asarray(last.probability) * rate))
         else:
             stages += [last, Stage(rate, fixed_size=False)]
-        return population.sample(drawn.rows[responds], drawn.pi[responds] * rate, *stages)
+        sample = population.sample(drawn.rows[responds], drawn.pi[responds] * rate, *stages)
+        if len(sample) and not responds.all() and not (self.adjust and _classes_are_simple_strata(drawn, codes)):
+            codes = np.unique(codes, return_inverse=True)[1]
+            sample.response = Response(drawn.stages, drawn.pi, responds, codes, self.adjust)
+        return sample
 
     def probabilities(self, population: Population) -> Array:
         """Every unit's chance of responding."""
@@ -83,3 +87,14 @@ class Nonresponse:
         logits = self.slope * (values - values.mean()) / (values.std() or 1)
         reach = np.abs(logits).max() + 50
         return expit(logits + brentq(lambda shift: expit(logits + shift).mean() - self.rate, -reach, reach))
+
+
+def _classes_are_simple_strata(drawn: Sample, classes: Codes) -> bool:
+    """Whether each class is a stratum with a simple random sample. Its respondents are then one too."""
+    first, *later = drawn.stages
+    if later or first.clusters is not None or not first.fixed_size:
+        return False
+    strata = np.broadcast_to(0 if first.strata is None else first.strata, classes.shape)
+    _, firsts, of_unit = np.unique(classes, return_index=True, return_inverse=True)
+    are_strata = (strata == strata[firsts][of_unit]).all() and len(np.unique(strata[firsts])) == len(firsts)
+    return bool(are_strata and (drawn.pi == drawn.pi[firsts][of_unit]).all())

@@ -22,8 +22,10 @@ from simstudy.engine.checks import check_counts_persons, place_of, refuse_bad_in
 from simstudy.engine.recorder import Recorder
 from simstudy.engine.replicates import Block, Task
 from simstudy.formulas.used_columns import joint_outcomes, named_columns
+from simstudy.survey import plausibility
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.joining import Needs, Survey, join, needs_of
+from simstudy.survey.plausibility import Yardstick
 from simstudy.system.helpers import supervised
 
 _KEYS = list(Task._fields)
@@ -39,8 +41,10 @@ class Estimates:
         weights: Each weighted estimator's weight for each row of the sample, counted from 1: weights.csv.
         diagnostics: What each estimator says about its fit.
         failures: The message of each estimator that had no answer.
-        notes: What a reader must know about the data.
+        notes: What a reader must know about the data and the estimates. They include the `disagreements`.
         poverty_lines: By outcome.
+        disagreements: A warning for each estimate of the whole population that is far outside the direct
+            estimate's interval.
     """
 
     estimates: pd.DataFrame
@@ -49,6 +53,7 @@ class Estimates:
     failures: pd.DataFrame
     notes: Sequence[str]
     poverty_lines: Mapping[str, float]
+    disagreements: Sequence[str] = ()
 
 
 class _Answer(NamedTuple):
@@ -59,6 +64,7 @@ class _Answer(NamedTuple):
     diagnostics: dict[str, float]
     failure: str | None
     notes: Sequence[str]
+    disagreements: Sequence[str] = ()
 
 
 def apply_estimators(
@@ -68,7 +74,8 @@ def apply_estimators(
     by_needs: dict[Needs, list[Call]] = defaultdict(list)
     for call in calls:
         outcomes = [call.target.outcome, *joint_outcomes(call.estimator, files.roles.outcomes)]
-        by_needs[needs_of(files, {*outcomes, *named_columns([call.estimator])})].append(call)
+        names = {*outcomes, *named_columns([call.estimator], outcome=call.target.outcome)}
+        by_needs[needs_of(files, names, named_columns([call.estimator], also=()))].append(call)
     answers: dict[Task, _Answer] = {}
     notes = list(files.notes)
     for needs, own_calls in by_needs.items():
@@ -93,7 +100,23 @@ def _answers(survey: Survey, calls: Sequence[Call], seed: int) -> dict[Task, _An
     with supervised(), threadpool_limits(1):
         apply_calls(sample, calls, partial(seeds.estimator_stream, seed, "", 1, 1), recorder, observer=check)
     block = recorder.block_without_truth([call.task for call in calls], sample.counts)
-    return {attempt.call.task: _answer(survey, attempt, block, slot) for slot, attempt in enumerate(attempts)}
+    yardsticks = {target: plausibility.yardstick(sample, target) for target in {call.target for call in calls}}
+    return {
+        attempt.call.task: _checked(_answer(survey, attempt, block, slot), attempt.call, sample, yardsticks)
+        for slot, attempt in enumerate(attempts)
+    }
+
+
+def _checked(answer: _Answer, call: Call, sample: Sample, yardsticks: Mapping[Target, Yardstick | None]) -> _Answer:
+    target, direct = call.target, yardsticks[call.target]
+    estimates, notes = plausibility.without_false_certainty(answer.estimates, sample)
+    notes += plausibility.impossible_values(estimates, sample, target)
+    about = f"{call.name}, for the {target.estimand.replace('_', ' ')} of {target.outcome}"
+    return answer._replace(
+        estimates=estimates,
+        notes=[*answer.notes, *(f"{about}: {note}" for note in notes)],
+        disagreements=plausibility.disagreement(call.name, estimates, sample, target, direct) if direct else (),
+    )
 
 
 def _check_sizes_known(call: Call, sample: Sample) -> None:
@@ -140,6 +163,7 @@ def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines:
     values = pd.concat([answer.estimates.reindex([*areas, _WHOLE]) for answer in answers.values()], ignore_index=True)
     named = pd.DataFrame(list(answers))
     diagnostics = pd.DataFrame([answer.diagnostics for answer in answers.values()], index=named.index)
+    disagreements = [text for answer in answers.values() for text in answer.disagreements]
     return Estimates(
         named.merge(places, how="cross").join(values.fillna({"n": 0}).astype({"n": np.int64})),
         _weights({task: answer.weights for task, answer in answers.items() if answer.weights is not None}),
@@ -147,8 +171,9 @@ def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines:
         named.assign(message=pd.Series([answer.failure for answer in answers.values()]))
         .dropna()
         .reset_index(drop=True),
-        list(dict.fromkeys([*notes, *(note for answer in answers.values() for note in answer.notes)])),
+        list(dict.fromkeys([*notes, *(note for answer in answers.values() for note in answer.notes), *disagreements])),
         poverty_lines,
+        disagreements,
     )
 
 

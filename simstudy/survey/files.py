@@ -16,7 +16,7 @@ from simstudy.io.tables import Reading, TableFile
 from simstudy.survey.national_rows import find_total_rows
 from simstudy.survey.roles import Roles
 from simstudy.survey.subset import INSIDE, membership, subset_notes
-from simstudy.survey.weight_scale import check_scale, is_nearer, weight_sums
+from simstudy.survey.weight_scale import check_scale, is_nearer, uneven_cover, weight_sums
 
 
 class SurveyFiles:
@@ -170,16 +170,19 @@ class SurveyFiles:
         weights = self.rows[roles.weight].to_numpy(np.float64)
         counted = weights * self.rows[str(roles.persons)].fillna(0).to_numpy() if self.counts_people else weights
         holds_subset_alone = in_population.all() and not self.lack
-        total = counted[in_sample if holds_subset_alone else slice(None)].sum()
-        size = self._size(self.table)
+        counts = in_sample if holds_subset_alone else np.ones(len(weights), bool)
+        total, size = counted[counts].sum(), self._size(self.table)
+        factor = size / total if roles.rescale_weights else 1.0
+        rows, table = self.rows[counts].reset_index(drop=True), self.table.reset_index(drop=True)
+        sizes = pd.Series(1.0, table.index) if roles.count is None else table[roles.count]
+        unevenness = uneven_cover(rows, pd.Series(counted[counts] * factor), table, sizes, roles)
         if roles.rescale_weights:
-            self.notes.append(
-                f"The weights were multiplied by {size / total:.6g}, to sum to the population's {size:,.0f}."
-            )
-            return weights * (size / total)
+            scaled = f"The weights were multiplied by {factor:.6g}, to sum to the population's {size:,.0f}."
+            self.notes.append(f"{scaled} {unevenness}".strip())
+            return weights * factor
         if roles.count is not None or self.table[roles.area].duplicated().any():  # otherwise `count` was forgotten
             sampled_size = self._size(self.table[self._in_sampled_areas()])
-            self.notes += check_scale(roles.weight, total, len(weights), size, sampled_size)
+            self.notes += check_scale(roles.weight, total, len(weights), size, sampled_size, unevenness)
         return weights
 
     def _check_values(self, of_sample: Collection[str], covariates: Collection[str]) -> None:

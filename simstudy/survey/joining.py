@@ -31,14 +31,17 @@ class Survey(NamedTuple):
     notes: list[str]
 
 
-def needs_of(files: SurveyFiles, names: Collection[str]) -> Needs:
-    """What an estimate that uses these columns needs, so that no other's missing values can change it."""
+def needs_of(files: SurveyFiles, names: Collection[str], covariates: Collection[str]) -> Needs:
+    """What an estimate that uses these columns needs, so that no other's missing values can change it.
+
+    Of the `names`, the population needs only the `covariates`.
+    """
     roles = files.roles
 
     def incomplete(table: pd.DataFrame, used: Collection[str | None]) -> tuple[str, ...]:
         return tuple(name for name in table.columns if name in used and table[name].hasnans)
 
-    of_population = {*names, *files.always_used["population"], None if roles.count else roles.persons}
+    of_population = {*covariates, *files.always_used["population"], None if roles.count else roles.persons}
     return Needs(
         incomplete(files.rows[files.inside], {roles.area, roles.persons, *names, *files.always_used["sample"]}),
         incomplete(files.table, of_population - set(roles.outcomes)),
@@ -93,14 +96,20 @@ def _known_frame(files: SurveyFiles, table: pd.DataFrame) -> Frame:
 
 
 def _stages(files: SurveyFiles) -> tuple[Stage, ...]:
-    """Of the whole design. The probabilities of clusters are not known, so they are taken as drawn with replacement."""
+    """The whole design. Clusters' probabilities are not known, so they are taken as drawn with replacement.
+
+    The exception is a cluster whose units all have the weight 1, which must have been taken with certainty.
+    """
     if files.weights is None:
         return ()
     roles = files.roles
     strata, clusters = (
         name and columns.groups(files.rows, name, "design")[0] for name in (roles.strata, roles.cluster)
     )
-    return (Stage(np.minimum(1 / files.weights, 1) if clusters is None else 0.0, strata, clusters),)
+    if clusters is None:
+        return (Stage(np.minimum(1 / files.weights, 1), strata),)
+    by_cluster = pd.Series(np.abs(files.weights - 1)).groupby([clusters] if strata is None else [strata, clusters])
+    return (Stage(np.where(by_cluster.transform("max") < 1e-9, 1.0, 0.0), strata, clusters),)
 
 
 def _check_sizes(sample: Sample, known: Frame) -> None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from simstudy.core.errors import listing
-from simstudy.core.estimands import POVERTY_ESTIMANDS
 from simstudy.engine.storage.output import Output
 from simstudy.report import formats
 from simstudy.report.explorer import Chart, Series, View, figures
@@ -54,11 +53,12 @@ def write_survey_report(
         f"Estimates of {listing(table['outcome'].unique())}",
         "",
         [f"The sample has {n.sum():,} units in {(n > 0).sum():,} of the {len(n):,} areas.", *lines],
-        [*results.notes, *_warnings(results)],
+        [*(note for note in results.notes if note not in results.disagreements), *_warnings(results)],
         [_overview(table, cv_limit), *(_by_area(rows, k) for k, rows in enumerate(by_target, 1))],
         output.path / "report.html",
         details={"Data": own, "Estimators": record["estimators"], "Versions": record["versions"]},
         names=record["descriptions"],
+        alerts=results.disagreements,
         views=[_view(rows) for rows in by_target],
     )
     drawings = [
@@ -98,20 +98,11 @@ def _warnings(results: "Estimates") -> list[str]:
         f"{row['estimator']} has no {row['estimand']} of {row['outcome']}. {row['message']}"
         for row in results.failures.to_dict("records")
     ]
-    shares = results.estimates[results.estimates["estimand"].isin(POVERTY_ESTIMANDS)]
-    if len(beyond := shares.loc[(shares["estimate"] < 0) | (shares["estimate"] > 1), "estimator"].unique()):
-        notes.append(
-            f"These estimators gave poverty figures below 0 or above 1, as linear ones can: {listing(beyond)}."
-        )
-    # Rounding leaves a little of 0.
-    is_exact = results.estimates["mse"].abs() <= (1e-10 * results.estimates["estimate"]) ** 2
-    if len(negative := results.estimates.loc[(results.estimates["mse"] < 0) & ~is_exact, "estimator"].unique()):
+    is_negative = (results.estimates["mse"] < 0) & (
+        -results.estimates["mse"] > (1e-10 * results.estimates["estimate"]) ** 2
+    )
+    if len(negative := results.estimates.loc[is_negative, "estimator"].unique()):
         notes.append(f"These estimators have an MSE below 0 in some areas, and so no interval: {listing(negative)}.")
-    if len(exact := results.estimates.loc[is_exact, "estimator"].unique()):
-        notes.append(
-            f"These estimators have an MSE of 0 in some areas: {listing(exact)}. That happens where the sampled values "
-            "are all equal. Unless the whole area is sampled, it does not mean that the estimate is exact."
-        )
     seen = results.diagnostics[results.diagnostics["value"] > 0]
     for name, words in _WARNINGS.items():
         if len(hit := seen.loc[seen["diagnostic"] == name, "estimator"].unique()):

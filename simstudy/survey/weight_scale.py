@@ -4,11 +4,13 @@ import math
 
 import pandas as pd
 
-from simstudy.core.errors import InputError
+from simstudy.core.errors import InputError, listing
+from simstudy.io.numerals import as_text
 from simstudy.survey.roles import Roles
 
 _NOTED = 0.05  # the share by which the weights may miss the population's size without a note
 _REFUSED = 3.0  # the factor beyond which they must be on another scale
+_BY_CHANCE = 1e-3  # the level of the test that the weights cover all areas alike
 _NEAR_ONE = 1.5  # a smaller mean weight that is also too small comes from weights that were scaled to a mean of 1
 
 
@@ -24,8 +26,11 @@ def is_nearer(total: float, size: float, other_size: float) -> bool:
     return abs(math.log(total / size)) < abs(math.log(total / other_size))
 
 
-def check_scale(weight: str, total: float, n: int, size: float, sampled_size: float) -> list[str]:
-    """A note if the weights' `total` is somewhat off. It may rightly count only the areas that have a sample."""
+def check_scale(weight: str, total: float, n: int, size: float, sampled_size: float, unevenness: str) -> list[str]:
+    """A note if the weights' `total` is somewhat off. It may rightly count only the areas that have a sample.
+
+    `unevenness` is what `uneven_cover` says.
+    """
     if abs(total / size - 1) <= _NOTED:
         return []
     sums = f"The weights in '{weight}' sum to {total:,.0f}, and the population has {size:,.0f} units."
@@ -38,6 +43,46 @@ def check_scale(weight: str, total: float, n: int, size: float, sampled_size: fl
         )
     if abs(total / sampled_size - 1) <= _NOTED:
         return [
-            f"{sums} They count the sampled areas alone. If some of the others are totals, set population.total_rows."
+            f"{sums} They count the sampled areas alone, so a direct estimate for the whole population leaves out the "
+            "areas that have no sample. If some of those are totals, set population.total_rows."
         ]
+    if unevenness:
+        return [f"{sums} {unevenness}"]
     return [f"{sums} HT, GREG and design variances rely on the weights' scale. rescale_weights=true corrects it."]
+
+
+def uneven_cover(rows: pd.DataFrame, weights: pd.Series, table: pd.DataFrame, sizes: pd.Series, roles: Roles) -> str:
+    """Why no one factor can make the weights count every part of the population, or "" if one can.
+
+    Args:
+        rows, weights: The sample's rows, and how many of the population's units each stands for.
+        table, sizes: The population's rows, and how many units each holds.
+    """
+    harm = "Direct estimates are then biased, totals most of all, and scaling all weights alike does not correct that."
+    if roles.strata is not None and roles.strata in table:
+        strata = as_text(table[roles.strata])
+        is_unsampled = ~strata.isin(as_text(rows[roles.strata])) & strata.notna()
+        if is_unsampled.any() and not is_unsampled.all():
+            names = listing((f"'{name}'" for name in strata[is_unsampled].unique()), 4)
+            return f"Some strata have no sample: {names}, with {sizes[is_unsampled].sum():,.0f} units. {harm}"
+    known = sizes.groupby(table[roles.area]).sum()
+    covered = weights.groupby(rows[roles.area]).sum().reindex(known.index, fill_value=0)
+    if not covered.any() or len(known) < 2:
+        return ""
+    # An area's sum of weights varies by chance, as a Poisson count of primary units times their typical weight would.
+    draws = (
+        weights.groupby([rows[name] for name in (roles.strata, roles.cluster) if name]).sum()
+        if roles.cluster
+        else weights
+    )
+    expected = known * covered.sum() / known.sum()
+    chi_squared = ((covered - expected) ** 2 / expected).sum() * draws.sum() / (draws**2).sum()
+    from scipy.special import chdtrc
+
+    if chdtrc(len(known) - 1, chi_squared) > _BY_CHANCE:
+        return ""
+    shares = covered / known
+    return (
+        f"The weights cover the areas unevenly, from {shares.min():.0%} of '{shares.idxmin()}' to {shares.max():.0%} "
+        f"of '{shares.idxmax()}'. The usual cause is that some strata or areas have no sample. {harm}"
+    )

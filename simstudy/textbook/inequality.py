@@ -19,5 +19,13 @@ def gini(y: Array, w: Array) -> float:
 
 
 def quintile_share(y: Array, w: Array) -> float:
-    """The total above the 80% quantile, over the total up to the 20% quantile."""
-    return (w * y)[y > quantile(y, w, 0.8)].sum() / (w * y)[y <= quantile(y, w, 0.2)].sum()
+    """The total above the 80% quantile, over the total up to the 20% quantile.
+
+    Where that is below 1, it is the ratio of the same two totals on the Lorenz curve, which splits a unit at a cut.
+    """
+    top, bottom = (w * y)[y > quantile(y, w, 0.8)].sum(), (w * y)[y <= quantile(y, w, 0.2)].sum()
+    if top >= bottom or bottom <= 0:
+        return top / bottom
+    order = np.argsort(y)
+    shares, totals = np.append(0, w[order].cumsum() / w.sum()), np.append(0, (w * y)[order].cumsum())
+    return (totals[-1] - np.interp(0.8, shares, totals)) / np.interp(0.2, shares, totals)

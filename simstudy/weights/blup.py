@@ -23,6 +23,7 @@ from simstudy.models.linear_mixed.model import (
 )
 from simstudy.models.linear_mixed.pseudo_likelihood import pseudo_likelihood_fit
 from simstudy.weights.bounded import bounded_weights
+from simstudy.weights.reach import check_reachable
 from simstudy.weights.result import Regression, Weights
 
 
@@ -73,6 +74,7 @@ class BlupWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model = sample_model(sample, self.formula)
+        check_reachable(sample, self.formula)
         fit = mixed_fit(sample, target, self.formula, self.method)
         values = own_weights(sample, fit, model)
         diagnostics = model.diagnostics(fit)
@@ -110,6 +112,7 @@ class EgregWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model = sample_model(sample, self.formula)
+        check_reachable(sample, self.formula)
         if self.method == "PL":
             fit = pseudo_likelihood_fit(sample, target, self.formula)
         else:

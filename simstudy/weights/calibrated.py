@@ -19,6 +19,7 @@ from simstudy.models.covariates import Columns, estimable, fixed_columns, ones
 from simstudy.models.glmm.model import check_fixed, glm_fit
 from simstudy.models.linear_mixed.model import check_no_offset
 from simstudy.weights.distances import DISTANCES, calibrated_weights
+from simstudy.weights.reach import check_reachable, refuse_totals
 from simstudy.weights.result import Constraints, Regression, Weights
 
 
@@ -26,8 +27,7 @@ from simstudy.weights.result import Constraints, Regression, Weights
 class CalibratedWeights:
     """The weights nearest to the design weights d that meet the totals of `formula`'s columns.
 
-    A sample that has no such weights is a failure. A total that no sampled unit contributes to, such as that
-    of a missing category, is left out and counted as an unmet constraint.
+    A sample that has no such weights is a failure, as is one that lacks a category of the population.
 
     Formula: `textbook.calibration.calibrated_weights`.
 
@@ -36,7 +36,8 @@ class CalibratedWeights:
         distance: "linear" (chi-squared, which gives GREG weights), "raking", "hellinger", "entropy",
             "modified_chi_squared", or "logit", which needs bounds.
         bounds: The least and the greatest w/d; either may be None. Distances other than "logit" are truncated.
-        level: "population", or "area" to meet each area's own totals.
+        level: "population", or "area" to meet each area's own totals. If an area then has no sample, there is no
+            estimate for it or for the whole population.
         q, q_power: A column and its power, to which each unit's freedom to move is proportional.
     """
 
@@ -76,6 +77,8 @@ class CalibratedWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         columns = fixed_columns(sample, self.formula)
+        if self.level == "population":
+            check_reachable(sample, self.formula)
         weights = sample.structure.shared(self, lambda: self._calibrate(sample, columns))
         if self.level == "area":
             return weights
@@ -92,16 +95,17 @@ class CalibratedWeights:
         values = np.empty(len(d))
         constraints = []
         diagnostics = {**columns.diagnostics, "extreme_weights": 0}
-        parts = [(slice(None), columns.x, columns.totals, 0)] if self.level == "population" else self._by_area(sample)
-        for rows, x, totals, unmet in parts:
+        parts = [(slice(None), columns.x, columns.totals)] if self.level == "population" else self._by_area(sample)
+        if self.level == "area":
+            diagnostics["uncalibrated_areas"] = np.count_nonzero(sample.counts == 0)
+        for rows, x, totals in parts:
             values[rows], root, extreme = calibrated_weights(x, d[rows], q[rows], totals, self.distance, lower, upper)
             constraints.append(Constraints(rows, x, d[rows] * q[rows], root))
-            diagnostics["unmet_constraints"] += unmet
             diagnostics["extreme_weights"] += extreme
         return Weights(values, None, diagnostics, constraints)
 
-    def _by_area(self, sample: Sample) -> Iterator[tuple[Codes | slice, Array, Array, int]]:
-        """Each area's units, columns and totals, and whether it leaves out a constraint."""
+    def _by_area(self, sample: Sample) -> Iterator[tuple[Codes | slice, Array, Array]]:
+        """Each sampled area's units, columns and totals."""
         every = frame_matrix(sample.frame, parse_formula(self.formula).fixed)
         members = np.argsort(sample.codes, kind="stable")
         for area, rows in enumerate(np.split(members, np.cumsum(sample.counts)[:-1])):
@@ -110,8 +114,9 @@ class CalibratedWeights:
                 totals = every.area_totals[area]
                 own = estimable(x, ModelMatrix(x.T, totals[None], every.names, every.basis), np.ones(len(rows)))
                 # A category that the area does not have needs no constraint.
-                reached = x @ np.linalg.lstsq(own.x, own.totals)[0] if own.change is not None else totals
-                yield rows, own.x, own.totals, int(np.abs(reached - totals).max() > 1e-8 * sample.frame.sizes[area])
+                if own.unmet is not None and own.unmet.areas.any():
+                    refuse_totals(sample, self.formula, own.unmet.columns, sample.rows[rows], area)
+                yield rows, own.x, own.totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +145,7 @@ class ModelCalibratedWeights(CalibratedWeights):
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         frame = sample.frame
+        check_reachable(sample, self.formula)  # or the population's total of the fitted values would be unknown
         fit = glm_fit(sample, target, self.formula, self.family)
         if self.family == "gaussian":
             fitted = fit.predictor()

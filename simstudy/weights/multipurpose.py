@@ -21,6 +21,7 @@ from simstudy.models.linear_mixed.model import (
 )
 from simstudy.weights.blup import blup_weights, own_weights
 from simstudy.weights.bounded import bounded_weights
+from simstudy.weights.reach import check_reachable
 from simstudy.weights.result import Regression, Weights
 
 
@@ -77,6 +78,7 @@ class MultipurposeWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model = sample_model(sample, self.formula)
+        check_reachable(sample, self.formula)
         common = sample.shared(self, lambda: self._weights(sample, model))
         # The MSE's residuals come from the target's own fit, whether or not it helped to define the weights.
         own = mixed_fit(sample, target, self.formula, self.method)

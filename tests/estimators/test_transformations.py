@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import simstudy
-from simstudy import InputError, Population, Target
+from simstudy import EstimationError, Population, Target
 from simstudy.estimators import ELL, Bootstrap, CensusEB, Ebp, FayHerriot, Hajek, YouRao
 from simstudy.estimators.ebp_bootstrap import wild_errors
 from simstudy.models.area_scales import AREA_SCALES
@@ -140,8 +140,8 @@ def test_a_transformed_fay_herriot_equals_the_textbooks(population, name, forwar
     assert_allclose(FayHerriot("x", transformation=name)(sample, Y).areas, expected, rtol=1e-6)
 
 
-def test_the_arcsine_refuses_amounts(population):
-    with pytest.raises(InputError, match="from 0 to 1"):
+def test_the_arcsine_has_no_answer_for_amounts(population):
+    with pytest.raises(EstimationError, match="from 0 to 1"):
         FayHerriot("x", transformation="arcsin")(draw(population), Y)
 
 

@@ -135,7 +135,6 @@ def test_a_killed_run_reports_that_it_is_partial_and_resumes(project, capsys):
     ("release", "name"),
     [
         ("v0_1", "file"),
-        ("v0_2", "added"),
         ("v0_2", "paper"),
         pytest.param("v0_2", "file", marks=pytest.mark.slow),
         *(pytest.param(release, "chambers2005", marks=pytest.mark.slow) for release in FORMATS),

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
-from simstudy import InputError, Population, Target
+from simstudy import EstimationError, InputError, Population, Target
 from simstudy.estimators import Hajek, HorvitzThompson, Ratio
 from simstudy.populations import Households
 from simstudy.samplers import SimpleRandom
@@ -75,12 +75,13 @@ def test_at_area_level_each_areas_totals_are_met(population, distance):
     assert weights.diagnostics["unmet_constraints"] == 0
 
 
-def test_an_area_whose_sample_cannot_meet_its_totals_is_counted_but_one_that_lacks_a_category_is_not():
+def test_an_area_whose_sample_lacks_a_category_is_a_failure_unless_the_area_lacks_it_too():
     table = small_table().assign(g=lambda t: t["g"].mask(t["area"] == "A3", "a"))
-    population = Population(table, "area", "y")
-    for dropped, count in ((table["area"] == "", 0), ((table["area"] == "A5") & (table["g"] == "b"), 1)):
-        sample = population.sample(np.flatnonzero(~dropped), 0.9)
-        assert CalibratedWeights("g", level="area")(sample, Y).diagnostics["unmet_constraints"] == count
+    population, weighting = Population(table, "area", "y"), CalibratedWeights("g", level="area")
+    assert_allclose(weighting(population.sample(np.arange(len(table)), 0.9), Y).values, 1)
+    sample = population.sample(np.flatnonzero((table["area"] != "A5") | (table["g"] != "b")), 0.9)
+    with pytest.raises(EstimationError, match="area 'A5', because the sample has no unit where g is 'b'"):
+        weighting(sample, Y)
 
 
 def test_q_of_one_over_x_gives_the_ratio_estimator(population):

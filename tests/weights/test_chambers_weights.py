@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from simstudy import Population
+from simstudy import EstimationError, Population
 from simstudy.weights import BlupWeights, CalibratedWeights, EgregWeights
 from tests.matrices import FORMULAS, Matrices
 from tests.support import Y, corn, draw, small_population, small_table
@@ -23,13 +23,10 @@ def test_weights_reproduce_the_totals(seed, n, weighting):
 
 @pytest.mark.parametrize("weighting", ALL)
 @pytest.mark.parametrize("absent", ["a", "c"])
-def test_a_category_missing_from_the_sample_is_counted_and_other_totals_hold(population, weighting, absent):
-    data = population.data
-    sample = population.sample(np.flatnonzero(data["g"] != absent)[:70], 0.3)
-    weights = weighting(sample, Y)
-    assert weights.diagnostics["unmet_constraints"] == weights.diagnostics["rank_deficient"] == 1
-    for column in (np.ones(len(data)), data["x"].to_numpy(), (data["g"] == "b").to_numpy()):
-        assert weights.values @ column[sample.rows] == pytest.approx(column.sum(), rel=1e-9)
+def test_a_category_missing_from_the_sample_is_a_failure_that_names_it(population, weighting, absent):
+    sample = population.sample(np.flatnonzero(population.data["g"] != absent)[:70], 0.3)
+    with pytest.raises(EstimationError, match=f"no unit where g is '{absent}'"):
+        weighting(sample, Y)
 
 
 def test_collinear_margins_and_a_zero_total_are_met():

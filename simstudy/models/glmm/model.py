@@ -18,7 +18,7 @@ from simstudy.core.target import Target
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.algebra import cholesky_factor, cholesky_solve, dots, gram
-from simstudy.models.covariates import Columns, Offset, fixed_columns, offset_of, ones
+from simstudy.models.covariates import LOG_OF_0, Columns, Offset, fixed_columns, offset_of, ones
 from simstudy.models.glmm import quadrature
 from simstudy.models.glmm.terms import DIVERGED_SD, GlmmFit, Term
 from simstudy.models.linear_mixed.model import MixedFit, canonical, fit_weighted, mixed_fit
@@ -96,7 +96,7 @@ def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted
         design = fixed_columns(sample, formula)
         y = sample.y(target)
         check_values(family, target, y, sample.row_number)
-        offset = offset_of(sample, formula)
+        offset = _possible_offset(sample, formula, family, y)
         return Fitted(formula, family, design, [], fit_glm(family, design.x, y, sample.d, offset.sampled), offset)
 
     return sample.shared(("glm", canonical(formula), family, target.variable), fit)
@@ -108,7 +108,7 @@ def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array
         y = sample.y(target)
         check_values(family, target, y, sample.row_number)
         x, terms = design.x, _sampled_terms(sample, formula)
-        offset = offset_of(sample, formula)
+        offset = _possible_offset(sample, formula, family, y)
         if len(parse_formula(formula).groups) == 1 and not how.monte_carlo and family == "gaussian":
             solution = fit_closed_form(x, terms, y - offset.sampled, w)
         elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
@@ -124,6 +124,17 @@ def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array
         return Fitted(formula, family, design, terms, solution, offset)
 
     return sample.shared(("glmm", canonical(formula), family, target.variable, how, w.tobytes()), fit)
+
+
+def _possible_offset(sample: Sample, formula: str, family: str, y: Array) -> Offset:
+    offset = offset_of(sample, formula, family)
+    if family == "poisson" and (is_impossible := (offset.sampled == LOG_OF_0) & (y > 0)).any():
+        first = int(np.argmax(is_impossible))
+        raise InputError(
+            f"The offset {parse_formula(formula).offset} is the log of 0 in row {sample.row_number(first)}, so the "
+            f"Poisson model allows only an outcome of 0 there, but it is {y[first]:g}."
+        )
+    return offset
 
 
 def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
@@ -161,11 +172,14 @@ def fit_glm(family: str, x: Array, y: Array, w: Array, offset: Array | float = 0
     root = cholesky_factor(gram(x, w))
     if family == "gaussian":
         return GlmmFit(cholesky_solve(root, dots(x, w * (y - offset))))
+    if family == "poisson" and y.any():  # the same β fits y over its mean, and the tolerances then suit any unit
+        y, offset = y / y.mean(), np.where(offset == LOG_OF_0, LOG_OF_0, offset - np.log(y.mean()))
     # The intercept, where there is one, starts at the link of the mean.
     unscaled, w = w, w * (len(w) / w.sum())
     mean = (w @ y + 0.5) / (len(w) + 1)
     beta = cholesky_solve(root, dots(x, unscaled)) * np.log(mean if family == "poisson" else mean / (1 - mean))
-    beta -= cholesky_solve(root, dots(x, unscaled * offset))
+    usual = np.where(offset == LOG_OF_0, np.max(offset), offset)  # a unit with no exposure says nothing of the rate
+    beta -= cholesky_solve(root, dots(x, unscaled * usual))
     value, converged = quadrature.maximise_fixed(x.T.copy(), y, w, offset + np.zeros(len(y)), family == "poisson", beta)
     if family == "binomial":
         return GlmmFit(beta, converged=converged, diverged=value > -quadrature.SEPARATED)

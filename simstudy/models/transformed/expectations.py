@@ -12,6 +12,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.target import Target
 from simstudy.models.transformed.scales import Log, Scale
 
+LEAST_SD = 1e-100  # stands in for 0, in any unit of the outcome
 _REACH = 7.0  # standard deviations, beyond which there is a mass of 1e-12
 _UNITS_AT_ONCE = 256  # so that their points stay in the processor's cache
 
@@ -19,7 +20,7 @@ _UNITS_AT_ONCE = 256  # so that their points stay in the processor's cache
 def expected_values(target: Target, scale: Scale, mean: Array, sd: Array | float) -> Array:
     from scipy.special import ndtr
 
-    sd = np.maximum(sd, 1e-12)
+    sd = np.maximum(sd, LEAST_SD)
     line = target.poverty_line
     if type(scale) is Scale:
         return _when_normal(target, mean, sd)

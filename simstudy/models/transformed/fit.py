@@ -18,6 +18,7 @@ TRANSFORMATIONS = ("none", "log", "log_shift", "box_cox", "dual")
 POWERS = {"box_cox": (-1.0, 2.0), "dual": (0.0, 2.0)}  # the ranges that are searched
 CEILING = 10  # times the largest sampled y + shift: see `BoxCox`
 _NEAR_ZERO = 1e-7  # a smaller power is the log
+_LEAST_GAP = 1e-4  # the least that a chosen shift leaves the smallest value above 0, in standard deviations
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Family:
             check_choice("shift", self.shift, ("auto", "symmetric", "minimum"))
         else:
             check_number("shift", self.shift)
-        if self.name in ("none", "log_shift") and self.shift != "auto":
+        if self.shift != "auto" and (self.name == "none" or (self.name == "log_shift" and self.shift != "minimum")):
             raise InputError(f"transformation={self.name} takes no shift. For a fixed one, use transformation=log.")
         if self.name != "log" and self.shift == "symmetric":
             raise InputError("shift=symmetric is for transformation=log.")
@@ -62,32 +63,50 @@ def transformed_fit(sample: Sample, outcome: str, formula: str, family: Family) 
             """The REML deviance of T(y) over its mean slope. That has a Jacobian of 1, so scales can be compared."""
             return fit_on(scale).deviance - 2 * (len(y) - len(model.fixed.x)) * scale.mean_log_slope(y)
 
-        scale, chosen = _choose(family, y, shift, criterion)
+        scale, chosen = _choose(family, y, shift, _centre(model.fixed, y + shift, family), criterion)
         return TransformedFit(scale, fit_on(scale), {"shifted": shift != 0, **chosen})
 
     return sample.shared((family, canonical(formula), outcome), build)
 
 
 def _shift(family: Family, columns: Columns, y: Array, offset: Array | float) -> float:
+    """For `log_shift`, this is the least shift that is tried."""
+    if family.name == "log_shift" and family.shift == "auto":
+        if has_heap_at_minimum(y):  # the likelihood would rise without limit as those values' logs fall
+            return max(_symmetric_shift(columns, y, 0.0), 0.0)
+        return 0.0 if y.min() > 0 else float(_LEAST_GAP * y.std() - y.min())
     if family.name == "none" or (family.shift in ("auto", "minimum") and y.min() > 0):
         return 0.0
-    if family.name == "log" and family.shift in ("auto", "symmetric"):
-        return _symmetric_shift(columns, y, offset)
+    if family.shift in ("auto", "symmetric"):
+        return _symmetric_shift(columns, y, offset if family.name == "log" else 0.0)
     shift = 1 - y.min() if isinstance(family.shift, str) else family.shift
     if y.min() + shift <= 0:
         raise EstimationError(f"The outcome plus the shift of {shift:g} is not above 0. Raise the shift.")
     return float(shift)
 
 
+def has_heap_at_minimum(y: Array) -> bool:
+    """Whether a twentieth of the values, and at least three, are equal to the smallest, as zeros often are."""
+    return bool(np.count_nonzero(y == y.min()) >= max(len(y) / 20, 3))
+
+
+def _centre(columns: Columns, shifted: Array, family: Family) -> float:
+    """The geometric mean, for a Box-Cox model that has an intercept to absorb it. Otherwise it is 1."""
+    if family.name != "box_cox":
+        return 1.0
+    constant = np.linalg.solve(columns.xx, columns.x.sum(axis=1)) @ columns.x
+    return float(np.exp(np.log(shifted).mean())) if np.allclose(constant, 1, rtol=1e-8) else 1.0
+
+
 def _choose(
-    family: Family, y: Array, shift: float, criterion: Callable[[Scale], float]
+    family: Family, y: Array, shift: float, centre: float, criterion: Callable[[Scale], float]
 ) -> tuple[Scale, dict[str, float]]:
     def with_power(power: float) -> Scale:
         if abs(power) < _NEAR_ZERO:
             return Log(shift)
         if family.name == "dual":
             return Dual(shift, abs(power))
-        return BoxCox(shift, power, CEILING * (y.max() + shift) - shift)
+        return BoxCox(shift, power, CEILING * (y.max() + shift) - shift, centre)
 
     def with_least_log(least_log: float) -> Scale:
         return Log(max(float(np.exp(least_log) - y.min()), shift))
@@ -132,14 +151,14 @@ def _symmetric_shift(columns: Columns, y: Array, offset: Array | float) -> float
     from scipy.optimize import brentq
 
     if not np.ptp(y):
-        return 1 - y.min()
+        return float((abs(y.min()) or 1) - y.min())
     projection = np.linalg.solve(columns.xx, columns.x)
 
     def skewness_at(log_gap: float) -> float:
         logs = np.log1p((y - y.min()) / np.exp(log_gap)) - offset
         return skewness(logs - (projection @ logs) @ columns.x)
 
-    grid = np.log(y.std()) + np.linspace(np.log(1e-4), np.log(1e3), 15 if np.ndim(offset) else 2)
+    grid = np.log(y.std()) + np.linspace(np.log(_LEAST_GAP), np.log(1e3), 15 if np.ndim(offset) else 2)
     skews = np.array([skewness_at(point) for point in grid])
     crossings = np.flatnonzero(skews[:-1] * skews[1:] < 0)
     if len(crossings):

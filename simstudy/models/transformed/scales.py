@@ -51,7 +51,9 @@ class Log(Scale):
 
 @dataclass(frozen=True)
 class BoxCox(Scale):
-    """(w^λ − 1) / λ, for a power λ other than 0. A normal variable can fall outside its range.
+    """(w^λ − c^λ) / λ, for a power λ other than 0. A normal variable can fall outside its range.
+
+    Box and Cox have 1 for the `centre` c. An intercept absorbs any other, and a typical w keeps all the digits.
 
     With λ > 0, a value below the range gives y = 0. With λ < 0, the inverse rises without limit at a finite value, so
     that y would have no mean. It is therefore held at `ceiling`.
@@ -59,18 +61,24 @@ class BoxCox(Scale):
 
     power: float = 1.0
     ceiling: float = math.inf
+    centre: float = 1.0
+
+    @property
+    def _unit(self) -> float:
+        return self.centre**self.power / self.power
 
     def forward(self, y: Array) -> Array:
-        return np.expm1(self.power * np.log(y + self.shift)) / self.power
+        return np.expm1(self.power * np.log((y + self.shift) / self.centre)) * self._unit
 
     def inverse(self, v: Array) -> Array:
-        y = self.power * (v if self.power > 0 else np.minimum(v, self.ends[1]))
+        y = (1 / self._unit) * (v if self.power > 0 else np.minimum(v, self.ends[1]))
         y += 1  # in place from here on, and in base 2, since simulated censuses spend much of their time here
         outside = np.flatnonzero(y <= 0)
         y.put(outside, 1)
         np.log2(y, out=y)
         y *= 1 / self.power
         np.exp2(y, out=y)
+        y *= self.centre
         y -= self.shift
         y.put(outside, 0)
         return y
@@ -80,7 +88,7 @@ class BoxCox(Scale):
 
     @property
     def ends(self) -> tuple[float, float]:
-        return (-1 / self.power, math.inf) if self.power > 0 else (-math.inf, self.at(self.ceiling))
+        return (-self._unit, math.inf) if self.power > 0 else (-math.inf, self.at(self.ceiling))
 
 
 @dataclass(frozen=True)

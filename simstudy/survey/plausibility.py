@@ -1,0 +1,137 @@
+"""Checks on a real survey's estimates, which have no true values to be compared with."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.errors import EstimationError, InputError, listing
+from simstudy.core.persons import is_wholly_sampled
+from simstudy.core.places import AreasAndPopulation
+from simstudy.core.ranges import is_impossible, is_zero_mse, possible_range
+from simstudy.core.sample import Sample
+from simstudy.core.stages import Stage
+from simstudy.core.target import Target
+from simstudy.estimators.direct import Hajek
+
+# An estimate is far from the direct one beyond this many half-widths of the 95% interval, or three standard errors.
+_FAR = 1.5
+_NEGLIGIBLE = 0.01  # a smaller relative difference is never reported
+
+
+def without_false_certainty(estimates: pd.DataFrame, sample: Sample) -> tuple[pd.DataFrame, list[str]]:
+    """Remove each MSE of 0, and each interval of no width, unless its place is wholly sampled. Also give a note.
+
+    `estimates` has a row for each area and, last, for the population.
+    """
+    complete = is_wholly_sampled(sample)
+    values, widths = estimates["estimate"].to_numpy(), (estimates["upper"] - estimates["lower"]).to_numpy()
+    is_false = (
+        is_zero_mse(estimates["mse"].to_numpy(), values) & ~AreasAndPopulation.of(complete, complete.all()).values
+    )
+    if not is_false.any():
+        return estimates, []
+    honest = estimates.copy()
+    honest.loc[is_false, ["mse", "cv"]] = np.nan
+    honest.loc[is_false & is_zero_mse((widths / 100) ** 2, values), ["lower", "upper"]] = np.nan
+    return honest, [
+        f"There is no MSE for {_places(estimates, is_false)}. The formula gives an MSE of 0, as it does where the "
+        "sampled values are all equal, but only a wholly sampled area is known exactly."
+    ]
+
+
+def impossible_values(estimates: pd.DataFrame, sample: Sample, target: Target) -> list[str]:
+    """A note on the estimates that the estimand cannot have."""
+    low, high = possible_range(target.estimand, sample.y(Target(target.outcome)))
+    values = estimates["estimate"].to_numpy()
+    if not (is_beyond := is_impossible(values, low, high)).any():
+        return []
+    worst = values[np.nanargmax(np.maximum(low - values, values - high))]
+    limits = f"below {low:g}" if high == math.inf else f"below {low:g} or above {high:g}"
+    is_inferred = possible_range(target.estimand) != (low, high)
+    return [
+        f"The estimate is {limits} for {_places(estimates, is_beyond)}, and reaches {worst:.4g}. "
+        + ("No sampled value is, so that is probably impossible." if is_inferred else _why_impossible(sample, target))
+    ]
+
+
+def _why_impossible(sample: Sample, target: Target) -> str:
+    if target.estimand != "poverty_rate" and (sample.y(Target(target.outcome)) < 0).any():
+        return "That is impossible unless some values are negative, as they are here. Do not read it in the usual way."
+    return "That is impossible. Linear models and calibrated or unscaled weights can give such values."
+
+
+def _words(target: Target) -> str:
+    return target.estimand.replace("_", " ")
+
+
+def _places(estimates: pd.DataFrame, chosen: np.ndarray) -> str:
+    areas = [f"'{label}'" for label in estimates.index[:-1][chosen[:-1]]]
+    return " and for ".join(filter(None, [listing(areas, 5), "the whole population" if chosen[-1] else ""]))
+
+
+class Yardstick(NamedTuple):
+    """Hajek's estimate for the whole sample, with its 95% interval. For a total, these are of the mean."""
+
+    estimate: float
+    lower: float
+    upper: float
+    covers_all: bool  # whether the weights also stand for the areas that have no sample
+
+
+def yardstick(sample: Sample, target: Target) -> Yardstick | None:
+    """A sample without weights is taken as a simple random sample of each area. None if there is no interval."""
+    if not sample.has_weights and sample.counts.max() < 2:
+        return None
+    sizes, sampled = sample.frame.working_sizes, sample.counts > 0
+    weighted = sample if sample.has_weights else _stratified_by_area(sample)
+    weighted.use_streams(lambda _: np.random.default_rng(0), "")
+    try:
+        direct = Hajek()(weighted, target)
+    except (EstimationError, InputError):
+        return None
+    if direct.population is None or direct.population_interval is None:
+        return None
+    total = weighted.d.sum()
+    covers_all = sampled.all() or abs(total - sizes.sum()) < abs(total - sizes[sampled].sum())
+    return Yardstick(direct.population, *direct.population_interval, bool(covers_all))
+
+
+def _stratified_by_area(sample: Sample) -> Sample:
+    people = np.bincount(sample.codes, sample.persons, len(sample.counts))
+    pi = np.minimum(people / sample.frame.working_sizes, 1)[sample.codes]
+    observed = {name: sample.y(Target(name)) for name in sample.outcomes}
+    return Sample(sample.frame, sample.rows, observed, sample.outcomes, pi, [Stage(pi, sample.codes)])
+
+
+def disagreement(name: str, estimates: pd.DataFrame, sample: Sample, target: Target, direct: Yardstick) -> list[str]:
+    """A warning if the estimate for the whole population is far outside the direct estimate's interval.
+
+    Where the weights stand for the sampled areas alone, a mean is compared over those areas. Any other estimand
+    cannot be, so it must be twice as far out.
+    """
+    sizes = AreasAndPopulation.of_totals(sample.frame.working_sizes)
+    is_total, sampled = target.estimand == "total", sample.counts > 0
+    values = AreasAndPopulation(estimates["estimate"].to_numpy() / (sizes.values if is_total else 1))
+    value, size, place, far = values.population, sizes.population, "the whole population", _FAR
+    if not direct.covers_all and target.is_mean and not np.isnan(values.areas[sampled]).any():
+        value = np.average(values.areas[sampled], weights=sizes.areas[sampled])
+        size, place = sizes.areas[sampled].sum(), "the sampled areas together"
+    elif not direct.covers_all:
+        far *= 2
+    gap = value - direct.estimate
+    half_width = direct.upper - direct.estimate if gap > 0 else direct.estimate - direct.lower
+    if not (abs(gap) > far * half_width and abs(gap) > _NEGLIGIBLE * abs(direct.estimate)):
+        return []
+    own, centre, lower, upper = (_figure(x * (size if is_total else 1)) for x in (value, *direct[:3]))
+    kind = "direct estimate" if sample.has_weights else "direct estimate, with equal weights inside each area,"
+    return [
+        f"{name} disagrees with the survey. Its {_words(target)} of {target.outcome} for {place} is {own}, but the "
+        f"{kind} is {centre}, with a 95% interval of {lower} to {upper}. Do not use its estimates until you know why. "
+        "Its model may not suit this outcome, or the sample and the population may not match."
+    ]
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
