@@ -18,7 +18,12 @@ def _of_numbers(function: Callable[[Array], Any]) -> Callable[..., Any]:
 
 
 def _log(x: Any, base: Any = None) -> Array:
-    return np.log(numbers(x)) if base is None else np.log(numbers(x)) / np.log(numbers(base))
+    """As in R, the bases 10 and 2 have their own functions, so that the log of 1000 is not just below 3."""
+    values = numbers(x)
+    if base is None:
+        return np.log(values)
+    bases = numbers(base)
+    return np.select([bases == 10, bases == 2], [np.log10(values), np.log2(values)], np.log(values) / np.log(bases))
 
 
 def _round(x: Any, digits: Any = 0.0) -> Array:

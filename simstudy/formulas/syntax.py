@@ -35,6 +35,7 @@ _INFIX = {
 }
 _PREFIX = {"!": _NOT, "-": _SIGN, "+": _SIGN, "~": _SIGN}
 _SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "~": "!"}
+_SHORT_CONTRASTS = ("treatment", "sum", "helmert", "poly", "SAS")  # in C(g, sum), R takes sum for contr.sum
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,19 @@ def names_in(text: str) -> set[str]:
 
 def _tokens(text: str) -> Iterator[_Token]:
     """The last one is empty."""
+    previous = ""
+    calls: list[str] = []  # what stands before each bracket that is open
     for match in _TOKEN.finditer(text.rstrip()):
         kind = str(match.lastgroup)
-        yield _Token(kind, match[kind], match.end() - len(match[0].lstrip()), match.end())
+        word = match[kind]
+        if word in ("(", "[", "{"):
+            calls.append(previous)
+        elif word in (")", "]", "}"):
+            calls = calls[:-1]
+        elif word in _SHORT_CONTRASTS and calls[-1:] == ["C"] and previous in (",", "="):
+            word = f"contr.{word}"
+        yield _Token(kind, word, match.end() - len(match[0].lstrip()), match.end())
+        previous = word
     yield _Token("symbol", "", len(text), len(text))
 
 

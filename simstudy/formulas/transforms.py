@@ -1,5 +1,6 @@
 """What formulas borrow from libraries: formulaic's splines and polynomials, and NumPy's and pandas' functions."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,8 @@ import pandas as pd
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
 from simstudy.formulas.functions import FUNCTIONS
-from simstudy.formulas.values import TRUE, Categories, Logical, categories, count, level_name, number_list, numbers
+from simstudy.formulas.splines import boundary_knots, natural_splines, quantile_knots
+from simstudy.formulas.values import FALSE, TRUE, Categories, Logical, count, level_name, number_list, numbers
 
 MAX_CELLS = 500_000_000
 CONTRASTS = (
@@ -81,8 +83,7 @@ def _formulaics(name: str, x: Any, /, *arguments: Any, **keywords: Any) -> Any:
 
     if name in ("bs", "cr", "cs", "cc", "poly"):
         _check_width(x, [*arguments[:1], *(keywords[key] for key in ("df", "degree") if key in keywords)])
-    result = _in_python(library[name], x if name == "hashed" else numbers(x), *arguments, **keywords)
-    return categories(result) if name == "hashed" else result
+    return _in_python(library[name], numbers(x), *arguments, **keywords)
 
 
 def _check_width(x: Any, widths: list[Any]) -> None:
@@ -91,28 +92,54 @@ def _check_width(x: Any, widths: list[Any]) -> None:
             raise InputError(f"it would have more than the limit of {MAX_CELLS:,} cells.")
 
 
-def _bs(x: Any, /, *arguments: Any, intercept: Any = None, Boundary_knots: Any = None, **keywords: Any) -> Array:
+def _poly(x: Any, *others: Any, **options: Any) -> Array:
+    """Of several variables, it is every product of their polynomials whose degrees add up to at most `degree`."""
+    if not others or not numbers(others[0]).ndim:  # as in R, one number after x is the degree
+        return _formulaics("poly", x, *others, **options)
+    if any(numbers(other).ndim != 1 for other in (x, *others)):
+        raise InputError("with several variables, the degree must be named, as in poly(x, z, degree=2).")
+    degree = count(options.get("degree", 1.0))
+    _check_width(x, [float(math.comb(degree + len(others) + 1, degree) - 1)])
+    products = [(0, np.ones(len(numbers(x))))]  # each with its degree
+    for variable in (x, *others):
+        polynomials = _formulaics("poly", variable, **options).T
+        products += [
+            (power + own, product * polynomial)
+            for own, polynomial in enumerate(polynomials, 1)
+            for power, product in products
+            if power + own <= degree
+        ]
+    return np.column_stack([product for _, product in products[1:]])
+
+
+def _bs(
+    x: Any,
+    df: Any = None,
+    knots: Any = None,
+    degree: Any = 3.0,
+    intercept: Any = FALSE,
+    Boundary_knots: Any = None,
+    **options: Any,
+) -> Array:
     """It takes both R's names for its arguments and formulaic's."""
-    if intercept is not None:
-        keywords["include_intercept"] = intercept
+    intercept = options.pop("include_intercept", intercept)
+    _check_width(x, [df])
     if Boundary_knots is not None:
-        keywords["lower_bound"], keywords["upper_bound"] = number_list(Boundary_knots)
-    if keywords.get("knots") is not None:
-        keywords["knots"] = sorted(number_list(keywords["knots"]))
-    return _formulaics("bs", x, *arguments, **keywords)
+        low, high = boundary_knots(numbers(x), Boundary_knots)
+        options = {"lower_bound": low, "upper_bound": high, "extrapolation": "extend", **options}
+        if knots is None and df is not None:
+            knots = quantile_knots(numbers(x), count(df) - count(degree) - count(intercept), low, high)
+    options |= {"df": df} if knots is None else {"knots": sorted(number_list(knots))}
+    return _formulaics("bs", x, degree=degree, include_intercept=intercept, **options)
 
 
-def _ns(x: Any, df: Any = 1.0, knots: Any = None) -> Array:
-    """Natural cubic splines that are 0 at the least x, as R's are."""
-    from scipy.interpolate import CubicSpline
-
+def _ns(x: Any, df: Any = None, knots: Any = None, intercept: Any = FALSE, Boundary_knots: Any = None) -> Array:
     values = numbers(x)
     _check_width(x, [df])
-    inner = np.quantile(values, np.arange(1, count(df)) / count(df)) if knots is None else sorted(number_list(knots))
-    points = np.array([values.min(), *inner, values.max()])
-    if not (np.diff(points) > 0).all():
-        raise InputError("its knots must be distinct, and inside the range of the values.")
-    return CubicSpline(points, np.eye(len(points)), bc_type="natural")(values)[:, 1:]
+    low, high = boundary_knots(values, Boundary_knots)
+    if knots is None:
+        knots = [] if df is None else quantile_knots(values, count(df) - 1 - count(intercept), low, high)
+    return natural_splines(values, number_list(knots), low, high, bool(count(intercept)))
 
 
 def _scale(x: Any, center: Any = TRUE, scale: Any = TRUE, ddof: Any = 1.0) -> Array:
@@ -123,16 +150,23 @@ def _scale(x: Any, center: Any = TRUE, scale: Any = TRUE, ddof: Any = 1.0) -> Ar
     return values / np.sqrt((values**2).sum(axis=0) / (len(values) - numbers(ddof))) if scale.values else values
 
 
-def _coded(x: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
+def _coded(x: Any, contr: Any = None, *, contrasts: Any = None, levels: Any = None, base: Any = None) -> Categories:
+    """R calls the second argument `contr`, and formulaic calls it `contrasts`."""
+    contrasts = contrasts if contr is None else contr
+    if isinstance(contrasts, str) and contrasts in CONTRASTS:
+        contrasts = Contrast()
     if not isinstance(contrasts, Contrast | None):
         raise InputError("its second argument must name contrasts, such as contr.sum.")
     factor = FUNCTIONS["factor"](x, levels)
+    if base is not None:
+        return FUNCTIONS["relevel"](factor, base)
     base = None if contrasts is None or contrasts.base is None else level_name(contrasts.base)
     return FUNCTIONS["relevel"](factor, base) if base in factor.levels else factor
 
 
 TRANSFORMS: dict[str, Callable[..., Any]] = {
-    **{name: partial(_formulaics, name) for name in ("poly", "cr", "cs", "cc", "center", "standardize", "hashed")},
+    **{name: partial(_formulaics, name) for name in ("cr", "cs", "cc", "center", "standardize")},
+    "poly": _poly,
     "bs": _bs,
     "ns": _ns,
     "scale": _scale,
