@@ -212,6 +212,25 @@ def _keep_paths_as_typed(values: Any, node: Any, above: str = "") -> None:
         _keep_paths_as_typed(value, child, f"{above}{name}.")
 
 
+def _check_whole_expressions(node: Any, path: Path) -> None:
+    """Inside [ ] and { }, YAML cuts an expression such as pmin(x, 5) at its comma, unless it is in quotes."""
+    if not isinstance(node, yaml.CollectionNode):
+        return
+    children = [child for item in node.value for child in (item if isinstance(item, tuple) else [item])]
+    opened = None
+    for child in children:
+        _check_whole_expressions(child, path)
+        if node.flow_style and isinstance(child, yaml.ScalarNode) and child.style is None:
+            unclosed = child.value.count("(") - child.value.count(")")
+            if unclosed < 0 and opened is not None:
+                raise InputError(
+                    f"In '{path}', line {opened.start_mark.line + 1}, YAML cuts the expression that begins "
+                    f"'{opened.value}' at its comma. Put the whole expression in quotes."
+                )
+            if unclosed > 0 and opened is None:
+                opened = child
+
+
 def read_experiment(path: Path, text: str | None = None, config_folders: Sequence[Path] = ()) -> dict[str, Any]:
     """A user's experiment. `experiment: NAME` in it extends a built-in one, and so for the other groups."""
     text = experiment_text(path) if text is None else text
@@ -222,7 +241,9 @@ def read_experiment(path: Path, text: str | None = None, config_folders: Sequenc
     if not isinstance(content, DictConfig) or not content:
         raise InputError(f"'{path}' must hold lines of the form `key: value`.")
     raw: Any = OmegaConf.to_container(content)
-    _keep_paths_as_typed(raw, yaml.compose(text))
+    tree = yaml.compose(text)
+    _keep_paths_as_typed(raw, tree)
+    _check_whole_expressions(tree, path)
     if not isinstance(raw.get("defaults", []), list):
         raise InputError(f"In '{path}', defaults must be a list.")
     defaults = [entry for entry in raw.pop("defaults", []) if entry != "_self_"]

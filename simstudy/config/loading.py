@@ -133,10 +133,15 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
 def build_estimators(methods: dict[str, Any], folders: Sequence[Path]) -> dict[str, Any]:
     """The entries of R files get the paths at which those were found."""
     entries = list(methods.values())
-    for entry in filter(lambda entry: isinstance(entry, dict), entries):
-        entries += entry.values()  # one estimator can hold another
-        if entry.get("_target_") == R_ESTIMATOR and "path" in entry:
-            entry["path"] = located(str(entry["path"]), folders)
+    for entry in entries:  # one estimator can hold others
+        if isinstance(entry, list):
+            entries += entry
+        elif isinstance(entry, dict):
+            entries += entry.values()
+            if entry.get("_target_") == R_ESTIMATOR and "path" in entry:
+                entry["path"] = located(str(entry["path"]), folders)
+            elif entry.get("_target_") == R_ESTIMATOR and isinstance(entry.get("_args_"), list):
+                entry["_args_"] = [located(str(path), folders) for path in entry["_args_"]]
     return {name: build_estimator(entry, name) for name, entry in methods.items()}
 
 

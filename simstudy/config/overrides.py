@@ -7,6 +7,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from simstudy.core.errors import InputError
+from simstudy.formulas.formula import split_outside_brackets
 
 DELETED = "~"  # the key's first letter, in an override that takes a key away
 CONFIG_FOLDERS = "hydra.searchpath"  # what --config-dir stands for
@@ -40,7 +41,7 @@ def parse_override(text: str) -> Override:
 def _value(raw: str) -> Any:
     """What Hydra's grammar cannot take, such as `log(x) + (1 | región)`, is plain text."""
     if "\\" in raw and re.fullmatch(r"\[[^'\"{}]*\.[Rr]\b[^'\"{}]*\]", raw):  # Windows' paths of R files
-        return [item.strip() for item in raw[1:-1].split(",")]
+        return _items(raw)
     try:
         parsed = OverridesParser.create().parse_override(f"key={raw}")
         if not parsed.is_sweep_override():
@@ -48,5 +49,17 @@ def _value(raw: str) -> Any:
     except HydraException:
         pass
     if raw.startswith("[") and raw.endswith("]"):
-        return [_value(item.strip()) for item in raw[1:-1].split(",")]
+        return [_value(item) for item in _items(raw)]
+    if raw.startswith("{") and raw.endswith("}"):
+        pairs = [re.fullmatch(r"(\w+)\s*:(?!:)\s*(.+)", item) for item in _items(raw)]
+        if all(pairs):  # otherwise it is a formula, such as {x / 2}
+            return {pair[1]: _value(pair[2]) for pair in pairs if pair}
     return raw
+
+
+def _items(raw: str) -> list[str]:
+    """The items of a list or a mapping. A comma inside brackets or quotes belongs to its item."""
+    try:
+        return split_outside_brackets(raw[1:-1], ",")
+    except InputError:  # a file's or a column's name may have a lone bracket
+        return [item.strip() for item in raw[1:-1].split(",")]

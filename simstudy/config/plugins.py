@@ -12,12 +12,13 @@ from simstudy.core.errors import InputError, import_extra, unknown
 
 IMPORT_PATH = r"[^\W\d]\w*(\.[^\W\d]\w*)+"
 R_ESTIMATOR = "simstudy.estimators.REstimator"
-_NOT_PARAMETERS = ("_target_", "_partial_", "description")
+_NOT_PARAMETERS = ("_target_", "_args_", "_partial_", "description")
 
 
 def build_plugin(entry: object, key: str) -> Any:
     """A class is constructed. A function that awaits more arguments than those given has these bound.
 
+    `_args_` lists arguments by position. Any argument may be a plugin, or a list or a mapping that holds plugins.
     A parameter that an estimator does not take goes to its `weights`, so `methods.RIW.formula` works.
     """
     if not isinstance(entry, Mapping) or "_target_" not in entry:
@@ -32,17 +33,48 @@ def build_plugin(entry: object, key: str) -> Any:
             if passed_on is not None and name not in passed_on:
                 raise InputError(unknown("key", f"{key}.{name}", [f"{key}.{x}" for x in accepted + passed_on]))
             arguments["weights"] = {**arguments["weights"], name: arguments.pop(name)}
-    arguments = {name: build_plugin(x, f"{key}.{name}") if _is_plugin(x) else x for name, x in arguments.items()}
+    arguments = {name: _built(value, f"{key}.{name}") for name, value in arguments.items()}
+    if not isinstance(positional := _built(entry.get("_args_", []), f"{key}._args_"), list):
+        raise InputError(f"{key}._args_ must be a list of arguments; found {entry['_args_']!r}.")
+    if _awaits_more(target, positional, arguments, key):
+        return functools.partial(target, *positional, **arguments) if positional or arguments else target
     try:
-        inspect.signature(target).bind(**arguments)
-    except TypeError as error:
-        if isinstance(target, type):
-            raise InputError(f"{key}: {error}.") from None
-        return functools.partial(target, **arguments) if arguments else target
-    try:
-        return target(**arguments)
+        return target(*positional, **arguments)
     except (ValueError, TypeError) as error:
         raise InputError(str(error) if key in str(error) else f"{key}: {error}") from error
+
+
+def _built(value: Any, key: str) -> Any:
+    if _is_plugin(value):
+        return build_plugin(value, key)
+    if isinstance(value, list):
+        return [_built(item, f"{key}.{i}") for i, item in enumerate(value)]
+    if isinstance(value, dict):
+        return {name: _built(item, f"{key}.{name}") for name, item in value.items()}
+    return value
+
+
+def _awaits_more(target: Callable[..., Any], positional: list[Any], keywords: dict[str, Any], key: str) -> bool:
+    """Whether it is a function that needs more arguments than these. Arguments that cannot be right are refused."""
+    if (signature := _signature(target)) is None:
+        return not (isinstance(target, type) or positional)
+    try:
+        (signature.bind if isinstance(target, type) else signature.bind_partial)(*positional, **keywords)
+    except TypeError as error:
+        raise InputError(f"{key}: {error}.") from None
+    try:
+        signature.bind(*positional, **keywords)
+    except TypeError:
+        return True
+    return False
+
+
+def _signature(target: Callable[..., Any]) -> inspect.Signature | None:
+    """Some functions that are written in C have none."""
+    try:
+        return inspect.signature(target)
+    except ValueError:
+        return None
 
 
 def build_estimator(entry: Any, name: str) -> Any:
@@ -97,7 +129,9 @@ def _locate(path: object, key: str) -> Callable[..., Any]:
 
 def _parameters(target: Callable[..., Any]) -> list[str] | None:
     """None if it takes any keyword."""
-    parameters = inspect.signature(target).parameters.values()
+    if (signature := _signature(target)) is None:
+        return None
+    parameters = signature.parameters.values()
     return (
         None
         if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)

@@ -61,7 +61,9 @@ def _loaded(folder: RunFolder, source: Path, overrides: Sequence[Override]) -> S
             f"'{folder.path}' has no config.yaml. {_spare_advice(file)}"
             if (source / SPARE / file.name).exists()
             else f"'{folder.path}' has no config.yaml, so it was run from Python. "
-            "Use the same script, with run(..., resume=True) or Study.replay."
+            "To finish or extend it, run its script again with run(..., resume=True) and the same output. "
+            "To add estimators, do the same, and list the new estimators after those that it has. "
+            "To replay a sample, call Study.replay."
         )
     places = [_found(folder, manifest.working_folder), _found(folder, manifest.experiment, parent=True)]
     places += [_found(folder, name) for name in manifest.folders]
