@@ -14,11 +14,13 @@ class Coding:
         logical: The columns of 1 and 0 that the file had as TRUE and FALSE.
         levels: For a factor, its categories in their order.
         value_labels: For a column as Stata and SPSS keep it, the label of each code. Codes are given as text.
+        ordered: For an ordered factor, its categories from the lowest to the highest.
     """
 
     logical: frozenset[str] = frozenset()
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    ordered: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __deepcopy__(self, memo: object) -> "Coding":
         """pandas copies `attrs` at every step, and this never changes."""

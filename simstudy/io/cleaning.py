@@ -40,6 +40,7 @@ class Cleaner:
     def __post_init__(self) -> None:
         self._logical = set(self.raw.logical)
         self._levels: dict[str, list[str]] = {}
+        self._ordered: dict[str, list[str]] = {}
         self._value_labels: dict[str, dict[str, str]] = {}
 
     def table(self) -> pd.DataFrame:
@@ -51,7 +52,7 @@ class Cleaner:
         for name, column in open_texts.items():
             columns[name] = self._from_text(name, column, known[name], has_settled_mark or name in self.used)
         table = pd.DataFrame({name: _narrowed(column) for name, column in columns.items()}, copy=False)
-        table.attrs["coding"] = Coding(frozenset(self._logical), self._levels, self._value_labels)
+        table.attrs["coding"] = Coding(frozenset(self._logical), self._levels, self._value_labels, self._ordered)
         return table
 
     def _may_be_numbers(self, name: str, column: pd.Series) -> bool:
@@ -83,6 +84,8 @@ class Cleaner:
             self._value_labels[name] = labels
         if isinstance(column.dtype, pd.CategoricalDtype):
             self._levels[name] = list(dict.fromkeys(as_text(column.cat.categories.to_series())))
+            if column.dtype.ordered:
+                self._ordered[name] = self._levels[name]
         if column.dtype.kind == "c":
             raise TypeError
         kind = pd.api.types.infer_dtype(column) if column.dtype.kind in "Ob" and not self.raw.is_text else ""

@@ -54,7 +54,7 @@ def spelt_as_one(
             notes.append(f"The two files label '{name}' differently, so it was matched by code: {listing(pairs, 4)}.")
     # A table of areas has a logical column's shares, which are numbers.
     own_logical = {name for name in own.logical if name not in population or population[name].isin([0, 1]).all()}
-    coding = Coding(known.logical | own_logical, levels, labels)
+    coding = Coding(known.logical | own_logical, levels, labels, {**own.ordered, **known.ordered})
     sample.attrs, population.attrs = {"coding": coding}, {"coding": coding}
     return sample, population, notes
 

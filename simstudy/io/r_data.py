@@ -124,7 +124,7 @@ class _Reader:
         if "factor" in classes:
             levels = self._values(attributes["levels"])
             column = pd.Series(levels.reindex(values - 1).to_numpy())
-            return column.astype(pd.CategoricalDtype(levels.dropna().unique()))
+            return column.astype(pd.CategoricalDtype(levels.dropna().unique(), ordered="ordered" in classes))
         if "integer64" in classes:  # the bits of a 64-bit integer, kept in a double
             integers = np.ma.getdata(node.value).view(np.int64)
             return pd.Series(pd.arrays.IntegerArray(integers, integers == np.iinfo(np.int64).min))

@@ -4,10 +4,10 @@ import re
 import uuid
 import warnings
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,20 +20,11 @@ from simstudy.core.plugins import Estimator, Estimators, by_name
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.formulas.values import Categories
+from simstudy.r.files import Code, read_code, working_folder
 from simstudy.r.serialise import data_frame, encoded, r_columns
 from simstudy.r.session import REnded, Reply, RError, RWarning, Session
 from simstudy.system import helpers
 from simstudy.system.whereabouts import setting_up
-
-_SOURCED = re.compile(r"""^[^#\n]*\bsource\(\s*(?:file\s*=\s*)?["']([^"']+)["']""", re.MULTILINE)
-
-
-class Code(NamedTuple):
-    """A file and those that it sources, as they were when the estimator was made."""
-
-    name: str
-    text: str
-    sourced: tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +56,14 @@ class REstimator:
             arguments = encoded(self.arguments)
         except (TypeError, ValueError) as error:
             raise InputError(f"arguments can hold texts, numbers, flags, and lists of those ({error}).") from None
-        code = _read(Path(self.path).expanduser())
-        any_estimand, versions = _inspected(code)
+        file = Path(self.path).expanduser()
+        code = read_code(file)
+        folder = working_folder(file, code, self.arguments)
+        any_estimand, versions = _inspected(code, folder)
         vars(self).update(code=code, any_estimand=any_estimand, versions=versions, __name__=Path(self.path).stem)
         comment = re.match(r"\s*#+'? *(.*)", code.text)
         vars(self).update(__doc__=comment[1] if comment else f"The R function in {code.name}")
-        vars(self).update(_arguments=arguments, _key=(code, arguments))
+        vars(self).update(_folder=folder, _key=(code, folder, arguments))
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         reply = self._ask("estimate", sample, target)
@@ -95,6 +88,7 @@ class REstimator:
             raise error
         lines = [
             f"source({_r_text(Path(self.path).expanduser().resolve())}, chdir = TRUE)",
+            f"setwd({_r_text(vars(self)['_folder'])})",
             f"inputs <- readRDS({_r_text(inputs)})",
             "set.seed(inputs$seed)",
             "# To step through it, first call debugonce(estimator).",
@@ -121,7 +115,7 @@ class REstimator:
     def _ask_once(self, verb: str, request: Mapping[str, Any], sample: Sample) -> Reply:
         key = vars(self)["_key"]
         try:
-            session = helpers.running(key, lambda: _started(self.code, vars(self)["_arguments"])[0])
+            session = helpers.running(key, lambda: _started(*key)[0])
             if session.population != (mark := sample.frame.shared("mark for R", uuid.uuid4)):
                 with setting_up():
                     session.ask("keep_population", _population(sample))
@@ -141,40 +135,16 @@ def with_r_files(estimators: Estimators) -> dict[str, Estimator]:
     return {name: REstimator(str(x)) if is_r_file(x) else x for name, x in by_name(estimators).items()}
 
 
-def _read(file: Path) -> Code:
-    try:
-        texts = {"": _text(file)}
-    except OSError as error:
-        raise InputError(f"Cannot read the R file '{file}': {error.strerror}.") from None
-    waiting = list(texts.values())
-    for text in waiting:
-        for name in [name for name in _SOURCED.findall(text) if name not in texts]:
-            if found := [place for place in (file.parent / name, Path(name).expanduser()) if place.is_file()]:
-                texts[name] = _text(found[0])
-                waiting.append(texts[name])
-    return Code(file.name, texts.pop(""), tuple(texts.items()))
-
-
-def _text(file: Path) -> str:
-    """As Notepad or an older RStudio on Windows may have saved it."""
-    content = file.read_bytes()
-    try:
-        text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
-
-
 def _r_text(path: Path) -> str:
     return '"' + re.sub(r'(["\\])', r"\\\1", path.as_posix()) + '"'
 
 
-def _started(code: Code, arguments: bytes) -> tuple[Session, Reply]:
+def _started(code: Code, folder: Path, arguments: bytes) -> tuple[Session, Reply]:
     with setting_up():
         session = Session()
         try:
             request = {"name": code.name, "code": code.text, "sourced": dict(code.sourced), "arguments": arguments}
-            if (reply := session.ask("load_code", request)).error:
+            if (reply := session.ask("load_code", {**request, "folder": folder.as_posix()})).error:
                 raise reply.error
         except RError as error:
             session.stop()
@@ -183,9 +153,9 @@ def _started(code: Code, arguments: bytes) -> tuple[Session, Reply]:
 
 
 @lru_cache(maxsize=32)
-def _inspected(code: Code) -> tuple[bool, dict[str, str]]:
+def _inspected(code: Code, folder: Path) -> tuple[bool, dict[str, str]]:
     """Whether it serves any estimand, and the versions of R and of the packages that it loads."""
-    session, reply = _started(code, encoded({}))
+    session, reply = _started(code, folder, encoded({}))
     session.stop()
     return bool(reply.numbers[0]), dict(text.rsplit(" ", 1) for text in reply.texts)
 
@@ -215,7 +185,7 @@ def _survey_columns(sample: Sample) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _take(column: Any, rows: slice) -> Any:
     if isinstance(column, Categories):
-        return Categories(column.codes[rows], column.levels)
+        return replace(column, codes=column.codes[rows])
     return column[rows] if isinstance(column, np.ndarray) else type(column)(column.values[rows])
 
 

@@ -21,6 +21,10 @@ _NA_DOUBLE = 0x7FF00000000007A2  # the bits of one particular NaN
 _HEADER = b"B\n" + struct.pack("=3i", 2, 0x030500, 0x020300)  # the format, and the R that wrote it and that can read it
 
 
+class Ordered(Categories):
+    """R's ordered factor."""
+
+
 def serialised(value: Any) -> bytes:
     """A mapping becomes a named list, and a list of texts a character vector. `bytes` are an encoded value."""
     return _HEADER + encoded(value)
@@ -37,7 +41,8 @@ def encoded(value: Any) -> bytes:
         return _vector(_LOGICAL, np.where(np.isnan(value.values), _NA_INTEGER, value.values).astype(np.int32))
     if isinstance(value, Categories):
         codes = np.where(value.codes < 0, _NA_INTEGER, value.codes + 1).astype(np.int32)
-        return _vector(_INTEGER, codes, {"levels": _strings(value.levels), "class": "factor"})
+        classes = ["ordered", "factor"] if isinstance(value, Ordered) else ["factor"]
+        return _vector(_INTEGER, codes, {"levels": _strings(value.levels), "class": classes})
     if isinstance(value, list | tuple) and not all(isinstance(item, str | int | float) for item in value):
         return _list(value)
     return _atomic(np.atleast_1d(value))
@@ -53,10 +58,20 @@ def r_columns(table: pd.DataFrame, coding: Coding) -> dict[str, Any]:
     columns = {}
     for name in table.columns:
         try:
-            columns[str(name)] = column_value(table[name], coding)
+            columns[str(name)] = _with_order(column_value(table[name], coding), table[name], coding)
         except (TypeError, ValueError):
             continue
     return columns
+
+
+def _with_order(value: Any, column: pd.Series, coding: Coding) -> Any:
+    """A factor is ordered if the DataFrame or the file gave an order, and that has a place for each of its values."""
+    order = coding.ordered.get(str(column.name))
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        order = list(map(str, column.dtype.categories))
+    if order and isinstance(value, Categories) and set(order) >= set(value.without_unused().levels):
+        return Ordered(value.with_levels(order).codes, list(order))
+    return value
 
 
 def _atomic(values: Any) -> bytes:

@@ -16,27 +16,53 @@ local(envir = new.env(parent = baseenv()), {
   }
   options(device = function(...) grDevices::pdf(NULL))
 
+  # Each call starts with the generator and the folder that were in use once the file had been loaded.
+  generator <- c("Mersenne-Twister", "Inversion", "Rejection")
+  folder <- getwd()
+
   seed_with <- function(seed) {
-    if (!identical(RNGkind(), c("Mersenne-Twister", "Inversion", "Rejection"))) RNGkind("default", "default", "default")
+    if (!identical(RNGkind(), generator)) suppressWarnings(RNGkind(generator[1], generator[2], generator[3]))
     set.seed(seed)
+    # mcparallel keeps a stream of its own, which set.seed leaves alone.
+    if (generator[1] == "L'Ecuyer-CMRG" && .Platform$OS.type == "unix") parallel::mc.reset.stream()
   }
+
+  # data.table changes an object in place, so the user's function gets copies that share no memory with what we keep.
+  copy_of <- function(value) unserialize(serialize(value, NULL, xdr = FALSE))
 
   run_text <- function(text, name, where) {
     lines <- strsplit(text, "\n", fixed = TRUE)[[1]]
     code <- parse(text = lines, srcfile = srcfilecopy(name, lines), keep.source = TRUE, encoding = "UTF-8")
-    invisible(eval(code, where))
+    invisible(withVisible(eval(code, where)))
+  }
+
+  # A file that the code sources was read when the run began, and has come along in `texts`.
+  source_from <- function(texts, first_folder) {
+    force(first_folder)
+    function(file, local = FALSE, ..., chdir = FALSE) {
+      where <- if (isTRUE(local)) parent.frame() else if (is.environment(local)) local else globalenv()
+      has_come <- !missing(file) && is.character(file) && file %in% names(texts)
+      # Once the code has moved to another folder, the same name means the file that is there.
+      if (!has_come || (getwd() != first_folder && file.exists(file))) {
+        return(base::source(file, local = where, ..., chdir = chdir))
+      }
+      if (chdir && dir.exists(dirname(file))) {
+        before <- setwd(dirname(file))
+        on.exit(setwd(before))
+      }
+      run_text(texts[[file]], file, where)
+    }
   }
 
   load_code <- function(request) {
     arguments <<- request$arguments
-    # A file that the code sources was read when the run began, and has come along.
-    assign("source", envir = globalenv(), function(file, local = FALSE, ...) {
-      where <- if (isTRUE(local)) parent.frame() else if (is.environment(local)) local else globalenv()
-      is_here <- is.character(file) && file %in% names(request$sourced)
-      if (is_here) run_text(request$sourced[[file]], file, where) else base::source(file, local = where, ...)
-    })
+    if (dir.exists(request$folder)) setwd(request$folder)  # a worker on another machine may not have it
+    # This is attached, and not in the global environment, so that rm(list = ls()) leaves it.
+    attach(list(source = source_from(request$sourced, getwd())), name = "simstudy", warn.conflicts = FALSE)
     seed_with(1)
     run_text(request$code, request$name, globalenv())
+    generator <<- RNGkind()
+    folder <<- getwd()
     if (!is.function(globalenv()$estimator)) {
       stop("it must define: estimator <- function(sample, population, target)", call. = FALSE)
     }
@@ -91,11 +117,14 @@ local(envir = new.env(parent = baseenv()), {
 
   estimate <- function(request) {
     sample <- sample_of(request)
+    if (!identical(getwd(), folder)) setwd(folder)
     seed_with(request$seed)
     # The population is a promise, so an estimator that never uses it does not need one.
-    population_or_error <- function() if (is.null(population)) stop(why_no_population, call. = FALSE) else population
-    call <- as.call(c(quote(estimator), quote(sample), quote(population), quote(target), arguments))
-    where <- list2env(list(sample = sample, target = request$target), parent = globalenv())
+    population_or_error <- function() {
+      if (is.null(population)) stop(why_no_population, call. = FALSE) else copy_of(population)
+    }
+    call <- as.call(c(quote(estimator), quote(sample), quote(population), quote(target), copy_of(arguments)))
+    where <- list2env(list(sample = copy_of(sample), target = request$target), parent = globalenv())
     delayedAssign("population", population_or_error(), assign.env = where)
     list(numbers = as_numbers(eval(call, where), levels(sample$.area)))
   }

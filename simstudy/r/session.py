@@ -73,7 +73,9 @@ class Session:
     def ask(self, verb: str, request: Mapping[str, Any]) -> Reply:
         content = serialised({"verb": verb, **request})
         self._exchange.seek(0)
-        self._exchange.write(content)
+        unwritten = memoryview(content)
+        while unwritten:  # Linux writes at most 2 GB at once
+            unwritten = unwritten[self._exchange.write(unwritten) :]
         printed: deque[bytes] = deque(maxlen=3)
         try:
             self._child.input.write(b"%d\n" % len(content))
