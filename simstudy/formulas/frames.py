@@ -13,7 +13,7 @@ from simstudy.core.frame import Frame
 from simstudy.formulas.basis import ModelMatrix, orthonormalised
 from simstudy.formulas.evaluation import Scope, evaluate_column
 from simstudy.formulas.formula import expression_names, formula_names
-from simstudy.formulas.model_matrix import model_matrix, parse_terms
+from simstudy.formulas.model_matrix import feature_matrix, model_matrix, parse_terms
 from simstudy.formulas.syntax import Call, Name, Node, parse_expression
 from simstudy.formulas.terms import Term, term_name
 
@@ -36,10 +36,10 @@ def frame_matrix(frame: Frame, terms: str) -> ModelMatrix:
 
 
 def frame_features(frame: Frame, terms: str) -> tuple[Array, Codes]:
-    """The distinct rows of the formula's own columns, less any intercept, and each row's place among them."""
+    """The distinct rows of the formula's `feature_matrix`, less any intercept, and each row's place among them."""
 
     def build() -> tuple[Array, Codes]:
-        matrix, _ = model_matrix(terms, _scope(frame))
+        matrix = feature_matrix(terms, _scope(frame))
         varies = np.ptp(matrix, axis=0) > 0
         features, of_row = np.unique(matrix[:, varies] if varies.any() else matrix, axis=0, return_inverse=True)
         return features, of_row.ravel()

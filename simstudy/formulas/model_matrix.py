@@ -23,20 +23,33 @@ from simstudy.formulas.values import Categories, Logical, numbers
 _PRINTED_NUMBER = r"[-+−(]?\s?[$€£¥]?\s?[0-9][0-9.,' \u00a0]*(?:[eE][-+]?[0-9]+)?\s?[%$€£*)]?"
 
 
-def model_matrix(formula: str, scope: Scope) -> tuple[Array, list[str]]:
+def model_matrix(formula: str, scope: Scope, all_categories: bool = False) -> tuple[Array, list[str]]:
     """The matrix of a formula with no random part, and its columns' names."""
     model = parse_terms(formula, scope)
     with _naming(formula):
         variables = {variable: _term_value(variable, scope) for variable in model.variables}
         _check_size(model, variables, len(scope.table))
         check_margins(model, {variable for variable, value in variables.items() if isinstance(value, pd.Categorical)})
-    matrix, names = _multiply_out(model, variables, len(scope.table))
+    matrix, names = _multiply_out(model, variables, len(scope.table), all_categories)
     if not matrix.any():
         raise InputError(f"The formula '{formula}' leaves no column. For no covariates, write 1.")
     for name, finite in zip(names, np.isfinite(matrix).T, strict=True):
         if not finite.all():
             raise InputError(f"The term '{name}' is not a finite number in {columns.first_rows(scope.table, ~finite)}.")
     return matrix, names
+
+
+def feature_matrix(formula: str, scope: Scope) -> Array:
+    """The model matrix, followed by the columns of the first categories, which it leaves out.
+
+    A tree or a penalised regression would treat a category without a column differently from the others, and so would
+    depend on how the categories are spelt.
+    """
+    usual, usual_names = model_matrix(formula, scope)
+    full, full_names = model_matrix(formula, scope, all_categories=True)
+    present = {name.replace("[T.", "[") for name in usual_names}
+    left_out = [name.replace("[T.", "[") not in present for name in full_names]
+    return np.column_stack([usual, full[:, left_out]])
 
 
 def parse_terms(formula: str, scope: Scope) -> Terms:
@@ -117,7 +130,9 @@ def _check_size(model: Terms, variables: dict[Node, Any], n_units: int) -> None:
         )
 
 
-def _multiply_out(model: Terms, variables: dict[Node, Any], n_units: int) -> tuple[Array, list[str]]:
+def _multiply_out(
+    model: Terms, variables: dict[Node, Any], n_units: int, all_categories: bool
+) -> tuple[Array, list[str]]:
     """formulaic evaluates its terms as Python, so it gets plain aliases and never sees the user's text."""
     has_plain_numbers = all(isinstance(value, np.ndarray) and value.ndim == 1 for value in variables.values())
     if has_plain_numbers and all(len(term) == 1 for term in model.terms):  # there is nothing to multiply, or to import
@@ -132,7 +147,14 @@ def _multiply_out(model: Terms, variables: dict[Node, Any], n_units: int) -> tup
     several = {alias[variable]: value for variable, value in variables.items() if value.ndim > 1}
     table = pd.DataFrame(single, pd.RangeIndex(n_units), copy=False)
     with np.errstate(all="ignore"):
-        matrix = formulaic.model_matrix(" + ".join(terms), table, context=several, output="numpy", na_action="ignore")
+        matrix = formulaic.model_matrix(
+            " + ".join(terms),
+            table,
+            context=several,
+            output="numpy",
+            na_action="ignore",
+            ensure_full_rank=not all_categories,
+        )
     sources = [variable.source for variable in variables]
     names = [
         re.sub(r"_variable(\d+)_", lambda match: sources[int(match[1])], name)

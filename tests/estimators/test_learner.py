@@ -9,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 import simstudy
 from simstudy import InputError, Population, load_study
 from simstudy.estimators import Eblup, Greg, Learner
+from simstudy.models.regressor import seeded_copy
 from simstudy.samplers import Stratified
 from tests.support import Y, small_table, unequal, with_an_empty_area
 
@@ -39,7 +40,7 @@ def test_a_forest_inside_a_pipeline_is_seeded_from_the_stream_and_the_users_mode
     first, second = (simstudy.run(population, Stratified("area", 64), estimators, **options) for _ in range(2))
     assert first.summary.equals(second.summary) and not first.estimates("one").equals(first.estimates("two"))
     assert model[1].n_jobs == -1 and not hasattr(model[1], "estimators_")
-    assert Learner(model, "x")._fresh_model(np.random.default_rng(0))[1].n_jobs == 1
+    assert seeded_copy(model, np.random.default_rng(0))[1].n_jobs == 1
 
 
 def test_merf_beats_the_eblup_where_the_mean_is_curved():
