@@ -1,6 +1,5 @@
 """An R file, the files that it sources, and the folder in which it finds any others."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -50,12 +49,19 @@ def working_folder(file: Path, code: Code, arguments: Mapping[str, Any]) -> Path
     sourced = dict(code.sourced)
     matches = [match for text in (code.text, *sourced.values()) for match in _COMMENT_OR_TEXT.finditer(text)]
     texts = {*(match[1] or match[2] for match in matches), *_texts_in(arguments)}
-    names = [text for text in texts if text and text not in sourced and not os.path.isabs(text)]
-    # Most of these texts are not paths at all, and pathlib would raise an error on a long one.
-    if any(os.path.isfile(own / name) for name in names):
+    names = [text for text in texts if text and text not in sourced and not Path(text).is_absolute()]
+    if any(_exists(own / name) and (own / name).is_file() for name in names):
         return own
-    only_ours = [name for name in names if os.path.exists(name) and not os.path.exists(own / name)]
+    only_ours = [name for name in names if _exists(Path(name)) and not _exists(own / name)]
     return Path.cwd() if only_ours else own
+
+
+def _exists(path: Path) -> bool:
+    """Most texts in code are not paths at all, and the system refuses to look for a long one."""
+    try:
+        return path.exists()
+    except OSError:
+        return False
 
 
 def _texts_in(value: Any) -> Iterator[str]:

@@ -71,7 +71,8 @@ def test_neighbours_are_found_from_the_folder_above_even_after_the_workspace_is_
     for folder, value in (("methods", 1), (".", 5)):
         write(f"{folder}/helper.R", f"helped <- {value}")
         write(f"{folder}/W.csv", f"w\n{10 * value}")
-    estimator = giving('helped + top + 10 * read.csv("W.csv")$w', 'rm(list = ls())\nsource("helper.R")\ntop <- 10')
+    before = f'rm(list = ls())\nsource("helper.R")\ntop <- 10\ntitle <- "{"too long for a path " * 20}"'
+    estimator = giving('helped + top + 10 * read.csv("W.csv")$w', before)
     write("methods/helper.R", "helped <- 2")  # the file was read when the estimator was made
     assert_array_equal(estimator(draw(population), Y).areas, 111)
 
@@ -126,7 +127,8 @@ def with_education():
     return table.assign(educ=pd.Categorical(education, EDUCATION, ordered=True), g=table["g"].astype("category"))
 
 
-SHARES = """stopifnot(is.ordered(sample$educ), !is.ordered(sample$g), identical(levels(sample$educ), levels(population$educ)))
+SHARES = """stopifnot(is.ordered(sample$educ), !is.ordered(sample$g))
+  stopifnot(identical(levels(sample$educ), levels(population$educ)))
   c(tapply(population$educ >= "mid", population$.area, mean))"""
 
 
