@@ -19,7 +19,7 @@ from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_features
 from simstudy.models.covariates import fixed_columns
 from simstudy.models.linear_mixed.model import check_intercept_model, fit_mixed, sample_model
-from simstudy.models.regressor import Regressor, check_regressor, in_working_unit
+from simstudy.models.regressor import Regressor, check_regressor, in_working_unit, order_by_values
 
 _LEAST_GAIN = 1e-10  # in the deviance, for the alternation to go on
 _UNWEIGHTED = "The regressor takes no weights, so it was fitted without them. Its residuals are still weighted."
@@ -81,10 +81,10 @@ class Learner(DesignBased):
         frame.units("A learner")
         unmet = fixed_columns(sample, self.formula).unmet
         features, of_row = frame_features(frame, parse_formula(self.formula).fixed)
-        y = sample.y(target)
+        x, y = features[of_row.take(sample.rows)], sample.y(target)
         working_y, unit = in_working_unit(self.model, y)
         weights = sample.d if self._kind == "assisted" else None
-        regressor = Regressor(self.model, features[of_row.take(sample.rows)], working_y, weights, sample.rng)
+        regressor = Regressor(self.model, x, weights, order_by_values(x, working_y, weights, sample.codes), sample.rng)
         if self._kind == "mixed":
             effects, diagnostics = self._alternate(regressor, working_y, sample)
         else:

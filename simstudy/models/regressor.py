@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, InputError
 
 _FOLDS = 5
@@ -37,19 +37,17 @@ def check_regressor(model: Any) -> None:
 class Regressor:
     """A fresh copy of a user's model, for the sampled units' features `x`.
 
-    The model gets the units in a random order. A sample is often sorted by area, and some models depend on the order of
-    their rows, as a grid search does through its folds.
+    The model gets the units in a random permutation of `order`. A sample is often sorted by area, and some models
+    depend on the order of their rows, as a grid search does through its folds.
 
     Attributes:
         ignores_weights: Whether there are unequal weights, and the model cannot take them.
     """
 
-    def __init__(self, model: Any, x: Array, y: Array, weights: Array | None, rng: np.random.Generator) -> None:
+    def __init__(self, model: Any, x: Array, weights: Array | None, order: Codes, rng: np.random.Generator) -> None:
         if weights is not None and np.ptp(weights) <= 1e-12 * weights.max():
             weights = None
-        # Sorting comes first, so that the same stream gives the same fit however the rows were ordered.
-        keys = [*x.T, y] if weights is None else [*x.T, weights, y]
-        self._order = rng.permutation(np.lexsort(keys))
+        self._order = rng.permutation(order)
         self._x = x[self._order]
         self._model = seeded_copy(model, rng)
         self._weighting: dict[str, Array] = {}
@@ -92,6 +90,16 @@ class Regressor:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Some inputs do not have OOB scores")  # those are then not used
             model.fit(self._x[rows], self._y[rows], **{name: w[rows] for name, w in self._weighting.items()})
+
+
+def order_by_values(x: Array, y: Array, weights: Array | None, areas: Codes) -> Codes:
+    """An order of the units that does not depend on that of the rows, so that the same stream gives the same fit.
+
+    It depends on names only where two categories, or two areas, have equally many units in the sample.
+    """
+    rarest_first = np.argsort(np.count_nonzero(x, axis=0), kind="stable")
+    keys = [areas, np.bincount(areas)[areas], *x.T[rarest_first]]  # the last key decides first
+    return np.lexsort([*keys, y] if weights is None else [*keys, weights, y])
 
 
 def in_working_unit(model: Any, y: Array) -> tuple[Array, float]:

@@ -8,8 +8,6 @@ from sklearn.cluster import KMeans
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import (
     BaggingRegressor,
-    GradientBoostingRegressor,
-    HistGradientBoostingRegressor,
     IsolationForest,
     RandomForestRegressor,
     StackingRegressor,
@@ -135,13 +133,6 @@ def test_shuffled_folds_and_the_candidates_of_a_search_are_seeded():
     assert_array_equal(estimate(learner).areas, estimate(learner).areas)
 
 
-@pytest.mark.parametrize("model", [Ridge(20), KNeighborsRegressor()])
-@pytest.mark.parametrize("formula", ["x + g", "x * g + (1 | area)"])
-def test_the_spelling_of_a_category_does_not_matter(model, formula):
-    learner = Learner(model, formula, max_steps=3)
-    assert_allclose(estimate(learner, TABLE.replace({"g": {"a": "z"}})).areas, estimate(learner).areas, rtol=1e-6)
-
-
 def test_the_first_category_is_the_last_feature():
     class FirstAndLast(RegressorMixin, BaseEstimator):
         def fit(self, x, y):
@@ -152,34 +143,6 @@ def test_the_first_category_is_the_last_feature():
 
     expected = TABLE["g"].map({"b": 1, "c": 10, "a": 1000}) + 100 * TABLE["x"]
     assert_allclose(estimate(Learner(FirstAndLast(), "g + x")).areas, area_means(expected))
-
-
-@pytest.mark.parametrize("kind", ["synthetic", "assisted"])
-def test_the_order_of_the_rows_does_not_matter_to_a_search(kind):
-    learner = Learner(GridSearchCV(DecisionTreeRegressor(), {"max_depth": [1, 3]}, cv=2), "x + g", kind)
-    backwards = estimate(learner, TABLE[::-1], len(TABLE) - 1 - ROWS[::-1])
-    assert_allclose(backwards.areas, estimate(learner).areas)
-
-
-@pytest.mark.parametrize(
-    ("model", "kind"),
-    [
-        (RandomForestRegressor(25, min_samples_leaf=5, max_features=0.5, oob_score=True), "mixed"),
-        (DecisionTreeRegressor(), "assisted"),
-        (make_pipeline(StandardScaler(), GradientBoostingRegressor(n_estimators=5)), "synthetic"),
-        (HistGradientBoostingRegressor(max_iter=5), "synthetic"),
-        (LinearRegression(), "mixed"),
-        (TransformedTargetRegressor(Lasso(0.1), transformer=StandardScaler()), "synthetic"),
-    ],
-)
-def test_the_unit_of_the_outcome_does_not_matter(model, kind):
-    learner = Learner(model, "x + g", kind, max_steps=3)
-    expected = estimate(learner)
-    for unit in (1e-12, 1e12):
-        actual = estimate(learner, TABLE.assign(y=TABLE["y"] * unit))
-        assert_allclose(actual.areas / unit, expected.areas, rtol=1e-9)
-        if kind == "assisted":
-            assert_allclose(actual.mse / unit**2, expected.mse, rtol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,20 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import (
+    GradientBoostingRegressor,
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
+from sklearn.linear_model import Lasso, LinearRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
 
 import simstudy
 from simstudy import InputError, Population, load_study
@@ -84,3 +94,93 @@ def test_a_forest_in_a_pipeline_does_not_understate_its_error(population, out_of
 def test_a_pipeline_gets_the_design_weights(population):
     sample, learner = unequal(population), Learner(make_pipeline(StandardScaler(), LinearRegression()), "x", "assisted")
     assert_allclose(learner(sample, Y).areas, Greg("x")(sample, Y).areas)
+
+
+AMOUNTS = small_table().assign(sampled=lambda t: t.index < 90, pi=lambda t: 0.2 + 0.1 * (t.index % 4))
+RATES = AMOUNTS.assign(y=1.0 * (AMOUNTS["y"] > 27))
+NEW_AREAS = {f"A{number}": f"B{9 - number}" for number in range(1, 9)}
+CHANGES = {
+    "rows": lambda table: table.sample(frac=1, random_state=1),
+    "areas": lambda table: table.replace({"area": NEW_AREAS}),
+    "categories": lambda table: table.replace({"g": {"a": "z"}}),
+    "levels": lambda table: table.assign(g=pd.Categorical(table["g"], ["c", "a", "b"])),
+}
+
+
+def estimates(learner, table, seed=1):
+    """The estimates, and any MSEs' roots. The areas are in the order of their first names."""
+    population, rows = Population(table, "area", "y"), np.flatnonzero(table["sampled"])
+    sample = population.sample(rows, table["pi"].to_numpy()[rows])
+    sample.use_streams(lambda name: np.random.default_rng(seed), "it")
+    estimate = learner(sample, Y)
+    columns = {"estimate": estimate.areas} | ({} if estimate.mse is None else {"root_mse": np.sqrt(estimate.mse)})
+    first_names = {new: old for old, new in NEW_AREAS.items()}
+    return pd.DataFrame(columns, population.frame.labels).rename(first_names).sort_index().to_numpy()
+
+
+@pytest.fixture(scope="module")
+def merf(tmp_path_factory):
+    """The catalogue's MERF, with fewer trees and turns."""
+    file = tmp_path_factory.mktemp("merf") / "units.csv"
+    AMOUNTS.to_csv(file, index=False)
+    keys = {"population": str(file), "area": "area", "outcomes": ["y"], "covariates": "x + g"}
+    keys |= {"sampler": "srs", "sampler.n": 90, "estimators": ["MERF"]}
+    keys |= {"methods.MERF.model.n_estimators": 25, "methods.MERF.max_steps": 2}
+    return load_study(**keys).scenarios[0].estimators["MERF"]
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("table", [AMOUNTS, RATES], ids=["amounts", "rates"])
+@pytest.mark.parametrize(
+    "learner",
+    [
+        Learner(Ridge(20), "x * g + (1 | area)", max_steps=3),
+        Learner(Ridge(20), "x + area", "assisted"),
+        Learner(KNeighborsRegressor(), "x + g", "assisted"),
+        Learner(KNeighborsRegressor(), "x + g + (1 | area)", max_steps=2),
+        Learner(GridSearchCV(Ridge(), {"alpha": [0.1, 3, 10]}, cv=2), "x + g"),
+    ],
+    ids=["mixed ridge", "assisted ridge", "assisted neighbours", "mixed neighbours", "search"],
+)
+def test_names_and_order_do_not_matter(learner, table, change):
+    assert_allclose(estimates(learner, CHANGES[change](table)), estimates(learner, table), rtol=1e-9)
+
+
+@pytest.mark.parametrize("change", ["rows", "areas"])
+@pytest.mark.parametrize("table", [AMOUNTS, RATES.assign(x=RATES["x"] // 3)], ids=["amounts", "units that tie"])
+def test_the_order_of_rows_and_the_names_of_areas_do_not_matter_to_merf(merf, table, change):
+    assert_allclose(estimates(merf, CHANGES[change](table)), estimates(merf, table), rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_the_names_of_categories_change_merf_only_by_chance(merf):
+    """A forest draws its features by position, so only the mean over its seeds is the same."""
+    groups = np.where(AMOUNTS["area"] < "A4", "a", np.array(list("bcdefg"))[AMOUNTS.index % 6])
+    table = AMOUNTS.assign(g=groups, y=AMOUNTS["y"] + 30 * (groups == "a"))
+    renamed = CHANGES["categories"](table)
+    differences = np.array([estimates(merf, renamed, seed) - estimates(merf, table, seed) for seed in range(20)])
+    assert (np.abs(differences.mean(axis=0)) < 4 * differences.std(axis=0, ddof=1) / np.sqrt(20)).all()
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+@pytest.mark.parametrize(
+    ("model", "kind"),
+    [
+        (DecisionTreeRegressor(), "assisted"),
+        (make_pipeline(StandardScaler(), GradientBoostingRegressor(n_estimators=5)), "synthetic"),
+        (HistGradientBoostingRegressor(max_iter=5), "synthetic"),
+        (LinearRegression(), "mixed"),
+        (KNeighborsRegressor(), "assisted"),
+        (TransformedTargetRegressor(Lasso(0.1), transformer=StandardScaler()), "synthetic"),
+    ],
+)
+def test_the_unit_of_the_outcome_does_not_matter(model, kind, unit):
+    learner = Learner(model, "x + g", kind, max_steps=3)
+    actual = estimates(learner, AMOUNTS.assign(y=AMOUNTS["y"] * unit))
+    assert_allclose(actual / unit, estimates(learner, AMOUNTS), rtol=1e-9)
+
+
+def test_the_unit_of_the_outcome_does_not_matter_to_merf(merf):
+    expected = estimates(merf, AMOUNTS)
+    for unit in (1e-12, 1e-5, 1e12):
+        assert_allclose(estimates(merf, AMOUNTS.assign(y=AMOUNTS["y"] * unit)) / unit, expected, rtol=1e-9)
