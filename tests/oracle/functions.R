@@ -20,7 +20,7 @@ spans <- c("ns(zeros, 3)", "ns(zeros, 4)", "ns(zeros, 6)", "0 + ns(zeros, 4):z",
            "C(g, contr = SAS)", "C(g, treatment, base = 2)", "C(g, 'contr.sum')", "C(factor(x > 5), sum)")
 matrix_of <- function(text) suppressWarnings(model.matrix(as.formula(paste("~", text)), data))
 data$y <- round(rnorm(n), 2)
-rows <- c(lapply(formulas, function(text) long(text, c(column = c(matrix_of(text)[, -1])))),
+rows <- c(lapply(formulas, function(text) long(text, c(column = as.vector(matrix_of(text)[, -1])))),
           lapply(spans, function(text) long(text, c(fitted = unname(lm.fit(matrix_of(text), data$y)$fitted.values)))))
 save_csv(data, "functions_data")
 save_csv(transform(do.call(rbind, rows), case = paste0('"', case, '"')), "functions")
