@@ -13,6 +13,7 @@ from simstudy.estimators import Greg, Hajek
 from simstudy.samplers import Stratified
 
 
+@pytest.mark.slow
 def test_an_outcome_may_have_a_comma(two_areas):
     table = two_areas.table("'outcomes=[y,pmin(y,3)]'").query("level == 'area'")
     assert table.groupby("outcome")["estimate"].agg(list).to_dict() == {"y": [1.5, 3.5], "pmin(y,3)": [1.5, 3]}

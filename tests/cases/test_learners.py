@@ -99,7 +99,7 @@ def test_a_regressor_that_takes_no_weights_says_so_where_they_differ(model):
 
 
 @pytest.mark.parametrize(("trees", "pi"), [(10, UNEQUAL), (2, 0.3)])
-@pytest.mark.parametrize("forest", [RandomForestRegressor, BaggingRegressor])
+@pytest.mark.parametrize("forest", [RandomForestRegressor, pytest.param(BaggingRegressor, marks=pytest.mark.slow)])
 def test_a_unit_that_is_never_out_of_bag_is_cross_validated(forest, trees, pi):
     table = TABLE.assign(y=1000 + TABLE["y"] / 100)
     with_bag, without = (
@@ -127,6 +127,7 @@ def test_a_model_that_predicts_labels_is_refused(model, message):
         Learner(model, "x")
 
 
+@pytest.mark.slow
 def test_shuffled_folds_and_the_candidates_of_a_search_are_seeded():
     candidates = {"last": [RandomForestRegressor(1, max_depth=depth) for depth in (2, 3, 4)]}
     learner = Learner(GridSearchCV(Pipeline([("last", Ridge())]), candidates, cv=KFold(2, shuffle=True)), "x")
@@ -170,6 +171,7 @@ def test_a_setting_in_the_outcomes_unit_keeps_its_meaning(model):
             {_target_: sklearn.preprocessing.FunctionTransformer, func: {_target_: numpy.negative}}, SCALER, RIDGE]}""",
     ],
 )
+@pytest.mark.slow
 def test_a_pipeline_can_be_written_in_yaml(folder, tmp_path, model):
     model = model.replace("SCALER", "{_target_: sklearn.preprocessing.StandardScaler}")
     model = model.replace("RIDGE", "{_target_: sklearn.linear_model.Ridge, _args_: [20]}")

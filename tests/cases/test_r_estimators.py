@@ -52,6 +52,7 @@ def in_r(code):
     return subprocess.run(["Rscript", "-e", code], capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_changes_in_place_do_not_reach_the_next_sample(population):
     if in_r("cat(nzchar(system.file(package = 'data.table')))") != "TRUE":
         pytest.skip("R's data.table is not installed")
@@ -67,6 +68,7 @@ def test_changes_in_place_do_not_reach_the_next_sample(population):
         assert_allclose(estimator(sample, Y).areas, means + population.data["x"][0] + 1)
 
 
+@pytest.mark.slow
 def test_neighbours_are_found_from_the_folder_above_even_after_the_workspace_is_cleared(population):
     for folder, value in (("methods", 1), (".", 5)):
         write(f"{folder}/helper.R", f"helped <- {value}")

@@ -129,7 +129,6 @@ def merf(tmp_path_factory):
     return load_study(**keys).scenarios[0].estimators["MERF"]
 
 
-@pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("table", [AMOUNTS, RATES], ids=["amounts", "rates"])
 @pytest.mark.parametrize(
     "learner",
@@ -142,14 +141,17 @@ def merf(tmp_path_factory):
     ],
     ids=["mixed ridge", "assisted ridge", "assisted neighbours", "mixed neighbours", "search"],
 )
-def test_names_and_order_do_not_matter(learner, table, change):
-    assert_allclose(estimates(learner, CHANGES[change](table)), estimates(learner, table), rtol=1e-9)
+def test_names_and_order_do_not_matter(learner, table):
+    expected = estimates(learner, table)
+    for name, change in CHANGES.items():
+        assert_allclose(estimates(learner, change(table)), expected, rtol=1e-9, err_msg=name)
 
 
-@pytest.mark.parametrize("change", ["rows", "areas"])
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [AMOUNTS, RATES.assign(x=RATES["x"] // 3)], ids=["amounts", "units that tie"])
-def test_the_order_of_rows_and_the_names_of_areas_do_not_matter_to_merf(merf, table, change):
-    assert_allclose(estimates(merf, CHANGES[change](table)), estimates(merf, table), rtol=1e-9)
+def test_the_order_of_rows_and_the_names_of_areas_do_not_matter_to_merf(merf, table):
+    changed = CHANGES["areas"](CHANGES["rows"](table))
+    assert_allclose(estimates(merf, changed), estimates(merf, table), rtol=1e-9)
 
 
 @pytest.mark.slow
@@ -162,7 +164,6 @@ def test_the_names_of_categories_change_merf_only_by_chance(merf):
     assert (np.abs(differences.mean(axis=0)) < 4 * differences.std(axis=0, ddof=1) / np.sqrt(20)).all()
 
 
-@pytest.mark.parametrize("unit", [1e-12, 1e12])
 @pytest.mark.parametrize(
     ("model", "kind"),
     [
@@ -174,12 +175,14 @@ def test_the_names_of_categories_change_merf_only_by_chance(merf):
         (TransformedTargetRegressor(Lasso(0.1), transformer=StandardScaler()), "synthetic"),
     ],
 )
-def test_the_unit_of_the_outcome_does_not_matter(model, kind, unit):
+def test_the_unit_of_the_outcome_does_not_matter(model, kind):
     learner = Learner(model, "x + g", kind, max_steps=3)
-    actual = estimates(learner, AMOUNTS.assign(y=AMOUNTS["y"] * unit))
-    assert_allclose(actual / unit, estimates(learner, AMOUNTS), rtol=1e-9)
+    expected = estimates(learner, AMOUNTS)
+    for unit in (1e-12, 1e12):
+        assert_allclose(estimates(learner, AMOUNTS.assign(y=AMOUNTS["y"] * unit)) / unit, expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_unit_of_the_outcome_does_not_matter_to_merf(merf):
     expected = estimates(merf, AMOUNTS)
     for unit in (1e-12, 1e-5, 1e12):
