@@ -7,9 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.dates import date_numbers, date_text, is_dates
 from simstudy.core.errors import InputError, listing, unknown
 
 FILE_ROW = "file row"  # the name of an index that holds each unit's row in a user's file
+WHOLE_NUMBER = "[-+]?[0-9]+"
+EXACT_BELOW = 2**53  # from here on, a float cannot hold every whole number
 
 
 def row_number(data: pd.DataFrame, position: int) -> int:
@@ -33,9 +36,24 @@ def complete(data: pd.DataFrame, name: str, role: str) -> pd.Series:
     return data[name]
 
 
+def text_columns(data: pd.DataFrame) -> pd.DataFrame:
+    return data.select_dtypes(exclude=["number", "datetime"])
+
+
+def is_digits(column: pd.Series) -> bool:
+    """Whether it is text that holds only whole numbers, such as 01, 02 and 03."""
+    if pd.api.types.is_numeric_dtype(column):
+        return False
+    distinct = pd.Series(column.dropna().unique()).astype(str)
+    return len(distinct) > 0 and bool(distinct.str.fullmatch(WHOLE_NUMBER).all())
+
+
 def numbers(data: pd.DataFrame, name: str, role: str) -> Array:
+    """Digits that were kept as text, for their leading zeros, are numbers here. So are dates."""
     column = complete(data, name, role)
-    if not pd.api.types.is_numeric_dtype(column):
+    if is_dates(column):
+        return date_numbers(column)
+    if not (pd.api.types.is_numeric_dtype(column) or is_digits(column)):
         text = pd.to_numeric(column.astype(object), errors="coerce").isna().to_numpy()
         row = int(text.argmax())
         raise InputError(
@@ -62,6 +80,8 @@ def groups(data: pd.DataFrame, name: str, role: str) -> tuple[Codes, pd.Index]:
         coded = column.cat.remove_unused_categories().cat
         return np.array(coded.codes, dtype=np.intp), coded.categories.rename(name)
     codes, labels = pd.factorize(column, sort=pd.api.types.is_numeric_dtype(column))
+    if is_dates(column):
+        labels = labels.map(date_text)
     if not pd.api.types.is_numeric_dtype(column):
         order = sorted(range(len(labels)), key=lambda i: _natural(str(labels[i])))
         codes, labels = np.argsort(order)[codes], labels[order]

@@ -12,11 +12,12 @@ import pandas as pd
 from simstudy.core.arrays import Array
 from simstudy.core.coding import Coding
 from simstudy.core.errors import InputError, unknown
+from simstudy.formulas.dates import as_date
 from simstudy.formulas.functions import FUNCTIONS, SUMMARIES
 from simstudy.formulas.operators import OPERATORS
 from simstudy.formulas.syntax import Call, Literal, Name, Node, parse_expression
 from simstudy.formulas.transforms import CONTRASTS, TRANSFORMS, Contrast, borrowed
-from simstudy.formulas.values import FALSE, NA, TRUE, Categories, Logical, column_value, numbers, scalar
+from simstudy.formulas.values import FALSE, NA, TRUE, Categories, Dates, Logical, column_value, numbers, scalar
 
 # A column of the same name comes first.
 CONSTANTS: dict[str, Any] = {
@@ -81,11 +82,13 @@ class Scope:
                 f"'{call.source}' could mean the categories' digits or their positions. "
                 "Put the column inside as.character() for the first, or inside factor() for the second."
             )
+        if name == "as.Date":
+            return as_date
         if name in SUMMARIES:
             return partial(self._summarise, SUMMARIES[name])
         if function := OPERATORS.get(name) or FUNCTIONS.get(name) or borrowed(name):
             return function
-        raise InputError(unknown("function", name, sorted([*FUNCTIONS, *SUMMARIES, *TRANSFORMS, "offset"])))
+        raise InputError(unknown("function", name, sorted([*FUNCTIONS, *SUMMARIES, *TRANSFORMS, "as.Date", "offset"])))
 
     def _is_factor_of_digits(self, call: Call) -> bool:
         """An area's codes are a factor here, where R would have read them as numbers."""
@@ -100,7 +103,9 @@ class Scope:
         values = np.atleast_1d(numbers(x))[self.summarised or slice(None)]
         if np.isnan(values).any() and not scalar(na_rm):
             raise InputError("some values are missing, so the result would be too. Add na.rm=TRUE.")
-        return summary(values[~np.isnan(values)], *more, **options)
+        result = summary(values[~np.isnan(values)], *more, **options)
+        is_date = isinstance(x, Dates) and summary not in (SUMMARIES["sd"], SUMMARIES["var"]) and np.ndim(result) == 0
+        return type(x)(np.asarray(result)) if is_date else result
 
 
 def _takes(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> bool:

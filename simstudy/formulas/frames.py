@@ -93,7 +93,7 @@ def _check_linear(terms: Iterable[Term], table: pd.DataFrame, averaged: Collecti
         if not varying:
             continue
         is_plain = len(varying) == 1 and isinstance(varying[0], Name)
-        if not (is_plain and pd.api.types.is_numeric_dtype(table[varying[0].source])):
+        if not (is_plain and table[varying[0].source].dtype.kind in "biufM"):  # numbers or dates
             raise InputError(
                 f"The areas' means of the term '{term_name(term)}' do not follow from a table of areas. Add it to the "
                 "sample as a column of numbers (0 or 1 for a category), and its means to the table."

@@ -17,7 +17,7 @@ from simstudy.formulas.formula import quote_columns
 from simstudy.formulas.syntax import Name, Node, names_in, parse_expression
 from simstudy.formulas.terms import MAX_COLUMNS, Terms, check_margins, expand, term_name
 from simstudy.formulas.transforms import MAX_CELLS
-from simstudy.formulas.values import Categories, Logical, numbers
+from simstudy.formulas.values import Categories, Dates, Logical, numbers
 
 # A number as a report prints it: perhaps with a currency, separators, a percent sign or a footnote's mark.
 _PRINTED_NUMBER = r"[-+−(]?\s?[$€£¥]?\s?[0-9][0-9.,' \u00a0]*(?:[eE][-+]?[0-9]+)?\s?[%$€£*)]?"
@@ -64,6 +64,8 @@ def _naming(formula: str) -> Iterator[None]:
 
 def _term_value(variable: Node, scope: Scope) -> Array | pd.Categorical:
     value = scope.evaluate(variable)
+    if isinstance(value, Dates):
+        value = value.values
     if isinstance(value, Logical) and value.values.ndim == 1:
         value = Categories(np.nan_to_num(value.values, nan=-1).astype(np.intp), ["FALSE", "TRUE"], is_factor=True)
     if not isinstance(value, Categories | Logical | np.ndarray) or _rows(value) != (len(scope.table),):

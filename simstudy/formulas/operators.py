@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.arrays import Array
+from simstudy.core.columns import EXACT_BELOW
 from simstudy.core.errors import InputError, listing
-from simstudy.formulas.values import Categories, Logical, count, level_name, numbers, scalar
+from simstudy.formulas import dates
+from simstudy.formulas.values import Categories, Dates, Logical, count, level_name, numbers, scalar
 
 
 def _arithmetic(function: Callable[..., Array], *operands: Any) -> Any:
+    dates.check_one_unit(*operands)
     if not any(isinstance(operand, list) for operand in operands):
         return function(*_aligned(*map(numbers, operands)))
     if any(not isinstance(operand, list) and numbers(operand).ndim for operand in operands):
@@ -28,12 +31,17 @@ def _aligned(*arrays: Array) -> list[Array]:
 
 
 def _signed(unary: Callable[..., Array], binary: Callable[..., Array], *operands: Any) -> Any:
-    return _arithmetic(unary if len(operands) == 1 else binary, *operands)
+    result = _arithmetic(unary if len(operands) == 1 else binary, *operands)
+    dated = [operand for operand in operands if isinstance(operand, Dates)]
+    is_shifted_date = len(operands) == 2 and len(dated) == 1 and (binary is np.add or dated[0] is operands[0])
+    return type(dated[0])(np.asarray(result)) if is_shifted_date and not isinstance(result, list) else result
 
 
 def _compare(relation: Callable[[Any, Any], Any], left: Any, right: Any) -> Logical:
     if isinstance(left, list) or isinstance(right, list):
         raise InputError("a column cannot be compared with several values. Use %in%.")
+    if any(isinstance(x, Dates) for x in (left, right)) and all(isinstance(x, _DATED) for x in (left, right)):
+        left, right = dates.seconds(left), dates.seconds(right)
     if isinstance(left, Categories) and isinstance(right, Categories):
         if relation not in (operator.eq, operator.ne):
             return _compare(relation, numbers(left), numbers(right))
@@ -44,6 +52,8 @@ def _compare(relation: Callable[[Any, Any], Any], left: Any, right: Any) -> Logi
         return Logical(left.by_level(_compare_levels(relation, left, right)))
     if isinstance(left, Categories):
         left = _numbers_behind(left)
+        if (np.abs(left) >= EXACT_BELOW).any() and (np.abs(numbers(right)) >= EXACT_BELOW).any():
+            raise InputError("a number cannot hold all the digits of such a long code. Put the code in quotes.")
     elif isinstance(right, str):
         right = _number_in(right, relation)
     first, second = _aligned(numbers(left), numbers(right))
@@ -53,6 +63,8 @@ def _compare(relation: Callable[[Any, Any], Any], left: Any, right: Any) -> Logi
 def _compare_levels(relation: Callable[[Any, Any], Any], text: Categories, level: str) -> Any:
     """Categories with an order of their own compare by it, and others as words."""
     is_sorted_text = not text.is_factor and (text.numbers is None or text.levels == sorted(text.levels))
+    if is_sorted_text and relation not in (operator.eq, operator.ne):
+        dates.check_order_of_words(text, level)
     if relation in (operator.eq, operator.ne) or level in text.levels or not is_sorted_text:
         return relation(np.arange(len(text.levels)), text.position(level))
     return [relation(own, level) for own in text.levels]
@@ -75,6 +87,7 @@ def _number_in(text: str, relation: Callable[[Any, Any], Any]) -> float:
     raise InputError(f"it compares numbers with the text '{text}'.")
 
 
+_DATED = (Dates, Categories, str)  # what can stand for a date
 _MIRRORED = {operator.lt: operator.gt, operator.gt: operator.lt, operator.le: operator.ge, operator.ge: operator.le}
 
 

@@ -6,13 +6,14 @@ A short vector, as `c(1, 2)` makes, is a list, so that it is never recycled alon
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.coding import Coding
+from simstudy.core.dates import DAY, date_numbers, date_text, has_times, is_dates
 from simstudy.core.errors import InputError, listing, unknown
 from simstudy.formulas.terms import MAX_COLUMNS
 
@@ -29,6 +30,24 @@ class Logical:
 
 
 TRUE, FALSE, NA = (Logical(np.array(value)) for value in (1.0, 0.0, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """Days since 1970, as R's Date. It is a number in arithmetic and as a term, and text compares with it as a date."""
+
+    values: Array
+    unit: ClassVar[int] = DAY  # in seconds
+
+    @staticmethod
+    def of(column: pd.Series) -> "Dates":
+        return (Times if has_times(column) else Dates)(date_numbers(column))
+
+
+class Times(Dates):
+    """Dates with times of day: seconds since 1970, as R's POSIXct."""
+
+    unit = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +101,10 @@ def _as_numbers(texts: Sequence[str]) -> Array | None:
     return None if np.isnan(numbers).any() else numbers
 
 
-def column_value(column: pd.Series, coding: Coding) -> Array | Logical | Categories:
+def column_value(column: pd.Series, coding: Coding) -> Array | Logical | Dates | Categories:
     name = str(column.name)
+    if is_dates(column):
+        return Dates.of(column)
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(np.float64, na_value=np.nan)
         return Logical(values) if pd.api.types.is_bool_dtype(column) or name in coding.logical else values
@@ -104,7 +125,7 @@ def column_value(column: pd.Series, coding: Coding) -> Array | Logical | Categor
 
 def numbers(value: Any) -> Array:
     """A value as arithmetic needs it."""
-    if isinstance(value, Logical):
+    if isinstance(value, Logical | Dates):
         return value.values
     if isinstance(value, Categories) and value.numbers is not None and not value.is_factor:
         return value.by_level(value.numbers)
@@ -138,6 +159,8 @@ def level_name(value: Any) -> str:
     """As R's `as.character`."""
     if isinstance(value, Logical):
         return "TRUE" if scalar(value) else "FALSE"
+    if isinstance(value, Dates):
+        return date_text(np.datetime64(round(scalar(value) * value.unit * 1e6), "us").item())
     return value if isinstance(value, str) else f"{scalar(value) + 0:.15g}"
 
 
@@ -152,5 +175,6 @@ def categories(value: Any) -> Categories:
         raise InputError(
             f"it has {len(distinct):,} categories, and the limit is {MAX_COLUMNS:,} columns. Is it an identifier?"
         )
-    names = [level_name(Logical(np.asarray(x)) if isinstance(value, Logical) else x) for x in distinct.tolist()]
+    kind: Any = type(value) if isinstance(value, Logical | Dates) else float
+    names = [level_name(kind(x)) for x in distinct]
     return Categories(codes, names).with_levels(list(dict.fromkeys(names)))
