@@ -7,9 +7,21 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.coding import Coding
+from simstudy.core.columns import EXACT_BELOW, WHOLE_NUMBER
+from simstudy.core.dates import date_numbers, has_times, is_dates
 from simstudy.core.errors import InputError, listing
 from simstudy.io import value_labels
-from simstudy.io.numerals import MAY_BE_CATEGORIES, MISSING, as_text, convert_column, decimal_mark, is_logical
+from simstudy.io.dates import as_dates
+from simstudy.io.numerals import (
+    MAY_BE_CATEGORIES,
+    MISSING,
+    as_text,
+    check_no_spreadsheet_error,
+    convert_column,
+    decimal_mark,
+    has_long_integers,
+    is_logical,
+)
 from simstudy.io.raw import Raw
 
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")  # as pandas infers them
@@ -43,20 +55,21 @@ class Cleaner:
         self._value_labels: dict[str, dict[str, str]] = {}
 
     def table(self) -> pd.DataFrame:
-        """Columns of numbers or of text, with a `Coding` in the table's attrs."""
+        """Columns of numbers, of dates or of text, with a `Coding` in the table's attrs."""
         columns = {str(name): self._typed(str(name), column) for name, column in self.raw.table.items()}
+        columns = {name: self._dated(name, column) for name, column in columns.items()}
         open_texts = {name: column for name, column in columns.items() if self._may_be_numbers(name, column)}
         known = {name: column[~column.isin(MISSING) & column.notna()] for name, column in open_texts.items()}
         has_settled_mark = self._settle_decimal(list(known.values()))
         for name, column in open_texts.items():
             columns[name] = self._from_text(name, column, known[name], has_settled_mark or name in self.used)
-        table = pd.DataFrame({name: _narrowed(column) for name, column in columns.items()}, copy=False)
+        table = pd.DataFrame({name: self._finished(name, column) for name, column in columns.items()}, copy=False)
         table.attrs["coding"] = Coding(frozenset(self._logical), self._levels, self._value_labels)
         return table
 
     def _may_be_numbers(self, name: str, column: pd.Series) -> bool:
         is_open = name in self.numeric or (self.raw.is_text and name not in self.labels)
-        return is_open and not pd.api.types.is_numeric_dtype(column)
+        return is_open and _is_text(column)
 
     def _typed(self, name: str, column: pd.Series) -> pd.Series:
         """Numbers where the file has them as such, and otherwise text."""
@@ -75,12 +88,39 @@ class Cleaner:
                 raise InputError(f"The column '{name}' {reason}, so it cannot be used.") from None
             return pd.Series(np.nan, column.index, name=name)
         if self.raw.numbers is not None and name in self.labels:
+            self._note_rounded_codes(name, self.raw.numbers[name])
             text = text.where(text != "", as_text(self.raw.numbers[name]))
         return text.mask(text.isin(["", *self.missing_codes(name)]))
 
+    def _dated(self, name: str, column: pd.Series) -> pd.Series:
+        """Dates where the column holds them, unless it is to stay text or is a factor."""
+        if not _is_text(column) or name in self.labels or name in self._levels:
+            return column
+        text = column
+        if self.raw.numbers is not None:
+            cells = self.raw.numbers[name]
+            text = column.fillna(as_text(cells).where(cells.notna() & ~cells.isin(self._numeric_codes(name))))
+        dates = as_dates(text, name in self.used, self.key)
+        if dates is None:
+            return column
+        if name in self.used:
+            self.notes.append(
+                f"The {self.key}'s column '{name}' holds dates. As a covariate or a number, a date counts the "
+                f"{'seconds' if has_times(dates) else 'days'} since 1970. For categories, write factor({name})."
+            )
+        return pd.Series(date_numbers(dates), name=name) if name in self.numeric else dates
+
+    def _finished(self, name: str, column: pd.Series) -> pd.Series:
+        if not _is_text(column) or name in self.labels:
+            return _narrowed(column)
+        if name in self.used:
+            check_no_spreadsheet_error(column, self.key)
+        codes = [f"{code:.0f}" for code in self._numeric_codes(name) if code % 1 == 0 and abs(code) < EXACT_BELOW]
+        if codes and column.dropna().str.fullmatch(WHOLE_NUMBER).all():  # so that 99 also stands for 0099
+            return column.mask(column.str.replace(r"^(-?)0+(\d)", r"\1\2", regex=True).isin(codes))
+        return column
+
     def _simplified(self, name: str, column: pd.Series) -> pd.Series:
-        if labels := value_labels.by_code(self.raw.value_labels.get(name, {}), column):
-            self._value_labels[name] = labels
         if isinstance(column.dtype, pd.CategoricalDtype):
             self._levels[name] = list(dict.fromkeys(as_text(column.cat.categories.to_series())))
         if column.dtype.kind == "c":
@@ -88,12 +128,18 @@ class Cleaner:
         kind = pd.api.types.infer_dtype(column) if column.dtype.kind in "Ob" and not self.raw.is_text else ""
         if kind == "boolean":
             self._logical.add(name)
-        return column.astype("Float64") if kind in ("boolean", *_NUMBER_OBJECTS) else column
+        if name not in self.numeric and has_long_integers(column):
+            return as_text(column)  # identifiers, which stay text in a CSV file too
+        if kind in ("boolean", *_NUMBER_OBJECTS):
+            column = column.astype("Float64")
+        if labels := value_labels.by_code(self.raw.value_labels.get(name, {}), column):
+            self._value_labels[name] = labels
+        return column
 
     def _from_numbers(self, name: str, column: pd.Series) -> pd.Series:
         values = pd.Series(column.to_numpy(np.float64, na_value=np.nan), name=name)
-        is_exact_code = column.dtype.kind in "iu" and name in self.labels  # a long one would lose digits as a float
-        column = (column.convert_dtypes() if is_exact_code else values).mask(values.isin(self._numeric_codes(name)))
+        column = values.mask(values.isin(self._numeric_codes(name)))
+        self._note_rounded_codes(name, column)
         labels = self._value_labels.get(name, {})
         if missing_labels := [float(code) for code, label in labels.items() if label in self.missing_codes(name)]:
             column = column.mask(values.isin(missing_labels))
@@ -104,6 +150,13 @@ class Cleaner:
         if name in self.used and name not in self.labels and pd.api.types.is_numeric_dtype(column):
             self.notes += value_labels.label_doubts(column, labels, self.key)
         return column
+
+    def _note_rounded_codes(self, name: str, numbers: pd.Series) -> None:
+        if name in self.labels and (numbers.abs() >= EXACT_BELOW).any():
+            self.notes.append(
+                f"In the {self.key}'s column '{name}', the codes have more digits than the file's numbers can hold, "
+                "so different codes may have become one. Save them as text."
+            )
 
     def _numeric_codes(self, name: str) -> list[float]:
         return pd.to_numeric(pd.Series(self.missing_codes(name), dtype=object), errors="coerce").dropna().tolist()
@@ -161,6 +214,10 @@ class Cleaner:
             )
 
 
+def _is_text(column: pd.Series) -> bool:
+    return not (pd.api.types.is_numeric_dtype(column) or is_dates(column))
+
+
 def _narrowed(column: pd.Series) -> pd.Series:
-    is_whole = column.dtype.kind == "f" and (column == column.round()).all() and (column.abs() < 2**53).all()
+    is_whole = column.dtype.kind == "f" and (column == column.round()).all() and (column.abs() < EXACT_BELOW).all()
     return column.astype(np.int64) if is_whole else column

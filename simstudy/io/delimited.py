@@ -15,6 +15,7 @@ from pyarrow import csv as arrow_csv
 from simstudy.core.errors import InputError
 from simstudy.io.footnotes import FOOTNOTES_WITHIN, count_footnotes, footnotes_note
 from simstudy.io.headers import HEADER_WITHIN, below_header, header_score
+from simstudy.io.layouts import check_has_header, from_eurostat, from_spaces
 from simstudy.io.numerals import is_numeral
 from simstudy.io.raw import Raw, Request
 
@@ -37,6 +38,7 @@ def read_delimited(content: bytes, request: Request) -> Raw:
         raise InputError(f"'{path}' is empty.")
     if "\0" in text:
         raise InputError(f"'{path}' is not a table that simstudy reads, or is damaged: it holds a NUL byte.")
+    text, layout, flags = _with_separators(text, wanted, path)
     separator, skipped, width = _find_header(text, wanted)
     *title, text = text.split("\n", skipped)
     text, footnotes = _without_footnotes(text.rstrip("\n"), separator)
@@ -49,10 +51,24 @@ def read_delimited(content: bytes, request: Request) -> Raw:
     _check_no_swallowed_rows(rows, separator, path)
     above = _fields(title[-1], separator) if title else []
     body = below_header(rows.apply(lambda column: column.str.strip()), above, wanted, path)
-    how = f"{encoding}, {_SEPARATORS[separator]}" + (f", header on line {skipped + 1}" if skipped else "")
+    how = f"{encoding}, {layout or _SEPARATORS[separator]}" + (f", header on line {skipped + 1}" if skipped else "")
     cells = body.cells.reset_index(drop=True)
-    left_out = [*body.left_out, *footnotes]
+    left_out = [*body.left_out, *footnotes, *flags]
     return Raw(cells, how, is_text=True, separator=separator, aliases=body.aliases, left_out=left_out)
+
+
+def _with_separators(text: str, wanted: Sequence[str], path: str) -> tuple[str, str, list[str]]:
+    """The text with one separator between its columns; the name of its layout, if it had another; and notes."""
+    if eurostat := from_eurostat(text):
+        return eurostat[0], "Eurostat's layout", eurostat[1]
+    separator, skipped, _ = _find_header(text, wanted)
+    header = _fields(text[:_LARGE].split("\n")[skipped], separator)
+    if not wanted or header_score(header, wanted)[0]:
+        return text, "", []
+    if spaced := from_spaces(text, wanted, path):
+        return spaced, "spaces", []
+    check_has_header(text, wanted, path)
+    return text, "", []
 
 
 def _fields(line: str, separator: str) -> list[str]:

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
+from simstudy.core.coding import Coding
+from simstudy.core.columns import is_digits, text_columns
+from simstudy.core.dates import YEAR_LAST
 from simstudy.core.errors import listing
 from simstudy.formulas.formula import expression_names
 from simstudy.io.matching import spelt_alike
 from simstudy.io.numerals import words_among_numbers
 
 _MOST_COMPARED = 100_000  # labels
-_MOST_CODES = 20  # more values than this may be numbers that were padded with zeros
+_MOST_CODES = 20  # more values than this are more likely to be numbers than categories
 _HIGH_CODE = re.compile(r"9+[5-9]|6{2,}|7{2,}|8{2,}")  # as surveys code refusals: 97, 98, 99, or 77, 88, 99
 _MOST_HIGH_CODES = 5
 _NON_ANSWER = r"refus(ed|al)|do(n['’]?t| not) know|no (answer|response)|not (stated|answered|applicable)|missing"
@@ -21,13 +24,20 @@ _NON_ANSWER = r"refus(ed|al)|do(n['’]?t| not) know|no (answer|response)|not (s
 
 def text_doubts(table: pd.DataFrame, labels: Collection[str], key: str) -> Iterator[str]:
     """Notes on the columns of text that may not be what they seem."""
-    for name, column in table.select_dtypes(exclude="number").items():
+    coding = Coding.of(table)
+    for name, column in text_columns(table).items():
         where = f"In the {key}'s column '{name}'"
         count = column.nunique()
-        may_be_numbers = name not in labels and count > _MOST_CODES
-        if may_be_numbers and column.dropna().str.isdigit().all():
-            yield f"{where}, the digits are text, so they are categories. For numbers, write as.numeric({name})."
-        elif may_be_numbers and (words := words_among_numbers(column)):
+        is_open = name not in labels
+        is_factor = name in coding.levels or name in coding.value_labels
+        if is_open and (count > _MOST_CODES or not is_factor) and is_digits(column):
+            yield (
+                f"{where}, digits such as '{column.dropna().min()}' are kept as text, so as a covariate they are "
+                f"categories. For one slope, write as.numeric({name})."
+            )
+        elif is_open and count and column.dropna().str.fullmatch(YEAR_LAST).all():
+            yield f"{where}, '{column.dropna().iloc[0]}' is taken as a category. Write a date like 2020-06-30."
+        elif is_open and count > _MOST_CODES and (words := words_among_numbers(column)):
             yield (
                 f"{where}, the numbers are taken as categories, because of {listing(words, 5)}. "
                 f"If that means missing, list it in {key}.na_values."
@@ -64,7 +74,7 @@ def likely_codes(table: pd.DataFrame, key: str) -> Iterator[str]:
 
 def likely_non_answers(table: pd.DataFrame, key: str) -> Iterator[str]:
     """A note for each column with a category such as Refused."""
-    for name, column in table.select_dtypes(exclude="number").items():
+    for name, column in text_columns(table).items():
         categories = pd.Series(column.dropna().unique()).astype(str)
         if words := [f"'{word}'" for word in categories[categories.str.fullmatch(_NON_ANSWER, case=False)]]:
             yield (

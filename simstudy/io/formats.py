@@ -1,85 +1,68 @@
-"""Reads each format of file through an established library."""
+"""Tells which format a file has, and gives it to that format's reader."""
 
-import bz2
-import gzip
-import io
-import lzma
-import zlib
+import re
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import pandas as pd
-
-from simstudy.core.errors import InputError, import_extra, unknown
+from simstudy.core.errors import InputError
+from simstudy.io.archives import Content, read_content
 from simstudy.io.delimited import read_delimited
+from simstudy.io.parquet import read_parquet
 from simstudy.io.r_data import read_r_data
 from simstudy.io.raw import Raw, Request
 from simstudy.io.spreadsheets import read_spreadsheet
+from simstudy.io.statistical import read_statistical
 
-MAX_BYTES = 4 * 2**30
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+
+class Format(NamedTuple):
+    mark: bytes  # a pattern that the content begins with
+    read: Callable[[bytes, Request], Raw]
+
+
+# Files are often misnamed, so the content decides. The first format that matches is taken.
+FORMATS = {
+    "Parquet": Format(rb"PAR1", read_parquet),
+    "an Excel workbook": Format(rb"PK\x03\x04|\xd0\xcf\x11\xe0", read_spreadsheet),
+    "R data": Format(rb"RD[XAB][23]\r?\n|X\n\0|B\n[\x02\x03]\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n", read_r_data),
+    "Stata": Format(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", partial(read_statistical, "Stata", "dta")),
+    "SPSS": Format(rb"\$FL[23]", partial(read_statistical, "SPSS", "sav")),
+    "SPSS portable": Format(rb".{456,470}SPSSPORT", partial(read_statistical, "SPSS portable", "por")),
+    "SAS transport": Format(rb"HEADER RECORD\*{7}LIB", partial(read_statistical, "SAS transport", "xport")),
+    "SAS": Format(rb".{12}\xc2\xea\x81\x60", partial(read_statistical, "SAS", "sas7bdat")),
+    "delimited text": Format(rb"", read_delimited),
+}
+_UNPACK, _CONVERT = "Unpack it first.", "Save the table as CSV or Parquet."
+_NOT_READ = {
+    rb"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
+    rb"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
+    rb"\x28\xb5\x2f\xfd": ("packed by Zstandard", _UNPACK),
+    rb".{257}ustar(?:\0|  \0)": ("a tar archive", _UNPACK),
+    rb"ARROW1\0|FEA1\0": ("a Feather file", _CONVERT),
+    rb"SQLite format 3\0": ("an SQLite database", _CONVERT),
+    rb"\*\*COMPRESSED\*\*": ("a SAS CPORT file", _CONVERT),
+    rb"%PDF-": ("a PDF document", _CONVERT),
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|table|\?xml)": ("HTML or XML", _CONVERT),
+    rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"': ("JSON", _CONVERT),
+}
 
 
 def read_file(request: Request) -> Raw:
-    content = _content(request.path)
-    name, reader = _format(content, request.path)
-    if request.sheet is not None and reader not in (read_spreadsheet, read_r_data):
-        raise InputError(f"{request.key}.sheet is for Excel and R files, and '{request.path}' is {name}.")
+    content = read_content(request)
+    name = _format(content, request)
+    reader = FORMATS[name].read
+    if content.sheet is not None and reader not in (read_spreadsheet, read_r_data):
+        raise InputError(f"{request.key}.sheet is for Excel, R and zip files, and '{request.path}' is {name}.")
     try:
-        return reader(content, request)
+        return reader(content.data, request._replace(sheet=content.sheet))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
         raise InputError(f"Cannot read '{request.path}' as {name}: {str(error)[:300] or repr(error)}") from None
 
 
-def _content(path: Path) -> bytes:
-    too_large = f"'{path}' holds more than the limit of {MAX_BYTES / 2**30:g} GB. Keep only the columns that you use."
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(too_large)
-        content = path.read_bytes()
-        for unpack in [unpack for mark, unpack in _UNPACKERS.items() if content.startswith(mark)]:
-            with unpack(io.BytesIO(content)) as stream:
-                if stream.seek(MAX_BYTES + 1) > MAX_BYTES:  # which unpacks it without keeping it
-                    raise InputError(too_large)
-                stream.seek(0)
-                content = stream.read()
-    except FileNotFoundError:
-        nearby = sorted(str(other) for other in path.parent.glob(f"*{path.suffix}"))
-        raise InputError(unknown("file", path, nearby)) from None
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"Cannot read '{path}': {error}") from None
-    return content
-
-
-def _format(content: bytes, path: Path) -> tuple[str, Callable[[bytes, Request], Raw]]:
-    """By the content where it has a mark, since files are often misnamed."""
-    suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
-    if content.startswith(b"PAR1"):
-        return "Parquet", _parquet
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return "an Excel workbook", read_spreadsheet
-    if content.startswith((b"RDX", b"RDA2", b"RDA3", b"X\n\0")):
-        return "R data", read_r_data
-    for name, kind, is_one in (
-        ("Stata", "dta", content.startswith(b"<stata_dta>") or (".dta" in suffixes and b"\0" in content[:10])),
-        ("SPSS", "sav", content.startswith((b"$FL2", b"$FL3"))),
-        ("SAS transport", "xport", content.startswith(b"HEADER RECORD*******LIB")),
-        ("SAS", "sas7bdat", content[12:16] == b"\xc2\xea\x81\x60"),
-    ):
-        if is_one:
-            return name, partial(_statistical, name, kind)
-    return "delimited text", read_delimited
-
-
-def _parquet(content: bytes, request: Request) -> Raw:
-    return Raw(pd.read_parquet(io.BytesIO(content)), "Parquet")
-
-
-def _statistical(name: str, kind: str, content: bytes, request: Request) -> Raw:
-    reader = getattr(import_extra("pyreadstat", "pyreadstat", f"Reading a {name} file"), f"read_{kind}")
-    table, about = reader(io.BytesIO(content), encoding=request.encoding)
-    return Raw(table, name, value_labels=about.variable_value_labels)
+def _format(content: Content, request: Request) -> str:
+    for mark, (kind, advice) in _NOT_READ.items():
+        if re.match(mark, content.data, re.DOTALL):
+            raise InputError(f"'{request.path}' is {kind}, which simstudy does not read. {advice}")
+    return next(name for name, known in FORMATS.items() if re.match(known.mark, content.data, re.DOTALL))

@@ -64,8 +64,19 @@ def below_header(rows: pd.DataFrame, above: Sequence[str], wanted: Sequence[str]
         labels = listing((f"'{cell[:40]}'" for cell in first_rows[skipped] if cell), 3)
         left_out.append(f"a row below the header was left out, because it holds labels and no numbers: {labels}.")
         skipped += 1
+    _check_one_table(rows.iloc[1 + skipped :], header, path)
     names = [name or f"column {i}" for i, name in enumerate(names, 1)]
     return Body(rows.iloc[1 + skipped :].set_axis(names, axis=1), positions, aliases, left_out)
+
+
+def _check_one_table(body: pd.DataFrame, header: Sequence[str], path: str) -> None:
+    for position, name in enumerate(header):
+        body = body[body.iloc[:, position] == name]
+    if len(body) and len(header) > 1:
+        raise InputError(
+            f"'{path}' holds several tables, one below another: the header {listing(filter(None, header), 4)} comes "
+            f"{len(body) + 1} times. Keep one table. If they are parts of one, remove the repeated headers."
+        )
 
 
 def _spans(upper: Sequence[str], lower: Sequence[str]) -> list[int]:

@@ -6,16 +6,20 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from simstudy.core.coding import Coding
+from simstudy.core.columns import is_digits
+from simstudy.core.dates import is_dates
 from simstudy.core.errors import InputError, listing
+from simstudy.formulas.formula import expression_names
 from simstudy.io.headers import fold
 from simstudy.io.numerals import as_text, words_among_numbers
 
 
 def plain_label(label: object) -> str:
-    """Without letter case, extra spaces, a final stop, leading zeros, or a fraction of .0."""
-    text = fold(unicodedata.normalize("NFKC", str(label))).removesuffix(".")
+    """Without letter case, extra spaces, a final stop, leading zeros, a fraction of .0, or a time of midnight."""
+    text = fold(unicodedata.normalize("NFKC", str(label))).removesuffix(".").removesuffix(" 00:00:00")
     number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)
     return number[1] if number else text
 
@@ -39,7 +43,8 @@ def spelt_as_one(
     known = Coding.of(population)
     levels, labels = {**own.levels, **known.levels}, {**own.value_labels, **known.value_labels}
     for name in sorted(name for name in sample.columns.intersection(population.columns) if name in names):
-        if pd.api.types.is_numeric_dtype(sample[name]) and pd.api.types.is_numeric_dtype(population[name]):
+        sample[name], population[name] = _like(sample[name], population[name]), _like(population[name], sample[name])
+        if any(is_kind(sample[name]) and is_kind(population[name]) for is_kind in (is_numeric_dtype, is_dates)):
             continue
         population[name] = as_text(population[name]).where(population[name].notna())
         values = as_text(sample[name]).where(sample[name].notna())
@@ -57,6 +62,12 @@ def spelt_as_one(
     coding = Coding(known.logical | own_logical, levels, labels)
     sample.attrs, population.attrs = {"coding": coding}, {"coding": coding}
     return sample, population, notes
+
+
+def _like(column: pd.Series, other: pd.Series) -> pd.Series:
+    """Digits such as 01 and 02 are numbers, if the other file has fractions there, as a table of means does."""
+    has_fractions = other.dtype.kind == "f" and (other.dropna() % 1 != 0).any()
+    return column.astype("float64") if has_fractions and is_digits(column) else column
 
 
 def _matching_values(
@@ -148,6 +159,14 @@ def _matches(own: Mapping[str, str], known: Mapping[str, str], column: str) -> d
         if choices:
             matches[value] = choices[0]
     return matches
+
+
+def needs_match(column: pd.Series, terms: Collection[str]) -> bool:
+    """Whether a covariate is categories. Digits are not, where one of the `terms` computes with them."""
+    if is_numeric_dtype(column) or is_dates(column):
+        return False
+    computed = [term for term in terms if "(" in term and not re.match(r"(as\.)?factor|ordered|relevel|C\(", term)]
+    return not (is_digits(column) and any(column.name in expression_names(term) for term in computed))
 
 
 def check_matched(own: pd.Series, known: pd.Series, kind: str) -> None:

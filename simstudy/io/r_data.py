@@ -1,25 +1,25 @@
 """R's own files. rdata parses them, and each column is converted here, so that no other can get in its way."""
 
-import io
-import warnings
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from simstudy.core.dates import DAY
 from simstudy.core.errors import import_extra
+from simstudy.io import r_stream
+from simstudy.io.dates import Clock, counted_dates
 from simstudy.io.headers import header_score
 from simstudy.io.raw import Raw, Request, choose_table
 
-# Classes whose stored values are the values themselves. As in R's models, a date counts as a number.
-_PLAIN_CLASSES = {
+_KNOWN_CLASSES = {
     *("numeric", "double", "integer", "logical", "character", "AsIs", "matrix", "array", "ts", "units", "glue"),
     *("Date", "IDate", "POSIXct", "POSIXt", "difftime", "hms", "ITime"),
     *("factor", "ordered", "labelled", "labelled_spss", "haven_labelled", "haven_labelled_spss", "vctrs_vctr"),
     "integer64",
 }
-_RAW_VECTOR, _PACKAGE, _NAMESPACE, _BASE_NAMESPACE, _GLOBAL_ENVIRONMENT = 24, 248, 249, 250, 253  # R's type codes
 
 
 class _UnusableColumn(Exception):
@@ -28,46 +28,15 @@ class _UnusableColumn(Exception):
 
 def read_r_data(content: bytes, request: Request) -> Raw:
     rdata = import_extra("rdata", "rdata", "Reading an R data file")
-    parsed = _parse(rdata, content)
+    parsed = r_stream.parse(rdata, content)
     reader = _Reader(rdata, request.encoding or parsed.extra.encoding or "utf-8")
-    frames = dict(reader.data_frames(parsed.object, ""))
+    found = list(reader.data_frames(parsed.object))
+    frames = {"$".join(path): frame for path, frame in found}
+    depths = {"$".join(path): len(path) for path, _ in found}
     scores = {name: header_score(reader.names(frame), request.wanted)[0] for name, frame in frames.items()}
-    name = choose_table(scores, request)
+    # Of tables that fit equally well, one inside a list gives way to one outside it.
+    name = choose_table({name: (score, -depths[name]) for name, score in scores.items()}, request)
     return reader.table(frames[name], "R data" + (f", object '{name}'" if name else ""))
-
-
-def _parse(rdata: Any, content: bytes) -> Any:
-    is_workspace = content.startswith(b"RD")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about parts of objects that no table has
-        try:
-            return rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
-        except (ValueError, NotImplementedError):
-            return _parse_past_unknown_types(rdata, content[7 if is_workspace else 2 :])
-
-
-def _parse_past_unknown_types(rdata: Any, content: bytes) -> Any:
-    """rdata stops at raw vectors, and at the environments that functions from packages refer to.
-
-    No table needs them, so each is rewritten as a type with the same layout just before rdata reads it.
-    """
-    from rdata.parser._xdr import ParserXDR
-
-    class Parser(ParserXDR):
-        def parse_R_object(
-            self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
-        ) -> Any:
-            with self.file.getbuffer() as buffer:
-                at = self.file.tell()
-                kind = buffer[at + 3]
-                buffer[at + 3] = {_PACKAGE: _NAMESPACE, _BASE_NAMESPACE: _GLOBAL_ENVIRONMENT}.get(kind, kind)
-                if kind == _RAW_VECTOR:
-                    buffer[at + 3] = rdata.parser.RObjectType.CHAR.value
-            return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
-
-    parser = Parser(memoryview(b""), expand_altrep=True, altrep_constructor_dict=rdata.parser.DEFAULT_ALTREP_MAP)
-    parser.file = io.BytesIO(content)
-    return parser.parse_all()
 
 
 class _Reader:
@@ -76,16 +45,20 @@ class _Reader:
     def __init__(self, rdata: Any, encoding: str) -> None:
         self._rdata, self._encoding = rdata, encoding
 
-    def data_frames(self, node: Any, name: str) -> Iterator[tuple[str, Any]]:
-        """The object itself, or those in a workspace or in a named list."""
-        if node.info.type.name == "VEC" and "data.frame" in self._classes(node):
-            yield name, node
-        elif not name:
-            inside = (
-                zip(self.names(node), node.value, strict=False) if node.info.type.name == "VEC" else self._pairs(node)
-            )
-            for own_name, child in inside:
-                yield from self.data_frames(child, own_name or "unnamed")
+    def data_frames(self, node: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+        """The object itself, or those in a workspace or in lists, each with the names that lead to it.
+
+        A fitted model is a list too, but its copy of the data is not looked for.
+        """
+        kind = node.info.type.name
+        if kind == "VEC" and "data.frame" in self._classes(node):
+            yield path, node
+        elif kind == "VEC" and (not path or set(self._classes(node)) <= {"list"}):
+            for position, (name, child) in enumerate(zip_longest(self.names(node), node.value), 1):
+                yield from self.data_frames(child, (*path, name or str(position)))
+        elif not path:
+            for name, child in self._pairs(node):
+                yield from self.data_frames(child, (name,))
 
     def names(self, node: Any) -> list[str]:
         names = self._attributes(node).get("names")
@@ -116,7 +89,7 @@ class _Reader:
     def _column(self, node: Any, n_rows: int) -> pd.Series:
         classes = self._classes(node)
         attributes = self._attributes(node)
-        if strange := [name for name in classes if name not in _PLAIN_CLASSES]:
+        if strange := [name for name in classes if name not in _KNOWN_CLASSES]:
             raise _UnusableColumn(f"of the class {strange[0]}, which simstudy does not know")
         values = self._values(node)
         if len(values) != n_rows:
@@ -132,7 +105,19 @@ class _Reader:
             values = values.mask(values.isin(self._values(attributes["na_values"])))
         if "na_range" in attributes:
             values = values.mask(values.between(*self._values(attributes["na_range"])))
+        if "Date" in classes:
+            return counted_dates(np.floor(values), Clock("1970-01-01", DAY))
+        if "POSIXct" in classes:
+            return self._times(values, attributes.get("tzone"))
         return values
+
+    def _times(self, seconds: pd.Series, zones: Any) -> pd.Series:
+        """As R shows them: in their own zone, or in this computer's if they have none."""
+        zone = "" if zones is None else self._values(zones).fillna("").iloc[0]
+        try:
+            return counted_dates(seconds, Clock("1970-01-01", 1, zone=zone or "tzlocal()"))
+        except (KeyError, ValueError, OverflowError, OSError, NotImplementedError):
+            raise _UnusableColumn(f"of times that cannot be placed in the zone '{zone or 'local'}'") from None
 
     def _value_labels(self, node: Any) -> dict[Any, str]:
         """As haven keeps them, or as foreign does."""

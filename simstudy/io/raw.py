@@ -47,7 +47,7 @@ class Raw:
     left_out: Sequence[str] = ()
 
 
-def choose_table(scores: Mapping[str, int], request: Request) -> str:
+def choose_table(scores: Mapping[str, Any], request: Request) -> str:
     """Among a file's sheets or data frames: the one that was named, or the only one with most of the wanted columns."""
     if not scores:
         raise InputError(f"'{request.path}' holds no table.")

@@ -30,7 +30,7 @@ class TableFile:
     """A table, and how to read it.
 
     Args:
-        path: A DataFrame, or a file: delimited text (gzipped or not), Parquet, Excel, Stata, SPSS, SAS or R data.
+        path: A DataFrame, or a file: delimited text (packed or not), Parquet, Excel, Stata, SPSS, SAS or R data.
         encoding: Of text that is neither UTF-8, UTF-16 nor Western European.
         decimal: "point" or "comma", where the numbers leave it open.
         sheet: The sheet of a workbook, or the data frame in an R file, where several would do.
@@ -111,7 +111,10 @@ class Reading:
         notes: What a reader of the results should know.
     """
 
-    def __init__(self, file: TableFile, labels: Sequence[str], numeric: Sequence[str], key: str) -> None:
+    def __init__(
+        self, file: TableFile, labels: Sequence[str], numeric: Sequence[str], key: str, amounts: Sequence[str] = ()
+    ) -> None:
+        """`amounts` are used columns that the table may lack, but that must hold numbers if it has them."""
         self.file, self.key = file, key
         self.where = f"the {key}" if isinstance(file.path, pd.DataFrame) else f"'{Path(file.path).expanduser()}'"
         self.used: list[str] = []
@@ -119,6 +122,7 @@ class Reading:
         self._design_labels = list(labels)
         self._labels = [*labels, *file.labels]
         self._numeric = list(numeric)
+        self._amounts = list(amounts)
         self._wanted = list(dict.fromkeys([*self._labels, *numeric, *file.columns]))
 
     def table(self) -> pd.DataFrame:
@@ -129,7 +133,8 @@ class Reading:
         raw, derived = self._with_wanted_names(raw)
         sources = {name for text in derived for name in expression_names(text)}
         used = {*self._wanted, *sources}
-        cleaner = Cleaner(raw, self._labels, self._numeric, used, self.missing_codes, self.file.decimal, self.key)
+        numeric = [*self._numeric, *self._amounts]
+        cleaner = Cleaner(raw, self._labels, numeric, used, self.missing_codes, self.file.decimal, self.key)
         try:
             table = cleaner.table()
             for text in derived:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
+from simstudy.core.columns import text_columns
 from simstudy.io.headers import fold
 
 _TOTAL_WORDS = r"(?:sub-?)?totals?|(?:ins)?gesamt|summe|ergebnis|totale|totaal|ensemble|i alt|yhteensä"
@@ -38,7 +39,7 @@ def _named_summaries(table: pd.DataFrame) -> list[int]:
     """Rows that are named like a summary, and hold one: of all the units, or of those since the last such row."""
     is_named = np.zeros(len(table), bool)
     is_named_once = np.zeros(len(table), bool)
-    for _, column in table.select_dtypes(exclude="number").items():
+    for _, column in text_columns(table).items():
         matches = column.str.contains(_WITH_SUMMARY, case=False, na=False).to_numpy(bool)
         is_named_once[np.flatnonzero(matches)[~column[matches].duplicated(keep=False)]] = True
         is_named |= matches & (is_named_once | column.isin([x for x in column[matches].unique() if is_called_total(x)]))

@@ -52,13 +52,14 @@ class SurveyFiles:
         counts = [roles.count] if roles.count else []
         self._sample = Reading(sample.using({*of_sample, *shared}, roles.design), labels, numeric, "sample")
         known = population.using(shared - set(roles.outcomes), counts)
-        self._population = Reading(known, [roles.area], counts, "population")
+        self._population = Reading(known, [roles.area], counts, "population", [roles.persons] if roles.persons else [])
 
         self.rows, self.table = self._design_rows(), self._population.table()
         self._spell_alike(shared - set(roles.outcomes))
         self._drop_total_rows(covariates)
         self.table = self._complete(self._population, self.table, [roles.area, *counts])
         self._check_one_row_an_area()
+        self._drop_empty_areas()
         self.counts_people = self._counts_people()
         in_sample, in_population = self._subpopulation()
         self.weights = self._scaled_weights(in_sample, in_population)
@@ -116,6 +117,25 @@ class SurveyFiles:
                 f"With population.count, the population has one row for each area, but '{areas[repeated].iloc[0]}' "
                 f"has more: see {columns.first_rows(self.table, repeated)}."
             )
+
+    def _drop_empty_areas(self) -> None:
+        """An area of size 0, such as a lake or a new estate, has nothing to estimate."""
+        roles = self.roles
+        if roles.count is None or not (is_empty := self.table[roles.count] == 0).any():
+            return
+        empty = self.table.loc[is_empty, roles.area]
+        is_there = self.rows[roles.area].isin(empty)
+        # A table of direct estimates may list the area too, with no estimate.
+        is_sampled = is_there & (roles.weight is not None or self.rows[list(roles.outcomes)].notna().any(axis=1))
+        if is_sampled.any():
+            raise InputError(
+                f"The sample has units in {listing(map(repr, self.rows.loc[is_sampled, roles.area].unique()), 6)}, "
+                f"where the population's size '{roles.count}' is 0."
+            )
+        if is_empty.all():
+            raise InputError(f"Every size in the population's column '{roles.count}' is 0.")
+        self.notes.append(f"These areas have a size of 0, and were left out: {listing(map(repr, empty), 6)}.")
+        self.table, self.rows = self.table[~is_empty], self.rows[~is_there]
 
     def _counts_people(self) -> bool:
         """Whether `count` is a number of people, where the rows are households."""

@@ -13,7 +13,7 @@ from simstudy.core.frame import Frame
 from simstudy.core.persons import read_persons
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage, WholeDesign
-from simstudy.io.matching import check_matched
+from simstudy.io.matching import check_matched, needs_match
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.frame import SurveyFrame, UnsizedFrame
 
@@ -55,7 +55,7 @@ def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Surve
         raise InputError(f"In the {key}, every row lacks a value in one of {listing(names)}.")
     known = _known_frame(files, table)
     for name in [area, *sorted(name for name in covariates if name in rows and name in known.data and name != area)]:
-        if not pd.api.types.is_numeric_dtype(rows[name]):
+        if name == area or needs_match(rows[name], covariates):
             check_matched(rows[name], known.data[name], "areas" if name == area else "values")
 
     persons = None if roles.persons is None else read_persons(rows, roles.persons)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simstudy.core.arrays import Array
 from simstudy.core.coding import Coding
+from simstudy.core.columns import text_columns
 from simstudy.core.errors import InputError, listing
 from simstudy.formulas.evaluation import CONSTANTS, Scope, evaluate_column
 from simstudy.formulas.formula import expression_names
@@ -58,7 +59,7 @@ def subset_notes(rows: pd.DataFrame, table: pd.DataFrame | None, roles: Roles) -
     chosen = rows[rows[INSIDE]]
     note = f"The estimates are for the subpopulation with {roles.subset}: {len(chosen):,} of the sample's "
     note += f"{len(rows):,} rows."
-    for name in rows[names].select_dtypes(exclude="number"):
+    for name in text_columns(rows[names]):
         if chosen[name].nunique() <= _FEW_VALUES:
             note += f" Their {name} is {listing(map(repr, sorted(chosen[name].dropna().unique())))}."
     yield note

@@ -7,7 +7,7 @@ import pytest
 import rdata
 
 from simstudy import InputError, TableFile
-from simstudy.io import formats
+from simstudy.io import archives
 
 TABLE = pd.DataFrame({"area": ["01", "NA", "Zürich"], "y": [1234.5, -0.25, 7], "x": [2.0, -99, 4], "g": list("bab")})
 WRITERS = {
@@ -86,6 +86,6 @@ def test_a_truncated_file_is_refused(tmp_path, suffix):
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     pd.concat([TABLE] * 1000).to_csv(tmp_path / "t.csv.gz")
-    monkeypatch.setattr(formats, "MAX_BYTES", 20_000)
+    monkeypatch.setattr(archives, "MAX_BYTES", 20_000)
     with pytest.raises(InputError, match="more than the limit"):
         read(tmp_path / "t.csv.gz")
