@@ -1,7 +1,8 @@
-"""Parquet files."""
+"""Parquet files. Each column is converted by itself, so that no other can get in its way."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,14 +18,22 @@ def read_parquet(content: bytes, request: Request) -> Raw:
     from pyarrow import parquet
 
     table = parquet.read_table(pa.BufferReader(content))
-    for position, column in enumerate(table.schema):
-        if pa.types.is_date(column.type):  # Python has no date for a code such as 99999999
-            days = table.column(position).cast(pa.date32()).cast(pa.int32()).to_pandas()
-            text = counted_dates(days, Clock("1970-01-01", DAY))
-            table = table.set_column(position, column.name, pa.array(text, pa.large_string()))
-    # What pandas stored about the types is left aside, since it may name a class that is not installed here.
-    frame = table.to_pandas(types_mapper=_EXACT.get, ignore_metadata=True)
-    return Raw(_with_index_first(frame, (table.schema.pandas_metadata or {}).get("index_columns", [])), "Parquet")
+    columns, unusable = [], {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        try:
+            columns.append(_converted(column).rename(name))
+        except (pa.ArrowException, ValueError, OverflowError, KeyError):
+            columns.append(pd.Series(np.full(len(table), np.nan), name=name))
+            unusable[name] = f"has values of the type {column.type} that cannot be read"
+    frame = pd.concat(columns, axis=1) if columns else pd.DataFrame()
+    indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    return Raw(_with_index_first(frame, indexes), "Parquet", unusable=unusable)
+
+
+def _converted(column: pa.ChunkedArray) -> pd.Series:
+    if pa.types.is_date(column.type):  # Python has no date for a code such as 99999999
+        return counted_dates(column.cast(pa.date32()).cast(pa.int32()).to_pandas(), Clock("1970-01-01", DAY))
+    return column.to_pandas(types_mapper=_EXACT.get)
 
 
 def _with_index_first(frame: pd.DataFrame, indexes: list[Any]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from simstudy.core.dates import DAY
 from simstudy.core.errors import import_extra
-from simstudy.io import r_stream
+from simstudy.io import r_parsing
 from simstudy.io.dates import Clock, counted_dates
 from simstudy.io.headers import header_score
 from simstudy.io.raw import Raw, Request, choose_table
@@ -28,7 +28,7 @@ class _UnusableColumn(Exception):
 
 def read_r_data(content: bytes, request: Request) -> Raw:
     rdata = import_extra("rdata", "rdata", "Reading an R data file")
-    parsed = r_stream.parse(rdata, content)
+    parsed = r_parsing.parse(rdata, content)
     reader = _Reader(rdata, request.encoding or parsed.extra.encoding or "utf-8")
     found = list(reader.data_frames(parsed.object))
     frames = {"$".join(path): frame for path, frame in found}
@@ -134,6 +134,7 @@ class _Reader:
         if kind not in ("LGL", "INT", "REAL"):
             raise _UnusableColumn({"VEC": "a list", "CPLX": "complex"}.get(kind, "neither numbers nor text"))
         values = pd.Series(np.ma.filled(node.value.astype(np.float64), np.nan))
+        values = values.mask(values.isna())  # R's NA is a NaN that makes NumPy warn, so the usual one replaces it
         return values.astype("boolean") if kind == "LGL" else values
 
     def _text(self, char: Any) -> str | None:

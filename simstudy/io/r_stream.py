@@ -1,16 +1,9 @@
-"""Parses an R file with rdata, and makes up for the objects that rdata stops at or gets wrong.
+"""Rewrites the objects that rdata stops at, so that a fitted model in a workspace does not block a table beside it.
 
 The layout of a file is described in "R Internals", under Serialization Formats.
 """
 
 import struct
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
-
-import numpy as np
 
 # R's codes for the types of object.
 _SYMBOL, _ENVIRONMENT, _CHARACTERS, _BYTECODE, _POINTER, _RAW, _ALTREP = 1, 4, 9, 21, 22, 24, 238
@@ -28,65 +21,11 @@ _STAND_INS = {
     _BASE_NAMESPACE: _GLOBAL,
     _UNBOUND: _GLOBAL,
 }
-_NA_BITS = 1954  # the lower half of the NaN that is R's NA
 
 
-def parse(rdata: Any, content: bytes) -> Any:
-    is_workspace = content.startswith(b"RD")
-    known = rdata.parser.DEFAULT_ALTREP_MAP
-    constructors = {
-        **known,
-        b"deferred_string": partial(_deferred_text, rdata),
-        b"compact_intseq": partial(_sequence, rdata),
-        b"wrap_list": known[b"wrap_real"],
-    }
-    read = partial(
-        rdata.parser.parse_data, extension=".rda" if is_workspace else ".rds", altrep_constructor_dict=constructors
-    )
-    start = 5 if is_workspace else 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about parts of objects that no table has
-        try:
-            return read(content)
-        except (ValueError, NotImplementedError):
-            if not content.startswith(b"X\n", start):
-                raise
-            return read(_Stream(content, start + 2).with_stand_ins())
-
-
-def _sequence(rdata: Any, state: Any) -> tuple[Any, Any]:
-    """R keeps 5:1 as its length, its start and its step. rdata cuts a falling one short."""
-    length, start, step = state.value
-    info = replace(state.info, type=rdata.parser.RObjectType.INT)
-    return info, (start + step * np.arange(length)).astype(np.int32)
-
-
-def _deferred_text(rdata: Any, state: Any) -> tuple[Any, Any]:
-    """R keeps as.character(x) as the numbers, until someone looks at it."""
-    source, penalty = state.value
-    types = rdata.parser.RObjectType
-    info = rdata.parser.RObjectInfo(types.CHAR, False, False, False, rdata.parser.CharFlags.ASCII, 0)
-    values = np.ma.getdata(source.value)
-    write: Callable[[Any], str] = str
-    if source.info.type == types.INT:
-        is_missing = np.ma.getmaskarray(source.value)
-    else:
-        is_missing = np.isnan(values) & (values.view(np.uint64) % 2**32 == _NA_BITS)
-        write = partial(_as_r_writes, penalty=int(penalty.value[0]))
-    distinct, positions = np.unique(values, return_inverse=True)
-    texts = [*(write(value).encode() for value in distinct.tolist()), None]
-    chars = [rdata.parser.RObject(info, text, None) for text in texts]
-    return replace(info, type=types.STR, gp=0), [chars[i] for i in np.where(is_missing, -1, positions).tolist()]
-
-
-def _as_r_writes(number: float, penalty: int) -> str:
-    """With 15 significant digits, and with an exponent if that is shorter by more than R's option scipen."""
-    if not np.isfinite(number):
-        return {np.inf: "Inf", -np.inf: "-Inf"}.get(number, "NaN")
-    rounded = float(f"{number + 0:.15g}")
-    fixed = f"{number + 0:.0f}" if number.is_integer() else np.format_float_positional(rounded, trim="-")
-    scientific = np.format_float_scientific(rounded, trim="-")
-    return fixed if len(fixed) <= len(scientific) + penalty else scientific
+def with_stand_ins(content: bytes, start: int) -> bytes:
+    """The file with other type codes, and nothing else changed. Its version number is at the position `start`."""
+    return _Stream(content, start).rewritten()
 
 
 class _Stream:
@@ -95,7 +34,7 @@ class _Stream:
     def __init__(self, content: bytes, start: int) -> None:
         self._bytes, self._at = bytearray(content), start
 
-    def with_stand_ins(self) -> bytes:
+    def rewritten(self) -> bytes:
         version, _, _ = self._integer(), self._integer(), self._integer()
         if version == 3:
             self._skip_vector(1)  # the name of the encoding
