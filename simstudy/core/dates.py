@@ -9,6 +9,7 @@ from simstudy.core.arrays import Array
 
 DAY = 86_400  # seconds
 _ISO = r"(\d{4})[-/](\d\d?)[-/](\d\d?)([ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?(?: ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?))?"
+_PLAIN = r"\d{4}-\d\d-\d\d(?: \d\d:\d\d:\d\d)?"  # the usual form, which needs no rewriting
 # Dates whose year comes last. 01/02/2020 is in January in some countries, and in February in others.
 YEAR_LAST = (
     r"(?:\d\d?[-/.]\d\d?[-/.]|\d\d?[-/. ]*[A-Za-z]{3,9}[-/. ]*|[A-Za-z]{3,9}\.? \d\d?, )(?:\d\d){1,2}(?:[ :].*)?"
@@ -26,8 +27,10 @@ def is_written_as_date(texts: pd.Series) -> pd.Series:
 
 def parse_dates(texts: pd.Series) -> pd.Series:
     """NaT for a text that is no date. A time is the one that is written, whatever zone follows it."""
-    plain = texts.where(is_written_as_date(texts)).str.replace(f"^{_ISO}$", r"\1-\2-\3\4", regex=True)
-    plain = plain.str.replace(r"(\.\d{6})\d+", r"\1", regex=True)  # nanoseconds would limit the years to 1678–2261
+    plain = texts.where(is_written_as_date(texts))
+    if not plain.dropna().str.fullmatch(_PLAIN).all():
+        plain = plain.str.replace(f"^{_ISO}$", r"\1-\2-\3\4", regex=True)
+        plain = plain.str.replace(r"(\.\d{6})\d+", r"\1", regex=True)  # nanoseconds would limit the years to 1678–2261
     return pd.to_datetime(plain, format="ISO8601", errors="coerce").dt.as_unit("us")
 
 

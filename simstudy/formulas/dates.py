@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.core.arrays import Array
 from simstudy.core.dates import DAY, YEAR_LAST, is_written_as_date, parse_dates
 from simstudy.core.errors import InputError
-from simstudy.formulas.values import Categories, Dates, Times
+from simstudy.formulas.values import Categories, Dates, Times, numbers
 
 
 def as_date(x: Any) -> Any:
@@ -29,6 +30,18 @@ def seconds(value: Any) -> Any:
         raise InputError(f"'{texts[dates.isna()].iloc[0]}' is not a date that is written like 2020-06-30.")
     counts = seconds(Dates.of(dates))
     return np.asarray(counts[0]) if isinstance(value, str) else value.by_level(counts)
+
+
+def comparable(dated: Dates, other: Any) -> tuple[Array, Array]:
+    """Both as numbers in one unit. A plain number counts from 1970, as in R."""
+    if isinstance(other, Dates | Categories | str):
+        return seconds(dated), seconds(other)
+    count = numbers(other)
+    # Without its quotes, 2020-06-30 is the number 1984.
+    is_like_date = count.ndim == 0 and (1800 < count < 2200 or 1800_00_00 < count < 2200_00_00)
+    if is_like_date and not ((dated.values <= count).any() and (dated.values >= count).any()):
+        raise InputError(f'it compares dates with the number {count:.0f}. Put the date in quotes, as in "2020-06-30".')
+    return dated.values, count
 
 
 def check_one_unit(*operands: Any) -> None:

@@ -40,8 +40,10 @@ def _signed(unary: Callable[..., Array], binary: Callable[..., Array], *operands
 def _compare(relation: Callable[[Any, Any], Any], left: Any, right: Any) -> Logical:
     if isinstance(left, list) or isinstance(right, list):
         raise InputError("a column cannot be compared with several values. Use %in%.")
-    if any(isinstance(x, Dates) for x in (left, right)) and all(isinstance(x, _DATED) for x in (left, right)):
-        left, right = dates.seconds(left), dates.seconds(right)
+    if isinstance(left, Dates):
+        left, right = dates.comparable(left, right)
+    elif isinstance(right, Dates):
+        right, left = dates.comparable(right, left)
     if isinstance(left, Categories) and isinstance(right, Categories):
         if relation not in (operator.eq, operator.ne):
             return _compare(relation, numbers(left), numbers(right))
@@ -87,7 +89,6 @@ def _number_in(text: str, relation: Callable[[Any, Any], Any]) -> float:
     raise InputError(f"it compares numbers with the text '{text}'.")
 
 
-_DATED = (Dates, Categories, str)  # what can stand for a date
 _MIRRORED = {operator.lt: operator.gt, operator.gt: operator.lt, operator.le: operator.ge, operator.ge: operator.le}
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from simstudy.core.coding import Coding
 from simstudy.core.columns import EXACT_BELOW, WHOLE_NUMBER
-from simstudy.core.dates import date_numbers, has_times, is_dates
+from simstudy.core.dates import date_numbers, is_dates
 from simstudy.core.errors import InputError, listing
 from simstudy.io import value_labels
-from simstudy.io.dates import as_dates
+from simstudy.io.dates import as_dates, dates_note
 from simstudy.io.numerals import (
     MAY_BE_CATEGORIES,
     MISSING,
@@ -99,15 +99,12 @@ class Cleaner:
         text = column
         if self.raw.numbers is not None:
             cells = self.raw.numbers[name]
-            text = column.fillna(as_text(cells).where(cells.notna() & ~cells.isin(self._numeric_codes(name))))
-        dates = as_dates(text, name in self.used, self.key)
+            text = column.fillna(as_text(cells).where(cells.notna()))
+        dates = as_dates(text.mask(text.isin(self._whole_codes(name))), name in self.used, self.key)
         if dates is None:
             return column
         if name in self.used:
-            self.notes.append(
-                f"The {self.key}'s column '{name}' holds dates. As a covariate or a number, a date counts the "
-                f"{'seconds' if has_times(dates) else 'days'} since 1970. For categories, write factor({name})."
-            )
+            self.notes.append(dates_note(dates, self.key))
         return pd.Series(date_numbers(dates), name=name) if name in self.numeric else dates
 
     def _finished(self, name: str, column: pd.Series) -> pd.Series:
@@ -115,7 +112,7 @@ class Cleaner:
             return _narrowed(column)
         if name in self.used:
             check_no_spreadsheet_error(column, self.key)
-        codes = [f"{code:.0f}" for code in self._numeric_codes(name) if code % 1 == 0 and abs(code) < EXACT_BELOW]
+        codes = self._whole_codes(name)
         if codes and column.dropna().str.fullmatch(WHOLE_NUMBER).all():  # so that 99 also stands for 0099
             return column.mask(column.str.replace(r"^(-?)0+(\d)", r"\1\2", regex=True).isin(codes))
         return column
@@ -160,6 +157,10 @@ class Cleaner:
 
     def _numeric_codes(self, name: str) -> list[float]:
         return pd.to_numeric(pd.Series(self.missing_codes(name), dtype=object), errors="coerce").dropna().tolist()
+
+    def _whole_codes(self, name: str) -> list[str]:
+        """The digits of the codes that are whole numbers, however those were written."""
+        return [f"{code:.0f}" for code in self._numeric_codes(name) if code % 1 == 0 and abs(code) < EXACT_BELOW]
 
     def _settle_decimal(self, columns: Sequence[pd.Series]) -> bool:
         """A column that is not used, such as one of version numbers, has a say only if the used ones leave it open.

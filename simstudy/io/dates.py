@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from simstudy.core.dates import date_text, is_written_as_date, parse_dates
+from simstudy.core.dates import has_times, is_written_as_date, parse_dates
 from simstudy.core.errors import InputError
 from simstudy.io.numerals import MISSING, as_text
 
@@ -31,9 +32,15 @@ def counted_dates(counts: pd.Series, clock: Clock) -> pd.Series:
     if clock.zone is not None:
         dates = dates.tz_localize("UTC").tz_convert(clock.zone).tz_localize(None)
     texts = np.full(len(distinct) + 1, None, object)
-    texts[:-1][is_date] = [date_text(date) for date in dates.to_numpy().tolist()]
+    texts[:-1][is_date] = _texts(dates)
     texts[:-1][~is_date] = as_text(pd.Series(distinct[~is_date])).tolist()
     return pd.Series(texts[codes], counts.index, name=counts.name, dtype=str)
+
+
+def _texts(dates: pd.DatetimeIndex) -> pd.Series:
+    """As `core.dates.date_text` writes each one."""
+    texts = pa.array(dates.as_unit("us")).cast(pa.large_string()).to_pandas()
+    return texts.str.removesuffix(".000000").str.removesuffix(" 00:00:00")
 
 
 def as_dates(text: pd.Series, is_used: bool, key: str) -> pd.Series | None:
@@ -53,3 +60,17 @@ def as_dates(text: pd.Series, is_used: bool, key: str) -> pd.Series | None:
             f"missing value, list it in {key}.na_values. To keep the column as text, list it in {key}.labels."
         )
     return None
+
+
+def dates_note(dates: pd.Series, key: str) -> str:
+    """What a reader should know of a used column of dates."""
+    where = f"The {key}'s column '{dates.name}'"
+    if has_times(dates):
+        return (
+            f"{where} holds dates with times of day. As a number, each counts the seconds since 1970, and a day in a "
+            f"condition means its first moment. For whole days, write as.Date({dates.name})."
+        )
+    return (
+        f"{where} holds dates. As a number, each counts the days since 1970. "
+        f"For categories, write factor({dates.name})."
+    )

@@ -122,6 +122,8 @@ def decimal_mark(columns: Sequence[pd.Series], comma_separated: bool, key: str) 
 
 def as_text(values: pd.Series) -> pd.Series:
     """Labels of any type as text, with 7.0 as '7'. A missing one is empty."""
+    if isinstance(values.dtype, pd.StringDtype):
+        return values.astype(str).str.strip().fillna("")
     codes, distinct = pd.factorize(values)
     texts = [_text(value) for value in distinct.tolist()]
     return pd.Series(pd.array([*texts, ""], dtype=str).take(codes), values.index, name=values.name, dtype=str)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.coding import Coding
-from simstudy.formulas.values import Categories, Logical, column_value
+from simstudy.formulas.values import Categories, Dates, Logical, Times, column_value
 
 _SYMBOL, _PAIR, _CHARACTERS, _LOGICAL, _INTEGER, _DOUBLE, _STRING, _LIST, _NULL = 1, 2, 9, 10, 13, 14, 16, 19, 254
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
@@ -35,6 +35,9 @@ def encoded(value: Any) -> bytes:
         return _list(list(value.values()), names=list(map(str, value)))
     if isinstance(value, Logical):
         return _vector(_LOGICAL, np.where(np.isnan(value.values), _NA_INTEGER, value.values).astype(np.int32))
+    if isinstance(value, Dates):
+        times = {"class": ["POSIXct", "POSIXt"], "tzone": "UTC"}
+        return _vector(_DOUBLE, _with_na(value.values), times if isinstance(value, Times) else {"class": "Date"})
     if isinstance(value, Categories):
         codes = np.where(value.codes < 0, _NA_INTEGER, value.codes + 1).astype(np.int32)
         return _vector(_INTEGER, codes, {"levels": _strings(value.levels), "class": "factor"})
@@ -64,9 +67,13 @@ def _atomic(values: Any) -> bytes:
         return _strings(values.tolist())
     if values.dtype.kind == "b":
         return _vector(_LOGICAL, values.astype(np.int32))
+    return _vector(_DOUBLE, _with_na(values))
+
+
+def _with_na(values: Any) -> Any:
     doubles = values.astype(np.float64)
     doubles.view(np.uint64)[np.isnan(doubles)] = _NA_DOUBLE
-    return _vector(_DOUBLE, doubles)
+    return doubles
 
 
 def _integers(*values: int) -> bytes:
