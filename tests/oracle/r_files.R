@@ -27,3 +27,11 @@ double <- compiler::cmpfun(function(x) 2 * x)
 model <- lm(y ~ 1, plain)
 borrowed <- mean
 save(double, plain, model, borrowed, file = "r_files/workspace.RData")
+
+# R keeps these columns in a short form of its own, until their values are looked at.
+keep(data.frame(area = as.character(c(1, 2, NA, 2)), code = as.character(c(100000L, 7L, NA, -1L)),
+                real = as.character(c(1e5, 0.1 + 0.2, 123456, 1e-4)), falling = 4:1, w = 2), "deferred")
+
+dates <- transform(plain, day = as.Date("2020-06-29") + 0:3, odd = .Date(c(1, 99999999, Inf, NA)),
+                   time = as.POSIXct("2020-06-30 23:30", "America/New_York") + 0:3 * 3600)
+keep(dates, "dates")
