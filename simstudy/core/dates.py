@@ -11,9 +11,10 @@ DAY = 86_400  # seconds
 _ISO = r"(\d{4})[-/](\d\d?)[-/](\d\d?)([ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?(?: ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?))?"
 _PLAIN = r"\d{4}-\d\d-\d\d(?: \d\d:\d\d:\d\d)?"  # the usual form, which needs no rewriting
 # Dates whose year comes last. 01/02/2020 is in January in some countries, and in February in others.
-YEAR_LAST = (
-    r"(?:\d\d?[-/.]\d\d?[-/.]|\d\d?[-/. ]*[A-Za-z]{3,9}[-/. ]*|[A-Za-z]{3,9}\.? \d\d?, )(?:\d\d){1,2}(?:[ :].*)?"
-)
+# A code such as 01.11.10 is not taken for one.
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_BEFORE_YEAR = rf"\d\d?/\d\d?/|\d\d?[-/. ]*{_MONTH}[-/. ]*|{_MONTH}\.? \d\d?, "
+YEAR_LAST = rf"(?:(?:{_BEFORE_YEAR})(?:\d\d){{1,2}}|\d\d?[-.]\d\d?[-.]\d{{4}})(?:[ :].*)?"
 
 
 def is_dates(column: pd.Series) -> bool:

@@ -56,6 +56,8 @@ def borrowed(name: str) -> Callable[..., Any] | None:
 
 
 def _in_python(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    if isinstance(function, np.ufunc) and len(arguments) == 1:  # such as np.log, for which padded digits are numbers
+        arguments = tuple(numbers(x) if isinstance(x, Categories) else x for x in arguments)
     result = function(*map(_to_python, arguments), **{key: _to_python(value) for key, value in keywords.items()})
     result = getattr(result, "__wrapped__", result)  # formulaic's wrapper
     array = np.column_stack(list(result.values())) if isinstance(result, dict) else np.asarray(result)

@@ -24,18 +24,11 @@ _NON_ANSWER = r"refus(ed|al)|do(n['’]?t| not) know|no (answer|response)|not (s
 
 def text_doubts(table: pd.DataFrame, labels: Collection[str], key: str) -> Iterator[str]:
     """Notes on the columns of text that may not be what they seem."""
-    coding = Coding.of(table)
     for name, column in text_columns(table).items():
         where = f"In the {key}'s column '{name}'"
         count = column.nunique()
         is_open = name not in labels
-        is_factor = name in coding.levels or name in coding.value_labels
-        if is_open and (count > _MOST_CODES or not is_factor) and is_digits(column):
-            yield (
-                f"{where}, digits such as '{column.dropna().min()}' are kept as text, so as a covariate they are "
-                f"categories. For one slope, write as.numeric({name})."
-            )
-        elif is_open and count and column.dropna().str.fullmatch(YEAR_LAST).all():
+        if is_open and count and column.dropna().str.fullmatch(YEAR_LAST).all():
             yield f"{where}, '{column.dropna().iloc[0]}' is taken as a category. Write a date like 2020-06-30."
         elif is_open and count > _MOST_CODES and (words := words_among_numbers(column)):
             yield (
@@ -44,6 +37,19 @@ def text_doubts(table: pd.DataFrame, labels: Collection[str], key: str) -> Itera
             )
         if count <= _MOST_COMPARED and (alike := spelt_alike(column)):
             yield f"{where}, these are spelt alike but taken as different: {listing(alike, 5)}."
+
+
+def digits_as_text(table: pd.DataFrame, labels: Collection[str], key: str) -> Iterator[str]:
+    """A note for each column such as 01, 02, 03, which may be codes, or numbers that were padded with zeros."""
+    coding = Coding.of(table)
+    for name, column in text_columns(table).items():
+        is_factor = bool(coding.levels.get(str(name)) or coding.value_labels.get(str(name)))
+        if name not in labels and is_digits(column) and (not is_factor or column.nunique() > _MOST_CODES):
+            number = f"as.numeric(as.character({name}))" if is_factor else f"as.numeric({name})"
+            yield (
+                f"In the {key}'s column '{name}', digits such as '{column.dropna().min()}' are kept as text, so as a "
+                f"covariate they are categories. For one slope, write {number}."
+            )
 
 
 def source_doubts(table: pd.DataFrame, expression: str, key: str) -> Iterator[str]:

@@ -53,7 +53,8 @@ def check_no_spreadsheet_error(text: pd.Series, key: str) -> None:
         row = int(is_error.argmax())
         raise InputError(
             f"In the column '{text.name}', row {row + 1} has '{text.iloc[row]}', which is a spreadsheet's error. "
-            f"Correct the cell, or list it in {key}.na_values if the value is missing."
+            f"Correct the cell, or list it in {key}.na_values if the value is missing. "
+            f"If it is a category, list the column in {key}.labels."
         )
 
 

@@ -15,7 +15,7 @@ from simstudy.core.errors import InputError, check_choice, check_flag, listing
 from simstudy.formulas.evaluation import Scope, evaluate_column
 from simstudy.formulas.formula import expression_names
 from simstudy.io.cleaning import Cleaner
-from simstudy.io.doubts import likely_codes, source_doubts, text_doubts
+from simstudy.io.doubts import digits_as_text, likely_codes, source_doubts, text_doubts
 from simstudy.io.formats import read_file
 from simstudy.io.headers import find_column
 from simstudy.io.missing import complete_rows, dropped_note
@@ -33,7 +33,7 @@ class TableFile:
         path: A DataFrame, or a file: delimited text (packed or not), Parquet, Excel, Stata, SPSS, SAS or R data.
         encoding: Of text that is neither UTF-8, UTF-16 nor Western European.
         decimal: "point" or "comma", where the numbers leave it open.
-        sheet: The sheet of a workbook, or the data frame in an R file, where several would do.
+        sheet: The sheet of a workbook, the data frame in an R file, or the file in a zip, where several would do.
         na_values: Further codes for a missing value, such as -99. A mapping gives each column its own. A plain list
             holds for all columns but the area and those of the design.
         drop_missing: Whether to drop the rows that lack a value in a used column, instead of refusing them.
@@ -174,8 +174,9 @@ class Reading:
         return table
 
     def doubts(self, table: pd.DataFrame) -> Iterator[str]:
-        """Notes on the used values in these rows that may be codes for a missing one."""
-        return likely_codes(table[self.used], self.key)
+        """Notes on the used values in these rows that may be codes for a missing one, or numbers kept as text."""
+        yield from likely_codes(table[self.used], self.key)
+        yield from digits_as_text(table[self.used], self._labels, self.key)
 
     def _raw(self) -> Raw:
         file = self.file

@@ -109,6 +109,11 @@ def test_long_codes_in_parquet_stay_apart_beside_a_null(tmp_path, kind):
     assert table["area"].tolist() == table["household"].tolist() == ["9007199254740992", "9007199254740993"]
 
 
+def test_long_codes_that_a_file_has_rounded_get_a_note(tmp_path):
+    pyreadstat.write_sav(pd.DataFrame({"area": [2.0**53, 2.0**53 + 2]}), tmp_path / "t.sav")
+    assert "may have become one" in TableFile(tmp_path / "t.sav").read(["area"], []).attrs["notes"][0]
+
+
 @pytest.fixture
 def padded(tmp_path):
     SAMPLE.assign(members=["01", "02", "03", "10"]).to_csv(tmp_path / "padded.csv", index=False)
@@ -125,6 +130,16 @@ def test_padded_digits_as_a_covariate_get_a_note_whose_advice_works(padded):
     file = TableFile(padded, columns=["members"])
     assert "For one slope, write as.numeric(members)" in file.read([], []).attrs["notes"][0]
     assert columns_of("0 + as.numeric(members)", file).ravel().tolist() == [1, 2, 3, 10]
+    logs = columns_of("0 + log(members) + np.log(members)", file)
+    assert np.exp(logs.T) == approx(np.array([[1, 2, 3, 10]] * 2))
+
+
+def test_padded_digits_are_numbers_beside_a_table_of_their_means(two_areas):
+    """Here y = 2 × members − 1 exactly, so GREG gives that of each area's mean."""
+    SAMPLE.assign(members=["01", "02", "03", "04"]).to_csv("sample.csv", index=False)
+    Path("areas.csv").write_text("area,N,members\na,100,2.25\nb,200,3\n")
+    assert two_areas("estimators=[GREG] covariates=members") == approx([3.5, 5])
+    assert "categories" not in two_areas.said
 
 
 def test_padded_digits_are_a_size_for_sampling(padded):

@@ -54,6 +54,11 @@ def test_what_would_order_or_count_dates_wrongly_is_refused(expression, cause):
         values(expression)
 
 
+@pytest.mark.parametrize("codes", [["01.11.10", "01.12.10"], ["18 bis 24", "25 bis 34"]])
+def test_codes_that_resemble_dates_are_ordered_as_words(codes):
+    assert values(f'code > "{codes[0]}"', pd.DataFrame({"code": codes})) == [0, 1]
+
+
 def test_a_time_from_r_is_the_one_in_its_own_zone():
     table = TableFile(ORACLE / "r_files" / "dates.rds").read([], [])
     assert values('time == "2020-06-30 23:30"', table) == [1, 0, 0, 0]

@@ -9,6 +9,7 @@ import pytest
 from pyarrow import parquet
 
 from simstudy import InputError, TableFile
+from tests.support import ORACLE
 
 AREAS = "area,N\na,100\nb,200\n"
 
@@ -71,6 +72,11 @@ def test_an_error_cell_in_a_workbook_is_never_a_category(tmp_path):
 def test_no_unused_column_blocks_a_parquet_file(tmp_path, column):
     parquet.write_table(pa.table({"y": [1, 3, 5, 7], "odd": column}), tmp_path / "t.parquet")
     assert TableFile(tmp_path / "t.parquet").read([], ["y"])["y"].tolist() == [1, 3, 5, 7]
+
+
+def test_a_fitted_model_and_a_package_do_not_block_a_table_in_their_workspace():
+    table = TableFile(ORACLE / "r_files" / "glm.RData").read(["area"], ["y"])
+    assert table["y"].tolist() == [1, 2, 3, 4]
 
 
 def test_a_used_column_of_parquet_that_cannot_be_read_is_named(tmp_path):

@@ -35,3 +35,7 @@ keep(data.frame(area = as.character(c(1, 2, NA, 2)), code = as.character(c(10000
 dates <- transform(plain, day = as.Date("2020-06-29") + 0:3, odd = .Date(c(1, 99999999, Inf, NA)),
                    time = as.POSIXct("2020-06-30 23:30", "America/New_York") + 0:3 * 3600)
 keep(dates, "dates")
+
+fit <- glm(y ~ 1, data = plain)
+package <- as.environment("package:stats")
+suppressWarnings(save(fit, package, plain, file = "r_files/glm.RData"))
