@@ -5,8 +5,8 @@ import pandas as pd
 from simstudy.core.arrays import Codes
 from simstudy.core.errors import listing
 from simstudy.core.frame import Frame
-from simstudy.formulas.frames import _scope
-from simstudy.formulas.model_matrix import _term_value, parse_terms
+from simstudy.formulas.frames import frame_scope
+from simstudy.formulas.model_matrix import parse_terms, term_value
 from simstudy.formulas.terms import term_name
 
 
@@ -29,9 +29,9 @@ def unsampled_categories(frame: Frame, terms: str, sampled: Codes, area: int | N
 
 def _categories_by_term(frame: Frame, terms: str) -> dict[str, pd.DataFrame]:
     """For each term that has factors, a table of every row's categories. Main effects come first."""
-    scope = _scope(frame)
+    scope = frame_scope(frame)
     model = parse_terms(terms, scope)
-    values = {variable: _term_value(variable, scope) for variable in model.variables}
+    values = {variable: term_value(variable, scope) for variable in model.variables}
     tables = {}
     for term in model.terms:
         if factors := tuple(variable for variable in term if isinstance(values[variable], pd.Categorical)):

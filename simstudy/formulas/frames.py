@@ -24,12 +24,12 @@ def frame_matrix(frame: Frame, terms: str) -> ModelMatrix:
     """The columns of a formula's fixed part, or of one random part, for every row of the frame."""
 
     def on(own: Frame) -> ModelMatrix:
-        return orthonormalised(*model_matrix(terms, _scope(own)), own.totals)
+        return orthonormalised(*model_matrix(terms, frame_scope(own)), own.totals)
 
     def build() -> ModelMatrix:
         frame.check_known(formula_names(terms) - frame.withheld, "covariate")
         if averaged := frame.averaged_columns():
-            _check_linear(parse_terms(terms, _scope(frame)).terms, frame.data, averaged)
+            _check_linear(parse_terms(terms, frame_scope(frame)).terms, frame.data, averaged)
         return _population_first(frame, on)
 
     return frame.shared(("matrix", terms), build)
@@ -39,7 +39,7 @@ def frame_features(frame: Frame, terms: str) -> tuple[Array, Codes]:
     """The distinct rows of the formula's `feature_matrix`, less any intercept, and each row's place among them."""
 
     def build() -> tuple[Array, Codes]:
-        matrix = feature_matrix(terms, _scope(frame))
+        matrix = feature_matrix(terms, frame_scope(frame))
         varies = np.ptp(matrix, axis=0) > 0
         features, of_row = np.unique(matrix[:, varies] if varies.any() else matrix, axis=0, return_inverse=True)
         return features, of_row.ravel()
@@ -51,7 +51,7 @@ def frame_offset(frame: Frame, offset: str, log_of_0: float = -np.inf) -> Array:
     """The value of a formula's offset for every row of the frame. A finite `log_of_0` stands in for minus infinity."""
 
     def on(own: Frame) -> Array:
-        values = evaluate_column(offset, _scope(own), "offset")
+        values = evaluate_column(offset, frame_scope(own), "offset")
         values = np.where(values == -np.inf, log_of_0, values)
         if not (finite := np.isfinite(values)).all():
             raise InputError(f"The offset {offset} is not a finite number in {columns.first_rows(own.data, ~finite)}.")
@@ -66,7 +66,7 @@ def frame_offset(frame: Frame, offset: str, log_of_0: float = -np.inf) -> Array:
     return frame.shared(("offset", offset, log_of_0), build)
 
 
-def _scope(frame: Frame) -> Scope:
+def frame_scope(frame: Frame) -> Scope:
     return Scope(frame.data, frame.coding, frame.withheld, summarised=slice(len(frame.known.data)))
 
 

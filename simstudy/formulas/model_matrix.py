@@ -27,7 +27,7 @@ def model_matrix(formula: str, scope: Scope, all_categories: bool = False) -> tu
     """The matrix of a formula with no random part, and its columns' names."""
     model = parse_terms(formula, scope)
     with _naming(formula):
-        variables = {variable: _term_value(variable, scope) for variable in model.variables}
+        variables = {variable: term_value(variable, scope) for variable in model.variables}
         _check_size(model, variables, len(scope.table))
         check_margins(model, {variable for variable, value in variables.items() if isinstance(value, pd.Categorical)})
     matrix, names = _multiply_out(model, variables, len(scope.table), all_categories)
@@ -75,7 +75,7 @@ def _naming(formula: str) -> Iterator[None]:
         raise InputError(f"Cannot use the formula '{formula}': {error}") from None
 
 
-def _term_value(variable: Node, scope: Scope) -> Array | pd.Categorical:
+def term_value(variable: Node, scope: Scope) -> Array | pd.Categorical:
     value = scope.evaluate(variable)
     if isinstance(value, Dates):
         value = value.values

@@ -97,9 +97,7 @@ def test_the_report_warns_of_a_direct_mse_of_0(tables, tmp_path):
     for name, data in {"varied": rows, "equal": rows.assign(y=rows["y"].mask(rows["area"] == "A3", 0.1))}.items():
         estimate(data, units, {"Hajek": Hajek(), "EBLUP": Eblup(MODEL)}, output=tmp_path / name)
         page = (tmp_path / name / "report.html").read_text(encoding="utf-8")
-        assert ("There is no MSE for &#39;A3&#39;." in re.sub("</?abbr[^>]*>", "", page)) == (
-            name == "equal"
-        )
+        assert ("There is no MSE for &#39;A3&#39;." in re.sub("</?abbr[^>]*>", "", page)) == (name == "equal")
 
 
 def test_fay_herriot_on_one_row_an_area_asks_for_standard_errors(tables):
