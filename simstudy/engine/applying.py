@@ -74,7 +74,8 @@ def apply_calls(
             if is_guarded:
                 own = sealed[name] = sealed[name] if name in sealed else SealedSample(sample)
             own.use_streams(streams, name)
-            returned, result, error = False, None, None
+            returned, result = False, None
+            error: BaseException | None = None
             start = perf_counter()
             try:
                 if marker and (is_guarded or marker.marks_ours):

@@ -97,7 +97,7 @@ class CalibratedWeights:
         diagnostics = {**columns.diagnostics, "extreme_weights": 0}
         parts = [(slice(None), columns.x, columns.totals)] if self.level == "population" else self._by_area(sample)
         if self.level == "area":
-            diagnostics["uncalibrated_areas"] = np.count_nonzero(sample.counts == 0)
+            diagnostics["uncalibrated_areas"] = int(np.count_nonzero(sample.counts == 0))
         for rows, x, totals in parts:
             values[rows], root, extreme = calibrated_weights(x, d[rows], q[rows], totals, self.distance, lower, upper)
             constraints.append(Constraints(rows, x, d[rows] * q[rows], root))

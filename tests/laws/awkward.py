@@ -70,9 +70,10 @@ def estimands_of(name, kind):
 
 
 def has_design_variance(name):
-    """A learner has one only if it is model-assisted."""
+    """A learner or a mixed model has one only in the form that adds the weighted residuals."""
     estimator = estimators()[name]
-    return isinstance(estimator, DesignBased) and getattr(estimator, "kind", "assisted") == "assisted"
+    adds_residuals = getattr(estimator, "kind", "assisted") == "assisted" and getattr(estimator, "form", 10) == 10
+    return isinstance(estimator, DesignBased) and adds_residuals
 
 
 def cases(name, thorough):

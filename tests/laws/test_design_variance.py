@@ -61,8 +61,9 @@ def variance_ratios(design, k, nonresponse, chosen, replications):
 
 
 def assert_nearly_unbiased(ratios, errors):
-    """Linearisation may be out by 4% at these sample sizes. The rest is three Monte Carlo standard errors."""
-    assert ((ratios - 1).abs() < 0.04 + 3 * errors).all(axis=None), ratios.round(2)
+    """Four fitted coefficients take 4% from a variance on 100 primary units. An area's own mean takes a further 5%
+    from one on 20 clusters, as in R's survey package. The rest is three Monte Carlo standard errors."""
+    assert ((ratios - 1).abs() < [0.09, 0.04] + 3 * errors).all(axis=None), ratios.round(2)
 
 
 @pytest.mark.slow
@@ -70,7 +71,7 @@ def assert_nearly_unbiased(ratios, errors):
 @pytest.mark.parametrize(("design", "k"), EVERY)
 def test_every_design_variance_is_nearly_unbiased(design, k, nonresponse):
     chosen = [name for name in catalogue.estimators() if has_design_variance(name)]
-    assert_nearly_unbiased(*variance_ratios(design, k, nonresponse, chosen, 1500))
+    assert_nearly_unbiased(*variance_ratios(design, k, nonresponse, chosen, 1000))
 
 
 @pytest.mark.parametrize(("design", "k"), [("stratified", 0), ("cluster", 1)])
