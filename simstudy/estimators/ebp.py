@@ -39,6 +39,8 @@ _NOTES = {
     f"{CEILING} times the largest sampled one, so do not trust means or inequality. Try transformation=dual.",
     "heap_at_minimum": "{at_minimum:.0%} of the sampled values are equal to the smallest, {smallest:,.10g}. No "
     "transformation makes such an outcome normal, so the estimates can be biased. For a mean, try TwoPart.",
+    "heap_at_maximum": "{at_maximum:.0%} of the sampled values are equal to the largest, {largest:,.10g}, as after "
+    "top-coding. No transformation makes such an outcome normal, so even poverty rates can be biased.",
     "large_losses": "The outcome has losses: it is below 0 for {losses:,} of the {n:,} sampled units, and as low as "
     "{smallest:,.10g}. The shift that lifts them above 0 distorts the transformation, so poverty and inequality can be "
     "far too high. Check those values, or raise them to 0 with an outcome such as pmax(y, 0).",
@@ -87,7 +89,8 @@ class _NestedError:
         doubts = self._doubts(sample, target, given_sample)
         y = sample.y(Target(target.outcome))
         if self.transformation != "none":
-            doubts |= {"heap_at_minimum": has_heap_at_minimum(y), "large_losses": _has_large_losses(y)}
+            doubts |= {"heap_at_minimum": has_heap_at_minimum(y), "heap_at_maximum": has_heap_at_minimum(-y)}
+            doubts["large_losses"] = _has_large_losses(y)
         estimate = replace(
             self._predict(sample, target, given_sample),
             diagnostics={**model.diagnostics(fitted.fit), **fitted.diagnostics, **doubts},
@@ -258,7 +261,10 @@ def _has_large_losses(y: Array) -> bool:
 
 
 def _note(doubt: str, y: Array) -> str:
-    return _NOTES[doubt].format(at_minimum=(y == y.min()).mean(), smallest=y.min(), losses=(y < 0).sum(), n=len(y))
+    top = {"at_maximum": (y == y.max()).mean(), "largest": y.max()}
+    return _NOTES[doubt].format(
+        **top, at_minimum=(y == y.min()).mean(), smallest=y.min(), losses=(y < 0).sum(), n=len(y)
+    )
 
 
 def _log_misfits(residuals: Array) -> bool:

@@ -1,5 +1,6 @@
 """The area-level EBLUP."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple
@@ -121,6 +122,8 @@ class FayHerriot:
             population_mse=shares**2 @ (g1 + 2 * g3) + whole @ fit.covariance @ whole if target.is_mean else None,
             diagnostics={**data.diagnostics, "boundary_fit": fit.variance == 0},
         )
+        if isinstance(self.standard_error, str) and re.search(r"[*/^+(]", target.outcome):
+            estimate.notes = [f"The column '{self.standard_error}' must be on the scale of {target.outcome} itself."]
         if self.transformation != "none":
             lower, upper = (data.unless_known(scale.inverse(theta + z * np.sqrt(mse))) for z in (-NORMAL_95, NORMAL_95))
             estimate.interval = lower, upper

@@ -13,6 +13,7 @@ from simstudy.core.arrays import Array, Codes, rows_by_group
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import statistic_named
 from simstudy.core.estimate import Estimate
+from simstudy.core.persons import is_wholly_sampled
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.ranges import is_zero_mse
 from simstudy.core.sample import Sample
@@ -70,6 +71,8 @@ def weighted_statistic(sample: Sample, target: Target, weights: Weights, options
         estimate.notes = [*estimate.notes, _HEAP]
     if not sample.has_weights:
         return estimate
+    if isinstance(statistic := statistic_named(target.estimand), Quantile):
+        estimate.notes = [*estimate.notes, *_too_few_for_an_interval(sample, statistic.share)]
     found = np.where(_has_no_variance(sample), np.nan, _uncertainty(data, target, values.values, options))
     mse, lower, upper = map(AreasAndPopulation, found)
     estimate = replace(
@@ -81,6 +84,19 @@ def weighted_statistic(sample: Sample, target: Target, weights: Weights, options
         diagnostics={**estimate.diagnostics, "lonely_strata": design_variance(sample).lonely_strata},
     )
     return without_uncalibrated(with_known_values(estimate, sample, target), sample)
+
+
+def _too_few_for_an_interval(sample: Sample, share: float) -> list[str]:
+    """An interval never reaches beyond the sampled values, and a few of those often lie all on one side."""
+    n = sample.counts[(sample.counts > 1) & ~is_wholly_sampled(sample)]
+    best_coverage = 1 - share**n - (1 - share) ** n
+    if not (too_few := best_coverage < 0.9).any():
+        return []
+    return [
+        f"In {too_few.sum():,} of the areas, the sample is too small for a 95% interval of this quantile. Even the "
+        f"whole range of {n.min()} values holds it only {best_coverage.min():.0%} of the time. "
+        "The MSEs there are also too low."
+    ]
 
 
 def _has_heap_at_a_cut(data: _Weighted) -> bool:

@@ -36,6 +36,7 @@ _WARNINGS = {
     "capped_values": "met samples with a Box-Cox power so far below 0 that incomes had no mean, and were capped: {}.",
     "heap_at_minimum": "met samples in which many values were equal to the smallest, as zeros are. No transformation "
     "makes those normal: {}.",
+    "heap_at_maximum": "met samples in which many values were equal to the largest, as after top-coding: {}.",
     "large_losses": "met samples with losses, whose shift distorts the transformation: {}.",
     "uncalibrated_areas": "met samples with an empty area, whose totals no weights can meet, and so gave no estimate "
     "for the whole population: {}.",

@@ -81,12 +81,12 @@ def apply_estimators(
     for needs, own_calls in by_needs.items():
         survey = join(files, needs, named_columns((call.estimator for call in own_calls), also=()))
         notes += survey.notes
-        answers |= _answers(survey, own_calls, seed)
+        answers |= _answers(survey, own_calls, seed, files.roles.cluster)
     lines = {target.outcome: target.poverty_line for target in targets if target.poverty_line is not None}
     return _collected({call.task: answers[call.task] for call in calls}, notes, lines)
 
 
-def _answers(survey: Survey, calls: Sequence[Call], seed: int) -> dict[Task, _Answer]:
+def _answers(survey: Survey, calls: Sequence[Call], seed: int, cluster: str | None) -> dict[Task, _Answer]:
     sample = survey.sample
     attempts: list[Attempt] = []
 
@@ -100,22 +100,26 @@ def _answers(survey: Survey, calls: Sequence[Call], seed: int) -> dict[Task, _An
     with supervised(), threadpool_limits(1):
         apply_calls(sample, calls, partial(seeds.estimator_stream, seed, "", 1, 1), recorder, observer=check)
     block = recorder.block_without_truth([call.task for call in calls], sample.counts)
-    yardsticks = {target: plausibility.yardstick(sample, target) for target in {call.target for call in calls}}
+    yardsticks = {target: plausibility.yardstick(survey, target) for target in {call.target for call in calls}}
     return {
-        attempt.call.task: _checked(_answer(survey, attempt, block, slot), attempt.call, sample, yardsticks)
+        attempt.call.task: _checked(
+            _answer(survey, attempt, block, slot), attempt.call, sample, yardsticks[attempt.call.target], cluster
+        )
         for slot, attempt in enumerate(attempts)
     }
 
 
-def _checked(answer: _Answer, call: Call, sample: Sample, yardsticks: Mapping[Target, Yardstick | None]) -> _Answer:
-    target, direct = call.target, yardsticks[call.target]
+def _checked(answer: _Answer, call: Call, sample: Sample, direct: Yardstick | None, cluster: str | None) -> _Answer:
+    target = call.target
     estimates, notes = plausibility.without_false_certainty(answer.estimates, sample)
     notes += plausibility.impossible_values(estimates, sample, target)
+    has_design_variance = not np.isnan(answer.diagnostics.get("lonely_strata", np.nan))
+    notes += plausibility.ignored_clusters(call, estimates, has_design_variance, cluster)
     about = f"{call.name}, for the {target.estimand.replace('_', ' ')} of {target.outcome}"
     return answer._replace(
         estimates=estimates,
         notes=[*answer.notes, *(f"{about}: {note}" for note in notes)],
-        disagreements=plausibility.disagreement(call.name, estimates, sample, target, direct) if direct else (),
+        disagreements=plausibility.disagreement(call, estimates, sample, direct) if direct else (),
     )
 
 

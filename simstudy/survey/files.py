@@ -147,7 +147,7 @@ class SurveyFiles:
             self.lack = "" if roles.persons in self.table else lack
             return False
         sums = weight_sums(self.rows, roles)
-        size = self._size(self.table[self._in_sampled_areas()])
+        size = self.size_of(self.table[self._in_sampled_areas()])
         if roles.count == roles.persons or (sums and is_nearer(size, sums[1], sums[0])):
             self.notes.append(f"The population's '{roles.count}' is taken to count people, and its means to be theirs.")
             return True
@@ -179,7 +179,7 @@ class SurveyFiles:
     def _in_sampled_areas(self) -> Array:
         return self.table[self.roles.area].isin(self.rows[self.roles.area]).to_numpy()
 
-    def _size(self, table: pd.DataFrame) -> float:
+    def size_of(self, table: pd.DataFrame) -> float:
         count = self.roles.count
         return len(table) if count is None else columns.positive_numbers(table, count, "count").sum()
 
@@ -191,7 +191,7 @@ class SurveyFiles:
         counted = weights * self.rows[str(roles.persons)].fillna(0).to_numpy() if self.counts_people else weights
         holds_subset_alone = in_population.all() and not self.lack
         counts = in_sample if holds_subset_alone else np.ones(len(weights), bool)
-        total, size = counted[counts].sum(), self._size(self.table)
+        total, size = counted[counts].sum(), self.size_of(self.table)
         factor = size / total if roles.rescale_weights else 1.0
         rows, table = self.rows[counts].reset_index(drop=True), self.table.reset_index(drop=True)
         sizes = pd.Series(1.0, table.index) if roles.count is None else table[roles.count]
@@ -201,7 +201,7 @@ class SurveyFiles:
             self.notes.append(f"{scaled} {unevenness}".strip())
             return weights * factor
         if roles.count is not None or self.table[roles.area].duplicated().any():  # otherwise `count` was forgotten
-            sampled_size = self._size(self.table[self._in_sampled_areas()])
+            sampled_size = self.size_of(self.table[self._in_sampled_areas()])
             self.notes += check_scale(roles.weight, total, len(weights), size, sampled_size, unevenness)
         return weights
 

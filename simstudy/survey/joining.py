@@ -10,7 +10,7 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, listing
 from simstudy.core.frame import Frame
-from simstudy.core.persons import read_persons
+from simstudy.core.persons import is_wholly_sampled, read_persons
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage, WholeDesign
 from simstudy.io.matching import check_matched, needs_match
@@ -29,6 +29,7 @@ class Survey(NamedTuple):
     sample: Sample
     rows: pd.DataFrame  # the sample's, with their numbers in its file
     notes: list[str]
+    kept_share: float  # of the population's size, after its incomplete rows were dropped
 
 
 def needs_of(files: SurveyFiles, names: Collection[str], covariates: Collection[str]) -> Needs:
@@ -81,8 +82,9 @@ def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Surve
     _check_sizes(sample, known)
     notes = list(_dropped_notes(files, needs, inside, table))
     if not files.lack:
+        notes += _size_notes(sample) if sample.has_weights else []
         notes += _covariate_notes(sample, rows, known, covariates, weights * (1 if persons is None else persons))
-    return Survey(sample, rows, notes)
+    return Survey(sample, rows, notes, files.size_of(table) / files.size_of(files.table))
 
 
 def _known_frame(files: SurveyFiles, table: pd.DataFrame) -> Frame:
@@ -138,10 +140,25 @@ def _dropped_notes(files: SurveyFiles, needs: Needs, inside: Array, table: pd.Da
             note += f" They have {share:.1%} of the weight, which is not made up for, so HT counts their values as 0."
         yield note
     if needs.of_population:
+        area = files.roles.area
+        kept = (table[area].value_counts() / files.table[area].value_counts()).fillna(0)
         yield (
             f"{len(files.table) - len(table):,} of the population's {len(files.table):,} rows were dropped, for lack "
-            f"of {listing(needs.of_population)}, from the estimates that need it."
+            f"of {listing(needs.of_population)}, from the estimates that need it. Those estimates are for the other "
+            f"rows alone, so their totals are too low. '{kept.idxmin()}' lost the most, {1 - kept.min():.0%}."
         )
+
+
+def _size_notes(sample: Sample) -> list[str]:
+    """An area that is as large as its sample is taken as known exactly, which large weights contradict."""
+    log_chances = np.bincount(sample.codes, np.log(sample.pi), len(sample.counts))
+    if not (is_doubtful := is_wholly_sampled(sample) & (log_chances < np.log(1e-6))).any():
+        return []
+    names = listing((f"'{label}'" for label in sample.frame.labels[is_doubtful]), 5)
+    return [
+        f"By the population's sizes, every unit of {names} is in the sample, but the weights there stand for many more "
+        "units. Check those sizes: a model takes a wholly sampled area as known exactly."
+    ]
 
 
 def _covariate_notes(sample: Sample, rows: pd.DataFrame, known: Frame, used: Collection[str], w: Array) -> list[str]:

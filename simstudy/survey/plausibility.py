@@ -7,13 +7,20 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.errors import EstimationError, InputError, listing
+from simstudy.core.estimate import NORMAL_95
 from simstudy.core.persons import is_wholly_sampled
 from simstudy.core.places import AreasAndPopulation
+from simstudy.core.plugins import parts, runs_others_code
 from simstudy.core.ranges import is_impossible, is_zero_mse, possible_range
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target
+from simstudy.engine.applying import Call
+from simstudy.estimators import FayHerriot
+from simstudy.estimators.design_based import DesignBased
 from simstudy.estimators.direct import Hajek
+from simstudy.formulas.used_columns import named_columns
+from simstudy.survey.joining import Survey
 
 # An estimate is far from the direct one beyond this many half-widths of the 95% interval, or three standard errors.
 _FAR = 1.5
@@ -56,6 +63,16 @@ def impossible_values(estimates: pd.DataFrame, sample: Sample, target: Target) -
     ]
 
 
+def ignored_clusters(call: Call, estimates: pd.DataFrame, has_design_variance: bool, cluster: str | None) -> list[str]:
+    """A note if one of our models gives MSEs for a clustered sample, and has no term for the clusters."""
+    uses_design = has_design_variance or any(isinstance(part, FayHerriot) for part in parts(call.estimator))
+    if cluster is None or uses_design or runs_others_code(call.estimator) or estimates["mse"].isna().all():
+        return []
+    if cluster in named_columns([call.estimator]):
+        return []
+    return [f"Its MSE ignores the clusters in '{cluster}', and can be far too small if a cluster's units are alike."]
+
+
 def _why_impossible(sample: Sample, target: Target) -> str:
     if target.estimand != "poverty_rate" and (sample.y(Target(target.outcome)) < 0).any():
         return "That is impossible unless some values are negative, as they are here. Do not read it in the usual way."
@@ -80,8 +97,9 @@ class Yardstick(NamedTuple):
     covers_all: bool  # whether the weights also stand for the areas that have no sample
 
 
-def yardstick(sample: Sample, target: Target) -> Yardstick | None:
+def yardstick(survey: Survey, target: Target) -> Yardstick | None:
     """A sample without weights is taken as a simple random sample of each area. None if there is no interval."""
+    sample = survey.sample
     if not sample.has_weights and sample.counts.max() < 2:
         return None
     sizes, sampled = sample.frame.working_sizes, sample.counts > 0
@@ -95,7 +113,9 @@ def yardstick(sample: Sample, target: Target) -> Yardstick | None:
         return None
     total = weighted.d.sum()
     covers_all = sampled.all() or abs(total - sizes.sum()) < abs(total - sizes[sampled].sum())
-    return Yardstick(direct.population, *direct.population_interval, bool(covers_all))
+    scale = 1 / survey.kept_share if target.estimand == "total" else 1  # the total is that of all the population's rows
+    lower, upper = direct.population_interval
+    return Yardstick(scale * direct.population, scale * lower, scale * upper, bool(covers_all))
 
 
 def _stratified_by_area(sample: Sample) -> Sample:
@@ -105,12 +125,14 @@ def _stratified_by_area(sample: Sample) -> Sample:
     return Sample(sample.frame, sample.rows, observed, sample.outcomes, pi, [Stage(pi, sample.codes)])
 
 
-def disagreement(name: str, estimates: pd.DataFrame, sample: Sample, target: Target, direct: Yardstick) -> list[str]:
+def disagreement(call: Call, estimates: pd.DataFrame, sample: Sample, direct: Yardstick) -> list[str]:
     """A warning if the estimate for the whole population is far outside the direct estimate's interval.
 
     Where the weights stand for the sampled areas alone, a mean is compared over those areas. Any other estimand
-    cannot be, so it must be twice as far out.
+    cannot be, so it must be twice as far out. A design-based estimator that varies more than Hajek's, as Horvitz and
+    Thompson's can, is judged by its own variance.
     """
+    name, target = call.name, call.target
     sizes = AreasAndPopulation.of_totals(sample.frame.working_sizes)
     is_total, sampled = target.estimand == "total", sample.counts > 0
     values = AreasAndPopulation(estimates["estimate"].to_numpy() / (sizes.values if is_total else 1))
@@ -122,6 +144,9 @@ def disagreement(name: str, estimates: pd.DataFrame, sample: Sample, target: Tar
         far *= 2
     gap = value - direct.estimate
     half_width = direct.upper - direct.estimate if gap > 0 else direct.estimate - direct.lower
+    if isinstance(call.estimator, DesignBased):
+        own_error = np.sqrt(np.abs(estimates["mse"].iloc[-1])) / (size if is_total else 1)
+        half_width = np.fmax(half_width, NORMAL_95 * own_error)
     if not (abs(gap) > far * half_width and abs(gap) > _NEGLIGIBLE * abs(direct.estimate)):
         return []
     own, centre, lower, upper = (_figure(x * (size if is_total else 1)) for x in (value, *direct[:3]))

@@ -62,7 +62,7 @@ def uneven_cover(rows: pd.DataFrame, weights: pd.Series, table: pd.DataFrame, si
     if roles.strata is not None and roles.strata in table:
         strata = as_text(table[roles.strata])
         is_unsampled = ~strata.isin(as_text(rows[roles.strata])) & strata.notna()
-        if is_unsampled.any() and not is_unsampled.all():
+        if is_unsampled.any() and not is_unsampled.all() and weights.sum() < (1 + _NOTED) * sizes.sum():
             names = listing((f"'{name}'" for name in strata[is_unsampled].unique()), 4)
             return f"Some strata have no sample: {names}, with {sizes[is_unsampled].sum():,.0f} units. {harm}"
     known = sizes.groupby(table[roles.area]).sum()

@@ -292,3 +292,41 @@ def test_running_out_of_memory_is_the_failure_of_that_estimator_alone():
     found = estimate(census.head(90).assign(w=3), census, [greedy, Hajek()])
     assert found.failures["estimator"].tolist() == ["greedy"]
     assert "needs more memory than this machine has free" in found.failures["message"][0]
+
+
+def notes_of(*arguments, **options):
+    return " ".join(estimate(*arguments, **options).notes)
+
+
+def test_totals_of_a_population_that_lost_rows_are_said_to_be_too_low():
+    census = small_table()
+    sample = census.groupby("area").head(10).assign(w=270 / 80)
+    census.loc[census["area"] == "A8", "x"] = np.where(np.arange(60) < 45, np.nan, 2.7)
+    found = estimate(sample, simstudy.TableFile(census, drop_missing=True), [Bhf(MODEL)], estimands=["total"])
+    assert "totals are too low. 'A8' lost the most, 75%" in " ".join(found.notes)
+    assert len(found.disagreements) == 1
+
+
+def test_a_total_that_is_within_its_own_error_raises_no_alarm():
+    census = small_table().eval("y = y + 1000")
+    sample = census.sample(90, random_state=1).assign(w=3)
+    options = {"estimands": ["total"], "subset": "g == 'a'"}
+    found = estimate(sample, census, [HorvitzThompson(), Hajek()], **options)
+    assert abs(np.diff(whole(found))[0]) > 10 * whole(found, "mse")[1] ** 0.5
+    assert not found.disagreements
+
+
+def test_small_samples_for_a_quantile_and_top_coding_and_clusters_are_named():
+    census = small_table().assign(psu=np.arange(270) // 2)
+    sample = census.groupby("area").head(10).assign(w=270 / 80)
+    assert "range of 10 values holds it only 65%" in notes_of(sample, census, [Hajek()], estimands=["q90"])
+    assert "too small" not in notes_of(sample, census, [Hajek()], estimands=["median"])
+    assert "top-coding" in notes_of(sample.assign(y=sample["y"].clip(upper=28)), census, [Ebp(MODEL)])
+    said = notes_of(sample, census, [Hajek(), FayHerriot(), Bhf(MODEL)], cluster="psu")
+    assert said.count("ignores the clusters") == said.count("Bhf, for the mean of y: Its MSE ignores") == 1
+
+
+def test_an_area_that_is_no_larger_than_its_sample_despite_large_weights_is_named():
+    sample = small_table().groupby("area").head(10).assign(w=15)
+    table = pd.DataFrame({"area": [f"A{d}" for d in range(1, 9)], "N": [10, *[150] * 7]})
+    assert "every unit of 'A1' is in the sample" in notes_of(sample, table, [FayHerriot()], count="N")
