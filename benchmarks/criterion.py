@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.rscript import SCRIPTS, rscript
 from simstudy import Population, Sample, Target, load_study
-from simstudy.engine.job import Jobs
+from simstudy.engine.replicate.job import Jobs
 from simstudy.models.linear_mixed.model import mixed_fit, sample_model
 
 SAMPLES = 500

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.rscript import SCRIPTS, rscript
 from simstudy import Target, load_study
-from simstudy.engine.job import Jobs
+from simstudy.engine.replicate.job import Jobs
 from simstudy.models.linear_mixed.model import AreaSums, fit_mixed, sample_model
 
 SAMPLES = 30

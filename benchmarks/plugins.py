@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks import command
 from benchmarks.rscript import SCRIPTS, save_population
 from simstudy import Estimate, Sample, Study, Target, load_study
-from simstudy.engine import applying
-from simstudy.engine.job import Job, Jobs
+from simstudy.engine.replicate import applying
+from simstudy.engine.replicate.job import Job, Jobs
 from simstudy.system import whereabouts
 from simstudy.system.helpers import supervised
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import simstudy
 from benchmarks.speed import RACES
-from simstudy.engine.job import Jobs
+from simstudy.engine.replicate.job import Jobs
 from simstudy.system.children import collect_seldom
 
 _PACKAGE = Path(simstudy.__file__).parent

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.rscript import SCRIPTS, rscript, save_population
 from simstudy import load_study
-from simstudy.engine.job import Job, Jobs
+from simstudy.engine.replicate.job import Job, Jobs
 from simstudy.samplers import Stage
 from simstudy.system.children import collect_seldom
 

@@ -27,8 +27,8 @@ from threadpoolctl import threadpool_limits
 from simstudy import Study, load_study
 from simstudy.core.arrays import Array
 from simstudy.core.places import AreasAndPopulation
-from simstudy.engine.job import Jobs
-from simstudy.engine.replicates import Block
+from simstudy.engine.replicate.block import Block
+from simstudy.engine.replicate.job import Jobs
 from simstudy.populations import Farms
 from simstudy.populations.broadacre import OUTLIER_COPIES, OUTLIER_REGION, REGIONS
 from simstudy.report.papers import load_paper

@@ -19,11 +19,11 @@ from simstudy.core.ranges import is_exact, is_impossible, is_zero_mse, possible_
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target, make_target
-from simstudy.engine import seeds
-from simstudy.engine.applying import Attempt, all_calls, apply_calls
-from simstudy.engine.checks import place_of
-from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Block
+from simstudy.engine.replicate import seeds
+from simstudy.engine.replicate.applying import Attempt, all_calls, apply_calls
+from simstudy.engine.replicate.block import Block
+from simstudy.engine.replicate.checks import place_of
+from simstudy.engine.replicate.recorder import Recorder, failure_message
 from simstudy.populations.households import Households
 from simstudy.r.estimator import REstimator, is_r_file
 from simstudy.system.helpers import supervised

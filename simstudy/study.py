@@ -16,7 +16,7 @@ from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE
 from simstudy.engine.adding import go_on
 from simstudy.engine.plan import PaperRecord, Plan, Scenario
-from simstudy.engine.replay import Replay, job_to_replay, replay
+from simstudy.engine.replicate.replay import Replay, job_to_replay, replay
 from simstudy.engine.runner import resumable, start_run
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.engine.storage.output import Output

@@ -14,9 +14,9 @@ from simstudy.config.overrides import parse_override
 from simstudy.config.stored import advising_on, experiment_changes, stored_study, study_with_more
 from simstudy.core.errors import InputError, check_choice, listing
 from simstudy.engine.adding import go_on
-from simstudy.engine.provenance import REVISION, new_manifest
-from simstudy.engine.replay import job_to_replay, replay
-from simstudy.engine.resuming import changes, refuse_changes
+from simstudy.engine.identity.provenance import REVISION, new_manifest
+from simstudy.engine.identity.resuming import changes, refuse_changes
+from simstudy.engine.replicate.replay import job_to_replay, replay
 from simstudy.engine.runner import start_run
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.output import ADDING, Output

@@ -16,9 +16,9 @@ from simstudy.config.overrides import CONFIG_FOLDERS, parse_override
 from simstudy.config.stored import MAY_CHANGE
 from simstudy.config.sweeps import check_launcher, is_for_launcher, launch, sweep_jobs
 from simstudy.core.errors import InputError, RunStopped, listing
-from simstudy.engine.provenance import seen_from
+from simstudy.engine.identity.provenance import seen_from
+from simstudy.engine.identity.sources import file_hash, users_files
 from simstudy.engine.runner import say_how_to_go_on
-from simstudy.engine.sources import file_hash, users_files
 from simstudy.engine.storage.output import SPARE
 from simstudy.engine.storage.sweep import Addition, SweepFolder, SweepJob, SweepManifest
 

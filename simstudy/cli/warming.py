@@ -21,7 +21,7 @@ def start_workers(overrides: Sequence[str], count: int) -> None:
 
 
 def _import_libraries() -> None:
-    import simstudy.engine.workers
+    import simstudy.engine.workers.local
     import simstudy.estimators
     import simstudy.populations  # noqa: F401
 

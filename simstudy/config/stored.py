@@ -13,7 +13,7 @@ from simstudy.config.loading import experiment_keys, make_request
 from simstudy.config.overrides import Override
 from simstudy.config.scenarios import estimator_name
 from simstudy.core.errors import InputError, check_names, listing
-from simstudy.engine.resuming import differences
+from simstudy.engine.identity.resuming import differences
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.output import ADDING, SPARE
 from simstudy.study import Study

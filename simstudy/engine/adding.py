@@ -12,12 +12,12 @@ import numpy as np
 
 from simstudy.core.errors import InputError, StudyChanged
 from simstudy.engine.filling import areas_table
-from simstudy.engine.job import Jobs
+from simstudy.engine.identity.provenance import new_manifest, scenario_record, seen_from
+from simstudy.engine.identity.resuming import changes, check_repeats, refuse_changes, version_notices
 from simstudy.engine.plan import Plan
 from simstudy.engine.preparing import prepared
-from simstudy.engine.provenance import new_manifest, scenario_record, seen_from
-from simstudy.engine.replicates import Block
-from simstudy.engine.resuming import changes, check_repeats, refuse_changes, version_notices
+from simstudy.engine.replicate.block import Block
+from simstudy.engine.replicate.job import Jobs
 from simstudy.engine.runner import resumable, resume_run, start_run
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.output import ADDING, DamagedManifest, Output

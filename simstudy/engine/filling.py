@@ -13,12 +13,12 @@ import pandas as pd
 from simstudy.core.places import AreasAndPopulation
 from simstudy.core.population import Population
 from simstudy.core.target import Target
-from simstudy.engine.job import Job
 from simstudy.engine.plan import Plan, StoppingRule
 from simstudy.engine.progress import Advance
-from simstudy.engine.replicates import Block
+from simstudy.engine.replicate.block import Block
+from simstudy.engine.replicate.job import Job
 from simstudy.engine.storage.folder import RunFolder
-from simstudy.engine.workers import Workers
+from simstudy.engine.workers.local import Workers
 
 _CHUNK_REPLICATES = 2000
 _CHUNK_ROWS = 100_000

@@ -20,8 +20,8 @@ from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin, check_served
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE, median_share
-from simstudy.engine.losses import Loss, check_measures, measure_name
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
+from simstudy.engine.replicate.losses import Loss, check_measures, measure_name
 from simstudy.engine.storage.manifest import ScenarioRecord
 
 MAX_REPLICATIONS = 100_000_000

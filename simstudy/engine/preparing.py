@@ -7,12 +7,12 @@ from pathlib import Path
 
 from simstudy.core.errors import InputError, import_extra
 from simstudy.core.plugins import runs_others_code
-from simstudy.engine.job import Job, Jobs
-from simstudy.engine.pilot import Trial, check_size, pilot
+from simstudy.engine.identity.provenance import new_manifest, plan_hashes, scenario_record
 from simstudy.engine.plan import Plan
-from simstudy.engine.provenance import new_manifest, plan_hashes, scenario_record
-from simstudy.engine.shipping import why_not_portable
-from simstudy.engine.workers import Processes, Workers
+from simstudy.engine.replicate.job import Job, Jobs
+from simstudy.engine.replicate.pilot import Trial, check_size, pilot
+from simstudy.engine.workers.local import Processes, Workers
+from simstudy.engine.workers.shipping import why_not_portable
 from simstudy.system.helpers import supervised
 from simstudy.system.pool import idle_count, worker_count
 
@@ -72,7 +72,7 @@ class Prepared:
         work = sum(self.seconds.values()) * plan.replications * plan.populations
         if plan.scheduler is not None:
             import_extra("distributed", "distributed", "scheduler")
-            from simstudy.engine.cluster import connect
+            from simstudy.engine.workers.cluster import connect
 
             return self._stack.enter_context(connect(plan.scheduler, plan.timeout))
         count = worker_count(plan.n_jobs)

@@ -10,14 +10,14 @@ from typing import Any
 
 from simstudy.core.errors import InputError, RunStopped
 from simstudy.engine.filling import Filler
+from simstudy.engine.identity.resuming import changes, check_repeats, refuse_changes, version_notices
 from simstudy.engine.plan import Plan
 from simstudy.engine.preparing import Prepared, prepared
 from simstudy.engine.progress import announce, show_progress
-from simstudy.engine.resuming import changes, check_repeats, refuse_changes, version_notices
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import Output
-from simstudy.engine.workers import Workers
+from simstudy.engine.workers.local import Workers
 from simstudy.system.platforms import quoted
 
 log = logging.getLogger("simstudy")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from simstudy.core.arrays import Array
 from simstudy.core.ranges import is_exact, is_impossible, is_zero_mse, possible_range
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
 
 _MESSAGES_KEPT = 20  # for each task; messages that quote a number may all differ
 _LISTED_IF_MET = ("negative_mse", "zero_mse", "impossible_values")

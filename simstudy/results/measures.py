@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.engine.losses import STANDARD_MEASURES
-from simstudy.engine.replicates import Block
+from simstudy.engine.replicate.block import Block
+from simstudy.engine.replicate.losses import STANDARD_MEASURES
 
 
 class Errors:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import InputError, check_choice, check_integer, check_names, check_number, unknown
-from simstudy.engine.losses import STANDARD_MEASURES
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
+from simstudy.engine.replicate.losses import STANDARD_MEASURES
 from simstudy.results.measured import GROUPS
 from simstudy.results.summary import LEVELS, Summary
 

@@ -11,7 +11,7 @@ from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError, NotInRunError, check_choice, check_integer, listing, unknown
 from simstudy.core.memo import Memo
 from simstudy.core.places import AreasAndPopulation
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.diagnostics import diagnostics_table, failures_table, warnings_table

@@ -16,11 +16,11 @@ from simstudy.core.places import places_table
 from simstudy.core.plugins import Estimator
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.engine import seeds
-from simstudy.engine.applying import Attempt, Call, all_calls, apply_calls
-from simstudy.engine.checks import check_counts_persons, place_of, refuse_bad_input
-from simstudy.engine.recorder import Recorder
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate import seeds
+from simstudy.engine.replicate.applying import Attempt, Call, all_calls, apply_calls
+from simstudy.engine.replicate.block import Block, Task
+from simstudy.engine.replicate.checks import check_counts_persons, place_of, refuse_bad_input
+from simstudy.engine.replicate.recorder import Recorder
 from simstudy.formulas.used_columns import joint_outcomes, named_columns
 from simstudy.survey import plausibility
 from simstudy.survey.files import SurveyFiles

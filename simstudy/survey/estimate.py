@@ -13,10 +13,10 @@ from simstudy.core.estimands import Estimand, check_estimands
 from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
-from simstudy.engine.checks import check_families
-from simstudy.engine.descriptions import describe, in_words
-from simstudy.engine.provenance import versions
-from simstudy.engine.sources import input_hashes
+from simstudy.engine.identity.descriptions import describe, in_words
+from simstudy.engine.identity.provenance import versions
+from simstudy.engine.identity.sources import input_hashes
+from simstudy.engine.replicate.checks import check_families
 from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import named_columns
 from simstudy.io.tables import TableFile

@@ -15,7 +15,7 @@ from simstudy.core.ranges import is_impossible, is_zero_mse, possible_range
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target
-from simstudy.engine.applying import Call
+from simstudy.engine.replicate.applying import Call
 from simstudy.estimators import FayHerriot
 from simstudy.estimators.design_based import DesignBased
 from simstudy.estimators.direct import Hajek

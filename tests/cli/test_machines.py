@@ -15,7 +15,7 @@ import pytest
 
 from simstudy import load_results
 from simstudy.cli import main
-from simstudy.engine import provenance
+from simstudy.engine.identity import provenance
 from simstudy.system import platforms
 from tests.support import ran, same_results
 

@@ -2,7 +2,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from simstudy.engine.descriptions import describe, fits_description, in_words
+from simstudy.engine.identity.descriptions import describe, fits_description, in_words
 from simstudy.estimators import Bootstrap, Hajek
 from simstudy.weights import TrimmedWeights
 

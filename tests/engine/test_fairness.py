@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import simstudy
 from simstudy import Estimate, Scenario, Study
-from simstudy.engine import seeds
+from simstudy.engine.replicate import seeds
 from simstudy.estimators import Eblup, WeightedMean
 from simstudy.samplers import Stratified
 from simstudy.weights import BlupWeights, CalibratedWeights

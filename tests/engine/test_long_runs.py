@@ -7,9 +7,9 @@ import pytest
 
 import simstudy
 from simstudy import Estimate, InputError, Population, Precision, Scenario, Study
-from simstudy.engine.job import Jobs
+from simstudy.engine.replicate.job import Jobs
 from simstudy.engine.runner import resume_run, start_run
-from simstudy.engine.shipping import pack_population, pack_scenario, unpack_job
+from simstudy.engine.workers.shipping import pack_population, pack_scenario, unpack_job
 from simstudy.estimators import Hajek
 from simstudy.report.caveats import progress_notes
 from simstudy.samplers import SimpleRandom, Stratified

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import simstudy
 from simstudy import Estimate, InputError, Population, load_study
 from simstudy.config import catalogue
-from simstudy.engine.seeds import sample_stream
+from simstudy.engine.replicate.seeds import sample_stream
 from simstudy.estimators import Bootstrap, Eblup, Ebp, GlmmPredictor, Hajek, PSpline, WeightedMean
 from simstudy.samplers import Stratified
 from simstudy.textbook import chambers

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from simstudy import load_study
-from simstudy.engine.seeds import population_stream
+from simstudy.engine.replicate.seeds import population_stream
 from simstudy.populations import Broadacre
 
 

@@ -12,9 +12,9 @@ from simstudy.config import catalogue
 from simstudy.core.plugins import serves_any_estimand
 from simstudy.core.stages import Stage
 from simstudy.core.target import make_target
-from simstudy.engine import seeds
-from simstudy.engine.applying import all_calls, apply_calls
-from simstudy.engine.recorder import Recorder
+from simstudy.engine.replicate import seeds
+from simstudy.engine.replicate.applying import all_calls, apply_calls
+from simstudy.engine.replicate.recorder import Recorder
 from simstudy.estimators import MQuantile
 from simstudy.estimators.design_based import DesignBased
 

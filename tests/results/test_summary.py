@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simstudy import Measured
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
 from simstudy.results.measured import GROUPS
 from simstudy.results.measures import MEASURES
 from simstudy.results.summary import Summary

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
 
 _BY_AREA = ("truth", "estimate", "mse", "lower", "upper")
 _LOSS = "loss: "  # begins the column of a user's own measure

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.errors import InputError, NotInRunError
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.storage.chunks import decode, is_whole
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 from simstudy.engine.storage.output import SUPERSEDED, Output

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from types import UnionType
 from typing import Any, get_args, get_origin
 
-from simstudy.engine.replicates import Task
+from simstudy.engine.replicate.block import Task
 
 
 @dataclass
@@ -66,7 +66,7 @@ class Manifest:
     milliseconds: dict[str, dict[str, float]] = field(default_factory=dict)  # by scenario and estimator
     timings: dict[str, Any] = field(default_factory=dict)
     report_files: list[str] = field(default_factory=list)
-    revision: int = 1  # of the calculations that made the replicates: see `engine.provenance.REVISION`
+    revision: int = 1  # of the calculations that made the replicates: see `engine.identity.provenance.REVISION`
     measures: list[str] = field(default_factory=list)  # beyond the standard ones
     own_paper: str | None = None  # the name of a user's paper, for a reader. It is never evaluated
     published: list[dict[str, Any]] = field(default_factory=list)  # the rows of a user's table of published figures

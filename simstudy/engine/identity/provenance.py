@@ -9,12 +9,12 @@ from pathlib import Path
 
 from simstudy.core.estimands import POVERTY_ESTIMANDS, estimand_name
 from simstudy.core.plugins import is_ours, parts
-from simstudy.engine.descriptions import describe, in_words
-from simstudy.engine.fingerprints import content_hashes
-from simstudy.engine.job import Job
-from simstudy.engine.losses import measure_name
+from simstudy.engine.identity.descriptions import describe, in_words
+from simstudy.engine.identity.settings import content_hashes
+from simstudy.engine.identity.sources import input_hashes, source_hashes
 from simstudy.engine.plan import Plan, Scenario
-from simstudy.engine.sources import input_hashes, source_hashes
+from simstudy.engine.replicate.job import Job
+from simstudy.engine.replicate.losses import measure_name
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 
 # Raise this in every release that corrects a result. Replicates of two revisions never go into one figure.

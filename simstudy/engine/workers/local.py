@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from simstudy.engine.job import Job
-from simstudy.engine.shipping import Parcel, pack_population, pack_scenario, unpack_job
-from simstudy.engine.sources import is_users_file
+from simstudy.engine.identity.sources import is_users_file
+from simstudy.engine.replicate.job import Job
+from simstudy.engine.workers.shipping import Parcel, pack_population, pack_scenario, unpack_job
 from simstudy.system import helpers, platforms
 from simstudy.system.children import Scratch
 from simstudy.system.pool import Pool

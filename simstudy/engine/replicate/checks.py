@@ -14,9 +14,9 @@ from simstudy.core.plugins import Estimator, is_ours, parts
 from simstudy.core.sample import Sample
 from simstudy.core.sealed import SealedSample
 from simstudy.core.target import Target
-from simstudy.engine.applying import Attempt, Call
-from simstudy.engine.guards import call_guarded
-from simstudy.engine.sources import is_users_file
+from simstudy.engine.identity.sources import is_users_file
+from simstudy.engine.replicate.applying import Attempt, Call
+from simstudy.engine.replicate.guards import call_guarded
 
 
 def refuse_bad_input(attempt: Attempt) -> None:

@@ -12,7 +12,7 @@ from simstudy.core.estimands import MEAN_ESTIMANDS
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.frame import Frame
 from simstudy.core.places import AreasAndPopulation
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate.block import Block, Task
 
 
 class Recorder:

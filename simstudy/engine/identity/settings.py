@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.plugins import is_ours, parts
-from simstudy.engine.sources import code_essence, is_users_file, table_hash
+from simstudy.engine.identity.sources import code_essence, is_users_file, table_hash
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _DEEPEST = 30

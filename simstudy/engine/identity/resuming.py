@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import StudyChanged
-from simstudy.engine.descriptions import fits_description
-from simstudy.engine.job import Job
+from simstudy.engine.identity.descriptions import fits_description
 from simstudy.engine.plan import Plan, Scenario
+from simstudy.engine.replicate.job import Job
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
-from simstudy.engine.workers import Workers
+from simstudy.engine.workers.local import Workers
 
 _HASHES = {"The content of": "input_hashes", "The source of": "source_hashes", "The value of": "content_hashes"}
 _FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision", "measures")

@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, RunStopped
 from simstudy.core.plugins import runs_others_code
-from simstudy.engine.job import Job
-from simstudy.engine.provenance import versions
-from simstudy.engine.shipping import Parcel, unpack_job
-from simstudy.engine.workers import Processes, Remote
+from simstudy.engine.identity.provenance import versions
+from simstudy.engine.replicate.job import Job
+from simstudy.engine.workers.local import Processes, Remote
+from simstudy.engine.workers.shipping import Parcel, unpack_job
 
 T = TypeVar("T")
 PATIENCE = 900  # seconds without a worker, or without a result

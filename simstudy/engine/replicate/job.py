@@ -15,12 +15,12 @@ from simstudy.core.plugins import parameters, parts
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample, Streams, restricted
 from simstudy.core.target import Target, make_target
-from simstudy.engine import seeds
-from simstudy.engine.applying import Attempt, Call, Observer, all_calls, apply_calls
-from simstudy.engine.losses import Loss, with_losses
 from simstudy.engine.plan import Plan, Scenario
-from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Block, Task
+from simstudy.engine.replicate import seeds
+from simstudy.engine.replicate.applying import Attempt, Call, Observer, all_calls, apply_calls
+from simstudy.engine.replicate.block import Block, Task
+from simstudy.engine.replicate.losses import Loss, with_losses
+from simstudy.engine.replicate.recorder import Recorder, failure_message
 from simstudy.engine.storage.chunks import Layout, encode
 
 

@@ -10,9 +10,9 @@ from simstudy.core.plugins import Estimator, runs_others_code
 from simstudy.core.sample import Sample, Streams
 from simstudy.core.sealed import SealedSample
 from simstudy.core.target import Target
-from simstudy.engine.guards import call_guarded
-from simstudy.engine.recorder import Recorder, failure_message
-from simstudy.engine.replicates import Task
+from simstudy.engine.replicate.block import Task
+from simstudy.engine.replicate.guards import call_guarded
+from simstudy.engine.replicate.recorder import Recorder, failure_message
 from simstudy.system import whereabouts
 from simstudy.system.whereabouts import Spot
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from simstudy.engine.job import Job
+from simstudy.engine.identity.sources import users_modules
 from simstudy.engine.plan import Scenario
-from simstudy.engine.sources import users_modules
+from simstudy.engine.replicate.job import Job
 
 
 class Parcel(NamedTuple):

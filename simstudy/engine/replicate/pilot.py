@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.errors import EstimationError, InputError
-from simstudy.engine.applying import Attempt, apply_calls
-from simstudy.engine.checks import (
+from simstudy.engine.replicate.applying import Attempt, apply_calls
+from simstudy.engine.replicate.block import Task
+from simstudy.engine.replicate.checks import (
     check_counts_persons,
     check_families,
     place_of,
     refuse_bad_input,
 )
-from simstudy.engine.job import Job
-from simstudy.engine.recorder import Recorder
-from simstudy.engine.replicates import Task
+from simstudy.engine.replicate.job import Job
+from simstudy.engine.replicate.recorder import Recorder
 
 PILOT_REPLICATES = 20
 MAX_ESTIMATES = 200_000  # in a replicate of all scenarios together; summarising takes about 20 kB for each

@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, check_names, unknown
 from simstudy.core.estimands import function_name
-from simstudy.engine.replicates import Block
+from simstudy.engine.replicate.block import Block
 
 Loss: TypeAlias = Callable[[Array, Array], Any]  # (estimate, truth) -> losses
 

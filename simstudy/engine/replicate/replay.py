@@ -10,10 +10,10 @@ from simstudy.core.errors import InputError, check_choice, check_integer, listin
 from simstudy.core.places import places_table
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
-from simstudy.engine.applying import Attempt
-from simstudy.engine.job import Job, Jobs
 from simstudy.engine.plan import Plan
-from simstudy.engine.replicates import Task
+from simstudy.engine.replicate.applying import Attempt
+from simstudy.engine.replicate.block import Task
+from simstudy.engine.replicate.job import Job, Jobs
 from simstudy.system.helpers import supervised
 
 

@@ -1,0 +1,1 @@
+"""Running a replicate: drawing its sample, calling each estimator, and recording what comes back."""
