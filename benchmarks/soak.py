@@ -24,7 +24,7 @@ import psutil
 import simstudy.cli.sweeps  # noqa: F401  each command is a fork of this process, and need not import this again
 from simstudy.cli import main, warming
 from simstudy.populations import Households
-from simstudy.system.pool import stop_idle_workers
+from simstudy.system.pool import stop_workers
 
 PLUGIN = """
 import ctypes, os, time
@@ -75,13 +75,13 @@ def _child(arguments: list[str], writes_left: int) -> None:
 
     write = Path.write_bytes
     Path.write_bytes = write_bytes  # type: ignore[method-assign, assignment]
-    warming.start_workers = lambda overrides, count: None  # they would load kernels, which these estimators do not use
+    warming.start_workers = lambda overrides: None  # they would load kernels, which these estimators do not use
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with Path("log").open("w", encoding="utf-8") as log:
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)
         status = main(arguments)
-        stop_idle_workers()
+        stop_workers()
         sys.exit(status)
 
 
@@ -122,7 +122,7 @@ def _command(arguments: list[str], fault: str | None, rng: random.Random) -> tup
 def _kill(process: psutil.Process, fault: str | None, rng: random.Random) -> bool:
     with suppress(psutil.Error, IndexError):
         if fault == "killed worker":
-            process = rng.choice([child for child in process.children() if "system.worker" in str(child.cmdline())])
+            process = rng.choice([child for child in process.children() if "LokyProcess" in str(child.cmdline())])
         process.send_signal(signal.SIGINT if fault == "Ctrl-C" else signal.SIGKILL)
         return True
     return False

@@ -12,9 +12,11 @@ import numpy as np
 import pytest
 
 import simstudy
+from simstudy.compiler import store
 from simstudy.estimators import Eblup, Hajek
 from simstudy.estimators.rehearsals import _derivatives, rehearsals
 from simstudy.models.linear_mixed.reml import prepare
+from simstudy.system import platforms
 
 posix = pytest.mark.skipif(os.name != "posix", reason="It needs POSIX")
 
@@ -25,10 +27,10 @@ def installed(tmp_path):
     shutil.copytree(Path(simstudy.__file__).parent, tmp_path / "simstudy", ignore=shutil.ignore_patterns("__pycache__"))
     code = "from simstudy.models.linear_mixed.mse import _quadratic, np; print(_quadratic(np.eye(1), np.ones(1)))"
 
-    def call(**variables):
+    def call(first="", **variables):
         environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | variables
         done = subprocess.run(
-            [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+            [sys.executable, "-c", first + code], cwd=tmp_path, env=environment, capture_output=True, text=True
         )
         return done.stdout.strip(), "Compiling" in done.stderr
 
@@ -63,6 +65,42 @@ def test_of_two_processes_that_need_a_kernel_at_once_only_one_compiles_it(instal
         printed = [text for text, _ in threads.map(lambda _: installed(**variables), range(2))]
     assert all(text.endswith("1.0") for text in printed)
     assert sorted(text.count("data saved") for text in printed) == [0, 2]  # the kernel, and one that it calls
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+@pytest.mark.parametrize("kept", [0, 50])
+def test_a_damaged_cache_is_compiled_again(installed, tmp_path, suffix, kept):
+    installed()
+    for file in tmp_path.rglob(f"*{suffix}"):
+        file.write_bytes(file.read_bytes()[:kept])
+    assert [installed(), installed()] == [("1.0", True), ("1.0", False)]
+
+
+@posix
+@pytest.mark.slow
+def test_a_cache_that_fills_the_quota_does_no_harm(installed):
+    quota = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+    assert [installed(quota, PYTHONDONTWRITEBYTECODE="1"), installed()] == [("1.0", True), ("1.0", True)]
+
+
+@pytest.mark.slow
+def test_the_cache_works_without_the_private_part_of_numba_that_speeds_it_up(installed):
+    without = (
+        "from numba.core.caching import Cache; load = Cache._load_overload; del Cache._load_overload; "
+        "Cache.load_overload = lambda cache, types, context: context.refresh() or load(cache, types, context); "
+    )
+    assert [installed(without), installed(without)] == [("1.0", True), ("1.0", False)]
+
+
+def test_on_windows_the_cache_is_in_the_users_short_folder_and_no_temporary_file_is_tried(tmp_path, monkeypatch):
+    monkeypatch.setattr(platforms, "SYSTEM", "win32")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("LOCALAPPDATA", str(tmp_path))
+    monkeypatch.setattr("tempfile.TemporaryFile", None)
+    assert store._folder.__wrapped__().parent == tmp_path / "simstudy" / "Cache"
+    monkeypatch.setenv("LOCALAPPDATA", __file__)
+    assert store._folder.__wrapped__() is None
 
 
 def test_a_study_gets_no_rehearsal_of_a_model_that_it_lacks():

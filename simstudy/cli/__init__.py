@@ -16,6 +16,7 @@ from typing import Any
 from simstudy.cli import commands
 from simstudy.core.errors import InputError, RunStopped, check_choice
 from simstudy.system.children import collect_seldom
+from simstudy.system.pool import stop_workers
 
 _EXAMPLES = """examples:
   simstudy run experiment=chambers2005
@@ -130,5 +131,6 @@ def command() -> int:
     collect_seldom()
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps what NumPy could use again
     status = main()
+    stop_workers()
     gc.freeze()  # so that Python does not spend its last half second in looking through all objects
     return status

@@ -18,11 +18,10 @@ if TYPE_CHECKING:
 def run(overrides: Sequence[str]) -> int:
     from simstudy.cli.warming import compile_ahead, start_workers
 
-    start_workers(overrides, 1)
+    start_workers(overrides)
     from simstudy.cli.runs import run_request
     from simstudy.config.loading import read_request
 
-    start_workers(overrides, 2)  # not sooner, or on two cores it would hold up these imports
     request = read_request(overrides)
     compile_ahead(request.study)
     with output_folder(request.output, request.study.name) as path:

@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from simstudy.study import Study
 
 
-def start_workers(overrides: Sequence[str], count: int) -> None:
-    """Have this many, unless the run can have no use for them."""
+def start_workers(overrides: Sequence[str]) -> None:
+    """Start two workers, unless the run can have no use for them."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores > 1 and not any(text == "n_jobs=1" or text.startswith("scheduler=") for text in overrides):
-        pool.warm_up([_import_libraries] * count)
+    is_elsewhere = any(text == "n_jobs=1" or text.startswith("scheduler=") for text in overrides)
+    if cores > 1 and not is_elsewhere and pool.callers_choice()[0] is None:
+        pool.warm_up([_import_libraries] * 2)
 
 
 def _import_libraries() -> None:

@@ -152,7 +152,7 @@ def _join(plan: Plan, folder: RunFolder, apart: RunFolder) -> None:
             "are as they were first computed, without any correction that was made since."
         )
     whole = new_manifest(plan, old.scenarios, folder.path)
-    old.versions, old.content_hashes = new.versions | old.versions, new.content_hashes | old.content_hashes
+    old.versions, old.settings = new.versions | old.versions, new.settings | old.settings
     old.source_hashes, old.input_hashes = whole.source_hashes, whole.input_hashes
     old.folders = list(dict.fromkeys(filter(None, [*old.folders, seen_from(folder.path, plan.origin.working_folder)])))
     if plan.origin.config:

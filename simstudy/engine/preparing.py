@@ -7,14 +7,16 @@ from pathlib import Path
 
 from simstudy.core.errors import InputError, import_extra
 from simstudy.core.plugins import runs_others_code
-from simstudy.engine.identity.provenance import new_manifest, plan_hashes, scenario_record
+from simstudy.engine.identity.provenance import new_manifest, plan_settings, scenario_record
+from simstudy.engine.identity.settings import UNKNOWN
 from simstudy.engine.plan import Plan
 from simstudy.engine.replicate.job import Job, Jobs
 from simstudy.engine.replicate.pilot import Trial, check_size, pilot
+from simstudy.engine.workers.backend import CallersBackend
 from simstudy.engine.workers.local import Processes, Workers
 from simstudy.engine.workers.shipping import why_not_portable
 from simstudy.system.helpers import supervised
-from simstudy.system.pool import idle_count, worker_count
+from simstudy.system.pool import callers_choice, idle_count, worker_count
 
 _WORTH_WORKERS = 3.0  # seconds; less work is done before they would have started, or a third of it if some have
 _TIMED_REPLICATES = 20
@@ -34,7 +36,7 @@ class Prepared:
         self.plan, self._stack, self.jobs = plan, stack, Jobs(plan)
         self.shelter = Workers()
         self.seconds: dict[str, float] = {}
-        before = plan_hashes(plan)
+        before = plan_settings(plan)
         records, milliseconds, cells = [], {}, 0
         for scenario in plan.scenarios:
             job = self.jobs.make(scenario, 1)
@@ -46,8 +48,9 @@ class Prepared:
             records.append(scenario_record(scenario, job))
         plan.check_records(records)
         # A value that the trial changed is a plugin's cache or counter, and no part of its definition.
-        hashes = {name: digest for name, digest in plan_hashes(plan).items() if before.get(name) == digest}
-        self.manifest = replace(new_manifest(plan, records, path), milliseconds=milliseconds, content_hashes=hashes)
+        self.manifest = replace(new_manifest(plan, records, path), milliseconds=milliseconds)
+        for role, settings in self.manifest.settings.items():
+            settings.update({name: UNKNOWN for name, value in settings.items() if before[role].get(name, ...) != value})
 
     def _trials(self, job: Job) -> list[Trial]:
         """Our own estimators are tried here, so that what they work out for the population reaches every worker."""
@@ -75,8 +78,11 @@ class Prepared:
             from simstudy.engine.workers.cluster import connect
 
             return self._stack.enter_context(connect(plan.scheduler, plan.timeout))
-        count = worker_count(plan.n_jobs)
-        if count == 1 or (plan.n_jobs is None and work < _WORTH_WORKERS / (3 if idle_count() else 1)):
+        count, (backend, chosen_count) = worker_count(plan.n_jobs), callers_choice()
+        if backend is not None and count > 1:
+            return self._stack.enter_context(closing(CallersBackend(count, plan.timeout)))
+        is_open = plan.n_jobs is None and chosen_count is None
+        if count == 1 or (is_open and work < _WORTH_WORKERS / (3 if idle_count() else 1)):
             return self.shelter
         if not isinstance(self.shelter, Processes):
             return self._stack.enter_context(closing(Processes(count, plan.timeout)))

@@ -78,7 +78,7 @@ def _start_afresh(folder: RunFolder, new: Manifest) -> None:
         )
     manifest = folder.manifest
     manifest.revision, manifest.versions, manifest.scenarios = new.revision, new.versions, new.scenarios
-    manifest.content_hashes, manifest.notices = new.content_hashes, []
+    manifest.settings, manifest.content_hashes, manifest.notices = new.settings, {}, []
     manifest.timings.pop("seconds", None)
 
 

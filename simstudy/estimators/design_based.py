@@ -78,7 +78,6 @@ class DesignBased:
     rate_interval: str = "wilson"
 
     _is_ratio: ClassVar[bool] = False  # whether an area's residuals are about its own estimate
-    _former_defaults: ClassVar[Mapping[str, str]] = {"degrees_of_freedom": "design"}
 
     def __post_init__(self) -> None:
         check_flag("g_weights", self.g_weights)

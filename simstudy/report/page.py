@@ -17,7 +17,7 @@ from simstudy.report.latex import latex
 from simstudy.report.layout import Grid
 from simstudy.report.recipes import Drawing, plain_number
 from simstudy.results.axes import COLOURS
-from simstudy.system.pool import idle_count, warm_up, worker_count
+from simstudy.system.pool import callers_choice, idle_count, warm_up, worker_count
 
 if TYPE_CHECKING:
     import jinja2
@@ -98,9 +98,9 @@ def _figures(drawings: Sequence[Drawing], results: "Results | None") -> dict[str
 
 
 def _helping_workers(results: "Results | None") -> int:
-    """The figures get as many cores as the run had, and this process takes one of those."""
-    cores = max(idle_count(), results.manifest.timings.get("n_jobs", 1) if results else 1)
-    return min(cores, worker_count(None)) - 1
+    """The figures get the workers that are idle, or as many as the run had. A caller's own backend gets none."""
+    cores = idle_count() or min(results.manifest.timings.get("n_jobs", 1) if results else 1, worker_count(None))
+    return cores if cores > 1 and worker_count(None) > 1 and callers_choice()[0] is None else 0
 
 
 def prepare_for_figures(results: "Results") -> None:

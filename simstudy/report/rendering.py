@@ -3,7 +3,8 @@
 import gc
 import io
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -18,29 +19,33 @@ from PIL import Image
 from simstudy.core.errors import NotInRunError
 from simstudy.report.recipes import Drawing
 from simstudy.results.plots.style import style
-from simstudy.system.sharing import Backlog, backlog_for
+from simstudy.system.pool import in_workers
 
 
 def render(drawings: Sequence[Drawing], results: Any, workers: int) -> dict[str, tuple[bytes, bytes]]:
     """The PNG and the PDF of each drawing that the run has results for.
 
-    This process draws every figure, and renders those for which none of the `workers` has time. There may be none.
+    This process draws every figure, and the `workers` render them. Without any, or if one dies, it does both.
     """
-    with backlog_for(workers) as backlog:
+    rendered: list[tuple[str, tuple[bytes, bytes]]] = []
+
+    def tasks() -> Iterator[Callable[[], Any]]:
         for drawing in drawings:
             with suppress(NotInRunError):
-                _draw(drawing, results, backlog)
+                with style():
+                    figure = drawing.draw(results)
+                if workers and (packed := _packed(figure)):
+                    yield partial(_unpacked_files, drawing.name, packed)
+                else:
+                    rendered.append(_files(drawing.name, figure))
+                del figure
             gc.collect(0)  # a figure's parts refer to each other, so nothing else frees them
-    return dict(backlog.results)
 
-
-def _draw(drawing: Drawing, results: Any, backlog: Backlog) -> None:
-    with style():
-        figure = drawing.draw(results)
-    if backlog.has_room and (packed := _packed(figure)):
-        backlog.tasks.put(partial(_unpacked_files, drawing.name, packed))
-    else:
-        backlog.results.append(_files(drawing.name, figure))
+    try:
+        elsewhere = list(in_workers(tasks(), workers, all_at_once=True) if workers else (task() for task in tasks()))
+    except BrokenExecutor:
+        return render(drawings, results, 0)
+    return dict(rendered + elsewhere)
 
 
 def _packed(figure: Figure) -> bytes | None:

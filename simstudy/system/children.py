@@ -18,8 +18,6 @@ from simstudy.system import platforms, whereabouts
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "BLIS_NUM_THREADS"], "1"
 )
-# glibc would give each large temporary array back to the system, and then have it cleared again for the next.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20)}
 
 _guardians: dict[int, Any] = {}  # by the process that started it, since a user's program may fork
 _telling = threading.RLock()
@@ -30,16 +28,16 @@ def collect_seldom() -> None:
     gc.set_threshold(200_000, 20, 100)
 
 
-def python_command(module: str, *options: str) -> list[str]:
-    """Runs a module's `main` in a new interpreter that finds the same packages as this one."""
-    code = f"import json, sys; sys.path[:] = json.loads(sys.argv.pop(1)); from {module} import main; main()"
-    return [sys.executable, *options, "-c", code, json.dumps([*map(str, sys.path), str(Path(__file__).parents[2])])]
+def _guardians_command() -> list[str]:
+    """It needs no package but ours, so it starts without Python's site."""
+    code = "import sys; sys.path.insert(0, sys.argv[1]); from simstudy.system.guardian import main; main()"
+    return [sys.executable, "-S", "-c", code, str(Path(__file__).parents[2])]
 
 
-def _tell_guardian(verb: str, subject: object, stands: bool = True) -> None:
+def tell_guardian(verb: str, subject: object, stands: bool = True) -> None:
     with _telling:
         if os.getpid() not in _guardians:
-            command = python_command("simstudy.system.guardian", "-S")
+            command = _guardians_command()
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "bufsize": 0}
             _guardians[os.getpid()] = subprocess.Popen(command, **pipes, **platforms.own_group())
         with suppress(OSError):  # someone has killed it, and the work can go on without
@@ -49,14 +47,16 @@ def _tell_guardian(verb: str, subject: object, stands: bool = True) -> None:
 class Scratch:
     """A temporary folder."""
 
+    parent: Path | None = None  # by default, the system's place for them
+
     def __init__(self) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="simstudy-"))
-        _tell_guardian("remove", self.path)
+        self.path = Path(tempfile.mkdtemp(prefix="simstudy-", dir=self.parent))
+        tell_guardian("remove", self.path)
 
     def close(self) -> None:
         """Windows keeps a file that is still open. The guardian then removes it in the end."""
         shutil.rmtree(self.path, ignore_errors=True)
-        _tell_guardian("remove", self.path, stands=self.path.exists())
+        tell_guardian("remove", self.path, stands=self.path.exists())
 
 
 class Child:
@@ -65,12 +65,12 @@ class Child:
     def __init__(self, command: Sequence[str], stderr: int | None = None, variables: Mapping[str, str] = {}) -> None:
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": stderr}
         self._process: Any = subprocess.Popen(
-            command, env={**_KEEP_MEMORY, **os.environ, **ONE_THREAD, **variables}, **pipes, **platforms.own_group()
+            command, env={**os.environ, **ONE_THREAD, **variables}, **pipes, **platforms.own_group()
         )
         self._is_stopped = False
         self.input: Any = self._process.stdin
         self.output: Any = self._process.stdout
-        _tell_guardian("kill", self._process.pid)
+        tell_guardian("kill", self._process.pid)
 
     @property
     def has_ended(self) -> bool:
@@ -84,7 +84,7 @@ class Child:
                 self._process.wait(patience)
             platforms.kill_group(self._process.pid)
             self._process.wait()
-            _tell_guardian("kill", self._process.pid, stands=False)
+            tell_guardian("kill", self._process.pid, stands=False)
             with suppress(OSError):
                 self.input.close()
         return self._process.returncode
@@ -99,10 +99,10 @@ def watched() -> Iterator[None]:
     scratch = Scratch()
     file = whereabouts.new_file(scratch.path)
     whereabouts.marker = whereabouts.Marker(file)
-    _tell_guardian("watch", file)
+    tell_guardian("watch", file)
     try:
         yield
     finally:
-        _tell_guardian("watch", file, stands=False)
+        tell_guardian("watch", file, stands=False)
         whereabouts.marker = None
         scratch.close()

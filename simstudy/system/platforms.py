@@ -1,6 +1,6 @@
 """What has to be done in one way on Windows, and in another elsewhere."""
 
-import errno
+import ctypes
 import os
 import re
 import shlex
@@ -13,7 +13,7 @@ from typing import Any
 
 SYSTEM = sys.platform  # tests set it, to go down another system's paths
 _NEW_PROCESS_GROUP = 0x200  # of Windows
-_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP}
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's options for mallopt
 
 
 def is_windows() -> bool:
@@ -35,12 +35,28 @@ def own_group() -> dict[str, Any]:
     return {"creationflags": _NEW_PROCESS_GROUP} if is_windows() else {"process_group": 0}
 
 
+def set_up_as_worker(parent: int) -> None:
+    """Ctrl-C is for the parent, which then ends this process along with any children that a plugin has started."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if is_windows():
+        return
+    os.setpgid(0, 0)
+    if os.getppid() != parent:  # it was killed before it could tell its guardian of this process
+        os._exit(0)
+    # glibc would give each large temporary array back to the system, and then have it cleared again for the next.
+    with suppress(AttributeError):
+        for option, megabytes in ((_MMAP_THRESHOLD, 32), (_TRIM_THRESHOLD, 128)):
+            ctypes.CDLL(None).mallopt(option, megabytes * 2**20)
+
+
 def kill_group(pid: int) -> None:
-    with suppress(OSError):  # it has ended already
-        if is_windows():
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
-        else:
-            os.killpg(pid, signal.SIGKILL)
+    """End a process and its children. A worker that has only just started has no group of its own yet."""
+    if is_windows():
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
+        return
+    for kill in (os.killpg, os.kill):
+        with suppress(OSError):
+            return kill(pid, signal.SIGKILL)
 
 
 def ending(status: int) -> str:
@@ -70,15 +86,12 @@ def has_locks(folder: Path) -> bool:
 
     probe = folder / f".lock-probe-{os.getpid()}"
     try:
-        with probe.open("wb") as stream:
-            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
+        with probe.open("w+b") as stream, suppress(OSError):  # NFS locks a file only in the modes in which it is open
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
         return False
     finally:
         probe.unlink(missing_ok=True)
-    return True
 
 
 def cache_folder() -> Path:

@@ -81,8 +81,8 @@ def setting_up() -> Iterator[None]:
         own.set_stage(earlier)
 
 
-def new_file(folder: Path) -> Path:
-    (file := folder / "whereabouts").write_bytes(bytes(_RECORD.size))
+def new_file(folder: Path, name: str = "whereabouts") -> Path:
+    (file := folder / name).write_bytes(bytes(_RECORD.size))
     return file
 
 

@@ -1,23 +1,18 @@
-"""The main loop of a worker process: it takes a request, and answers it."""
+"""What a worker process does when it starts, and around each task."""
 
-import faulthandler
+import atexit
 import os
-import pickle
 import sys
-import threading
-import traceback
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import cloudpickle
-
-from simstudy.system import whereabouts
-from simstudy.system.children import ONE_THREAD, collect_seldom
+from simstudy.system import children, platforms, whereabouts
 from simstudy.system.whereabouts import Spot
 
-_LONGEST_IDLE = 300  # seconds
+T = TypeVar("T")
 
 
 class Surroundings(NamedTuple):
@@ -29,7 +24,7 @@ class Surroundings(NamedTuple):
 
     @classmethod
     def present(cls) -> "Surroundings":
-        return cls(str(Path.cwd()), list(sys.path), os.environ | ONE_THREAD)
+        return cls(str(Path.cwd()), list(sys.path), os.environ | children.ONE_THREAD)
 
     def adopt(self) -> None:
         with suppress(OSError):
@@ -40,47 +35,34 @@ class Surroundings(NamedTuple):
             os.environ.update(self.variables)
 
 
-class Request(NamedTuple):
-    work: bytes  # a pickled function of no arguments
-    surroundings: Surroundings
-    lost: Mapping[Spot, Exception]
-    marks_ours: bool = False
-    wants_answer: bool = True
-
-
-def main() -> None:
-    """What a plugin reads or prints must not mix with the requests and answers, so those move to other descriptors."""
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+def start(parent: int) -> None:
+    """What a plugin prints goes to standard error, so that it does not mix with the tables."""
+    platforms.set_up_as_worker(parent)
     os.dup2(2, 1)
-    collect_seldom()
-    faulthandler.enable(all_threads=False)
-    whereabouts.marker = marker = whereabouts.Marker(Path(sys.argv[1]))
-    while True:
-        idle = threading.Timer(_LONGEST_IDLE, os._exit, [0])
-        idle.start()
-        try:
-            request = pickle.load(requests)
-        except EOFError:
-            os._exit(0)
-        idle.cancel()
-        request.surroundings.adopt()
-        marker.lost, marker.marks_ours = request.lost, request.marks_ours
-        answer = _answer(request.work)
-        sys.stdout.flush()
-        if request.wants_answer:
-            pickle.dump(answer, answers)
-            answers.flush()
+    children.collect_seldom()
+    atexit.register(os._exit, 0)  # or the command would wait while Python takes numba and pandas apart
 
 
-def _answer(work: bytes) -> bytes:
-    """The pickled result and error, of which one is None."""
+def do(task: Callable[[], T], surroundings: Surroundings) -> T:
+    surroundings.adopt()
     try:
-        function: Callable[[], Any] = pickle.loads(work)
-        return cloudpickle.dumps((function(), None))
-    except BaseException as error:
-        where = "".join(traceback.format_exception(error))
-        with suppress(Exception):
-            pickle.loads(answer := cloudpickle.dumps((None, (error, where))))
-            return answer
-        return pickle.dumps((None, (RuntimeError(f"{type(error).__name__}: {error}"), where)))
+        return task()
+    finally:
+        sys.stdout.flush()
+
+
+@lru_cache(maxsize=1)
+def _marker(folder: Path) -> whereabouts.Marker:
+    return whereabouts.Marker(whereabouts.new_file(folder, str(os.getpid())))
+
+
+def marked(number: int, task: Callable[[], T], folder: Path, lost: Mapping[Spot, Exception], marks_ours: bool) -> Any:
+    """The task's number and result. Meanwhile a file in `folder` says which estimator this process is in."""
+    earlier = whereabouts.marker, children.Scratch.parent
+    whereabouts.marker = marker = _marker(folder)
+    marker.lost, marker.marks_ours = lost, marks_ours
+    children.Scratch.parent = folder  # it is removed even if this process is killed along with its guardian
+    try:
+        return number, task()
+    finally:
+        whereabouts.marker, children.Scratch.parent = earlier

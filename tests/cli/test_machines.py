@@ -19,6 +19,7 @@ from simstudy.engine.identity import provenance
 from simstudy.system import platforms
 from tests.support import ran, same_results
 
+ROOT = Path(__file__).parents[2]
 RUN = ["run", "experiment=study.yaml", "estimators=[Hajek]", "replications=6"]
 posix = pytest.mark.skipif(os.name != "posix", reason="It needs POSIX")
 
@@ -96,6 +97,29 @@ def test_a_file_system_without_locks_gets_a_notice(project, monkeypatch, caplog,
 
     monkeypatch.setattr("fcntl.flock", refuse)
     assert main([*RUN, "output=out"]) == 0 and caplog.text.count("without locks") == 1
+
+
+@posix
+def test_a_run_starts_on_nfs_whose_locks_depend_on_how_the_file_is_open(project, monkeypatch, caplog):
+    import fcntl
+
+    monkeypatch.setattr(fcntl, "flock", fcntl.lockf)
+    assert main([*RUN, "output=out"]) == main(["resume", "out", "replications=7"]) == 0
+    assert "without locks" not in caplog.text
+
+
+@pytest.mark.skipif(not shutil.which("git") or not (ROOT / ".git").exists(), reason="It needs the repository")
+def test_git_never_converts_the_line_endings_of_a_stored_run():
+    command = [
+        "git",
+        "-c",
+        "core.autocrlf=true",
+        "cat-file",
+        "--filters",
+        "HEAD:tests/releases/v0_1/project/census.csv",
+    ]
+    checked_out = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+    assert checked_out == (ROOT / "tests/releases/v0_1/project/census.csv").read_bytes()
 
 
 @posix

@@ -160,7 +160,7 @@ def test_a_call_that_lasts_a_minute_is_named_and_then_ever_less_often(tmp_path, 
 def test_a_worker_that_is_killed_once_is_replaced(project, start, wait_until):
     process = start("simstudy", "run", "experiment=study.yaml", "n_jobs=2", "output=out", "figures=false", PAUSE="0.1")
     wait_until(lambda: list(Path("out").glob("replicates/s*")))
-    workers = [child for child in psutil.Process(process.pid).children() if "system.worker" in str(child.cmdline())]
+    workers = [child for child in psutil.Process(process.pid).children() if "LokyProcess" in str(child.cmdline())]
     workers[0].send_signal(signal.SIGKILL)
     assert process.wait(120) == 0 and same_results("out", ran())
 

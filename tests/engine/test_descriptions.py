@@ -1,8 +1,12 @@
+import json
 from dataclasses import dataclass, field
 
 import pytest
 
-from simstudy.engine.identity.descriptions import describe, fits_description, in_words
+from simstudy.engine.identity.descriptions import describe, in_words
+from simstudy.engine.identity.older_runs import older_settings
+from simstudy.engine.identity.resuming import changed_settings
+from simstudy.engine.identity.settings import settings_of
 from simstudy.estimators import Bootstrap, Hajek
 from simstudy.weights import TrimmedWeights
 
@@ -17,6 +21,30 @@ class Grown:
 
 STORED = "Grown(formula='log(x), z', inner=Hajek(weights=TrimmedWeights(cap=2)))"
 SAME = {"formula": "log(x), z", "inner": Hajek(TrimmedWeights(2))}
+
+
+def values_of(plugin):
+    return {name: setting.value for name, setting in settings_of(plugin).items()}
+
+
+def fits_description(plugin, text):
+    return not list(changed_settings("it", plugin, older_settings(text, 2), values_of(plugin)))
+
+
+def test_plain_parameters_are_stored_as_they_are_and_what_a_function_holds_as_a_hash():
+    secret = "a password"
+    values = values_of(Grown(new_last=(1, 2.5), inner=lambda sample, target: secret))
+    assert (values["formula"], values["new_last"], list(values["inner.secret"])) == ("x", [1, 2.5], ["sha256"])
+    assert secret not in json.dumps(values)
+
+
+def test_a_scripts_function_is_known_by_its_code_whatever_its_line():
+    def defined(text):
+        exec(text, scope := {"__name__": "__main__"})
+        return values_of(scope["mine"])
+
+    text = "def mine(sample, target):\n    return 1 if len(sample) else 2"
+    assert defined(text) == defined("\n\n" + text) != defined(text.replace("2", "3"))
 
 
 def test_a_plugin_fits_a_description_from_before_it_gained_parameters():

@@ -43,12 +43,13 @@ def variance_ratios(design, k, nonresponse, chosen, replications):
     keys |= {f"nonresponse.{key}": value for key, value in (NONRESPONSE[nonresponse] or {}).items()}
     sampler = load_study(population="households", sampler=design, estimators=["HT"], **keys).scenarios[0].sampler
     rng, found = np.random.default_rng(1), []
-    for seed in range(10):
+    lists = replications // 4 if design == "systematic" else 10  # a list has only a few systematic samples
+    for seed in range(lists):
         units = population(seed)
         line = float(np.quantile(units.y("y"), 0.4))
         targets = [Target("y", "poverty_rate", line) if name == "LGREG" else Target("y") for name in chosen]
         truths = [units.true_values(target) for target in targets]
-        for _ in range(replications // 10):
+        for _ in range(replications // lists):
             sample = sampler(units, rng)
             for name, target, truth in zip(chosen, targets, truths, strict=True):
                 own = estimators()[name](sample, target)

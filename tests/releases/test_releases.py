@@ -156,6 +156,13 @@ def test_a_stored_run_extends_to_what_a_fresh_one_gives(project, name):
     assert_allclose(fresh[ends][unchanged], released[ends][unchanged], rtol=1e-4)
 
 
+def test_a_stored_run_whose_settings_were_edited_is_refused(project, capsys):
+    config = Path("runs/file/config.yaml")
+    config.write_text(config.read_text(encoding="utf-8").replace("n: 40", "n: 41"), encoding="utf-8")
+    assert main(["resume", "runs/file", "replications=8"]) == 2
+    assert "In the sampler, n was 40, and is now 41" in capsys.readouterr().err
+
+
 @only("v0_2")
 def test_a_run_that_was_added_to_takes_a_further_estimator_and_keeps_the_others(project):
     released = load_results("runs/added").replicates()

@@ -1,4 +1,4 @@
-"""A plugin's name and parameters as text, by which a stored run knows its plugins again."""
+"""A plugin's name and parameters as text, for a reader."""
 
 import dataclasses
 import functools
@@ -15,8 +15,8 @@ def describe(plugin: object) -> str:
     """The same in every process and from any working folder."""
     if not _has_parameters(plugin):
         return _describe_value(plugin)
-    arguments = ", ".join(f"{key}={describe(value)}" for key, value in _arguments(plugin).items())
-    return f"{_name(plugin)}({arguments})"
+    listed = ", ".join(f"{key}={describe(value)}" for key, value in arguments(plugin).items())
+    return f"{name_of(plugin)}({listed})"
 
 
 def in_words(plugin: object) -> str:
@@ -32,49 +32,17 @@ def in_words(plugin: object) -> str:
     return "" if is_generated else text.partition("\n")[0].strip().removesuffix(".")[:200]
 
 
-def fits_description(plugin: object, text: str) -> bool:
-    """Whether `text` describes the plugin. It may lack parameters that are at their defaults.
-
-    So a run that was stored before its estimator gained a parameter can still be resumed. So can one that was stored
-    under a default that has since been corrected, which the plugin lists in `_former_defaults`.
-    """
-    return re.fullmatch(_pattern(plugin), text) is not None
-
-
-def _pattern(plugin: object) -> str:
-    if not _has_parameters(plugin):
-        return re.escape(_describe_value(plugin))
-    defaults, pattern = _default_descriptions(plugin), ""
-    for key, value in _arguments(plugin).items():
-        is_optional = defaults.get(key) == describe(value)
-        wordings = _pattern(value)
-        if is_optional and key in (former := getattr(plugin, "_former_defaults", {})):
-            wordings += f"|{_pattern(former[key])}"
-        if key in getattr(plugin, "_set_by_the_study", ()):  # it follows from other plugins, which are compared too
-            wordings = r"\(.*?\)"
-        pattern += f"(?:{re.escape(key)}=(?:{wordings})(?:, )?){'?' if is_optional else ''}"
-    return rf"{re.escape(_name(plugin))}\({pattern}\)"
-
-
-def _default_descriptions(plugin: object) -> dict[str, str]:
-    defaults = {}
-    for field in dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ():
-        if field.default is not dataclasses.MISSING:
-            defaults[field.name] = describe(field.default)
-        elif field.default_factory is not dataclasses.MISSING:
-            defaults[field.name] = describe(field.default_factory())
-    return defaults
-
-
 def _has_parameters(plugin: object) -> bool:
     return isinstance(plugin, functools.partial) or dataclasses.is_dataclass(plugin)
 
 
-def _name(plugin: object) -> str:
-    return describe(plugin.func) if isinstance(plugin, functools.partial) else type(plugin).__name__
+def name_of(plugin: object) -> str:
+    if isinstance(plugin, functools.partial):
+        return describe(plugin.func)
+    return getattr(plugin, "__qualname__", type(plugin).__name__)
 
 
-def _arguments(plugin: object) -> dict[str, object]:
+def arguments(plugin: object) -> dict[str, object]:
     """A file goes by its name alone, so that a project can be moved."""
     return {
         key: Path(value).name if isinstance(value, Path) or (key == "path" and isinstance(value, str)) else value
@@ -86,5 +54,5 @@ def _describe_value(value: object) -> str:
     if isinstance(value, pd.DataFrame):
         return f"<table of {len(value):,} rows>"
     if callable(value):
-        return getattr(value, "__qualname__", type(value).__name__)
+        return name_of(value)
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(sorted(value, key=repr) if isinstance(value, set) else value))

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from simstudy.core.estimands import POVERTY_ESTIMANDS, estimand_name
 from simstudy.core.plugins import is_ours, parts
 from simstudy.engine.identity.descriptions import describe, in_words
-from simstudy.engine.identity.settings import content_hashes
+from simstudy.engine.identity.settings import settings_of
 from simstudy.engine.identity.sources import input_hashes, source_hashes
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.replicate.job import Job
@@ -68,17 +69,28 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
         experiment_keys=dict(origin.experiment_keys),
         precision=None if plan.precision is None else plan.precision.settings(),
         revision=REVISION,
+        settings=plan_settings(plan),
     )
 
 
-def plan_hashes(plan: Plan) -> dict[str, str]:
+def plugins_by_role(plan: Plan) -> dict[str, object]:
     named: dict[str, object] = {f"the measure {measure_name(loss)}": loss for loss in plan.losses}
     for scenario in plan.scenarios:
-        place = f" of '{scenario.name}'" if scenario.name != "default" else ""
-        named |= {f"the population{place}": scenario.population, f"the sampler{place}": scenario.sampler}
-        named |= {f"the estimator {name}{place}": estimator for name, estimator in scenario.estimators.items()}
+        named |= by_role(scenario)
         named |= {f"the estimand {estimand_name(x)}": x for x in scenario.estimands if callable(x)}
-    return content_hashes(named)
+    return named
+
+
+def by_role(scenario: Scenario | ScenarioRecord) -> dict[str, Any]:
+    """A scenario's plugins, or a record's descriptions of them, under names such as "the estimator Hajek"."""
+    place = f" of '{scenario.name}'" if scenario.name != "default" else ""
+    estimators = {f"the estimator {name}{place}": estimator for name, estimator in scenario.estimators.items()}
+    return {f"the population{place}": scenario.population, f"the sampler{place}": scenario.sampler, **estimators}
+
+
+def plan_settings(plan: Plan) -> dict[str, dict[str, Any]]:
+    roles = plugins_by_role(plan).items()
+    return {role: {name: setting.value for name, setting in settings_of(plugin).items()} for role, plugin in roles}
 
 
 def seen_from(folder: Path, path: Path | None) -> str | None:

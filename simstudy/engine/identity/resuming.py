@@ -1,20 +1,26 @@
-"""Whether a stored run's study is still the same, so that the run can go on."""
+"""Whether a stored run's study is still the same, so that the run can go on.
+
+Its settings, and the hashes of its files, must be the stored ones. Its first replicate must also come out the same.
+"""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from simstudy.core.errors import StudyChanged
-from simstudy.engine.identity.descriptions import fits_description
-from simstudy.engine.plan import Plan, Scenario
+from simstudy.engine.identity.descriptions import describe
+from simstudy.engine.identity.older_runs import older_settings
+from simstudy.engine.identity.provenance import by_role, plugins_by_role
+from simstudy.engine.identity.settings import UNKNOWN, is_hash, settings_of
+from simstudy.engine.plan import Plan
 from simstudy.engine.replicate.job import Job
 from simstudy.engine.storage.folder import RunFolder
-from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
+from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.workers.local import Workers
 
-_HASHES = {"The content of": "input_hashes", "The source of": "source_hashes", "The value of": "content_hashes"}
+_HASHES = {"The content of": "input_hashes", "The source of": "source_hashes"}
+_IN_WORDS = ("population", "sampler", "note", "additions", "descriptions")  # of a scenario's record
 _FIXED_SETTINGS = ("seed", "population_seed", "reference", "cv_limit", "precision", "measures")
 
 
@@ -34,39 +40,30 @@ def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
     before, now = ([record.name for record in manifest.scenarios] for manifest in (old, new))
     if before != now:
         yield f"The scenarios were {before}, and are now {now}."
-    for first, second, scenario in (
-        zip(old.scenarios, new.scenarios, plan.scenarios, strict=True) if before == now else ()
-    ):
-        second = _in_stored_words(second, scenario, first)
+    for first, second in zip(old.scenarios, new.scenarios, strict=True) if before == now else ():
         values = [
-            {**vars(side), **{f"the estimator {name}": text for name, text in side.estimators.items()}}
-            | {"estimators": list(side.estimators), "note": None, "additions": None, "descriptions": None}
-            for side in (first, second)
+            vars(side) | dict.fromkeys(_IN_WORDS) | {"estimators": list(side.estimators)} for side in (first, second)
         ]
         yield from differences(f"In the scenario '{first.name}', " if len(now) > 1 else "", *values)
     for what, key in _HASHES.items():
-        first_hashes = getattr(old, key)
-        second_hashes = getattr(new, key)
-        for name in first_hashes:
-            if second_hashes.get(name, first_hashes[name]) != first_hashes[name]:
-                yield f"{what} {name} has changed."
+        hashes = getattr(new, key)
+        yield from (f"{what} {name} has changed." for name, x in getattr(old, key).items() if hashes.get(name, x) != x)
+    descriptions = {role: text for record in old.scenarios for role, text in by_role(record).items()}
+    for role, plugin in plugins_by_role(plan).items():
+        if stored := old.settings.get(role) or older_settings(descriptions.get(role, ""), old.revision):
+            yield from changed_settings(role, plugin, stored, new.settings[role])
 
 
-def _in_stored_words(record: ScenarioRecord, scenario: Scenario, stored: ScenarioRecord) -> ScenarioRecord:
-    """The record, with the stored description of each plugin that still fits it."""
-
-    def wording(plugin: object, stored_text: str, text: str) -> str:
-        return stored_text if fits_description(plugin, stored_text) else text
-
-    return replace(
-        record,
-        population=wording(scenario.population, stored.population, record.population),
-        sampler=wording(scenario.sampler, stored.sampler, record.sampler),
-        estimators={
-            name: wording(scenario.estimators.get(name), stored.estimators.get(name, ""), text)
-            for name, text in record.estimators.items()
-        },
-    )
+def changed_settings(role: str, plugin: object, stored: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+    """A plugin may have gained a parameter since the run was stored, if that is at its default."""
+    for name, setting in settings_of(plugin).items():
+        was, value = stored.get(name, "not set"), now.get(name, UNKNOWN)
+        if was == value or UNKNOWN in (was, value) or (name not in stored and setting.may_be_new):
+            continue
+        if is_hash(was) or is_hash(value):
+            yield f"The value of {name} in {role} has changed."
+        else:
+            yield f"In {role}, {name} was {was}, and is now {value}: {describe(plugin)}."
 
 
 def differences(place: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

@@ -1,116 +1,153 @@
-"""Hashes of the values that plugins hold: their parameters, their closures, and the global variables that they read."""
+"""A study's settings as data, by which a stored run knows its plugins again.
+
+A setting is a parameter of a plugin, or a value that a user's plugin holds: an attribute, a variable that its
+function reads, or in a script the function's own code. Parameters that are plain are stored as they are. All else
+is stored as a hash, since it may be large or secret.
+"""
 
 import dataclasses
 import functools
 import hashlib
 import inspect
+import json
 import re
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import PurePath
-from typing import Any
+from types import CodeType
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from simstudy.core.plugins import is_ours, parts
-from simstudy.engine.identity.sources import code_essence, is_users_file, table_hash
+from simstudy.core.plugins import is_ours
+from simstudy.engine.identity.descriptions import arguments, name_of
+from simstudy.engine.identity.sources import is_users_file, table_hash
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes)
+KIND = "the kind"  # the setting that names a plugin's class or function
+UNKNOWN = {"unknown": True}  # the value of a setting that cannot be compared
+_LONGEST_PLAIN = 400  # characters
 _DEEPEST = 30
+_STATEFUL = ("logging", "_io", "_thread", "numba", "simstudy")  # their objects hold no part of a method
 
 
-def content_hashes(plugins: Mapping[str, object]) -> dict[str, str]:
-    """One for each value that a plugin holds, under a name such as "weights in the estimator Mine"."""
-    hashes: dict[str, str] = {}
-    for owner, plugin in plugins.items():
-        digests: dict[str, Any] = {}
-        for name, value in (held for part in parts(plugin) for held in _held(part)):
-            digest = digests.setdefault(name, hashlib.sha256())
-            for piece in _pieces(value, ()):
-                digest.update(piece)
-        hashes |= {f"{name} in {owner}": digest.hexdigest() for name, digest in digests.items()}
-    return hashes
+class Setting(NamedTuple):
+    value: Any  # as JSON holds it
+    may_be_new: bool  # whether a stored run may lack it, as it lacks a later parameter that is at its default
 
 
-def _held(part: object) -> list[tuple[str, Any]]:
-    """A description shows the plain parameters of our own plugins in full, so those need no hash."""
-    if is_ours(part):
-        own = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
-        derived = getattr(part, "_set_by_the_study", ())
-        values = [(field.name, getattr(part, field.name)) for field in own if field.name not in derived]
-        return [(name, x) for name, x in values if not (isinstance(x, (*_PLAIN, PurePath)) or callable(x))]
-    if isinstance(part, functools.partial):
-        return [("the arguments", part.args), *part.keywords.items()]
-    if inspect.ismethod(part):
-        return [*_attributes(part.__self__), *_variables(part.__func__)]
-    if inspect.isfunction(part):
-        return _variables(part)
-    return [*_attributes(part), *_variables(inspect.getattr_static(part, "__call__", None))]
+def settings_of(plugin: object, prefix: str = "") -> dict[str, Setting]:
+    """By name. Those of a plugin inside another have names such as `weights.formula`."""
+    found = {prefix + KIND: Setting(name_of(plugin), False)}
+    defaults = _defaults(plugin)
+    for name, value in arguments(plugin).items():
+        if name in getattr(plugin, "_set_by_the_study", ()):  # it follows from other plugins, which are compared too
+            continue
+        own = (
+            settings_of(value, f"{prefix}{name}.")
+            if callable(value)
+            else {prefix + name: Setting(stored(value), False)}
+        )
+        is_default = name in defaults and _as_data(defaults[name], ()) == _as_data(value, ())
+        found |= {key: Setting(setting.value, setting.may_be_new or is_default) for key, setting in own.items()}
+    for name, value in _held(plugin):
+        found.setdefault(prefix + name, Setting(_hashed(_as_data(value, ())), True))
+    return found
 
 
-def _attributes(thing: object) -> list[tuple[str, Any]]:
+def stored(parameter: Any) -> Any:
+    text = json.dumps(data := _as_data(parameter, ()))
+    return data if len(text) <= _LONGEST_PLAIN else _hashed(data)
+
+
+def is_hash(value: Any) -> bool:
+    return isinstance(value, dict) and "sha256" in value
+
+
+def _hashed(data: Any) -> dict[str, str]:
+    return {"sha256": hashlib.sha256(data if isinstance(data, bytes) else json.dumps(data).encode()).hexdigest()}
+
+
+def _defaults(plugin: object) -> dict[str, Any]:
+    fields = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
+    made = {own.name: own.default_factory() for own in fields if own.default_factory is not dataclasses.MISSING}
+    return made | {own.name: own.default for own in fields if own.default is not dataclasses.MISSING}
+
+
+def _held(plugin: Any) -> Iterator[tuple[str, Any]]:
+    """What a plugin holds beyond its parameters. A module's code is left to the hash of its file."""
+    if isinstance(plugin, functools.partial):
+        yield from [("the arguments", (plugin.args, sorted(plugin.keywords))), *_held(plugin.func)]
+    elif inspect.ismethod(plugin):
+        yield from [*_attributes(plugin.__self__).items(), *_held(plugin.__func__)]
+    elif inspect.isfunction(plugin):
+        yield from _variables(plugin).items()
+        if plugin.__module__ == "__main__":
+            yield "the code", plugin.__code__
+    elif is_ours(plugin):  # a parameter that no description shows, such as the text of an R file
+        own = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
+        yield from ((field.name, getattr(plugin, field.name)) for field in own if not field.repr)
+    elif not inspect.isclass(plugin):
+        yield from [*_attributes(plugin).items(), *_held(inspect.getattr_static(plugin, "__call__", type))]
+
+
+def _attributes(thing: object) -> dict[str, Any]:
     slots = [name for name in getattr(type(thing), "__slots__", ()) if not name.startswith("__")]
-    return [*getattr(thing, "__dict__", {}).items(), *((name, getattr(thing, name, None)) for name in slots)]
+    return {**getattr(thing, "__dict__", {}), **{name: getattr(thing, name, None) for name in slots}}
 
 
-def _variables(function: Any) -> list[tuple[str, Any]]:
-    if not inspect.isfunction(function) or not _is_users(function):
-        return []
+def _variables(function: Any) -> dict[str, Any]:
+    """The defaults, the closure and the global variables of a user's function."""
+    if function.__module__ != "__main__" and not is_users_file(function.__code__.co_filename):
+        return {}
     found: dict[str, Any] = {"the defaults": (function.__defaults__, function.__kwdefaults__)}
     codes = [function.__code__]
     for code in codes:
         codes += filter(inspect.iscode, code.co_consts)
         found |= {name: function.__globals__[name] for name in code.co_names if name in function.__globals__}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
+        with suppress(ValueError):  # it has no value yet
             found[name] = cell.cell_contents
-        except ValueError:  # it has no value yet
-            continue
-    return [(name, value) for name, value in found.items() if not (inspect.ismodule(value) or name.startswith("__"))]
+    return {name: value for name, value in found.items() if not (inspect.ismodule(value) or name.startswith("__"))}
 
 
-def _is_users(function: Any) -> bool:
-    return function.__module__ == "__main__" or is_users_file(function.__code__.co_filename)
+def _as_data(value: Any, above: tuple[int, ...]) -> Any:
+    """The value's whole content as JSON holds it, in a form that is the same in every process."""
 
+    def each(items: Any) -> list[Any]:
+        return [_as_data(item, (*above, id(value))) for item in items]
 
-def _pieces(value: Any, above: tuple[int, ...]) -> Iterator[bytes]:
-    """The value's whole content, in a form that is the same in every process."""
-    yield type(value).__name__.encode()
+    if isinstance(value, np.generic | np.ndarray) and (value.dtype.hasobject or value.ndim == 0):
+        return _as_data(value.tolist(), above)
+    if isinstance(value, bool | int | str | None) or (isinstance(value, float) and np.isfinite(value)):
+        return value.encode(errors="replace").decode() if isinstance(value, str) else value
     if id(value) in above or len(above) > _DEEPEST:
-        return
-    if isinstance(value, _PLAIN):
-        yield repr(value).encode()
-    elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-        yield repr((value.dtype, value.shape)).encode() + value.tobytes()
-    elif isinstance(value, pd.DataFrame | pd.Series | pd.Index):
-        table = pd.DataFrame(value)
-        yield (repr(list(table.columns)) + table_hash(table) + table_hash(table.index.to_frame())).encode()
-    elif isinstance(value, set | frozenset):
-        yield from sorted(b"".join(_pieces(item, above)) for item in value)
-    else:
-        for item in _contents(value):
-            yield from _pieces(item, (*above, id(value)))
-
-
-def _contents(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return [part for item in value.items() for part in item]
-    if isinstance(value, list | tuple):
-        return value
+        return None
     if isinstance(value, np.ndarray):
-        return value.ravel().tolist()
+        return _hashed(repr((value.dtype, value.shape)).encode() + value.tobytes())
+    if isinstance(value, pd.DataFrame | pd.Series | pd.Index):
+        table = pd.DataFrame(value)
+        return _hashed([list(map(str, table.columns)), table_hash(table), table_hash(table.index.to_frame())])
+    if isinstance(value, list | tuple | Mapping):
+        return each(value.items() if isinstance(value, Mapping) else value)
+    if isinstance(value, set | frozenset):
+        return sorted(each(value), key=json.dumps)
     if isinstance(value, PurePath):  # a project can be moved
-        return [value.name]
-    if inspect.isfunction(value) and _is_users(value):
-        return [code_essence(value.__code__), dict(_variables(value))]
+        return value.name
+    if isinstance(value, CodeType):  # without its line numbers
+        return each([value.co_code, value.co_names, value.co_consts])
+    if inspect.isfunction(value) and (variables := _variables(value)):
+        return each([value.__code__, variables])
     if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
+        return each([value.func, value.args, value.keywords])
     if inspect.isclass(value) or inspect.isroutine(value) or inspect.ismodule(value):
-        return [getattr(value, "__name__", "")]
-    library = type(value).__module__.partition(".")[0]
-    if library in ("logging", "_io", "_thread", "numba", "simstudy") or "random" in type(value).__module__:
-        return []  # these hold the process's state, and no part of a method
-    if library in sys.stdlib_module_names and library not in ("types", "__main__"):
-        return [re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))]
-    return [dict(_attributes(value))]
+        return getattr(value, "__name__", "")
+    module = type(value).__module__
+    if is_ours(value) and dataclasses.is_dataclass(value):
+        return each([type(value), arguments(value)])
+    if module.partition(".")[0] in _STATEFUL or "random" in module:
+        return type(value).__name__
+    if module.partition(".")[0] in sys.stdlib_module_names and module not in ("types", "__main__"):
+        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+    return each([type(value), _attributes(value)])

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from importlib.util import resolve_name
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 
 import pandas as pd
 
@@ -60,22 +60,9 @@ def _imported(module: ModuleType) -> Iterator[str]:
 
 
 def source_hashes(plugins: Iterable[object]) -> dict[str, str]:
-    """A module counts whole. Of a script or a notebook, which also holds the study's settings, only the plugin does."""
-    plugins = [part for plugin in plugins for part in parts(plugin)]
-    modules = {name: module for name, module in users_modules(plugins).items() if module.__file__}
-    hashes = {name: file_hash(Path(str(module.__file__))) for name, module in modules.items()}
-    for plugin in plugins:
-        function = plugin if inspect.isfunction(plugin) else inspect.getattr_static(plugin, "__call__", None)
-        if inspect.isfunction(function) and function.__module__ == "__main__":
-            hashes[function.__qualname__] = hashlib.sha256(repr(code_essence(function.__code__)).encode()).hexdigest()
-    return dict(sorted(hashes.items()))
-
-
-def code_essence(value: object) -> object:
-    """Code without its line numbers."""
-    if isinstance(value, CodeType):
-        return value.co_code, value.co_names, list(map(code_essence, value.co_consts))
-    return sorted(map(repr, value)) if isinstance(value, frozenset) else value
+    """A module counts whole. A script or a notebook also holds the size of the study, and so does not."""
+    modules = sorted(users_modules(plugins).items())
+    return {name: file_hash(Path(module.__file__)) for name, module in modules if module.__file__}
 
 
 def _inputs(plugins: Iterable[object]) -> Iterator[pd.DataFrame | Path]:

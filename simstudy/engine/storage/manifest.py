@@ -70,7 +70,8 @@ class Manifest:
     measures: list[str] = field(default_factory=list)  # beyond the standard ones
     own_paper: str | None = None  # the name of a user's paper, for a reader. It is never evaluated
     published: list[dict[str, Any]] = field(default_factory=list)  # the rows of a user's table of published figures
-    content_hashes: dict[str, str] = field(default_factory=dict)  # of the values that plugins hold
+    content_hashes: dict[str, str] = field(default_factory=dict)  # only in format 2, and never compared
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each plugin: see `identity.settings`
     notices: list[str] = field(default_factory=list)  # what changed while the run was being made
     folders: list[str] = field(default_factory=list)  # as `working_folder`, for each `add`
 

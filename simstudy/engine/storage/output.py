@@ -12,8 +12,8 @@ from simstudy.core.errors import InputError, listing
 from simstudy.engine.storage import files
 from simstudy.engine.storage.manifest import read_as
 
-FORMAT_VERSION = 2
-READABLE_VERSIONS = (1, 2)  # version 2 adds keys to a run's manifest, and their defaults describe a run of version 1
+FORMAT_VERSION = 3
+READABLE_VERSIONS = (1, 2, 3)  # each adds keys to a run's manifest, and their defaults describe an earlier run
 SUPERSEDED = "superseded"  # a run inside a run: the replicates of an earlier revision, which were computed again
 ADDING = "adding"  # a run inside a run: further estimators, until all of their replicates are there
 SPARE = ".spare"  # a folder with copies of the two files that no replicate can replace

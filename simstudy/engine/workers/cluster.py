@@ -1,74 +1,58 @@
-"""Runs chunks on a Dask cluster. Its workers need simstudy, and no shared disk."""
+"""Runs chunks on a Dask cluster. Its workers need simstudy, and no shared disk.
+
+joblib's Dask backend is not used here, since it would wait for ever on a scheduler that has gone away.
+"""
 
 import logging
 import queue
 import threading
-import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from typing import Any, TypeVar
 
 from distributed import Client, KilledWorker, WorkerPlugin
-from threadpoolctl import threadpool_limits
 
 from simstudy.core.errors import InputError, RunStopped
-from simstudy.core.plugins import runs_others_code
 from simstudy.engine.identity.provenance import versions
 from simstudy.engine.replicate.job import Job
-from simstudy.engine.workers.local import Processes, Remote
-from simstudy.engine.workers.shipping import Parcel, unpack_job
+from simstudy.engine.workers.backend import leave_as_guest, run_as_guest
+from simstudy.engine.workers.local import Remote
+from simstudy.engine.workers.shipping import Parcel
 
 T = TypeVar("T")
 PATIENCE = 900  # seconds without a worker, or without a result
 _CONNECTING = 10  # seconds
 _QUEUED = 4  # chunks for each worker
 
-_held: dict[str, Any] = {}  # on a worker: each parcel, and then what it unpacked to
-_sheltered: dict[str, dict[int, Processes]] = {}  # for each population's parcel, by thread
-_unpacking = threading.Lock()
+_delivered: dict[str, "_Delivery"] = {}  # on a worker
 
 
 class _Delivery(WorkerPlugin):
     """The scheduler hands a plugin to each worker once, also to one that joins later."""
 
     def __init__(self, name: str, parcel: Parcel) -> None:
-        self.name, self.versions = name, versions()
-        self.parcel = Parcel(parcel.content, [bytearray(buffer) for buffer in parcel.buffers])
+        self.name, self.versions, self.parcel = name, versions(), parcel.portable()
 
     def setup(self, worker: Any) -> None:
-        _held[self.name] = self
+        _delivered[self.name] = self
 
     def teardown(self, worker: Any) -> None:
-        _held.pop(self.name, None)
-        for processes in _sheltered.pop(self.name, {}).values():
-            processes.close()
+        _delivered.pop(self.name, None)
+        if "population" in self.name:  # a chunk may be under way, and Dask's own thread must not wait for it
+            threading.Thread(target=leave_as_guest).start()
 
 
-def _unpacked(name: str, population: Any = None) -> Any:
-    if isinstance(delivery := _held[name], _Delivery):
-        own, sent = versions(), delivery.versions
-        for package in [package for package in ("simstudy", "numpy", "pandas") if own[package] != sent[package]]:
-            raise InputError(f"A Dask worker has {package} {own[package]}, and this machine has {sent[package]}.")
-        threadpool_limits(1)
-        _held[name] = delivery.parcel.unpack() if population is None else unpack_job(population, delivery.parcel)
-    return _held[name]
+def _run(work: Callable[[Job, range], T], population: str, scenario: str, timeout: float | None, chunk: range) -> T:
+    own, sent = _own_versions(), _delivered[population].versions
+    for package in [package for package in ("simstudy", "numpy", "pandas") if own[package] != sent[package]]:
+        raise InputError(f"A Dask worker has {package} {own[package]}, and this machine has {sent[package]}.")
+    return run_as_guest(work, _delivered[population].parcel, _delivered[scenario].parcel, chunk, timeout, shelter=True)
 
 
-def _run(
-    work: Callable[[Job, range], T], population: str, scenario: str, timeout: float | None, replicates: range
-) -> T:
-    """A user's estimator runs in a process of its own, so that its crashes and hangs are handled as on one machine."""
-    with _unpacking:
-        job = _unpacked(scenario, _unpacked(population))
-        own = _sheltered.setdefault(population, {})
-    if timeout is None and not any(map(runs_others_code, job.scenario.estimators.values())):
-        return work(job, replicates)
-    if (thread := threading.get_ident()) not in own:
-        own[thread] = Processes(1, timeout)
-    (result,) = own[thread].run(job, work, [replicates])
-    return result
+_own_versions = cache(versions)
 
 
 class Cluster(Remote):
@@ -93,7 +77,7 @@ class Cluster(Remote):
             raise
 
     def _send(self, role: str, parcel: Parcel) -> str:
-        name = f"simstudy-{role}-{uuid.uuid4().hex}"
+        name = f"simstudy-{role}-{parcel.key}"
         with self._in_touch():
             if role in self._addresses:
                 self._client.unregister_worker_plugin(self._addresses.pop(role))

@@ -1,10 +1,14 @@
 """Packs a job for other processes, in two parcels, since scenarios often share a large population."""
 
+import mmap
+import pickle
 import sys
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pickle import PickleBuffer
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
 import cloudpickle
 
@@ -12,15 +16,62 @@ from simstudy.engine.identity.sources import users_modules
 from simstudy.engine.plan import Scenario
 from simstudy.engine.replicate.job import Job
 
+_ALIGNMENT = 64  # bytes
+_held: dict[str, tuple[object, Any]] = {}  # in a worker: the last population and the last job, each with its key
 
-class Parcel(NamedTuple):
+
+@dataclass(frozen=True)
+class Parcel:
     """A pickle, with its large arrays apart, so that they need no copy."""
 
-    content: Any
-    buffers: list[Any]
+    content: bytes = field(compare=False)
+    buffers: list[Any] = field(compare=False)
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def unpack(self) -> Any:
         return cloudpickle.loads(self.content, buffers=self.buffers)
+
+    def portable(self) -> "Parcel":
+        """A copy that can itself be pickled, for workers that share no disk."""
+        return replace(self, buffers=[bytearray(buffer) for buffer in self.buffers])
+
+    def write(self, file: Path) -> Path:
+        with file.open("wb") as stream:
+            pickle.dump((self.content, [memoryview(buffer).nbytes for buffer in self.buffers]), stream)
+            for buffer in self.buffers:
+                stream.write(bytes(-stream.tell() % _ALIGNMENT))
+                stream.write(buffer)
+        return file
+
+
+def _opened(source: Parcel | Path) -> Parcel:
+    """A file is mapped into memory, and not read."""
+    if isinstance(source, Parcel):
+        return source
+    with source.open("rb") as stream:
+        content, sizes = pickle.load(stream)
+        mapped = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
+        start = stream.tell()
+    buffers = []
+    for size in sizes:
+        start += -start % _ALIGNMENT
+        buffers.append(mapped[start : start + size])
+        start += size
+    return Parcel(content, buffers)
+
+
+def held_job(population: Parcel | Path, scenario: Parcel | Path) -> Job:
+    """A worker unpacks each parcel once."""
+    if "population" not in _held or _held["population"][0] != population:
+        forget_job()
+        _held["population"] = population, _opened(population).unpack()
+    if "job" not in _held or _held["job"][0] != scenario:
+        _held["job"] = scenario, unpack_job(_held["population"][1], _opened(scenario))
+    return _held["job"][1]
+
+
+def forget_job() -> None:
+    _held.clear()
 
 
 @contextmanager
@@ -44,7 +95,7 @@ def _by_value(job: Job) -> Iterator[None]:
 
 def _pack(job: Job, thing: object) -> Parcel:
     def dump() -> Parcel:
-        buffers: list[PickleBuffer] = []
+        buffers: list[pickle.PickleBuffer] = []
         content = cloudpickle.dumps(thing, protocol=5, buffer_callback=buffers.append)
         return Parcel(content, [buffer.raw() for buffer in buffers])
 

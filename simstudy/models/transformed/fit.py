@@ -86,8 +86,8 @@ def _shift(family: Family, columns: Columns, y: Array, offset: Array | float) ->
 
 
 def has_heap_at_minimum(y: Array) -> bool:
-    """Whether a twentieth of the values, and at least three, are equal to the smallest, as zeros often are."""
-    return bool(np.count_nonzero(y == y.min()) >= max(len(y) / 20, 3))
+    """Whether a fifteenth of the values, and at least three, are equal to the smallest, as zeros often are."""
+    return bool(np.count_nonzero(y == y.min()) >= max(len(y) / 15, 3))
 
 
 def _centre(columns: Columns, shifted: Array, family: Family) -> float:
