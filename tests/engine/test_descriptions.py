@@ -7,6 +7,7 @@ from simstudy.engine.identity.descriptions import describe, in_words
 from simstudy.engine.identity.older_runs import older_settings
 from simstudy.engine.identity.resuming import changed_settings
 from simstudy.engine.identity.settings import settings_of
+from simstudy.engine.identity.sources import source_hashes
 from simstudy.estimators import Bootstrap, Hajek
 from simstudy.weights import TrimmedWeights
 
@@ -74,3 +75,7 @@ def test_a_bootstrapped_estimator_is_described_in_its_own_words():
     assert (
         in_words(Bootstrap(mine, formula="x + (1 | area)")) == "Area means, shrunk; here with the MSE from a bootstrap"
     )
+
+
+def test_our_own_modules_never_count_as_a_users_code():
+    assert source_hashes([Hajek(TrimmedWeights(2))]) == {}

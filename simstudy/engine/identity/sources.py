@@ -16,7 +16,7 @@ import pandas as pd
 from simstudy.core.plugins import parameters, parts
 from simstudy.core.population import Population
 
-_OURS = Path(__file__).resolve().parents[1]
+_OURS = Path(__file__).resolve().parents[2]
 
 
 def is_users_file(file: str | None) -> bool:
