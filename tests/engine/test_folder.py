@@ -72,7 +72,7 @@ def test_lost_and_damaged_chunks_are_reported(run, tmp_path):
 def test_a_manifest_from_the_future_or_naming_other_code_is_refused(run, tmp_path, change, message):
     run()
     manifest = json.loads((tmp_path / "manifest.json").read_text(encoding="utf-8"))
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     (tmp_path / "manifest.json").write_text(json.dumps({**manifest, **change}))
     with pytest.raises(InputError, match=message):
         simstudy.write_report(tmp_path)
