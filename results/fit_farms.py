@@ -31,7 +31,7 @@ from simstudy.engine.replicate.block import Block
 from simstudy.engine.replicate.job import Jobs
 from simstudy.populations import Farms
 from simstudy.populations.broadacre import OUTLIER_COPIES, OUTLIER_REGION, REGIONS
-from simstudy.report.papers import load_paper
+from simstudy.report.papers.opening import load_paper
 
 HERE = Path(__file__).parent
 SEED, POPULATIONS, SAMPLES = 2005, 20, 300

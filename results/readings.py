@@ -19,11 +19,11 @@ from simstudy.core.arrays import Array, totals_by
 from simstudy.core.families import mean_and_variance
 from simstudy.core.plugins import Estimator
 from simstudy.estimators import Greg, PrasadRao
-from simstudy.estimators.prasad_rao import anova_components, pseudo_eblup
+from simstudy.estimators.unit_level.prasad_rao import anova_components, pseudo_eblup
 from simstudy.models.glmm.model import glm_fit
 from simstudy.populations import Elliott
-from simstudy.report.comparison import bands, compare
-from simstudy.report.papers import load_paper
+from simstudy.report.papers.comparison import bands, compare
+from simstudy.report.papers.opening import load_paper
 from simstudy.samplers import Pps
 from simstudy.weights.result import weigh
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from simstudy import InputError, Study, load_study, write_report
 from simstudy.engine.runner import resume_run, start_run
-from simstudy.report.formats import markdown, markdown_text
-from simstudy.report.page import Report
-from simstudy.report.papers import load_paper
+from simstudy.report.papers.opening import load_paper
 from simstudy.report.recipes import plain_number
+from simstudy.report.rendering.formats import markdown, markdown_text
+from simstudy.report.rendering.page import Report
 
 HERE = Path(__file__).parent
 # Each study's number of populations.

@@ -24,9 +24,9 @@ from simstudy.estimators import WeightedMean
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm.model import fit_glm, glm_fit
 from simstudy.report import Table
-from simstudy.report.comparison import compare
-from simstudy.report.papers import load_paper
-from simstudy.report.scorecard import by_measure, orderings
+from simstudy.report.papers.comparison import compare
+from simstudy.report.papers.opening import load_paper
+from simstudy.report.papers.scorecard import by_measure, orderings
 from simstudy.weights.result import weigh
 
 OUTPUT = Path(__file__).parent / "checks"

@@ -23,9 +23,9 @@ from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
-from simstudy.report.own_papers import check_published
-from simstudy.report.page import Report
-from simstudy.report.papers import OpenedPaper, open_paper
+from simstudy.report.papers.opening import OpenedPaper, open_paper
+from simstudy.report.papers.own import check_published
+from simstudy.report.rendering.page import Report
 from simstudy.report.writing import write_run_report
 from simstudy.results.measures import measure_names
 from simstudy.results.results import Results

@@ -31,4 +31,4 @@ def shared():
 def figures_only_where_marked(request, monkeypatch):
     """Drawing takes most of a small run's time."""
     if not request.node.get_closest_marker("figures"):
-        monkeypatch.setattr("simstudy.report.page._figures", lambda drawings, results: {})
+        monkeypatch.setattr("simstudy.report.rendering.page._figures", lambda drawings, results: {})

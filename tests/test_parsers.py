@@ -16,7 +16,7 @@ from simstudy.formulas.evaluation import Scope, evaluate_column
 from simstudy.formulas.formula import formula_names, parse_formula
 from simstudy.formulas.functions import FUNCTIONS
 from simstudy.formulas.model_matrix import model_matrix
-from simstudy.report.own_papers import read_published
+from simstudy.report.papers.own import read_published
 from tests.support import small_table
 
 SCOPE = Scope(small_table(sizes=(6, 7)), Coding())

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from results.regenerate import STUDIES, first_replicates
 from simstudy import load_study
 from simstudy.config import catalogue
-from simstudy.report.scorecard import by_measure, orderings
-from simstudy.report.verdict import two_digits
+from simstudy.report.papers.scorecard import by_measure, orderings
+from simstudy.report.papers.verdict import two_digits
 
 RESULTS = Path(__file__).parents[1] / "results"
 README = (RESULTS.parent / "README.md").read_text(encoding="utf-8")

@@ -5,8 +5,8 @@ from functools import partial
 
 from simstudy import Measured, Results
 from simstudy.report import Cell, Claim, Drawing, Paper, Statistic, Table
+from simstudy.report.findings.ranking import area_rmse
 from simstudy.report.panels import time_against_rmse
-from simstudy.report.ranking import area_rmse
 
 
 def _ratio(results: Results, name: str, other: str, scenario: str) -> Measured:

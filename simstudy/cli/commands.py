@@ -12,7 +12,7 @@ from simstudy.system.platforms import quoted
 
 if TYPE_CHECKING:
     from simstudy.engine.storage.sweep import SweepFolder
-    from simstudy.report.page import Report
+    from simstudy.report.rendering.page import Report
 
 
 def run(overrides: Sequence[str]) -> int:
@@ -133,7 +133,7 @@ def _name_page(report: "Report | None") -> int:
 def _show(report: "Report", tables: int = 1) -> None:
     from rich.console import Console
 
-    from simstudy.report.terminal import printable, terminal
+    from simstudy.report.rendering.terminal import printable, terminal
 
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
     for alert in report.alerts:

@@ -20,8 +20,8 @@ from simstudy.engine.replicate.replay import job_to_replay, replay
 from simstudy.engine.runner import start_run
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.output import ADDING, Output
-from simstudy.report.formats import csv_text
-from simstudy.report.page import Report, Show
+from simstudy.report.rendering.formats import csv_text
+from simstudy.report.rendering.page import Report, Show
 from simstudy.results.results import Results
 from simstudy.study import Study
 from simstudy.system.helpers import supervised

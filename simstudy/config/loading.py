@@ -15,7 +15,7 @@ from simstudy.config.plugins import R_ESTIMATOR, build_estimator, build_plugin, 
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError, check_flag
 from simstudy.engine.plan import Origin, Scenario
-from simstudy.report.papers import is_file_name
+from simstudy.report.papers.opening import is_file_name
 from simstudy.resources import CONF
 from simstudy.study import Study
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from simstudy.core.plugins import Estimator, parts
-from simstudy.estimators.eblup import Eblup
-from simstudy.estimators.ebp import ELL, CensusEB, Ebp
+from simstudy.estimators.unit_level.eblup import Eblup
+from simstudy.estimators.unit_level.ebp import ELL, CensusEB, Ebp
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.linear_mixed.model import AreaSums, Gls
 from simstudy.models.linear_mixed.reml import Problem, derivatives

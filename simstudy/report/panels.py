@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from simstudy.core.errors import NotInRunError
-from simstudy.report.ranking import area_rmse
+from simstudy.report.findings.ranking import area_rmse
 from simstudy.results.axes import axis_of
 from simstudy.results.plots import style
 from simstudy.results.results import Results

@@ -4,13 +4,14 @@ import pandas as pd
 
 from simstudy.core.errors import InputError, NotInRunError
 from simstudy.engine.storage.sweep import SweepFolder
-from simstudy.report import formats, standard
-from simstudy.report.answer import answer, names_in_words
-from simstudy.report.caveats import estimator_warnings, run_caveats
-from simstudy.report.explorer import views
-from simstudy.report.layout import lay_out
-from simstudy.report.page import Report, Show, publish
-from simstudy.report.ranking import against_reference
+from simstudy.report.findings import standard
+from simstudy.report.findings.answer import answer, names_in_words
+from simstudy.report.findings.caveats import estimator_warnings, run_caveats
+from simstudy.report.findings.explorer import views
+from simstudy.report.findings.ranking import against_reference
+from simstudy.report.rendering import formats
+from simstudy.report.rendering.layout import lay_out
+from simstudy.report.rendering.page import Report, Show, publish
 from simstudy.results.cases import Case, cases, with_varying_labels
 from simstudy.results.results import Results, load_results
 

@@ -8,19 +8,20 @@ from simstudy.engine.plan import PaperRecord
 from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import Output
 from simstudy.engine.storage.sweep import SweepFolder
-from simstudy.report import formats, standard
-from simstudy.report.answer import answer, names_in_words
-from simstudy.report.caveats import caveats, progress_notes
-from simstudy.report.comparison import compare
-from simstudy.report.explorer import views
-from simstudy.report.layout import lay_out
-from simstudy.report.own_papers import check_published
-from simstudy.report.page import Report, Show, prepare_for_figures, publish
-from simstudy.report.papers import PaperSource, open_paper, stored_paper
-from simstudy.report.ranking import against_reference
+from simstudy.report.findings import standard
+from simstudy.report.findings.answer import answer, names_in_words
+from simstudy.report.findings.caveats import caveats, progress_notes
+from simstudy.report.findings.explorer import views
+from simstudy.report.findings.ranking import against_reference
+from simstudy.report.papers.comparison import compare
+from simstudy.report.papers.opening import PaperSource, open_paper, stored_paper
+from simstudy.report.papers.own import check_published
+from simstudy.report.papers.verdict import scorecard_grid, verdict_lines
 from simstudy.report.recipes import Drawing, Paper
+from simstudy.report.rendering import formats
+from simstudy.report.rendering.layout import lay_out
+from simstudy.report.rendering.page import Report, Show, prepare_for_figures, publish
 from simstudy.report.sweep import write_sweep_report
-from simstudy.report.verdict import scorecard_grid, verdict_lines
 from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
 from simstudy.results.results import Results, load_results
@@ -119,7 +120,7 @@ def _lacking_paper(manifest: Manifest, own_paper: Paper | None) -> list[str]:
 
 def _published(comparison: "pd.DataFrame", populations: int) -> list[Drawing]:
     def draw(_: Results) -> "Figure":
-        from simstudy.report.published import published_against_reproduced
+        from simstudy.report.papers.published import published_against_reproduced
 
         return published_against_reproduced(comparison)
 

@@ -21,7 +21,7 @@ from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
-from simstudy.report.page import Report, Show
+from simstudy.report.rendering.page import Report, Show
 from simstudy.survey.applying import Estimates, apply_estimators
 from simstudy.survey.files import SurveyFiles
 from simstudy.survey.report import write_survey_report

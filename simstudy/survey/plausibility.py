@@ -17,8 +17,8 @@ from simstudy.core.stages import Stage
 from simstudy.core.target import Target
 from simstudy.engine.replicate.applying import Call
 from simstudy.estimators import FayHerriot
-from simstudy.estimators.design_based import DesignBased
-from simstudy.estimators.direct import Hajek
+from simstudy.estimators.design_based.base import DesignBased
+from simstudy.estimators.design_based.direct import Hajek
 from simstudy.formulas.used_columns import named_columns
 from simstudy.survey.joining import Survey
 

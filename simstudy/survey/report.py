@@ -9,11 +9,11 @@ import pandas as pd
 
 from simstudy.core.errors import listing
 from simstudy.engine.storage.output import Output
-from simstudy.report import formats
-from simstudy.report.explorer import Chart, Series, View, figures
-from simstudy.report.layout import Entry, Grid, rounded
-from simstudy.report.page import Report, Show, publish
+from simstudy.report.findings.explorer import Chart, Series, View, figures
 from simstudy.report.recipes import Drawing
+from simstudy.report.rendering import formats
+from simstudy.report.rendering.layout import Entry, Grid, rounded
+from simstudy.report.rendering.page import Report, Show, publish
 
 if TYPE_CHECKING:
     from simstudy.survey.applying import Estimates

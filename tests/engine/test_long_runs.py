@@ -11,7 +11,7 @@ from simstudy.engine.replicate.job import Jobs
 from simstudy.engine.runner import resume_run, start_run
 from simstudy.engine.workers.shipping import pack_population, pack_scenario, unpack_job
 from simstudy.estimators import Hajek
-from simstudy.report.caveats import progress_notes
+from simstudy.report.findings.caveats import progress_notes
 from simstudy.samplers import SimpleRandom, Stratified
 from tests.support import same_results, small_table
 

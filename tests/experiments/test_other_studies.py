@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from simstudy import load_study
-from simstudy.report.papers import load_paper
+from simstudy.report.papers.opening import load_paper
 
 # Each experiment's published figures, and some of its own pictures.
 EXPECTED = {

@@ -16,7 +16,7 @@ from simstudy.engine.replicate import seeds
 from simstudy.engine.replicate.applying import all_calls, apply_calls
 from simstudy.engine.replicate.recorder import Recorder
 from simstudy.estimators import MQuantile
-from simstudy.estimators.design_based import DesignBased
+from simstudy.estimators.design_based.base import DesignBased
 
 SIZES = [40, 30, 9, 60, 45, 80, 35, 50, 70, 25, 55, 65]
 COUNTS = [0, 1, 9, 14, 8, 20, 2, 11, 16, 6, 12, 15]  # the first area has no unit, the second one, and the third all

@@ -6,7 +6,7 @@ from scipy.stats import chisquare
 
 from simstudy import InputError
 from simstudy.populations import Broadacre, Resampled
-from simstudy.report.papers import load_paper
+from simstudy.report.papers.opening import load_paper
 
 SOURCE = pd.DataFrame({"area": list("aabbb"), "y": [0, 1, 2, 3, 4], "w": [1000, 3000, 500, 2500, 3000.0]})
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from simstudy import load_results, write_report
 from simstudy.cli import main
 from simstudy.estimators import Eblup, Ebp
-from simstudy.estimators.design_based import DesignBased
+from simstudy.estimators.design_based.base import DesignBased
 from tests.releases.interface import columns, interface
 from tests.support import same_results
 

@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from simstudy import Estimate
-from simstudy.report.answer import answer, names_in_words
+from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.recipes import plain_number
 from simstudy.results.cases import cases
 from simstudy.samplers import Stratified

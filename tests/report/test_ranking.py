@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from simstudy import Estimate, EstimationError
-from simstudy.report.ranking import against_reference, headline, lead, ranked
+from simstudy.report.findings.ranking import against_reference, headline, lead, ranked
 from simstudy.results.cases import cases
 from simstudy.samplers import Stratified
 from tests.support import small_population

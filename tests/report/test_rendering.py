@@ -5,7 +5,7 @@ import matplotlib
 import pytest
 from matplotlib.figure import Figure
 
-from simstudy.report.rendering import render
+from simstudy.report.rendering.figures import render
 
 
 def test_a_figure_that_cannot_be_sent_to_a_worker_is_drawn_all_the_same():

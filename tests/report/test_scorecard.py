@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from simstudy.report import Cell, Table
-from simstudy.report.scorecard import by_measure, score
-from simstudy.report.verdict import nearness_lines, two_digits
+from simstudy.report.papers.scorecard import by_measure, score
+from simstudy.report.papers.verdict import nearness_lines, two_digits
 
 
 def scored(published, ours, table="table1", **options):

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.console import Console
 
-from simstudy.report.layout import Entry, Grid
-from simstudy.report.terminal import terminal
+from simstudy.report.rendering.layout import Entry, Grid
+from simstudy.report.rendering.terminal import terminal
 
 
 @given(st.integers(60, 160), st.integers(1, 14), st.integers(1, 4))

@@ -1,0 +1,1 @@
+"""Estimators that rest on a model of the areas' direct estimates."""

@@ -1,0 +1,191 @@
+"""The tables and figures that any study or sweep gets."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from simstudy.core.errors import NotInRunError, listing
+from simstudy.report.findings.ranking import LEAST_LEAD, MOST_MISSING, estimated_share, lead, ranked
+from simstudy.report.papers.comparison import heading
+from simstudy.report.recipes import Cell, Drawing, Statistic, Table
+from simstudy.results.cases import Case
+from simstudy.results.measured import Measured
+from simstudy.results.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEVELS = {"mean": "Mean of areas", "population": "Population"}
+_COLUMNS = {
+    "relative_bias": "Bias (%)",
+    "relative_rmse": "RMSE (%)",
+    "bias": "Bias",
+    "rmse": "RMSE",
+    "coverage": "Coverage (%)",
+    "cv_met": "CV met (%)",
+}
+_COUNTS = {
+    "failed": "Failed",
+    "boundary_fit": "Boundary fit",
+    "not_converged": "Not converged",
+    "diverged": "Diverged",
+    "rank_deficient": "Rank deficient",
+    "unmet_constraints": "Unmet constraints",
+    "negative_mse": "Negative MSE",
+    "zero_mse": "False MSE of 0",
+    "impossible_values": "Impossible values",
+    "negative_weights": "Negative weights",
+    "extreme_weights": "Extreme weights",
+    "weights_on_bound": "Weights on a bound",
+}
+_MEANINGS = {
+    "boundary_fit": "A boundary fit estimated a variance as 0, or a correlation as ±1.",
+    "rank_deficient": "A model is rank deficient if some of its columns repeat others in the sample.",
+    "unmet_constraints": "Constraints are unmet if the population has a category or a column that the sample lacks.",
+}
+_CASES_DRAWN_ALONE = 4
+_BARS = "Bars are two Monte Carlo errors each way. A triangle on the edge marks a value off the scale."
+
+
+def _known(measured: Measured) -> Statistic:
+    return lambda _: measured
+
+
+def _stub(cases: Sequence[Case], *more: str) -> tuple[str, ...]:
+    return (*(key.title() if key in ("scenario", "outcome", "estimand") else key for key in cases[0].labels), *more)
+
+
+def tables(cases: Sequence[Case]) -> list[Table]:
+    return [_estimators(cases), *([_best(cases)] if len(cases) > 1 else []), _diagnostics(cases)]
+
+
+def _estimators(cases: Sequence[Case]) -> Table:
+    shares = {(k, name): estimated_share(case, name) for k, case in enumerate(cases) for name in case.estimators}
+    cells, some_lack = [], min(shares.values()) < 1
+    for k, case in enumerate(cases):
+        milliseconds = case.results.manifest.milliseconds.get(case.where["scenario"], {})
+        for name in ranked(case):
+            row = (*case.labels.values(), name)
+            cells += [cell for level in _LEVELS for cell in _measures(case, row, level)]
+            estimated = 100 * shares[k, name] if some_lack else math.nan
+            cells.append(Cell(row, ("Areas", "Estimated (%)"), _known(Measured.exact(estimated)), digits=1))
+            cells.append(Cell(row, ("Time", "ms"), _known(Measured.exact(milliseconds.get(name, math.nan)))))
+    note = "Rows are ranked by the areas' mean RMSE."
+    note += " Bias and RMSE in % are shares of the true value." if any(case.relative for case in cases) else ""
+    if not all(case.relative for case in cases):
+        note += " For poverty targets, and where true values come near 0, they are in the target's own units."
+    if limits := sorted({case.results.manifest.cv_limit or 0 for case in cases} - {0}):
+        note += f" CV met is the share of areas with an estimated CV of at most {listing(limits, separator=' or ')}."
+    if any(case.results.manifest.milliseconds for case in cases):
+        note += " Time is the median for all of a sample's targets, on one core and sharing no fit."
+    return Table("estimators", "All estimators", _stub(cases, "Estimator"), cells, note=note)
+
+
+def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
+    """A cell for every column, so that all cases agree on their order. Those with no value stay empty."""
+    has_cv = level == "mean" and math.isfinite(case.measure("cv", row[-1], level).value)
+    applies = {"relative_bias": case.relative, "bias": not case.relative, "cv_met": has_cv}
+    for key, label in _COLUMNS.items():
+        times = (100 if "%" in label else 1) if applies.get(key.replace("rmse", "bias"), True) else math.nan
+        yield Cell(row, (_LEVELS[level], label), _known(times * case.measure(key, row[-1], level)), digits=1)
+    for key in case.results.manifest.measures:
+        yield Cell(row, (_LEVELS[level], key), _known(case.measure(key, row[-1], level)))
+    ratio = _known(case.measure("mse_vs_reference", row[-1], level))
+    yield Cell(row, (_LEVELS[level], f"MSE / {case.results.manifest.reference}"), ratio, against=1)
+
+
+def _best(cases: Sequence[Case]) -> Table:
+    cells = []
+    for case in cases:
+        if (own_lead := lead(case)) and own_lead.second:
+            winner = own_lead.best if own_lead.wins else "no clear winner"
+            row = (*case.labels.values(), winner, own_lead.best, own_lead.second)
+            cells.append(Cell(row, ("Margin (%)",), _known(100 * own_lead.margin), against=0))
+    note = "The margin is how much less the smallest RMSE is than the second, averaged over the areas."
+    if any(case.relative for case in cases):
+        note += " Each area's RMSE is a share of its true value."
+        if own_units := [", ".join(case.labels.values()) for case in cases if not case.relative]:
+            note += f" In these cases it is in the target's own units instead: {listing(own_units, 6, '; ')}."
+    note += f" An estimator is named the best if its margin is beyond Monte Carlo error, and at least {LEAST_LEAD:.1%}."
+    note += f" An estimator that lacks over {MOST_MISSING:.0%} of the estimates that another gives does not compete."
+    return Table(
+        "best", "The best estimator in each case", _stub(cases, "Best", "Smallest", "Second"), cells, note=note
+    )
+
+
+def _diagnostics(cases: Sequence[Case]) -> Table:
+    """Only what happened at least once has a column, and only the estimators to which it happened have a row."""
+    counts: dict[tuple[str, ...], dict[str, int]] = {}
+    for case in cases:
+        table = case.results.diagnostics
+        table = table[table["diagnostic"] != "transformation_parameter"]  # it is a figure, and not an event
+        own = table[(table[list(case.where)] == list(case.where.values())).all(axis=1) & (table["count"] > 0)]
+        for name, diagnostic, count in own[["estimator", "diagnostic", "count"]].itertuples(index=False):
+            counts.setdefault((*case.labels.values(), name), {})[diagnostic] = count
+    seen = {name for row in counts.values() for name in row}
+    order = [name for name in [*_COUNTS, *sorted(seen - set(_COUNTS))] if name in seen | {"failed"}]
+    cells = [
+        Cell(
+            row,
+            (_COUNTS.get(name, name.replace("_", " ").capitalize()),),
+            _known(Measured.exact(own.get(name, 0))),
+            digits=0,
+        )
+        for row, own in counts.items()
+        for name in order
+    ]
+    note = "Each entry counts the replicates in which it happened. Estimators that are not listed had none of these."
+    note += "".join(f" {_MEANINGS[name]}" for name in order if name in _MEANINGS)
+    return Table("diagnostics", "Failures and warnings", _stub(cases, "Estimator"), cells, note=note)
+
+
+def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results) -> "Figure":
+    from simstudy.results.plots.kinds import KINDS, Selection
+
+    if not cases:
+        raise NotInRunError("The run has no replicates.")
+    return KINDS[kind](Selection(cases, measure, "mean", every, every))
+
+
+def _shown(cases: Sequence[Case]) -> tuple[list[str], str, str]:
+    """The estimators, and the key and name of the RMSE that suits all cases."""
+    every = list(dict.fromkeys(name for case in cases for name in case.estimators))
+    return (
+        (every, "relative_rmse", "Relative RMSE") if all(case.relative for case in cases) else (every, "rmse", "RMSE")
+    )
+
+
+def overview_drawings(cases: Sequence[Case]) -> Iterator[Drawing]:
+    every, rmse, words = _shown(cases)
+    if rmse == "rmse" and len({(case.where["outcome"], case.where["estimand"], case.relative) for case in cases}) > 1:
+        rmse, words = "rmse_vs_best", "RMSE over the smallest in each case"  # the targets have no common unit
+    averaged = f"{words}, averaged over the areas. {_BARS}"
+    yield Drawing("lollipop", averaged, partial(_draw, "lollipop", cases, every, rmse))
+    if len(cases) > 1:
+        draw = partial(_draw, "nested_loop", cases, every, rmse)
+        yield Drawing("nested_loop", f"All cases in a row. {averaged}", draw)
+        if not any("" in case.labels.values() for case in cases):
+            yield Drawing("panels", f"By factor. {averaged}", partial(_draw, "panels", cases, every, rmse))
+
+
+def drawings(cases: Sequence[Case], by_area: bool) -> Iterator[Drawing]:
+    """A paper draws the areas and the factors in its own way, and so does without `by_area`."""
+    every = _shown(cases)[0]
+    yield from (
+        drawing
+        for drawing in overview_drawings(cases)
+        if drawing.name != "panels" or (by_area and len(cases[0].labels) > 1)
+    )
+    for number, case in enumerate(cases[: _CASES_DRAWN_ALONE if by_area else 1], 1):
+        _, rmse, words = _shown([case])
+        subject, suffix = (f" ({heading(list(case.labels.values()))})", f"_{number}") if case.labels else ("", "")
+        for key, label in ((rmse, words), ("coverage", "Coverage")) if by_area else ():
+            yield Drawing(
+                key + suffix, f"{label} by area{subject}. {_BARS}", partial(_draw, "areas", [case], every, key)
+            )
+        caption = (
+            f"A selection of the areas' intervals{subject}, ranked by their error over their width. Dark ones miss the "
+            "truth, and should be those above the dashed line. Each title gives the mean coverage over all replicates."
+        )
+        yield Drawing(f"zip{suffix}", caption, partial(_draw, "zip", [case], every, "coverage"))

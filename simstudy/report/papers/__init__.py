@@ -1,0 +1,1 @@
+"""Published figures and findings, and how near a run comes to them."""

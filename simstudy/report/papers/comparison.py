@@ -1,0 +1,112 @@
+"""Published figures and claims, set against the spread of ours over the populations."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simstudy.core.errors import NotInRunError
+from simstudy.report.papers.scorecard import score
+from simstudy.report.recipes import Cell, Claim, Statistic, Table
+from simstudy.results.measured import Measured
+from simstudy.results.results import Results
+
+COMPARISON_COLUMNS = [
+    "table",
+    "row",
+    "column",
+    "published",
+    "reproduced",
+    "mcse",
+    "low",
+    "high",
+    "verdict",
+    "fitted",
+    "median",
+    "measure",
+]
+CLAIM_COLUMNS = ["claim", "value", "low", "high", "verdict", "finding", "test", "threshold"]
+
+
+class Band(NamedTuple):
+    """The first population's figure, and the range over all, each end widened by twice its own error."""
+
+    value: float
+    mcse: float
+    low: float
+    high: float
+    median: float  # over the populations
+
+
+class Comparison(NamedTuple):
+    """The contents of comparison.csv, claims.csv and scorecard.csv."""
+
+    figures: pd.DataFrame
+    claims: pd.DataFrame
+    scorecard: pd.DataFrame
+
+
+def evaluate(statistic: Statistic, results: Results) -> Measured | None:
+    """None if the run lacks what the statistic needs, or if it has no value."""
+    try:
+        measured = statistic(results)
+    except NotInRunError:
+        return None
+    return None if math.isnan(measured.value) else measured
+
+
+def bands(statistics: Sequence[Statistic], results: Results) -> list[Band | None]:
+    figures = np.full((results.manifest.populations, len(statistics), 2), np.nan)
+    for k in range(len(figures)):
+        population = results.on_population(k + 1)  # one at a time, to keep memory flat
+        for s, statistic in enumerate(statistics):
+            if (measured := evaluate(statistic, population)) is not None:
+                figures[k, s] = measured.value, measured.mcse
+    return [band(*figures[:, s].T) for s in range(len(statistics))]
+
+
+def band(values: np.ndarray, errors: np.ndarray) -> Band | None:
+    if np.isnan(values[0]):
+        return None
+    least = np.nanargmin(values)
+    most = np.nanargmax(values)
+    low, high = values[least] - 2 * errors[least], values[most] + 2 * errors[most]
+    return Band(values[0], errors[0], low, high, float(np.nanmedian(values)))
+
+
+def claim_verdict(claim: Claim, band: Band) -> str:
+    if claim.above < band.low and band.high < claim.below:
+        return "holds"
+    return "fails" if band.high <= claim.above or band.low >= claim.below else "mixed"
+
+
+def published_cells(tables: Sequence[Table]) -> list[tuple[Table, Cell]]:
+    """In the order of comparison.csv's rows."""
+    return [(table, cell) for table in tables if table.compared for cell in table.cells if cell.published]
+
+
+def compare(tables: Sequence[Table], claims: Sequence[Claim], results: Results) -> Comparison:
+    """What the run cannot give has no verdict, and no part in the score."""
+    cells = published_cells(tables)
+    statistics = [cell.statistic for _, cell in cells] + [claim.statistic for claim in claims]
+    all_bands = bands(statistics, results) if statistics else []
+    nothing = Band(*[math.nan] * 5)
+    compared, judged = [], []
+    for (table, cell), ours in zip(cells, all_bands, strict=False):
+        published = float(str(cell.published))
+        value, mcse, low, high, median = ours or nothing
+        verdict = None if math.isnan(low) else "inside" if low <= published <= high else "outside"
+        place = table.name, heading(cell.row), heading(cell.column)
+        compared.append((*place, published, value, mcse, low, high, verdict, cell.fitted, median, cell.measure))
+    for claim, ours in zip(claims, all_bands[len(cells) :], strict=True):
+        value, _, low, high, _ = ours or nothing
+        verdict = claim_verdict(claim, ours) if ours else None
+        judged.append((claim.text, value, low, high, verdict, claim.finding, claim.test, claim.threshold))
+    figures = pd.DataFrame(compared, columns=COMPARISON_COLUMNS)
+    return Comparison(figures, pd.DataFrame(judged, columns=CLAIM_COLUMNS), score(cells, figures["median"].tolist()))
+
+
+def heading(parts: Sequence[str]) -> str:
+    return " / ".join(part for part in parts if part)

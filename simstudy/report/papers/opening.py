@@ -1,0 +1,72 @@
+"""What `paper` can be: a built-in study, a user's table of figures, or a user's own `Paper`.
+
+A run's folder can name a built-in one and hold a table. It can supply no code of its own.
+"""
+
+import runpy
+import sys
+import types
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from simstudy.core.errors import InputError, check_choice
+from simstudy.engine.plan import PaperRecord
+from simstudy.report.papers.own import Row, read_published, tables_of
+from simstudy.report.recipes import Paper
+from simstudy.resources import EXPERIMENTS
+
+PaperSource: TypeAlias = str | Path | Paper
+_PACKAGE = "simstudy_experiments"  # not "experiments", which a user's own folder may well be called
+
+
+class OpenedPaper(NamedTuple):
+    record: PaperRecord
+    code: Paper | None = None  # a user's own, which the record cannot bring back
+
+
+def load_paper(name: str) -> Paper:
+    """A built-in one."""
+    check_choice("paper", name, sorted(file.parent.name for file in EXPERIMENTS.glob("*/__init__.py")))
+    if _PACKAGE not in sys.modules:
+        sys.modules[_PACKAGE] = types.ModuleType(_PACKAGE)
+        sys.modules[_PACKAGE].__path__ = [str(EXPERIMENTS)]
+    return import_module(f"{_PACKAGE}.{name}").PAPER
+
+
+def is_file_name(paper: object) -> bool:
+    return isinstance(paper, Path) or (isinstance(paper, str) and any(mark in paper for mark in "./\\"))
+
+
+def open_paper(paper: PaperSource | None) -> OpenedPaper:
+    if paper is None:
+        return OpenedPaper(PaperRecord())
+    if isinstance(paper, Paper):
+        return OpenedPaper(PaperRecord(own_paper=paper.title), paper)
+    if not is_file_name(paper):
+        load_paper(str(paper))
+        return OpenedPaper(PaperRecord(str(paper)))
+    file = Path(paper).expanduser()
+    if file.suffix.lower() == ".py":
+        return OpenedPaper(PaperRecord(own_paper=file.name), _defined_in(file))
+    return OpenedPaper(PaperRecord(own_paper=file.name, published=read_published(file)))
+
+
+def _defined_in(file: Path) -> Paper:
+    try:
+        paper = runpy.run_path(str(file)).get("PAPER")
+    except Exception as error:
+        raise InputError(f"Cannot load the paper '{file}': {type(error).__name__}: {error}") from error
+    if not isinstance(paper, Paper):
+        raise InputError(f"'{file}' must define PAPER, as a simstudy.report.Paper.")
+    return paper
+
+
+def stored_paper(title: str, built_in: str | None, own: str | None, published: Sequence[Row]) -> Paper:
+    """The paper of a run's manifest, as far as that needs no user's code."""
+    if built_in is not None:
+        return load_paper(built_in)
+    return Paper(
+        title, f"The published figures are from {own}." if published else "", lambda _: tables_of(published), [], []
+    )

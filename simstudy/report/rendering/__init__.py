@@ -1,0 +1,1 @@
+"""Tables, figures and the page as files, and as text in the terminal."""
