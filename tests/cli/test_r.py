@@ -197,9 +197,10 @@ def test_a_busy_r_ends_with_a_killed_run_and_a_timeout_counts_it(project, start,
     keys = ["experiment=study.yaml", "estimators=[own.R]", "replications=20", "output=out"]
     process = start("simstudy", "run", *keys)
     wait_until(Path("busy").exists)
-    (r,) = running_r(psutil.Process(process.pid))
+    sessions = running_r(psutil.Process(process.pid))
+    assert sessions
     process.kill()
-    wait_until(lambda: not r.is_running() or r.status() == psutil.STATUS_ZOMBIE)
+    wait_until(lambda: all(not r.is_running() or r.status() == psutil.STATUS_ZOMBIE for r in sessions))
     assert main(["run", *keys, "timeout=1", "overwrite=true"]) == 0
     assert load_results("out").failures["message"].str.startswith("TimeoutError").all() and not running_r()
 
