@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 
 from simstudy import Results
 from simstudy.report import Drawing, Paper
-from simstudy.report.panels import look
+from simstudy.report.panels import add_legend, journal_figure, look
 
 from .claims import CLAIMS
 from .tables import DESIGNS, RESPONSES, scenario, tables
 
 
 def _bias_by_domain(results: Results) -> Figure:
-    figure = Figure(figsize=(10, 6.5))
+    figure = journal_figure(5.2)
     grid = figure.subplots(2, 2, sharey="row", sharex="row")
     names = [name for name in results.estimators if name not in ("wUL-7", "wUL-10", "YR-normalised", "LGREG")]
     for row, (response, outcome) in zip(grid, RESPONSES.items(), strict=True):
@@ -22,11 +22,11 @@ def _bias_by_domain(results: Results) -> Figure:
             axes.axhline(0, color="grey", linewidth=0.8)
             for name in names:
                 bias = 100 * results.measure("relative_bias", name, "area", scenario=where)
-                style = {"linestyle": "", "markersize": 3.5, "elinewidth": 0.6, **look(name, results)}
+                style = {"linestyle": "", "markersize": 3, "elinewidth": 0.4, **look(name, results)}
                 axes.errorbar(truth, bias.value, 2 * np.nan_to_num(bias.mcse), label=name, **style)
             axes.set(title=f"{title} design, {outcome.lower()} outcome", xlabel="The domain's true mean")
         row[0].set_ylabel("Relative bias (%)")
-    figure.legend(grid[0, 0].containers, names, loc="outside upper center", ncols=len(names))
+    add_legend(figure, [bars[0] for bars in grid[0, 0].containers], names)
     return figure
 
 

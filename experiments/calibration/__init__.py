@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from simstudy import Measured, Results
 from simstudy.report import Drawing, Paper
-from simstudy.report.panels import area_profiles, look
+from simstudy.report.panels import add_legend, area_profiles, journal_figure, look
 
 from .claims import CLAIMS
 from .tables import DISTANCES, sizes, tables
 
 
 def _as_n_grows(results: Results, measure: str, label: str, names: Sequence[str], ideal: float) -> Figure:
-    figure = Figure(figsize=(10, 4))
+    figure = journal_figure(2.8)
     scenarios = sizes(results, "distances")
     names = [*names, *results.manifest.added]
     grid = figure.subplots(1, 2, sharey=True)
@@ -25,12 +25,13 @@ def _as_n_grows(results: Results, measure: str, label: str, names: Sequence[str]
                 [results.measure(measure, name, scenario=scenario, outcome=outcome) for scenario in scenarios.values()]
             )
             x = [i + 0.04 * (k - len(names) / 2) for i in range(len(scenarios))]
-            axes.errorbar(x, by_size.value, 2 * by_size.mcse, markersize=4, linewidth=1, **look(name, results))
+            axes.errorbar(x, by_size.value, 2 * by_size.mcse, markersize=4, linewidth=0.8, **look(name, results))
         axes.set_xticks(range(len(scenarios)), list(scenarios))
         axes.set(title=f"The {outcome} outcome", xlabel="Sample size")
     grid[0].set(ylabel=label, yscale="log" if measure == "mse_vs_reference" else "linear")
     grid[0].yaxis.set_major_formatter("{x:g}")
-    figure.legend(grid[0].containers, names, loc="outside right upper")
+    grid[0].yaxis.set_minor_formatter("")
+    add_legend(figure, [bars[0] for bars in grid[0].containers], names, key_length=2)
     return figure
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from simstudy import Results
 from simstudy.report import Drawing
-from simstudy.report.panels import area_profiles, box_panel
+from simstudy.report.panels import SINGLE, add_legend, area_profiles, box_panel, journal_figure
 
 from .published import OUTLIER_ABOVE, OUTLIER_REGION
 from .statistics import without_outlier
@@ -19,7 +19,7 @@ _THOUSANDS = "Mean costs (A$ thousand)"
 def _scatter(results: Results) -> Figure:
     farms = results.units(["zone", "poststratum", "size", "TCC"])
     zones = farms.groupby("zone", observed=True)
-    figure = Figure(figsize=(8.5, 2.7 * len(zones)))
+    figure = journal_figure(0.3 + 1.9 * len(zones))
     for row, (_, zone) in zip(figure.subplots(len(zones), 2, squeeze=False), zones, strict=True):
         parts = {str(name): part for name, part in zone.groupby("poststratum", observed=True)}
         for axes, name in zip(row, sorted(parts, reverse=True), strict=False):
@@ -28,22 +28,22 @@ def _scatter(results: Results) -> Figure:
             cost = part["TCC"].to_numpy() / 1000
             distinct = part[["size", "TCC"]].drop_duplicates().to_numpy() / [1, 1000]
             shown = distinct[distinct[:, 1] <= OUTLIER_ABOVE / 1000]
-            axes.plot(*shown.T, ".", markersize=3, color="#0072B2", alpha=0.6)
+            axes.plot(*shown.T, ".", markersize=2.5, color="#0072B2", alpha=0.6)
             ends = np.array([size.min(), size.max()])
             axes.plot(ends, np.polyval(np.polyfit(size, cost, 1), ends), color="black", linewidth=1)
             beyond = " (the outlier is off the scale)" if len(shown) < len(distinct) else ""
             axes.set_title(f"{name}{beyond}")
             axes.xaxis.set_major_formatter("{x:,.0f}")
-            axes.locator_params(nbins=5)
-    figure.supxlabel("Farm area (ha)", fontsize=9)
-    figure.supylabel("Costs (A$ thousand)", fontsize=9)
+            axes.locator_params(nbins=4)
+    figure.supxlabel("Farm area (ha)")
+    figure.supylabel("Costs (A$ thousand)")
     return figure
 
 
 def _regions(results: Results, first: int, last: int) -> Figure:
     estimates = {name: results.estimates(name) / 1000 for name in (*_BOXES, *results.manifest.added)}
     truth = results.truth().iloc[first - 1 : last] / 1000
-    figure = Figure(figsize=(9, 5.6))
+    figure = journal_figure(4.2)
     panels = figure.subplots(2, 3).ravel()
     for k, (axes, (region, value)) in enumerate(zip(panels, truth.items(), strict=False)):
         is_lowest = k + 3 >= len(truth)  # in its column
@@ -52,7 +52,7 @@ def _regions(results: Results, first: int, last: int) -> Figure:
         axes.set_title(f"Region {region}")
     for axes in panels[len(truth) :]:
         axes.remove()
-    figure.supylabel(_THOUSANDS, fontsize=9)
+    figure.supylabel(_THOUSANDS)
     return figure
 
 
@@ -60,17 +60,19 @@ def _without_outlier(results: Results) -> Figure:
     farms = results.units(["region", "TCC"])
     costs = farms.loc[farms["region"].astype(str) == OUTLIER_REGION, "TCC"]
     clean = without_outlier(results)
-    figure = Figure(figsize=(6.5, 4))
+    figure = journal_figure(2.6, SINGLE)
     axes = figure.subplots()
     box_panel(
         axes,
         {name: clean.estimates(name)[OUTLIER_REGION] / 1000 for name in (*_BOXES, *results.manifest.added)},
         results,
     )
-    axes.axhline(costs.mean() / 1000, color="black", linestyle=":", label="Region's mean with the outlier")
-    axes.axhline(costs[costs <= OUTLIER_ABOVE].mean() / 1000, color="black", linestyle="--", label="Without it")
+    axes.axhline(costs.mean() / 1000, color="black", linestyle=":", linewidth=1, label="Mean with the outlier")
+    axes.axhline(
+        costs[costs <= OUTLIER_ABOVE].mean() / 1000, color="black", linestyle="--", linewidth=1, label="Without it"
+    )
     axes.set(ylabel=_THOUSANDS)
-    figure.legend(loc="outside upper center", ncols=2)
+    add_legend(figure, *axes.get_legend_handles_labels(), key_length=2)
     return figure
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from simstudy import Results
 from simstudy.report import Cell, Drawing, Paper, Table, measure
-from simstudy.report.panels import factor_panels
+from simstudy.report.panels import factor_panels, journal_figure
 
 from .claims import CLAIMS
 
@@ -61,7 +61,7 @@ def _by_scenario(results: Results, view: _View) -> Figure:
 
 
 def _weight_and_outcome(results: Results) -> Figure:
-    figure = Figure(figsize=(9, 6))
+    figure = journal_figure(4.4)
     for row, f in zip(figure.subplots(2, 2, sharex="col", sharey=True), ("none", "cubic"), strict=True):
         for axes, spread in zip(row, ("low", "high"), strict=True):
             units = results.units(["pi", "y"], scenario=results.scenarios(f=f, spread=spread)[0]).sort_values("pi")
@@ -69,11 +69,11 @@ def _weight_and_outcome(results: Results) -> Figure:
             shown = units.iloc[
                 [*range(0, len(units) - 100, len(units) // _SHOWN_UNITS + 1), *range(-min(100, len(units)), 0)]
             ]
-            axes.scatter(1 / shown["pi"], shown["y"], s=4, color="#555555", alpha=0.4, linewidths=0, rasterized=True)
+            axes.scatter(1 / shown["pi"], shown["y"], s=3, color="#999999", alpha=0.5, linewidths=0, rasterized=True)
             classes = units.assign(weight=1 / units["pi"]).groupby(pd.cut(np.log(units["pi"]), 15), observed=True)
             means = classes.mean()
             margin = 2 * classes["y"].sem()
-            axes.errorbar(means["weight"], means["y"], margin, color="#D55E00", marker="o", markersize=3)
+            axes.errorbar(means["weight"], means["y"], margin, color="#882255", linewidth=1, marker="o", markersize=3)
             axes.set(xscale="log", title=f"f = {f}, spread = {spread}", xlabel="Weight", ylim=(-6, 7))
             axes.xaxis.set_major_formatter("{x:,.0f}")
             axes.locator_params(axis="x", numticks=5)

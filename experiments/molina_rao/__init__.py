@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from simstudy import Measured, Results
 from simstudy.report import Cell, Claim, Drawing, Paper, Statistic, Table, published_tables
-from simstudy.report.panels import look
+from simstudy.report.panels import add_legend, journal_figure, look
 
 MODEL, DESIGN = "model-based", "design-based"
 # The largest value in any area, read from their plots: (scenario, measure, factor) and each estimator's.
@@ -49,8 +49,8 @@ def _tables(results: Results) -> list[Table]:
 
 
 def _profiles(results: Results, scenario: str) -> Figure:
-    figure = Figure(figsize=(10, 3.8))
-    panels = figure.subplots(1, 2)
+    figure = journal_figure(4.4)
+    panels = figure.subplots(2, sharex=True)
     for axes, (name, factor, label) in zip(
         panels, (("bias", 100, "Bias × 100"), ("mse", 1e4, "MSE × 10⁴")), strict=True
     ):
@@ -58,11 +58,12 @@ def _profiles(results: Results, scenario: str) -> Figure:
             values = factor * _by_area(results, name, estimator, scenario)
             areas = np.arange(1, len(values.value) + 1)
             style = look(estimator, results)
-            axes.plot(areas, values.value, markersize=2.5, linewidth=0.8, label=estimator, **style)
+            axes.plot(areas, values.value, markersize=3, linewidth=0.6, label=estimator, **style)
             band = values.value - 2 * values.mcse, values.value + 2 * values.mcse
             axes.fill_between(areas, *band, color=style["color"], alpha=0.15, linewidth=0)
-        axes.set(xlabel="Area", ylabel=label)
-    figure.legend(panels[0].get_lines(), results.estimators, loc="outside upper center", ncols=len(results.estimators))
+        axes.set_ylabel(label)
+    panels[1].set_xlabel("Area")
+    add_legend(figure, panels[0].get_lines(), results.estimators, key_length=2)
     return figure
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from simstudy import Measured, Results
 from simstudy.report import Cell, Claim, Drawing, Paper, Table, published_tables
-from simstudy.report.panels import box_panel
+from simstudy.report.panels import box_panel, journal_figure
 
 SOURCE = (
     "A reproduction of Rojas-Perilla, Pannier, Schmid and Tzavidis (2020), Journal of the Royal Statistical Society A "
@@ -40,12 +40,12 @@ def _tables(results: Results) -> list[Table]:
 
 
 def _figure_6(results: Results) -> Figure:
-    figure = Figure(figsize=(10, 5))
+    figure = journal_figure(4)
     for column, scenario in zip(figure.subplots(2, 4).T, SCENARIOS, strict=True):
         for axes, names in zip(column, (_DATA_DRIVEN[:1], _DATA_DRIVEN[1:]), strict=True):
             box_panel(axes, {name: _parameters(results, name, scenario) for name in names}, results)
         column[0].set_title(scenario)
-    figure.supylabel("The chosen parameter λ", fontsize=9)
+    figure.supylabel("The chosen parameter λ")
     return figure
 
 

@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simstudy.report.papers.scorecard import FEWEST_CELLS
+from simstudy.results.plots.sizes import DOUBLE, SINGLE, fitted
+from simstudy.results.plots.style import add_legend, journal_figure
 
 _COLOUR = "#444444"
 
@@ -18,17 +20,19 @@ def published_against_reproduced(comparison: pd.DataFrame) -> Figure:
     measures = known.groupby(known["measure"].where(is_large, "Other figures"), sort=False)
     columns = min(len(measures), 2 if len(measures) == 4 else 3)
     rows = -(-len(measures) // columns)
-    figure = Figure(figsize=(max(5.5, 3.6 * columns), 0.6 + rows * (3.4 if columns > 1 else 5)))
+    width = DOUBLE if columns > 1 else SINGLE
+    figure = journal_figure(0.3 + rows * 0.95 * width / columns, width)
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for axes, (name, cells) in zip(panels, measures, strict=False):
         _panel(axes, cells)
-        axes.set(title=str(name), xlabel="Published")
+        axes.set_title(fitted(str(name), width / columns - 0.6, 2))
     for axes in panels[len(measures) :]:
         axes.remove()
-    figure.supylabel("Ours", fontsize=9)
+    figure.supxlabel("Published")
+    figure.supylabel("Ours")
     if known["fitted"].any():
         keys = [Line2D([], [], linestyle="", marker="o", color=_COLOUR, markerfacecolor=x) for x in (_COLOUR, "white")]
-        figure.legend(keys, ["Not fitted", "Guided the generator"], loc="outside upper center", ncols=2)
+        add_legend(figure, keys, ["Not fitted", "Guided the generator"])
     return figure
 
 
@@ -42,9 +46,8 @@ def _panel(axes: Axes, cells: pd.DataFrame) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}")
     axes.vlines(cells["published"], cells["low"], cells["high"], _COLOUR, linewidth=0.6, alpha=0.4)
-    for fitted, part in cells.groupby("fitted"):
-        face = "white" if fitted else _COLOUR
-        axes.plot(part["published"], part["median"], "o", markersize=3.5, color=_COLOUR, markerfacecolor=face)
+    for is_fitted, part in cells.groupby("fitted"):
+        face = "white" if is_fitted else _COLOUR
+        axes.plot(part["published"], part["median"], "o", markersize=3, color=_COLOUR, markerfacecolor=face)
     ends = cells["published"].min(), cells["published"].max()
     axes.plot(ends, ends, color="#B34700", linewidth=0.8)
-    axes.tick_params(labelsize=7)

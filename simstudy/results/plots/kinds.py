@@ -1,6 +1,6 @@
 """The kinds of figure that `Results.plot` draws."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +11,9 @@ from simstudy.core.errors import NotInRunError
 from simstudy.results.cases import Case, with_varying_labels
 from simstudy.results.measured import Measured
 from simstudy.results.plots import areas, overview
+from simstudy.results.plots.curve import curve
+from simstudy.results.plots.lollipop import lollipop
+from simstudy.results.plots.sheet import Sheet
 
 _INTERVALS_SHOWN = 250
 _MOST_ZIPS = 12
@@ -22,13 +25,20 @@ class Selection(NamedTuple):
     level: str
     names: Sequence[str]  # the estimators to show
     every: Sequence[str]  # all of the study's, whose order decides their colours
+    x: str = ""  # the factor along a curve's axis
+    width: float | None = None
+    labels: Mapping[str, str] = {}
+
+    @property
+    def sheet(self) -> Sheet:
+        return Sheet(self.every, self.width, self.labels)
 
 
 def _by_area(chosen: Selection) -> Figure:
     (case,) = chosen.cases
     by_name = {name: case.measure(chosen.measure, name, "area") for name in chosen.names if name in case.estimators}
     n = case.results.areas(case.where["scenario"])["n"].to_numpy()
-    return areas.against_sample_size(chosen.measure, by_name, n, chosen.every)
+    return areas.against_sample_size(chosen.measure, by_name, n, chosen.sheet)
 
 
 def _zip(chosen: Selection) -> Figure:
@@ -43,7 +53,7 @@ def _zip(chosen: Selection) -> Figure:
             )
     if not intervals:
         raise NotInRunError("No estimator gave intervals for the areas.")
-    return areas.zip_plot(intervals, {name: case.measure("coverage", name) for name in intervals}, chosen.every)
+    return areas.zip_plot(intervals, {name: case.measure("coverage", name) for name in intervals}, chosen.sheet)
 
 
 def _first(names: list[str], added: Sequence[str]) -> list[str]:
@@ -53,7 +63,7 @@ def _first(names: list[str], added: Sequence[str]) -> list[str]:
 
 
 def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:
-    cases = with_varying_labels(chosen.cases)
+    cases = with_varying_labels(chosen.cases, keep=[chosen.x])
     by_name = {
         name: Measured.stack([case.measure(chosen.measure, name, chosen.level) for case in cases])
         for name in chosen.names
@@ -62,14 +72,19 @@ def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:
     if not by_name:
         raise NotInRunError(f"No estimator has a value of {chosen.measure}.")
     factors = pd.DataFrame([case.labels for case in cases], index=range(len(cases)))
-    return draw(chosen.measure, by_name, factors, chosen.every)
+    return draw(chosen.measure, by_name, factors, chosen.sheet)
+
+
+def _curve(chosen: Selection) -> Figure:
+    return _across_cases(partial(curve, x=chosen.x), chosen)
 
 
 FOR_ONE_CASE = ("areas", "zip")
 KINDS: dict[str, Callable[[Selection], Figure]] = {
     "areas": _by_area,
     "zip": _zip,
-    "lollipop": partial(_across_cases, overview.lollipop),
+    "curve": _curve,
+    "lollipop": partial(_across_cases, lollipop),
     "panels": partial(_across_cases, overview.panels),
     "nested_loop": partial(_across_cases, overview.nested_loop),
 }

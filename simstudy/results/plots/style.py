@@ -6,31 +6,39 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from simstudy.core.arrays import Array
 from simstudy.results.axes import COLOURS
+from simstudy.results.plots.sizes import DOUBLE, FONT, LINE, POINTS, TALLEST, text_width
 
-_FEW = 24  # values, of which each one off the scale has room for its number
-_MARKERS = "osD^vPX*"
+_SHAPES = "os^DvPX*<>"
+_FILLS = ({"markerfacecolor": "white"}, {"fillstyle": "left", "markerfacecoloralt": "white"})
+_SIZED = ("font.size", "axes.titlesize", "axes.labelsize", "figure.labelsize", "xtick.labelsize", "ytick.labelsize")
 _STYLE: Any = {
     "text.parse_math": False,  # a label such as $x$ is the user's text
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.family": FONT,
+    **dict.fromkeys([*_SIZED, "legend.fontsize"], POINTS),
+    "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
+    "ps.fonttype": 42,
+    "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "grid.color": "#ececec",
+    "axes.titlepad": 5,
+    "grid.color": "#e8e8e8",
+    "grid.linewidth": 0.5,
+    "lines.markeredgewidth": 0.8,
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
-    "savefig.dpi": 130,
+    "savefig.dpi": 150,
+    "savefig.bbox": "standard",  # a tight box would change the width
     "axes.titley": 1.0,  # otherwise each drawing measures all ticks to place the title
     "xtick.bottom": False,  # the grid marks the same places
     "ytick.left": False,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
 }
 
 
@@ -43,59 +51,44 @@ def style() -> Iterator[None]:
         yield
 
 
+class JournalFigure(Figure):
+    """A figure that embeds TrueType fonts wherever it is saved, without changing matplotlib's settings for others."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with style():
+            super().savefig(*arguments, **options)
+
+
+def journal_figure(height: float, width: float = DOUBLE) -> Figure:
+    """An empty figure that fits a page. Sizes are in inches."""
+    return JournalFigure(figsize=(width, min(height, TALLEST)))
+
+
 def look(estimator: str, estimators: Sequence[str]) -> dict[str, Any]:
-    """The colour and marker that an estimator has in every figure of a study."""
+    """The colour and marker that an estimator has in every figure of a study.
+
+    The first 30 differ in their marker's shape or filling, so that they can be told apart in grey.
+    """
     position = list(estimators).index(estimator)
-    return {"color": COLOURS[position % len(COLOURS)], "marker": _MARKERS[position % len(_MARKERS)]}
+    cycle, shape = divmod(position, len(_SHAPES))
+    fill = _FILLS[1] if cycle % 3 == 2 else _FILLS[0] if (cycle % 3 + shape) % 2 else {}
+    return {"color": COLOURS[position % len(COLOURS)], "marker": _SHAPES[shape], **fill}
 
 
-def add_legend(figure: Figure, names: Sequence[str], estimators: Sequence[str]) -> None:
-    handles = [Line2D([], [], linestyle="", markersize=5, **look(name, estimators)) for name in names]
-    figure.legend(handles, [shortened(name) for name in names], loc="outside right upper")
+def add_legend(figure: Figure, handles: Sequence[Artist | Any], labels: Sequence[str], key_length: float = 1) -> None:
+    """Above the panels, in as few rows as the width allows. The figure grows by their height.
 
-
-def shortened(label: str, most: int = 40) -> str:
-    return label if len(label) <= most else label[: most - 1] + "…"
-
-
-def robust_limits(values: Array, errors: Array, ideal: float) -> tuple[float, float]:
-    """Limits that hold the ideal and the values with their bars, except a few values that lie far from the rest."""
-    known = np.isfinite(values)
-    values = values[known]
-    errors = np.nan_to_num(errors[known], posinf=0)
-    if len(values) > 2:
-        count = max(1, len(values) // (10 if len(values) > _FEW else 4))
-        core = np.append(np.sort(values)[count:-count], ideal)
-        reach = 4 * max(np.ptp(core), 2 * np.median(errors)) or np.inf
-        near = (core.min() - reach <= values) & (values <= core.max() + reach)
-        values = values[near]
-        errors = np.minimum(errors[near], reach / 8)
-    ends = np.concatenate([values - 2 * errors, values + 2 * errors, [ideal]])
-    margin = 0.06 * np.ptp(ends) or 1.0
-    return float(ends.min() - margin), float(ends.max() + margin)
-
-
-def mark_beyond(
-    axes: Axes, at: Array, values: Array, limits: tuple[float, float], colour: str, upright: bool = True
-) -> None:
-    """Show each value beyond the limits as an arrow at the edge."""
-    for place, value in zip(at, values, strict=True):
-        if value < limits[0] or value > limits[1]:
-            high = bool(value > limits[1])
-            point = (place, limits[high]) if upright else (limits[high], place)
-            axes.plot(
-                *point, ("v^" if upright else "<>")[high], color=colour, markersize=5, clip_on=False, in_layout=False
-            )
-            if len(values) > _FEW:
-                continue
-            offset = (5, -7 if high else 2) if upright else (-6 if high else 6, 2)
-            side = "right" if high and not upright else "left"
-            axes.annotate(
-                f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}",
-                point,
-                offset,
-                textcoords="offset points",
-                ha=side,
-                fontsize=6.5,
-                color=colour,
-            )
+    `key_length` is in units of the text's size. A line's pattern needs about 3.
+    """
+    em = POINTS / 72
+    widths = [text_width(label) + (key_length + 1.7) * em for label in labels]
+    for rows in range(1, len(labels) + 1):
+        columns = -(-len(labels) // rows)
+        full = len(labels) - columns * (rows - 1)  # matplotlib fills the first columns, and leaves the others one short
+        starts = [k * rows - max(k - full, 0) for k in range(columns + 1)]
+        needed = sum(max(widths[start:stop], default=0) for start, stop in zip(starts, starts[1:], strict=False))
+        if needed <= figure.get_figwidth() - em:
+            break
+    spacing = {"handlelength": key_length, "handletextpad": 0.5, "columnspacing": 1.2, "labelspacing": 0.3}
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, borderaxespad=0.2, **spacing)
+    figure.set_figheight(min(figure.get_figheight() + (rows + 1) * LINE, TALLEST))
