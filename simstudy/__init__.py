@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from simstudy.engine.plan import Scenario
     from simstudy.io.tables import TableFile
     from simstudy.report.writing import write_report
+    from simstudy.results.loading import load_results
     from simstudy.results.measured import Measured
     from simstudy.results.precision import Precision
-    from simstudy.results.results import Results, load_results
+    from simstudy.results.results import Results
+    from simstudy.results.sweep_results import SweepResults
     from simstudy.study import Study, run
     from simstudy.survey.estimate import estimate
 
@@ -33,6 +35,7 @@ __all__ = [
     "Sample",
     "Scenario",
     "Study",
+    "SweepResults",
     "TableFile",
     "Target",
     "add",
@@ -57,13 +60,14 @@ _HOMES = {
     "Sample": "core.sample",
     "Scenario": "engine.plan",
     "Study": "study",
+    "SweepResults": "results.sweep_results",
     "Target": "core.target",
     "TableFile": "io.tables",
     "add": "config.adding",
     "any_estimand": "core.plugins",
     "check_estimator": "checking",
     "estimate": "survey.estimate",
-    "load_results": "results.results",
+    "load_results": "results.loading",
     "load_study": "config.loading",
     "run": "study",
     "write_report": "report.writing",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from simstudy.core.errors import InputError, NotInRunError
 from simstudy.engine.plan import PaperRecord
+from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import Output
 from simstudy.engine.storage.sweep import SweepFolder
@@ -24,7 +25,7 @@ from simstudy.report.rendering.page import Report, Show, prepare_for_figures, pu
 from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
-from simstudy.results.results import Results, load_results
+from simstudy.results.results import Results
 from simstudy.system.platforms import quoted
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def write_report(
     with output.locked():
         if is_sweep:
             return write_sweep_report(SweepFolder.open(output.path), figures, show)
-        results = run if isinstance(run, Results) else load_results(run)
+        results = run if isinstance(run, Results) else Results(RunFolder.open(run))
         if paper is not None:
             _adopt(results, opened.record)
         return write_run_report(results, opened.code, figures, show)

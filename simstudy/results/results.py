@@ -1,12 +1,10 @@
 """What a user gets from a run: its tables and numbers, and plots of them."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simstudy.core.errors import NotInRunError, check_choice, listing
-from simstudy.engine.storage.folder import RunFolder
-from simstudy.results.cases import cases
+from simstudy.results.cases import Case, cases
 from simstudy.results.stored_run import StoredRun, choose
 
 if TYPE_CHECKING:
@@ -23,6 +21,10 @@ class Results(StoredRun):
         population_index: The population, counted from 1.
         kept: The numbers of the replicates that `only` chose, or None for all.
     """
+
+    def cases(self) -> list[Case]:
+        """Each target in each scenario that has replicates. Estimators are compared within a case."""
+        return cases(self)
 
     def plot(
         self,
@@ -65,8 +67,3 @@ class Results(StoredRun):
                 choose(key, None, list(dict.fromkeys(case.where[key] for case in chosen)))
         with style():
             return figures.KINDS[kind](figures.Selection(chosen, measure, level, names, self.estimators))
-
-
-def load_results(directory: str | Path) -> Results:
-    """Open a stored run."""
-    return Results(RunFolder.open(directory))
