@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
+from simstudy.config.commas import split_at_commas
 from simstudy.core.errors import InputError
-from simstudy.formulas.formula import split_outside_brackets
 
 DELETED = "~"  # the key's first letter, in an override that takes a key away
 CONFIG_FOLDERS = "hydra.searchpath"  # what --config-dir stands for
@@ -60,6 +60,6 @@ def _value(raw: str) -> Any:
 def _items(raw: str) -> list[str]:
     """The items of a list or a mapping. A comma inside brackets or quotes belongs to its item."""
     try:
-        return split_outside_brackets(raw[1:-1], ",")
+        return split_at_commas(raw[1:-1])
     except InputError:  # a file's or a column's name may have a lone bracket
         return [item.strip() for item in raw[1:-1].split(",")]

@@ -14,10 +14,10 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 
+from simstudy.config.commas import split_at_commas
 from simstudy.config.overrides import is_path_key, parse_override
 from simstudy.core.errors import InputError, import_extra
 from simstudy.engine.storage.sweep import SweepJob
-from simstudy.formulas.formula import split_outside_brackets
 from simstudy.resources import CONF
 
 MAX_JOBS = 999
@@ -58,9 +58,9 @@ def _values(key: str, raw: str) -> list[str]:
             return [raw]
         values = list(itertools.islice(parsed.sweep_string_iterator(), MAX_JOBS + 1))
     except HydraException:
-        values = split_outside_brackets(raw, ",")
+        values = split_at_commas(raw)
     if is_path_key(key) and not raw.startswith("choice("):  # Hydra would make numbers of some
-        values = split_outside_brackets(raw, ",")
+        values = split_at_commas(raw)
     if len(set(values)) < len(values) or not all(values):
         raise InputError(f"The sweep over {key} has an empty value, or one value twice.")
     return values

@@ -1,17 +1,16 @@
 """lme4-style formulas, split into their fixed part, their offset and their random parts."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from simstudy.core.errors import InputError
-from simstudy.formulas.syntax import names_in, parse_expression
-from simstudy.formulas.terms import expand
+from simstudy.formulas.syntax import Call, Node, branches, is_call, names_in, operands, parse_expression, parse_outline
+from simstudy.formulas.terms import expand, term_name
 
 _NEVER_COLUMNS = {"0", "1", "TRUE", "FALSE", "True", "False", "NULL", "None", "NA", "Inf"}
-_QUOTED = re.compile(r"""`[^`]*`|(?<![\w.])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
+_BARS = ("|", "||")
 
 
 class RandomTerm(NamedTuple):
@@ -51,64 +50,35 @@ def parse_formula(text: object) -> Formula:
 
 @lru_cache(maxsize=1024)
 def _parse(text: str) -> Formula:
-    without_backticks = re.sub("`([^`]*)`", lambda name: name[1] if _is_plain(name[1]) else name[0], text)
-    *left, right = split_outside_brackets(without_backticks, "~")
-    if any(left):
-        raise InputError(f"Give the formula '{text}' without its left side: `outcomes` names the outcome.")
-    fixed, offsets, random = "", [], []
-    for term in split_outside_brackets(right, "+"):
-        if not term:
+    fixed = ""
+    offsets: list[str] = []
+    random: list[RandomTerm] = []
+    for term in operands(_right_side(text), "+"):
+        if not term.source:
             raise InputError(f"The formula '{text}' has an empty term. For no covariates, write 1.")
-        head, *removed = split_outside_brackets(term, "-")
-        if (offset := _inside(head, "offset")) is not None:
-            offsets.append(f"({offset})")
-        elif own := _random_terms(head):
-            random += own
-        elif len(split_outside_brackets(term, "|")) > 1 or re.search(r"(?<![\w.`])\(\s*[01]\s*\|", term):
-            raise InputError(
-                f"Cannot read '{term}' in the formula '{text}'. Write a random part as (1 | area) or (x | area), "
-                "and a condition as I(a | b)."
-            )
+        head, removed = _before_minus(term)
+        if is_call(head, "offset"):
+            offsets.append(f"({head.arguments[0].source})")
+            fixed += removed
+        elif _is_random(head):
+            random += _random_terms(head)
+            fixed += removed
+        elif any(map(_is_random_intercept, branches(term))):
+            raise _misplaced_bar(term.source, text)
         else:
-            fixed += f" + {term}" if fixed else term
-            continue
-        fixed += "".join(f" - {part}" for part in removed)
+            fixed += f" + {term.source}" if fixed else term.source
     return Formula(fixed.strip() or "1", tuple(random), " + ".join(dict.fromkeys(offsets)) or None)
 
 
-def _inside(term: str, function: str = "") -> str | None:
-    """What the brackets hold, if the term is `function(...)` and no more."""
-    if not (match := re.fullmatch(rf"{function}\s*\((.*)\)", term, re.DOTALL)):
-        return None
-    depths = _depths(match[1])
-    return match[1] if min(depths, default=0) >= 0 else None
-
-
-def _random_terms(term: str) -> list[RandomTerm]:
-    """None if it is not a random part. As in lme4, a/b stands for a and a:b, and || makes each term independent."""
-    sides = split_outside_brackets(_inside(term) or "", "|")
-    if len(sides) == 1:
-        return []
-    if not (sides[0] and sides[-1] and sides[1:-1] in ([], [""])):
-        raise InputError(f"Cannot read '{term}'. Write a random part as (1 | area), (x | area) or (x || area).")
-    blocks = [sides[0]] if len(sides) == 2 else _apart(sides[0])
-    terms: list[RandomTerm] = []
-    group: tuple[str, ...] = ()
-    for level in split_outside_brackets(sides[-1], "/"):
-        group += tuple(name.strip("`") for name in split_outside_brackets(level, ":"))
-        terms += [RandomTerm(block, group) for block in blocks]
-    return terms
-
-
-def _apart(terms: str) -> list[str]:
-    """`x + z` as 1, `0 + x` and `0 + z`."""
-    spaced = {atom for atom in _atoms(terms) if re.fullmatch(r"[\w.]+( +[\w.]+)+", atom)}
-    try:
-        model = expand(parse_expression(quote_columns(terms, spaced)))
-    except InputError as error:
-        raise InputError(f"Cannot read '{terms}' in a random part: {error}") from None
-    slopes = ["0 + " + ":".join(variable.source for variable in term) for term in model.terms]
-    return ["1"] * model.intercept + slopes or ["0"]
+def _right_side(text: str) -> Node:
+    without_backticks = re.sub("`([^`]*)`", lambda name: name[1] if _is_plain(name[1]) else name[0], text)
+    *left, right = operands(parse_outline(without_backticks), "~")
+    if any(side.source for side in left):
+        raise InputError(f"Give the formula '{text}' without its left side: `outcomes` names the outcome.")
+    if is_call(right, *_BARS):
+        before, after = (operands(side, "+") for side in right.arguments)
+        raise _misplaced_bar(f"{before[-1].source} {right.function} {after[0].source}".strip(), text)
+    return right
 
 
 def _is_plain(name: str) -> bool:
@@ -116,39 +86,77 @@ def _is_plain(name: str) -> bool:
     return name.isascii() and name.isidentifier() and name not in _NEVER_COLUMNS
 
 
-def _depths(text: str) -> list[int]:
-    """How many brackets are open after each character. A string or a name in backticks counts as one more."""
-    is_quoted = [False] * len(text)
-    for match in _QUOTED.finditer(text):
-        is_quoted[match.start() : match.end()] = [True] * len(match[0])
-    depths, depth = [], 0
-    for character, quoted in zip(text, is_quoted, strict=True):
-        depth += 0 if quoted else (character in "([{") - (character in ")]}")
-        depths.append(depth + quoted)
-    return [*depths, depth]
+def _misplaced_bar(term: str, text: str) -> InputError:
+    return InputError(
+        f"Cannot read '{term}' in the formula '{text}'. Write a random part as (1 | area) or (x | area), "
+        "and a condition as I(a | b)."
+    )
 
 
-def split_outside_brackets(text: str, separator: str) -> list[str]:
-    """Split where `separator` stands outside brackets, strings and backticks."""
-    *depths, left_open = _depths(text)
-    if left_open or "`" in _QUOTED.sub("", text):
-        raise InputError(f"The formula '{text}' has a bracket or a backtick without its partner.")
-    cuts = [i for i, character in enumerate(text) if character == separator and depths[i] == 0]
-    return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+def _before_minus(term: Node) -> tuple[Node, str]:
+    """`(1 | area) - 1` as the tree of `(1 | area)` and the text ` - 1`. A term that removes nothing stays whole."""
+    head = operands(term, "*", "**", ":", "-", "/")[0]
+    rest = term.source.removeprefix(head.source).strip()
+    if rest.startswith("-"):
+        return head, f" - {rest[1:].strip()}"
+    return term, ""
+
+
+def _is_random(tree: Node) -> TypeGuard[Call]:
+    """Whether it is a bar in plain brackets. In a function's brackets, as in I(a | b), a bar means "or"."""
+    return is_call(tree, "(") and is_call(tree.arguments[0], *_BARS)
+
+
+def _is_random_intercept(tree: Node) -> bool:
+    return _is_random(tree) and operands(tree.arguments[0], *_BARS)[0].source in ("0", "1")
+
+
+def _random_terms(part: Call) -> list[RandomTerm]:
+    """The independent parts that `(terms | groups)` stands for. As in lme4, || makes each term independent."""
+    bar = part.arguments[0]
+    sides = operands(bar, *_BARS)
+    if len(sides) != 2 or not all(side.source for side in sides):
+        raise InputError(f"Cannot read '{part.source}'. Write a random part as (1 | area), (x | area) or (x || area).")
+    terms, groups = sides
+    blocks = _apart(terms.source) if is_call(bar, "||") else [terms.source]
+    return [RandomTerm(block, group) for group in _groupings(groups) for block in blocks]
+
+
+def _groupings(tree: Node) -> list[tuple[str, ...]]:
+    """The columns of each grouping. As in lme4, a/b stands for a and a:b."""
+    groupings = []
+    names: list[str] = []
+    for crossed in operands(tree, ":"):
+        for position, nested in enumerate(operands(crossed, "/")):
+            if position:
+                groupings.append(tuple(names))
+            names.append(nested.source.strip("`"))
+    return [*groupings, tuple(names)]
+
+
+def _apart(terms: str) -> list[str]:
+    """`x + z` as 1, `0 + x` and `0 + z`."""
+    try:
+        model = expand(parse_expression(terms, spaced_names(terms)))
+    except InputError as error:
+        raise InputError(f"Cannot read '{terms}' in a random part: {error}") from None
+    slopes = [f"0 + {term_name(term)}" for term in model.terms]
+    return ["1"] * model.intercept + slopes or ["0"]
+
+
+def _factors(terms: str) -> list[str]:
+    """What stands between +, * and :, outside any brackets."""
+    return [factor.source for factor in operands(parse_outline(terms), "+", "*", "**", ":")]
+
+
+def spaced_names(terms: str) -> list[str]:
+    """The factors that are several words, such as `farm size`. They can be nothing but the names of columns."""
+    return [factor for factor in _factors(terms) if re.fullmatch(r"[\w.]+( +[\w.]+)+", factor)]
 
 
 def first_term(text: object) -> str:
     """The first name in a formula, such as x in `x*g + z`."""
-    return _atoms(parse_formula(text).fixed)[0].strip("`")
-
-
-def _atoms(terms: str) -> list[str]:
-    return [
-        atom
-        for term in split_outside_brackets(terms, "+")
-        for factor in split_outside_brackets(term, "*")
-        for atom in split_outside_brackets(factor, ":")
-    ]
+    return _factors(parse_formula(text).fixed)[0].strip("`")
 
 
 def formula_names(text: str) -> set[str]:
@@ -158,26 +166,14 @@ def formula_names(text: str) -> set[str]:
     except InputError:
         return {text}
     names = {name for group in formula.groups for name in group} | names_in(formula.offset or "")
-    for atom in _atoms(" + ".join([formula.fixed, *(term.terms for term in formula.random)])):
-        names.add(atom.strip("`"))
-        if not re.fullmatch(r"[\w. ]+", atom):
-            names |= names_in(atom)
+    for terms in [formula.fixed, *(term.terms for term in formula.random)]:
+        for factor in _factors(terms):
+            names.add(factor.strip("`"))
+            if not re.fullmatch(r"[\w. ]+", factor):
+                names |= names_in(factor)
     return names - _NEVER_COLUMNS - {""}
 
 
 def expression_names(text: str) -> set[str]:
     """The names in an expression that could be columns."""
     return names_in(text) - _NEVER_COLUMNS
-
-
-def quote_columns(terms: str, columns: Collection[str]) -> str:
-    """Put backticks around each factor that is a column's name, so that it is never read as an expression."""
-
-    def quoted(text: str, separators: str) -> str:
-        if text in columns and text not in ("0", "1") and "`" not in text:
-            return f"`{text}`"
-        if not separators:
-            return text
-        return separators[0].join(quoted(part, separators[1:]) for part in split_outside_brackets(text, separators[0]))
-
-    return quoted(terms, "+*:")

@@ -13,7 +13,7 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, unknown
 from simstudy.formulas.evaluation import CONSTANTS, Scope
-from simstudy.formulas.formula import quote_columns
+from simstudy.formulas.formula import spaced_names
 from simstudy.formulas.syntax import Name, Node, names_in, parse_expression
 from simstudy.formulas.terms import MAX_COLUMNS, Terms, check_margins, expand, term_name
 from simstudy.formulas.transforms import MAX_CELLS
@@ -53,18 +53,21 @@ def feature_matrix(formula: str, scope: Scope) -> Array:
 
 
 def parse_terms(formula: str, scope: Scope) -> Terms:
-    quoted = quote_columns(formula, {*scope.table.columns, *scope.withheld})
-    if spaced := re.search(r"(?:^|[+*:])\s*(\w[\w.]*(?: +[\w.]+)+)\s*(?=$|[+*:])", re.sub("`[^`]*`", "_", quoted)):
-        raise InputError(unknown("covariate column", spaced[1], scope.table.columns))
-    for name in sorted(names_in(quoted)):
+    """The terms of a formula with no random part, once its columns are known to exist and to be complete."""
+    known = {*scope.table.columns, *scope.withheld}
+    names = names_in(formula, known)
+    for spaced in spaced_names(formula):
+        if not any(spaced in name for name in names):
+            raise InputError(unknown("covariate column", spaced, scope.table.columns))
+    for name in sorted(names):
         if name in scope.withheld:
             raise InputError(f"'{name}' cannot be a covariate: it is not known outside the sample.")
         if name in scope.table.columns or name not in (*CONSTANTS, "."):
             columns.complete(scope.table, name, "covariate")
-    if re.search(r"\bis\.na\(", quoted):
+    if re.search(r"\bis\.na\(", formula):
         raise InputError("is.na has no use here, because a covariate cannot have missing values. Fill those in first.")
     with _naming(formula):
-        return expand(parse_expression(quoted))
+        return expand(parse_expression(formula, known))
 
 
 @contextmanager

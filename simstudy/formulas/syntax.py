@@ -1,10 +1,14 @@
-"""Reads text into a tree, with R's precedence. It also takes Python's **, //, %, ~, [lists] and {braces}."""
+"""Reads text into a tree, with R's precedence. It also takes Python's **, //, %, ~, [lists] and {braces}.
+
+A column's name may stand in a formula as it is, as in `farm size + Area (ha)`, so only the table can tell a name from
+an expression. `parse_outline` needs no table, and leaves each such factor unread. `parse_expression` reads them all.
+"""
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias, TypeGuard
 
 from simstudy.core.errors import InputError
 
@@ -13,7 +17,7 @@ MAX_DEPTH = 50  # of brackets and operators inside one another
 _TOKEN = re.compile(
     r"""\s*(?:
         (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))
-      | (?P<text>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")
+      | (?<![\w.])(?P<text>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")  # not the apostrophe in owner's age
       | (?P<quoted>`[^`]*`)
       | (?:(?:base|stats|splines|dplyr)::)?(?P<name>(?:[^\W\d]|\.)[\w.]*)
       | (?P<symbol>%(?:[A-Za-z]*|[/*])%|\*\*|//|[<>=!]=|&&|\|\||\S)
@@ -22,7 +26,7 @@ _TOKEN = re.compile(
 )
 
 # From the loosest to the tightest, as in R's ?Syntax.
-_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SPECIAL, _COLON, _SIGN, _POWER = range(1, 11)
+_TILDE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SPECIAL, _COLON, _SIGN, _POWER = range(1, 12)
 _INFIX = {
     **dict.fromkeys(["|", "||"], _OR),
     **dict.fromkeys(["&", "&&"], _AND),
@@ -35,6 +39,10 @@ _INFIX = {
 }
 _PREFIX = {"!": _NOT, "-": _SIGN, "+": _SIGN, "~": _SIGN}
 _SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "~": "!"}
+_OPENING = ("(", "[", "{")
+_CLOSING = (")", "]", "}")
+# What may stand on either side of a column's name: it is the whole formula, a term, or a factor of a term.
+_AROUND_NAMES = ((), ("+",), ("+", "*", "**"), ("+", "*", "**", ":"))
 _SHORT_CONTRASTS = ("treatment", "sum", "helmert", "poly", "SAS")  # in C(g, sum), R takes sum for contr.sum
 
 
@@ -61,7 +69,13 @@ class Call:
     function: str
     arguments: tuple["Node", ...]
     keywords: tuple[tuple[str, "Node"], ...]
-    source: str = field(compare=False)
+    whole_text: str = field(compare=False, repr=False)
+    span: slice = field(compare=False, repr=False)
+
+    @property
+    def source(self) -> str:
+        """Its own text. This is cut out on demand, since a long sum would otherwise be copied once for each term."""
+        return self.whole_text[self.span]
 
 
 Node: TypeAlias = Literal | Name | Call
@@ -72,18 +86,55 @@ class _Token(NamedTuple):
     text: str
     start: int
     end: int
+    depth: int  # how many brackets stand around it
 
 
-def parse_expression(text: str) -> Node:
-    parser = _Parser(text)
-    tree = parser.expression(0)
-    parser.expect("")
-    return tree
+def parse_expression(text: str, columns: Collection[str] = ()) -> Node:
+    """The tree of an expression. A term or a factor that is spelt like one of the `columns` is that column."""
+    return _Parser(text, _with_columns(text, columns)).whole()
 
 
-def names_in(text: str) -> set[str]:
-    """The names that are neither functions nor keywords. The text need not be a whole expression."""
+def parse_outline(text: str) -> Node:
+    """The tree of a formula's operators and brackets. Whatever stands between them is a `Name`, which may be empty."""
     tokens = list(_tokens(text))
+    if tokens[-1].depth or any(token.depth < 0 or token.text == "`" for token in tokens):
+        raise InputError(f"The formula '{text}' has a bracket or a backtick without its partner.")
+    try:
+        return _OutlineParser(text, tokens).whole()
+    except InputError as error:
+        raise InputError(f"Cannot use the formula '{text}': {error}") from None
+
+
+def is_call(tree: Node, *functions: str) -> TypeGuard[Call]:
+    return isinstance(tree, Call) and tree.function in functions
+
+
+def operands(tree: Node, *operators: str) -> list[Node]:
+    """What these operators join, from left to right: a, b and c in `a + b + c`. Any other tree is its own operand."""
+    found = []
+    waiting = [tree]
+    while waiting:  # a long sum is too deep a tree for recursion
+        node = waiting.pop()
+        if is_call(node, *operators):
+            waiting += reversed(node.arguments)
+        else:
+            found.append(node)
+    return found
+
+
+def branches(tree: Node) -> Iterator[Node]:
+    """The tree, and every tree inside it."""
+    waiting = [tree]
+    while waiting:
+        node = waiting.pop()
+        yield node
+        if isinstance(node, Call):
+            waiting += [*node.arguments, *(value for _, value in node.keywords)]
+
+
+def names_in(text: str, columns: Collection[str] = ()) -> set[str]:
+    """The names that are neither functions nor keywords. The text need not be a whole expression."""
+    tokens = _with_columns(text, columns)
     return {
         token.text.strip("`")
         for token, following in itertools.pairwise(tokens)
@@ -94,27 +145,57 @@ def names_in(text: str) -> set[str]:
 def _tokens(text: str) -> Iterator[_Token]:
     """The last one is empty."""
     previous = ""
+    depth = 0
     calls: list[str] = []  # what stands before each bracket that is open
     for match in _TOKEN.finditer(text.rstrip()):
         kind = str(match.lastgroup)
         word = match[kind]
-        if word in ("(", "[", "{"):
-            calls.append(previous)
-        elif word in (")", "]", "}"):
+        if word in _CLOSING:
             calls = calls[:-1]
+            depth -= 1
         elif word in _SHORT_CONTRASTS and calls[-1:] == ["C"] and previous in (",", "="):
             word = f"contr.{word}"
-        yield _Token(kind, word, match.end() - len(match[0].lstrip()), match.end())
+        yield _Token(kind, word, match.end() - len(match[0].lstrip()), match.end(), depth)
+        if word in _OPENING:
+            calls.append(previous)
+            depth += 1
         previous = word
-    yield _Token("symbol", "", len(text), len(text))
+    yield _Token("symbol", "", len(text), len(text), depth)
+
+
+def _with_columns(text: str, columns: Collection[str]) -> list[_Token]:
+    """The tokens, of which those that spell a column's name are joined as if they stood in backticks."""
+    tokens = list(_tokens(text))
+    for separators in _AROUND_NAMES if columns else ():
+        joined: list[_Token] = []
+        run: list[_Token] = []
+        for token in tokens:
+            if token.text and (token.depth or token.text not in separators):
+                run.append(token)
+                continue
+            name = text[run[0].start : run[-1].end] if run else "`"
+            if name in columns and name not in ("0", "1") and "`" not in name:
+                run = [_Token("quoted", f"`{name}`", run[0].start, run[-1].end, 0)]
+            joined += [*run, token]
+            run = []
+        tokens = joined
+    return tokens
 
 
 class _Parser:
     """Precedence climbing."""
 
-    def __init__(self, text: str) -> None:
-        self._text, self._tokens = text, list(_tokens(text))
+    infix: ClassVar[dict[str, int]] = _INFIX
+    synonyms: ClassVar[dict[str, str]] = _SYNONYMS
+
+    def __init__(self, text: str, tokens: list[_Token]) -> None:
+        self._text, self._tokens = text, tokens
         self._position = self._depth = 0
+
+    def whole(self) -> Node:
+        tree = self.expression(0)
+        self.expect("")
+        return tree
 
     @property
     def _next(self) -> _Token:
@@ -138,8 +219,8 @@ class _Parser:
         return InputError(f"'{token.text}' is out of place after '{self._text[: token.start].strip()[-30:]}'.{hint}")
 
     def _call(self, start: int, function: str, /, *arguments: Node, **keywords: Node) -> Call:
-        source = self._text[start : self._tokens[self._position - 1].end]
-        return Call(_SYNONYMS.get(function, function), arguments, tuple(keywords.items()), source)
+        span = slice(start, self._tokens[self._position - 1].end)
+        return Call(self.synonyms.get(function, function), arguments, tuple(keywords.items()), self._text, span)
 
     def expression(self, above: int) -> Node:
         """The longest expression whose operators all bind more tightly than `above`."""
@@ -149,7 +230,7 @@ class _Parser:
         start = self._next.start
         tree = self._operand()
         previous = 0
-        while (precedence := _INFIX.get(self._next.text, 0)) > above:
+        while (precedence := self.infix.get(self._next.text, 0)) > above:
             if precedence == previous == _COMPARISON:
                 raise InputError("comparisons cannot be chained. Write them apart, as in x > 1 & x < 5.")
             operator = self._take().text
@@ -182,7 +263,7 @@ class _Parser:
             self.expect("(")
             arguments, keywords = self._arguments(")")
             return self._call(token.start, token.text, *arguments, **keywords)
-        if token.text not in ("(", "[", "{"):
+        if token.text not in _OPENING:
             raise self._unexpected(token)
         arguments, keywords = self._arguments({"(": ")", "[": "]", "{": "}"}[token.text])
         is_list = token.text == "[" or len(arguments) != 1
@@ -204,3 +285,43 @@ class _Parser:
                 self.expect(",")
         self.expect(closing)
         return arguments, keywords
+
+
+class _OutlineParser(_Parser):
+    """Knows only the operators that give a formula its structure.
+
+    A name such as `kg/ha` or `income-2019` must stay one factor, so here - and / bind most tightly.
+    """
+
+    infix: ClassVar[dict[str, int]] = {
+        "~": _TILDE,
+        **dict.fromkeys(["|", "||"], _OR),
+        "+": _SUM,
+        **dict.fromkeys(["*", "**"], _PRODUCT),
+        ":": _COLON,
+        **dict.fromkeys(["-", "/"], _SIGN),
+    }
+    synonyms: ClassVar[dict[str, str]] = {}
+
+    def _operand(self) -> Node:
+        """A pair of brackets, a function with its brackets, or else all the text up to the next operator."""
+        start = self._position
+        depth = self._tokens[start - 1].depth + (self._tokens[start - 1].text == "(") if start else 0
+        outermost = []
+        while self._next.text and self._next.depth >= depth:
+            if self._next.depth == depth:
+                if self._next.text in self.infix:
+                    break
+                outermost.append(self._next)
+            self._position += 1
+        if not outermost:
+            return Name("", "")
+        first = outermost[0]
+        is_function = first.kind == "name"
+        if [token.text for token in outermost[is_function:]] != ["(", ")"]:
+            source = self._text[first.start : outermost[-1].end]
+            return Name(source.strip("`"), source)
+        self._position = start + is_function + 1
+        inside = self.expression(0)
+        self.expect(")")
+        return self._call(first.start, first.text, inside)

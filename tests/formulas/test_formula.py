@@ -2,7 +2,7 @@ import pytest
 
 from simstudy import InputError, Population
 from simstudy.estimators import Eblup
-from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
+from simstudy.formulas.formula import Formula, RandomTerm, first_term, formula_names, parse_formula
 from simstudy.formulas.frames import frame_matrix
 from tests.support import Y, draw, small_table
 
@@ -84,3 +84,22 @@ def test_names_with_dots_and_transformations_need_no_backticks():
     frame = Population(small_table().rename(columns={"x": "mean.ht"}), "area", "y").frame
     names = frame_matrix(frame, "log(mean.ht) + I(mean.ht**2) + C(g, contr.treatment('b'))").names
     assert names[:3] == ("Intercept", "log(mean.ht)", "I(mean.ht**2)") and len(names) == 5
+
+
+@pytest.mark.parametrize(
+    "name", ["farm size", "Area (ha)", "owner's age", "kg/ha", "income-2019", "% poor", "R&D", "age [0,5)", "2019"]
+)
+def test_a_name_between_operators_needs_no_backticks(name):
+    table = small_table().rename(columns={"x": name}).assign(**{"mother's age": lambda t: t.index % 7})
+    actual = Eblup(f"{name}*g + mother's age + ({name} | area)")(draw(Population(table, "area", "y")), Y).areas
+    plain = Population(small_table().assign(z=lambda t: t.index % 7), "area", "y")
+    assert actual == pytest.approx(Eblup("x*g + z + (x | area)")(draw(plain), Y).areas)
+    assert first_term(f"{name}*g + z") == name and name in formula_names(f"g:{name} + (1 | area)")
+
+
+@pytest.mark.parametrize(
+    ("text", "groups"),
+    [("a/b", ["a", "a b"]), ("a:b/c", ["a b", "a b c"]), ("a/b:c/d", ["a", "a b c", "a b c d"])],
+)
+def test_nested_groups_expand_as_in_lme4(text, groups):
+    assert [" ".join(term.group) for term in parse_formula(f"(1 | {text})").random] == groups
