@@ -13,8 +13,10 @@ from simstudy import InputError, Study, load_study, write_report
 from simstudy.engine.runner import resume_run, start_run
 from simstudy.report.papers.opening import load_paper
 from simstudy.report.recipes import plain_number
-from simstudy.report.rendering.formats import markdown, markdown_text
+from simstudy.report.rendering.formats import compared_version
 from simstudy.report.rendering.page import Report
+from simstudy.results.tables.formats import markdown
+from simstudy.results.tables.markup import markdown_text
 
 HERE = Path(__file__).parent
 # Each study's number of populations.
@@ -59,11 +61,13 @@ def _page(name: str, report: Report, pictures: dict[str, str]) -> str:
     claims = [
         f"| {markdown_text(row['finding'])} | {markdown_text(row['test'])} | {plain_number(row['value'])} "
         f"| {plain_number(row['low'])} to {plain_number(row['high'])} | {row['threshold']} | {row['verdict']} |"
-        for row in report.claims.replace({"verdict": {"mixed": "open"}}).to_dict("records")
+        for row in report.claims.replace(
+            {"verdict": {"holds": "confirmed", "mixed": "undecided", "fails": "not confirmed"}}
+        ).to_dict("records")
     ]
     tables = [
         markdown(grid) if len(grid.rows) <= _LONGEST_SHOWN else f"[{grid.title}](tables/{grid.name}.md)\n"
-        for grid in report.grids
+        for grid in (compared_version(own) or own for own in report.grids)
     ]
     page = name.removesuffix("_bootstrap")
     parts = [
@@ -75,12 +79,14 @@ def _page(name: str, report: Report, pictures: dict[str, str]) -> str:
         *(f"> {markdown_text(caveat)}\n" for caveat in report.caveats),
         *([markdown(report.scorecard_grid)] if report.scorecard_grid else []),
         tables[0],
-        "## Claims\n\nA claim holds if its whole band meets the threshold, and fails if none of it does.\n",
-        "| Finding | What we measured | First population | Band | It holds if | Verdict |\n|:--|:--|--:|--:|:--|:--|",
+        "## Claims\n\nOur range runs over the populations, and two Monte Carlo standard errors further each way. "
+        "A claim is confirmed if all of it meets the threshold, and not confirmed if none of it does.\n",
+        "| Finding | What we measured | First population | Range | Threshold | Verdict |\n|:--|:--|--:|--:|:--|:--|",
         "\n".join([*claims, ""]),
         "## Figures\n",
         *(f"![{key}](figures/{key}.png)\n\n{markdown_text(text)}\n" for key, text in pictures.items()),
-        "## Further tables\n\nEach is in [tables/](tables) as CSV, Markdown and LaTeX.\n",
+        "## Further tables\n\nEach is in [tables/](tables) as CSV, Markdown and LaTeX. A paper's table is there twice: "
+        "with our figures alone, and beside the published ones.\n",
         *tables[1:],
     ]
     return "\n".join(parts)

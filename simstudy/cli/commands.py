@@ -1,8 +1,8 @@
 """What each command does, and its exit status. Imports wait until needed, which keeps `--help` and `list` quick."""
 
+import shutil
 import sys
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -84,7 +84,7 @@ def estimate(overrides: Sequence[str]) -> int:
     estimation, output, overwrite = read_estimation(overrides)
     with output_folder(output, "estimate") as path:
         Output(path).check_free(overwrite)
-        return _name_page(estimation.write(estimation.compute(), Output(path), overwrite, partial(_show, tables=2)))
+        return _name_page(estimation.write(estimation.compute(), Output(path), overwrite, _show))
 
 
 def new(name: str, in_r: bool) -> int:
@@ -130,21 +130,15 @@ def _name_page(report: "Report | None") -> int:
     return 0
 
 
-def _show(report: "Report", tables: int = 1) -> None:
-    from rich.console import Console
+def _show(report: "Report") -> None:
+    """A survey's report has no screen of its own. Its alerts come first, and all its caveats are printed."""
+    from simstudy.report.rendering.terminal import Screen, screen_text
 
-    from simstudy.report.rendering.terminal import printable, terminal
+    alerts = [f"Warning: {alert}" for alert in report.alerts]
+    names = [f"{name}: {text}" for name, text in report.names.items() if text]
+    screen = report.screen or Screen([*alerts, *report.findings, *names], report.grids[:2], report.caveats, [])
+    print(f"\n{screen_text(screen, _terminal_width())}", flush=True)
 
-    console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 132)
-    for alert in report.alerts:
-        console.print(f"\nWarning: {printable(alert)}", style="bold")
-    if explained := [f"  {name}: {text}" for name, text in report.names.items() if text]:
-        console.print(printable("\n".join(["\nThe estimators", *explained])))
-    for grid in filter(None, [report.scorecard_grid, *report.grids[:tables]]):
-        for part in terminal(grid, console.width):
-            console.print()
-            console.print(part)
-    for paragraph in [*report.caveats, "\n".join(report.findings), " ".join(report.answer)]:
-        if paragraph:
-            console.print(f"\n{printable(paragraph)}")
-    sys.stdout.flush()
+
+def _terminal_width() -> int:
+    return max(shutil.get_terminal_size().columns, 40) if sys.stdout.isatty() else 132

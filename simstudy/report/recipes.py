@@ -1,8 +1,8 @@
 """How to make a report's tables, figures and claims from any run's results."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -37,11 +37,12 @@ class Cell:
     Attributes:
         row, column: Their headings, from the outermost in.
         statistic: A function from a run's `Results` to our figure.
-        published: The paper's figure, in the same units and with the digits that it printed.
+        published: The paper's figure, in the same units and with the digits that it printed. Ours gets as many.
         fitted: Whether that figure guided the population's generator.
-        digits: The decimals to show if the figure has no Monte Carlo error.
+        digits: The decimals to show if no figure like it is published, or has a Monte Carlo error.
         against: The figure is marked if it differs from this by more than twice its Monte Carlo error.
-        measure: What a published figure measures, with its unit. A table's cells of one measure are scored together.
+        measure: What the figure measures, with its unit. A table's cells of one measure are rounded alike, and are
+            scored together.
         case: Cells of one table, measure and case differ only in their estimator, so they can be put in order.
         margin: The paper clearly separates two such cells if their figures differ by more than this. By default it is
             a tenth of the larger, which suits an RMSE, and not a bias near 0 or a coverage near 1.
@@ -64,6 +65,8 @@ class Cell:
 class Table:
     """Cells, laid out in the order in which their rows and columns first occur.
 
+    Its title, stub, note and labels may hold formulas between dollar signs. The cells' own headings stay plain text.
+
     Attributes:
         name: The file's name, and the table's in comparison.csv.
         title: Its heading.
@@ -71,6 +74,8 @@ class Table:
         cells: Its figures.
         note: A sentence to show below it.
         compared: False for a table that describes the study, so that it holds no result to compare.
+        labels: The words to print for any heading or measure. The CSV files keep the headings as they are.
+        panels: Whether LaTeX prints the rows' outermost heading on a line of its own, above its rows.
     """
 
     name: str
@@ -80,6 +85,8 @@ class Table:
     _: KW_ONLY
     note: str = ""
     compared: bool = True
+    labels: Mapping[str, str] = field(default_factory=dict)
+    panels: bool = False
 
 
 @dataclass(frozen=True)
@@ -135,6 +142,7 @@ class Paper:
         tables: A function from a run's `Results` to the tables, with the main one first.
         drawings: The figures.
         claims: The findings in words that are put to a test.
+        authors: Its authors and year, which the terminal prints before the title.
     """
 
     title: str
@@ -142,3 +150,5 @@ class Paper:
     tables: Callable[[Results], Sequence[Table]]
     drawings: Sequence[Drawing]
     claims: Sequence[Claim]
+    _: KW_ONLY
+    authors: str = ""

@@ -14,14 +14,15 @@ from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.findings.caveats import caveats, progress_notes
 from simstudy.report.findings.explorer import views
 from simstudy.report.findings.ranking import against_reference
-from simstudy.report.papers.comparison import compare
+from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.opening import PaperSource, open_paper, stored_paper
 from simstudy.report.papers.own import check_published
 from simstudy.report.papers.verdict import scorecard_grid, verdict_lines
 from simstudy.report.recipes import Drawing, Paper
 from simstudy.report.rendering import formats
-from simstudy.report.rendering.layout import lay_out
+from simstudy.report.rendering.layout import lay_out, lay_out_paper
 from simstudy.report.rendering.page import Report, Show, prepare_for_figures, publish
+from simstudy.report.screens import run_screen
 from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
@@ -78,16 +79,21 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
             f"'{folder.path}' holds no replicates yet. Go on with: simstudy resume {quoted(folder.path)}"
         )
     paper = own_paper or stored_paper(manifest.name, manifest.paper, manifest.own_paper, manifest.published)
-    tables = [*paper.tables(results), *standard.tables(all_cases)]
-    compared = compare(tables, paper.claims, results)
+    tables = paper.tables(results)
+    bands = paper_bands(tables, paper.claims, results)
+    compared = compare(tables, paper.claims, results, bands)
+    own = [grid for table in tables if (grid := lay_out_paper(table, bands))]
+    grids = [*own, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
     comparison, claims = compared.figures, compared.claims
     names = names_in_words(all_cases)
+    advice, lacking = answer(all_cases, names), _lacking_paper(manifest, own_paper)
+    screen = run_screen(results, paper, grids, bool(own), compared, advice)
     report = Report(
         paper.title,
         paper.source,
         [*progress_notes(results), *verdict_lines(compared, manifest.populations), *against_reference(all_cases)],
-        [*_lacking_paper(manifest, own_paper), *caveats(results, all_cases, comparison, claims)],
-        [grid for table in tables if (grid := lay_out(table, results, comparison))],
+        [*lacking, *caveats(results, all_cases, comparison, claims)],
+        grids,
         folder.path / "report.html",
         comparison,
         claims,
@@ -96,9 +102,10 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         compared.scorecard,
         scorecard_grid(compared.scorecard),
         results.warnings,
-        answer(all_cases, names),
+        advice,
         names,
         views(all_cases),
+        screen=screen._replace(cautions=[*lacking, *screen.cautions]),
     )
     drawings = [
         *_published(comparison, manifest.populations),

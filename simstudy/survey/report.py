@@ -12,8 +12,9 @@ from simstudy.engine.storage.output import Output
 from simstudy.report.findings.explorer import Chart, Series, View, figures
 from simstudy.report.recipes import Drawing
 from simstudy.report.rendering import formats
-from simstudy.report.rendering.layout import Entry, Grid, rounded
 from simstudy.report.rendering.page import Report, Show, publish
+from simstudy.results.tables.grid import Entry, Grid
+from simstudy.results.tables.rounding import fixed, percent, rounded
 
 if TYPE_CHECKING:
     from simstudy.survey.applying import Estimates
@@ -31,7 +32,7 @@ _WARNINGS = {
     "negative_weights": "gave negative weights",
     "lonely_strata": "met strata with one sampled unit or cluster, which make design variances too large",
 }
-_LEGEND = "± is the root of the estimator's own estimated MSE."
+_LEGEND = "The standard error (SE, or ±) is the root of the estimator's own estimated MSE."
 
 
 def write_survey_report(
@@ -126,9 +127,9 @@ def _overview(table: pd.DataFrame, cv_limit: float | None) -> Grid:
             "Estimated": (areas["estimate"].count(), 0),
             "With an MSE": (areas["mse"].count(), 0),
             "Median CV (%)": (100 * areas["cv"].dropna().median(), 1),
-            **({f"CV within {cv_limit:.0%}": ((areas["cv"] <= cv_limit).sum(), 0)} if cv_limit else {}),
+            **({f"CV within {percent(cv_limit)}": ((areas["cv"] <= cv_limit).sum(), 0)} if cv_limit else {}),
         }
-        entries = [Entry("–" if math.isnan(value) else f"{value:.{digits}f}") for value, digits in shown.values()]
+        entries = [Entry(fixed(value, digits)) for value, digits in shown.values()]
         rows.append((tuple(map(str, key)), [_entry(whole["estimate"], whole["mse"]), *entries]))
         values = {"Population": whole["estimate"], "Population (mse)": whole["mse"]}
         numbers.append({**dict(zip(stub, key, strict=True)), **values, **{name: x for name, (x, _) in shown.items()}})

@@ -5,13 +5,13 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from simstudy.report.rendering.latex import latex
 
 import simstudy
 from simstudy import Estimate, Population
 from simstudy.estimators import Hajek
 from simstudy.report import Cell, Claim, Table, measure
 from simstudy.report.papers.comparison import Band, claim_verdict, compare
-from simstudy.report.rendering.latex import latex
 from simstudy.report.rendering.layout import Entry, Grid, rounded
 from simstudy.samplers import Stratified
 from tests.support import generated, sample_mean, small_table

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import pandas as pd
 
 from simstudy.core.errors import listing
+from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import ADDING
 from simstudy.report.findings.ranking import MOST_MISSING, estimated_share
 from simstudy.results.cases import Case
 from simstudy.results.measured import Measured
 from simstudy.results.results import Results
 
-_FEW_REPLICATES = 100
+FEW_REPLICATES = 100
 _FEWEST_TO_JUDGE = 20  # replicates
 LEAST_COVERAGE = 0.92  # of a 95% interval
 _HARMLESS_KEYS = {
     *("experiment", "output", "overwrite", "n_jobs", "chunk_size", "store_population", "scheduler"),
     *("replications", "populations", "seed", "population_seed", "reference", "name", "add_estimators"),
-    *("measures", "figures", "timeout"),
+    *("measures", "figures", "timeout", "tables"),
 }
 _WARNINGS = {
     "failed": "failed on some samples, and their measures rest on the other samples: {}. "
@@ -49,7 +50,7 @@ _WARNINGS = {
 }
 
 
-def _counts(results: Results) -> dict[tuple[str, int], int]:
+def stored_counts(results: Results) -> dict[tuple[str, int], int]:
     """The replicates that are stored for each scenario and population."""
     return {
         (record.name, index): results.folder.count(record.name, index)
@@ -60,22 +61,34 @@ def _counts(results: Results) -> dict[tuple[str, int], int]:
 
 def progress_notes(results: Results) -> list[str]:
     """What was run, and whether a precision that was asked for was reached."""
-    manifest, counts = results.manifest, _counts(results)
+    return [what_was_run(results), *precision_notes(results)]
+
+
+def what_was_run(results: Results) -> str:
+    manifest, counts = results.manifest, stored_counts(results)
     least = min(counts.values())
     most = max(counts.values())
     records = manifest.scenarios
     text = f"{len(results.estimators)} estimator{'s' if len(results.estimators) > 1 else ''} on "
     text += f"{least:,} samples" if least == most else f"{least:,} to {most:,} samples"
+    if len(records) == 1 and most:
+        areas = results.areas()
+        text += (
+            f" of {areas['n'].sum():,.0f} units, from a population of {areas['N'].sum():,.0f} in {len(areas):,} areas"
+        )
     text += f" in each of {len(records)} scenarios" if len(records) > 1 else ""
     text += ", with outcomes drawn anew for each sample" if all(record.redraw_outcomes for record in records) else ""
     if manifest.populations > 1:
-        text += (
-            f", on each of {manifest.populations} populations. Tables and figures show the first; bands span them all"
-        )
+        text += f", on each of {manifest.populations} populations"
     if persons := sorted({record.persons for record in records if record.persons}):
         text += f". Means and sizes are over people, as counted by {listing(persons)}"
     lines = {record.poverty_line for record in records if record.poverty_line}
-    notes = [text + "." + (f" The poverty line is {listing(sorted(lines))}." if lines else "")]
+    return text + "." + (f" The poverty line is {listing(sorted(lines))}." if lines else "")
+
+
+def precision_notes(results: Results) -> list[str]:
+    manifest, counts, records = results.manifest, stored_counts(results), results.manifest.scenarios
+    notes = []
     if manifest.precision and manifest.stops:
         wanted = f"a Monte Carlo error of {manifest.precision['mcse']:g} in {manifest.precision['measure']}"
         missed = [
@@ -93,7 +106,7 @@ def progress_notes(results: Results) -> list[str]:
 
 
 def run_caveats(results: Results) -> list[str]:
-    manifest, counts = results.manifest, _counts(results)
+    manifest, counts = results.manifest, stored_counts(results)
     notes = list(dict.fromkeys(record.note for record in manifest.scenarios if record.note))
     notes += manifest.notices
     if (results.folder.path / ADDING / "manifest.json").exists():
@@ -108,7 +121,7 @@ def run_caveats(results: Results) -> list[str]:
             f"This run is partial: it holds {sum(counts.values()):,} of its {planned:,} replicates. "
             "`simstudy resume` finishes it."
         )
-    if (fewest := min(filter(None, counts.values()))) < _FEW_REPLICATES:
+    if (fewest := min(filter(None, counts.values()))) < FEW_REPLICATES:
         notes.append(f"With only {fewest} replicates, the Monte Carlo errors are themselves rough.")
     return notes
 
@@ -116,14 +129,9 @@ def run_caveats(results: Results) -> list[str]:
 def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
     manifest = results.manifest
     notes = [*run_caveats(results), *estimator_warnings(results.diagnostics, cases)]
-    changed = [
-        text
-        for text in manifest.overrides
-        if text.lstrip("+").partition("=")[0].split(".")[0] not in {*_HARMLESS_KEYS, "precision"}
-    ]
-    if changed and manifest.paper:
+    if changed := changed_keys(manifest):
         notes.append(f"The study differs from the built-in one in: {'; '.join(changed)}.")
-    if manifest.published and _typical_ratio(comparison) > 20:
+    if lacks_a_factor(manifest, comparison):
         notes.append(
             "Some measure's published figures are typically over 20 times ours, or under a twentieth. If the paper "
             "prints percentages, or scales its figures, give that factor in the column times."
@@ -134,6 +142,18 @@ def caveats(results: Results, cases: Sequence[Case], comparison: pd.DataFrame, c
             "comparison takes the median over twenty, and a finding must hold in all of them."
         )
     return notes
+
+
+def changed_keys(manifest: Manifest) -> list[str]:
+    """The arguments that make a built-in study differ from the paper's."""
+    harmless = {*_HARMLESS_KEYS, "precision"}
+    changed = [text for text in manifest.overrides if text.lstrip("+").partition("=")[0].split(".")[0] not in harmless]
+    return changed if manifest.paper else []
+
+
+def lacks_a_factor(manifest: Manifest, comparison: pd.DataFrame) -> bool:
+    """Whether a user's table of published figures seems to be in other units than ours."""
+    return bool(manifest.published) and _typical_ratio(comparison) > 20
 
 
 def _typical_ratio(comparison: pd.DataFrame) -> float:

@@ -43,7 +43,7 @@ def figures(values: Any, errors: Any) -> list[tuple[float | None, float | None]]
         return float(f"{value:.{digits}g}") if math.isfinite(value) else None
 
     pairs = np.column_stack(np.broadcast_arrays(values, errors)).tolist()
-    return [(short(value, 6), short(error, 2)) for value, error in pairs]
+    return [(short(value, 6), short(error, 4)) for value, error in pairs]
 
 
 def views(cases: Sequence[Case]) -> list[View]:

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from simstudy.core.errors import NotInRunError, listing
 from simstudy.report.findings.ranking import LEAST_LEAD, MOST_MISSING, estimated_share, lead, ranked
-from simstudy.report.papers.comparison import heading
 from simstudy.report.recipes import Cell, Drawing, Statistic, Table
 from simstudy.results.cases import Case
-from simstudy.results.measured import Measured
+from simstudy.results.measured import GROUPS, Measured
 from simstudy.results.results import Results
+from simstudy.results.tables.grid import heading
+from simstudy.results.tables.rounding import percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +48,11 @@ _MEANINGS = {
     "rank_deficient": "A model is rank deficient if some of its columns repeat others in the sample.",
     "unmet_constraints": "Constraints are unmet if the population has a category or a column that the sample lacks.",
 }
+# Our own diagnostics that count something in each sample. The others of ours are 0 or 1.
+_TALLIES = {
+    *("empty_areas", "empty_strata", "failed_draws", "lonely_strata", "outside_scale", "uncalibrated_areas"),
+    *("unpredictable_areas", "unusable_variances"),
+}
 _CASES_DRAWN_ALONE = 4
 _BARS = "Bars are two Monte Carlo errors each way. A triangle on the edge marks a value off the scale."
 
@@ -57,7 +66,10 @@ def _stub(cases: Sequence[Case], *more: str) -> tuple[str, ...]:
 
 
 def tables(cases: Sequence[Case]) -> list[Table]:
-    return [_estimators(cases), *([_best(cases)] if len(cases) > 1 else []), _diagnostics(cases)]
+    every = [_estimators(cases), *([_best(cases)] if len(cases) > 1 else []), _diagnostics(cases), _reported(cases)]
+    if (populations := max(case.results.manifest.populations for case in cases)) == 1:
+        return every
+    return [replace(table, note=f"{table.note} This is the first of {populations} populations.") for table in every]
 
 
 def _estimators(cases: Sequence[Case]) -> Table:
@@ -76,7 +88,7 @@ def _estimators(cases: Sequence[Case]) -> Table:
     if not all(case.relative for case in cases):
         note += " For poverty targets, and where true values come near 0, they are in the target's own units."
     if limits := sorted({case.results.manifest.cv_limit or 0 for case in cases} - {0}):
-        note += f" CV met is the share of areas with an estimated CV of at most {listing(limits, separator=' or ')}."
+        note += f" CV met is the share of areas with an estimated CV of at most {' or '.join(map(percent, limits))}."
     if any(case.results.manifest.milliseconds for case in cases):
         note += " Time is the median for all of a sample's targets, on one core and sharing no fit."
     return Table("estimators", "All estimators", _stub(cases, "Estimator"), cells, note=note)
@@ -88,11 +100,18 @@ def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
     applies = {"relative_bias": case.relative, "bias": not case.relative, "cv_met": has_cv}
     for key, label in _COLUMNS.items():
         times = (100 if "%" in label else 1) if applies.get(key.replace("rmse", "bias"), True) else math.nan
-        yield Cell(row, (_LEVELS[level], label), _known(times * case.measure(key, row[-1], level)), digits=1)
+        yield Cell(
+            row,
+            (_LEVELS[level], label),
+            _known(times * case.measure(key, row[-1], level)),
+            digits=1 if "%" in label else 3,
+            measure=label,
+        )
     for key in case.results.manifest.measures:
-        yield Cell(row, (_LEVELS[level], key), _known(case.measure(key, row[-1], level)))
+        yield Cell(row, (_LEVELS[level], key), _known(case.measure(key, row[-1], level)), measure=key)
     ratio = _known(case.measure("mse_vs_reference", row[-1], level))
-    yield Cell(row, (_LEVELS[level], f"MSE / {case.results.manifest.reference}"), ratio, against=1)
+    label = f"MSE / {case.results.manifest.reference}"
+    yield Cell(row, (_LEVELS[level], label), ratio, against=1, measure=label)
 
 
 def _best(cases: Sequence[Case]) -> Table:
@@ -114,15 +133,42 @@ def _best(cases: Sequence[Case]) -> Table:
     )
 
 
+def _diagnostics_of(cases: Sequence[Case]) -> Iterator[tuple[tuple[str, ...], dict[Any, Any], bool]]:
+    """Each row's heading and content, and whether it is an event to count, as opposed to a figure to average."""
+    tables = [case.results.diagnostics for case in cases]
+    own = [
+        table[(table[list(x.where)] == list(x.where.values())).all(axis=1)]
+        for x, table in zip(cases, tables, strict=True)
+    ]
+    rows = [(case, row) for case, table in zip(cases, own, strict=True) for row in table.to_dict("records")]
+    not_flags = {row["diagnostic"] for _, row in rows if not math.isclose(row["mean"] * row["n"], row["count"])}
+    figures = (not_flags | {"transformation_parameter"}) - {*_COUNTS, *_TALLIES}
+    for case, row in rows:
+        yield (*case.labels.values(), row["estimator"]), row, row["diagnostic"] not in figures
+
+
+def _reported(cases: Sequence[Case]) -> Table:
+    def mean(row: dict[Any, Any]) -> Statistic:  # nothing is computed from it, so any influence will do
+        return _known(Measured.from_influence(np.array(row["mean"]), np.array(row["mcse"]), np.ones(GROUPS), row["n"]))
+
+    cells = [
+        Cell(label, (row["diagnostic"],), mean(row), digits=3)
+        for label, row, is_event in _diagnostics_of(cases)
+        if not is_event
+    ]
+    note = "Each is a mean over the samples."
+    labels = {"transformation_parameter": "Transformation's parameter"}
+    return Table(
+        "reported", "Figures that the estimators report", _stub(cases, "Estimator"), cells, note=note, labels=labels
+    )
+
+
 def _diagnostics(cases: Sequence[Case]) -> Table:
     """Only what happened at least once has a column, and only the estimators to which it happened have a row."""
     counts: dict[tuple[str, ...], dict[str, int]] = {}
-    for case in cases:
-        table = case.results.diagnostics
-        table = table[table["diagnostic"] != "transformation_parameter"]  # it is a figure, and not an event
-        own = table[(table[list(case.where)] == list(case.where.values())).all(axis=1) & (table["count"] > 0)]
-        for name, diagnostic, count in own[["estimator", "diagnostic", "count"]].itertuples(index=False):
-            counts.setdefault((*case.labels.values(), name), {})[diagnostic] = count
+    for label, row, is_event in _diagnostics_of(cases):
+        if is_event and row["count"] > 0:
+            counts.setdefault(label, {})[row["diagnostic"]] = row["count"]
     seen = {name for row in counts.values() for name in row}
     order = [name for name in [*_COUNTS, *sorted(seen - set(_COUNTS))] if name in seen | {"failed"}]
     cells = [

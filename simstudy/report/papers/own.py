@@ -13,6 +13,7 @@ from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.io.tables import Reading, TableFile
 from simstudy.report.recipes import Cell, Table, measure
 from simstudy.results.summary import LEVELS
+from simstudy.results.tables.words import LEVEL_LABELS, estimand_label, is_share, measure_label
 
 Row = Mapping[str, Any]
 
@@ -93,7 +94,7 @@ def tables_of(rows: Sequence[Row]) -> list[Table]:
     """In each table, estimators lie down the side and measures along the top."""
     titles = list(dict.fromkeys(row["table"] for row in rows))
     names = [_file_name(title) for title in titles]
-    taken = [*names, "scorecard", "estimators", "best", "diagnostics"]
+    taken = [*names, "scorecard", "estimators", "best", "diagnostics", "reported"]
     names = [name if taken.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)]
     return [
         _table(title, name, [row for row in rows if row["table"] == title])
@@ -118,7 +119,7 @@ def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
         cells.append(
             Cell(
                 tuple(row.get(key, "") for key in side),
-                (*(row.get(key, "") for key in top), name, _LEVEL_NAMES[row["level"]]),
+                (*(row.get(key, "") for key in top), name, LEVEL_LABELS[row["level"]]),
                 measure(row["measure"], row["estimator"], row["level"], times=row["times"], **where),
                 f"{row['published']:.12g}",
                 fitted=row["fitted"],
@@ -128,10 +129,16 @@ def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
             )
         )
     heading = "Published figures beside ours" if title == "published" else title
-    return Table(file_name, heading, tuple(key.title() for key in side), cells)
+    labels = {cell.column[-2]: _in_words(row) for cell, row in zip(cells, rows, strict=True)}
+    labels |= {cell.measure: _in_words(row, *top) for cell, row in zip(cells, rows, strict=True)}
+    labels |= {row["estimand"]: estimand_label(row["estimand"]) for row in rows if top and "estimand" in row}
+    return Table(file_name, heading, tuple(key.title() for key in side), cells, labels=labels)
 
 
-_LEVEL_NAMES = {"mean": "Mean of areas", "median": "Median of areas", "population": "Population", "area": "Area"}
+def _in_words(row: Row, *keys: str) -> str:
+    factor = {1: "", 100: " (%)" if is_share(row["measure"]) else " × 100"}.get(row["times"], f" × {row['times']:,g}")
+    targets = [estimand_label(row[key]) for key in keys if key in row]
+    return ", ".join([*targets, measure_label(row["measure"]) + factor])
 
 
 def published_tables(file: str | Path) -> list[Table]:

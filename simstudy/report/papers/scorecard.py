@@ -1,4 +1,4 @@
-"""How near our figures come to a paper's, beside a guess that knows almost nothing.
+"""How near our figures come to a paper's, beside a baseline that knows almost nothing.
 
 A count of the figures inside their bands would reward noisy populations, whose bands are wide. Neither score here does.
 """
@@ -15,7 +15,7 @@ import pandas as pd
 from simstudy.report.recipes import Cell, Table
 
 COLUMNS = ["table", "measure", "fitted", "cells", "distance", "baseline", "pairs", "pairs_agreeing"]
-FEWEST_CELLS = 8  # of a measure, for a summary. The median of fewer figures is more than a guess.
+FEWEST_CELLS = 8  # of a measure, for a summary. The median of fewer figures is too good a baseline.
 _DEFAULT_MARGIN = 0.1  # of the larger figure
 
 
@@ -65,13 +65,13 @@ def _are_separated(first: _Figure, second: _Figure) -> bool:
     return abs(first.published - second.published) > margin * (1 + 1e-9)
 
 
-def by_measure(scorecard: pd.DataFrame) -> pd.DataFrame:
+def by_measure(scorecard: pd.DataFrame, fewest: int = FEWEST_CELLS) -> pd.DataFrame:
     """The figures that were not fitted, with each measure's tables taken together."""
     rows = scorecard[~scorecard["fitted"]]
     sums = rows.assign(distance=rows["distance"] * rows["cells"], baseline=rows["baseline"] * rows["cells"])
     totals = sums.groupby("measure", sort=False)[COLUMNS[3:]].sum()
     means = totals.assign(distance=totals["distance"] / totals["cells"], baseline=totals["baseline"] / totals["cells"])
-    return means[means["cells"] >= FEWEST_CELLS]
+    return means[means["cells"] >= fewest]
 
 
 def orderings(scorecard: pd.DataFrame) -> tuple[int, int]:

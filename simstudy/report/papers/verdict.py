@@ -7,13 +7,15 @@ import pandas as pd
 from simstudy.core.errors import listing
 from simstudy.report.papers.comparison import Comparison
 from simstudy.report.papers.scorecard import by_measure, orderings
-from simstudy.report.rendering.layout import Entry, Grid
+from simstudy.results.tables.grid import Entry, Grid
 
+_MOST_LINES = 5  # of distances
+_MOST_REFUTED = 3
 _NOTE = (
     "A distance is the mean absolute difference from the published figures. If the run has several populations, ours "
-    "are medians over them. "
-    "The guess gives every figure of a row the median of the published ones. A pair is two estimators whose published "
-    "figures clearly differ. Fitted figures guided the population's generator, so they test nothing."
+    "are medians over them. The baseline is the distance of the published figures from their own median. A pair is two "
+    "estimators whose published figures clearly differ. Fitted figures guided the population's generator, so they "
+    "test nothing."
 )
 
 
@@ -29,14 +31,49 @@ def nearness_lines(scorecard: pd.DataFrame) -> list[str]:
     """They leave out the fitted figures."""
     lines = [
         f"{measure or 'Published figures'}: ours are on average {two_digits(row['distance'])} from the paper's "
-        f"{row['cells']:.0f} figures. A guess at each table's median is {two_digits(row['baseline'])} from them."
+        f"{row['cells']:.0f} figures. The baseline, which fills each table with its median, is "
+        f"{two_digits(row['baseline'])} from them."
         for measure, row in by_measure(scorecard).iterrows()
     ]
+    return lines + _order_lines(scorecard)
+
+
+def _order_lines(scorecard: pd.DataFrame) -> list[str]:
     agreeing, pairs = orderings(scorecard)
-    if pairs:
+    line = f"Of {pairs} pairs of estimators that the paper clearly separates, we put {agreeing} in its order."
+    return [line] if pairs else []
+
+
+def findings_line(claims: pd.DataFrame) -> str:
+    confirmed, refuted, undecided = ((claims["verdict"] == word).sum() for word in ("holds", "fails", "mixed"))
+    parts = [f"{_counted(confirmed, 'is', 'are')} confirmed"]
+    parts += [f"{_counted(undecided, 'is', 'are')} undecided"] if undecided else []
+    parts += [f"{_counted(refuted, 'is', 'are')} not confirmed"] if refuted else []
+    counts = ", ".join(parts[:-1]) + (", and " if len(parts) > 1 else "") + parts[-1]
+    return f"Of {_counted(confirmed + refuted + undecided, 'finding', 'findings')}, {counts}."
+
+
+def brief_verdict(comparison: Comparison) -> list[str]:
+    """For a terminal: how near we come, and the first few findings that are not confirmed."""
+    lines, claims = [], comparison.claims
+    measures = by_measure(comparison.scorecard)
+    scored = measures if len(measures) else by_measure(comparison.scorecard, fewest=1)
+    if len(scored):
+        lines.append("Our mean distance from the published figures (the baseline fills each table with its median):")
+    for measure, row in scored.head(_MOST_LINES).iterrows():
         lines.append(
-            f"Of {pairs} pairs of estimators that the paper clearly separates, we put {agreeing} in its order."
+            f"  {measure or 'All figures'}: {two_digits(row['distance'])}, against a baseline of "
+            f"{two_digits(row['baseline'])}."
         )
+    lines += _order_lines(comparison.scorecard)
+    refuted = claims[claims["verdict"] == "fails"].to_dict("records")
+    if claims["verdict"].notna().any():
+        lines.append(findings_line(claims)[:-1] + (":" if refuted else "."))
+    lines += [f"  {row['finding'].rstrip('.')}." for row in refuted[:_MOST_REFUTED]]
+    if len(refuted) > _MOST_REFUTED:
+        lines[-1] += f" The report has {len(refuted) - _MOST_REFUTED} more."
+    if lacking := comparison.figures["verdict"].isna().sum() + claims["verdict"].isna().sum():
+        lines.append(f"This run lacks what is needed to check {lacking} of the figures and findings.")
     return lines
 
 
@@ -46,9 +83,7 @@ def verdict_lines(comparison: Comparison, populations: int) -> list[str]:
     if fitted := figures.loc[figures["fitted"].astype(bool), "median"].count():
         lines.append(f"That leaves out {fitted} figures that guided the population's generator.")
     if claims["verdict"].notna().any():
-        holds, fails, mixed = ((claims["verdict"] == word).sum() for word in ("holds", "fails", "mixed"))
-        counts = _counted(holds, "holds", "hold"), _counted(fails, "fails", "fail"), _counted(mixed, "is", "are")
-        lines.append("Of the findings in words, {}, {}, and {} left open.".format(*counts))
+        lines.append(findings_line(claims))
     verdicts = figures.loc[~figures["fitted"].astype(bool), "verdict"].dropna()
     if populations > 1 and len(verdicts):  # one population has no range
         lines.append(
@@ -76,10 +111,10 @@ def scorecard_grid(scorecard: pd.DataFrame) -> Grid | None:
     ordered = scorecard.sort_values("fitted", kind="stable").reset_index(drop=True)
     rows: list[tuple[tuple[str, ...], list[Entry]]] = []
     for row in ordered.to_dict("records"):
-        guess = two_digits(row["baseline"]) if row["cells"] > 1 else "–"
+        baseline = two_digits(row["baseline"]) if row["cells"] > 1 else "–"
         pairs = f"{row['pairs_agreeing']} of {row['pairs']}" if row["pairs"] else "–"
-        entries = [Entry(text) for text in (str(row["cells"]), two_digits(row["distance"]), guess, pairs)]
-        rows.append(((table_title(row["table"]), row["measure"], "yes" if row["fitted"] else ""), entries))
-    columns: list[tuple[str, ...]] = [("Figures",), ("Our distance",), ("A guess's distance",), ("Pairs in order",)]
+        entries = [Entry(text) for text in (str(row["cells"]), two_digits(row["distance"]), baseline, pairs)]
+        rows.append(((table_title(row["table"]), row["measure"], "yes" if row["fitted"] else "no"), entries))
+    columns: list[tuple[str, ...]] = [("Figures",), ("Our distance",), ("Baseline",), ("Pairs in order",)]
     title = "How near we come to the published figures"
     return Grid("scorecard", title, ("Table", "Measure", "Fitted"), columns, rows, _NOTE, ordered)

@@ -1,39 +1,24 @@
-"""Tables as CSV and Markdown. In both, a user's label stays text."""
+"""A report's table as files."""
 
-import re
+from dataclasses import replace
 
-import pandas as pd
+from simstudy.results.tables.formats import csv_text, markdown
+from simstudy.results.tables.grid import Grid
+from simstudy.results.tables.latex import latex
 
-from simstudy.report.papers.comparison import heading
-from simstudy.report.rendering.layout import Grid
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """A label that a spreadsheet would run as a formula gets an apostrophe in front."""
-
-    def safe(cell: object) -> object:
-        runs = isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) and not re.fullmatch(r"-?[\d.]+", cell)
-        return f"'{cell}" if runs else cell
-
-    table = table.copy()
-    for i, dtype in enumerate(table.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            column = table.iloc[:, i]
-            table.isetitem(i, column.map({label: safe(label) for label in column.dropna().unique()}).array)
-    return table.rename(columns=safe).to_csv(index=False, lineterminator="\n")
+COMPARED = "_compared"  # ends the name of the version that has the published figures too
 
 
-def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_<>|&$~]|\](?=[(\[]))", r"\\\1", text.replace("\n", " "))
+def table_files(grid: Grid) -> dict[str, str]:
+    """The text of each, by its path in the run's folder. The CSV file has the figures of both versions."""
+    files = {f"tables/{grid.name}.csv": csv_text(grid.numbers)}
+    for version in filter(None, [grid, compared_version(grid)]):
+        files[f"tables/{version.name}.md"] = markdown(version)
+        files[f"tables/{version.name}.tex"] = latex(version)
+    return files
 
 
-def markdown(grid: Grid) -> str:
-    def line(cells: list[str]) -> str:
-        return "| " + " | ".join(map(markdown_text, cells)) + " |"
-
-    lines = [
-        line([*grid.stub, *map(heading, grid.columns)]),
-        "|" + ":--|" * len(grid.stub) + "--:|" * len(grid.columns),
-    ]
-    lines += [line([*row, *(entry.text() for entry in entries)]) for row, entries in grid.rows]
-    return "\n".join([f"**{markdown_text(grid.title)}**", "", *lines, "", markdown_text(grid.note), ""])
+def compared_version(grid: Grid) -> Grid | None:
+    if grid.compared is None:
+        return None
+    return replace(grid.compared, name=grid.name + COMPARED, title=f"{grid.title}, beside the published figures")

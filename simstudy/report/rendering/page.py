@@ -14,8 +14,8 @@ from simstudy.engine.storage.output import Output
 from simstudy.report.findings.explorer import View
 from simstudy.report.recipes import Drawing, plain_number
 from simstudy.report.rendering import formats
-from simstudy.report.rendering.latex import latex
 from simstudy.report.rendering.layout import Grid
+from simstudy.report.rendering.terminal import Screen
 from simstudy.results.axes import COLOURS
 from simstudy.system.pool import callers_choice, idle_count, warm_up, worker_count
 
@@ -31,6 +31,7 @@ class Report:
 
     Attributes:
         answer: Which estimator to use, how sure that is, and what to beware of.
+        screen: What a command prints of it.
         alerts: Warnings that come before everything else.
         findings: What was run, and what was reproduced.
         names: What each estimator is, in words.
@@ -57,6 +58,7 @@ class Report:
     names: Mapping[str, str] = field(default_factory=dict)
     views: Sequence[View] = field(default=(), repr=False)
     alerts: Sequence[str] = ()
+    screen: Screen | None = field(default=None, repr=False)
 
 
 Show: TypeAlias = Callable[[Report], None]
@@ -75,9 +77,7 @@ def publish(
         if len(table):
             files[f"{name}.csv"] = formats.csv_text(table)
     for grid in filter(None, [report.scorecard_grid, *report.grids]):
-        files[f"tables/{grid.name}.csv"] = formats.csv_text(grid.numbers)
-        files[f"tables/{grid.name}.md"] = formats.markdown(grid)
-        files[f"tables/{grid.name}.tex"] = latex(grid)
+        files |= formats.table_files(grid)
     output.replace_report(files)
     if show is not None:
         show(report)

@@ -90,7 +90,7 @@ function withError([value, error]) {
   if (value === null) return "none";
   if (!error || error < 1e-9 * Math.abs(value)) return plain(value, 4);
   const decimals = Math.min(Math.max(-Math.floor(Math.log10(error / 3)), 0), 12);
-  return `${value.toFixed(decimals)} ± ${error.toFixed(decimals)}`;
+  return `${value.toFixed(decimals).replace(/^-(?=[0.]+$)/, "")} ± ${error.toFixed(decimals)}`;
 }
 
 function drawChart(view, chart, series) {
