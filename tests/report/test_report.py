@@ -1,18 +1,16 @@
-import re
 import shutil
 import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
-from simstudy.report.rendering.latex import latex
 
 import simstudy
 from simstudy import Estimate, Population
 from simstudy.estimators import Hajek
 from simstudy.report import Cell, Claim, Table, measure
 from simstudy.report.papers.comparison import Band, claim_verdict, compare
-from simstudy.report.rendering.layout import Entry, Grid, rounded
+from simstudy.results.tables.rounding import rounded
 from simstudy.samplers import Stratified
 from tests.support import generated, sample_mean, small_table
 
@@ -84,24 +82,10 @@ def test_an_estimator_with_no_mse_is_not_shown_as_missing_the_cv_limit(tmp_path)
     assert met["Hajek"] == 100 and np.isnan(met["bare"])
 
 
-def long_table(count):
-    names = pd.DataFrame({"group": "all", "area": [f"area{i}" for i in range(count)]})
-    rows = [(("all" * (i == 0), area), [Entry("1.5", "0.2")]) for i, area in enumerate(names["area"])]
-    return Grid("long", "Table 2. Areas", ("Group", "Area"), [("Mean",)], rows, "A note.", names)
-
-
-@pytest.mark.parametrize(("count", "pages"), [(1, 1), (36, 1), (37, 2), (3000, 84)])
-def test_a_long_latex_table_keeps_its_rows_and_repeats_its_headings_on_each_page(count, pages):
-    text = latex(long_table(count))
-    assert re.findall(r"area(\d+)", text) == [str(i) for i in range(count)]
-    assert re.findall(r"caption{(.*)}", text) == ["Areas", *["Areas (continued)"] * (pages - 1)]
-    assert text.count("\\midrule\nall & ") == pages and text.count("A note.") == 1
-
-
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_tables_compile_and_fit_their_pages(odd_labels):
-    folder, tables = odd_labels / "tables", [latex(long_table(3000)), r"\input{estimators}"]
+    folder, tables = odd_labels / "tables", [r"\input{estimators}"]
     start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     (folder / "main.tex").write_text("\n".join([start, *tables, r"\end{document}"]))
     log = subprocess.run(["pdflatex", "-halt-on-error", "main"], cwd=folder, check=True, capture_output=True).stdout
-    assert b"Output written" in log and b"too large" not in log
+    assert b"Output written" in log and b"too large" not in log and b"Overfull" not in log

@@ -86,6 +86,10 @@ class Bands:
         return self._bands[id(statistic)]
 
 
+def bands(statistics: Sequence[Statistic], results: Results) -> list[Band | None]:
+    return list(map(Bands(statistics, results).of, statistics))
+
+
 def paper_bands(tables: Sequence[Table], claims: Sequence[Claim], results: Results) -> Bands:
     cells = [cell for table in tables for cell in table.cells]
     return Bands([*(cell.statistic for cell in cells), *(claim.statistic for claim in claims)], results)
@@ -113,12 +117,12 @@ def published_cells(tables: Sequence[Table]) -> list[tuple[Table, Cell]]:
 
 
 def compare(
-    tables: Sequence[Table], claims: Sequence[Claim], results: Results, bands: Bands | None = None
+    tables: Sequence[Table], claims: Sequence[Claim], results: Results, known: Bands | None = None
 ) -> Comparison:
-    """What the run cannot give has no verdict, and no part in the score. `bands` saves computing them again."""
+    """What the run cannot give has no verdict, and no part in the score. `known` saves computing them again."""
     cells = published_cells(tables)
     statistics = [cell.statistic for _, cell in cells] + [claim.statistic for claim in claims]
-    all_bands = list(map((bands or Bands(statistics, results)).of, statistics))
+    all_bands = list(map(known.of, statistics)) if known else bands(statistics, results)
     nothing = Band(math.nan, math.nan, math.nan, math.nan, math.nan)
     compared, judged = [], []
     for (table, cell), ours in zip(cells, all_bands, strict=False):
