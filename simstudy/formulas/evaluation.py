@@ -12,6 +12,8 @@ import pandas as pd
 from simstudy.core.arrays import Array
 from simstudy.core.coding import Coding
 from simstudy.core.errors import InputError, unknown
+from simstudy.core.frame import Frame
+from simstudy.formulas.area_means import AREA_MEAN, area_means
 from simstudy.formulas.dates import as_date
 from simstudy.formulas.functions import FUNCTIONS, SUMMARIES
 from simstudy.formulas.operators import OPERATORS
@@ -39,18 +41,22 @@ class Scope:
     Attributes:
         withheld: Columns that it may not, because they are unknown outside the sample.
         summarised: The rows over which `mean` and its like are taken.
+        frame: The frame whose rows these are, which `area_mean` needs.
     """
 
     table: pd.DataFrame
     coding: Coding
     withheld: Collection[str] = ()
     summarised: slice | None = None
+    frame: Frame | None = None
 
     def evaluate(self, tree: Node) -> Any:
         if isinstance(tree, Literal):
             return tree.value
         if isinstance(tree, Name):
             return self._named(tree.name)
+        if tree.function == AREA_MEAN:
+            return self._area_mean(tree)
         function = self._function(tree)
         arguments = [self.evaluate(argument) for argument in tree.arguments]
         keywords = {_KEYWORDS.get(key, key).replace(".", "_"): self.evaluate(value) for key, value in tree.keywords}
@@ -73,6 +79,23 @@ class Scope:
             raise InputError("'.' is not supported. Name the columns.")
         raise InputError(unknown("column", name, self.table.columns))
 
+    def _area_mean(self, call: Call) -> Array:
+        """The argument is evaluated on the population's rows alone, and every row gets the mean of its area."""
+        if self.frame is None:
+            raise InputError(f"'{call.source}' can be used only in an estimator's formula.")
+        if len(call.arguments) != 1 or call.keywords:
+            raise InputError(f"in '{call.source}', it takes one column, as in area_mean(x). The area is the study's.")
+        population = self.frame.known
+        value = Scope(population.data, population.coding, self.withheld, frame=population).evaluate(call.arguments[0])
+        if isinstance(value, Categories) and (value.is_factor or value.numbers is None):
+            raise InputError(
+                f"in '{call.source}', it needs numbers and has categories. "
+                f"For the share of one category, write area_mean({call.arguments[0].source} == '{value.levels[0]}')."
+            )
+        if not isinstance(value, np.ndarray | Logical | Dates | Categories) or numbers(value).ndim != 1:
+            raise InputError(f"in '{call.source}', it needs one number for each unit.")
+        return area_means(population, numbers(value))[self.frame.codes]
+
     def _function(self, call: Call) -> Callable[..., Any]:
         name = call.function
         if name == "offset":
@@ -88,7 +111,8 @@ class Scope:
             return partial(self._summarise, SUMMARIES[name])
         if function := OPERATORS.get(name) or FUNCTIONS.get(name) or borrowed(name):
             return function
-        raise InputError(unknown("function", name, sorted([*FUNCTIONS, *SUMMARIES, *TRANSFORMS, "as.Date", "offset"])))
+        every = [*FUNCTIONS, *SUMMARIES, *TRANSFORMS, AREA_MEAN, "as.Date", "offset"]
+        raise InputError(unknown("function", name, sorted(every)))
 
     def _is_factor_of_digits(self, call: Call) -> bool:
         """An area's codes are a factor here, where R would have read them as numbers."""

@@ -10,11 +10,12 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import InputError
 from simstudy.core.frame import Frame
+from simstudy.formulas.area_means import degree, only_in_area_means
 from simstudy.formulas.basis import ModelMatrix, orthonormalised
 from simstudy.formulas.evaluation import Scope, evaluate_column
 from simstudy.formulas.formula import expression_names, formula_names
 from simstudy.formulas.model_matrix import feature_matrix, model_matrix, parse_terms
-from simstudy.formulas.syntax import Call, Name, Node, parse_expression
+from simstudy.formulas.syntax import Call, Node, parse_expression
 from simstudy.formulas.terms import Term, term_name
 
 T = TypeVar("T")
@@ -27,7 +28,7 @@ def frame_matrix(frame: Frame, terms: str) -> ModelMatrix:
         return orthonormalised(*model_matrix(terms, frame_scope(own)), own.totals)
 
     def build() -> ModelMatrix:
-        frame.check_known(formula_names(terms) - frame.withheld, "covariate")
+        frame.check_known(formula_names(terms) - only_in_area_means(terms) - frame.withheld, "covariate")
         if averaged := frame.averaged_columns():
             _check_linear(parse_terms(terms, frame_scope(frame)).terms, frame.data, averaged)
         return _population_first(frame, on)
@@ -58,7 +59,7 @@ def frame_offset(frame: Frame, offset: str, log_of_0: float = -np.inf) -> Array:
         return values
 
     def build() -> Array:
-        frame.check_known(expression_names(offset) - frame.withheld, "covariate")
+        frame.check_known(expression_names(offset) - only_in_area_means(offset) - frame.withheld, "covariate")
         values = _population_first(frame, on)
         _check_linear([(part,) for part in _addends(parse_expression(offset))], frame.data, frame.averaged_columns())
         return values
@@ -67,7 +68,7 @@ def frame_offset(frame: Frame, offset: str, log_of_0: float = -np.inf) -> Array:
 
 
 def frame_scope(frame: Frame) -> Scope:
-    return Scope(frame.data, frame.coding, frame.withheld, summarised=slice(len(frame.known.data)))
+    return Scope(frame.data, frame.coding, frame.withheld, summarised=slice(len(frame.known.data)), frame=frame)
 
 
 def _population_first(frame: Frame, evaluate: Callable[[Frame], T]) -> T:
@@ -88,18 +89,10 @@ def _addends(tree: Node) -> list[Node]:
 
 
 def _check_linear(terms: Iterable[Term], table: pd.DataFrame, averaged: Collection[str]) -> None:
-    """An area's mean of x gives its mean of a term only if the term is x, times what is constant in the area."""
+    """An area's mean of x gives its mean of a term only if the term is linear in x within the area."""
     for term in terms:
-        varying = [variable for variable in term if _columns_in(variable) & set(averaged)]
-        if not varying:
-            continue
-        is_plain = len(varying) == 1 and isinstance(varying[0], Name)
-        if not (is_plain and table[varying[0].source].dtype.kind in "biufM"):  # numbers or dates
+        if sum(degree(variable, table, averaged) for variable in term) > 1:
             raise InputError(
                 f"The areas' means of the term '{term_name(term)}' do not follow from a table of areas. Add it to the "
                 "sample as a column of numbers (0 or 1 for a category), and its means to the table."
             )
-
-
-def _columns_in(variable: Node) -> set[str]:
-    return {variable.name} if isinstance(variable, Name) else expression_names(variable.source)

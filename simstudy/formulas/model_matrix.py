@@ -12,6 +12,7 @@ import pandas as pd
 from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, unknown
+from simstudy.formulas.area_means import only_in_area_means
 from simstudy.formulas.evaluation import CONSTANTS, Scope
 from simstudy.formulas.formula import spaced_names
 from simstudy.formulas.syntax import Name, Node, names_in, parse_expression
@@ -59,7 +60,7 @@ def parse_terms(formula: str, scope: Scope) -> Terms:
     for spaced in spaced_names(formula):
         if not any(spaced in name for name in names):
             raise InputError(unknown("covariate column", spaced, scope.table.columns))
-    for name in sorted(names):
+    for name in sorted(names - (only_in_area_means(formula, known) - known)):  # those are looked up in the population
         if name in scope.withheld:
             raise InputError(f"'{name}' cannot be a covariate: it is not known outside the sample.")
         if name in scope.table.columns or name not in (*CONSTANTS, "."):

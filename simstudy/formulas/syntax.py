@@ -87,6 +87,7 @@ class _Token(NamedTuple):
     start: int
     end: int
     depth: int  # how many brackets stand around it
+    calls: tuple[str, ...] = ()  # what stands before each of those brackets, such as a function's name
 
 
 def parse_expression(text: str, columns: Collection[str] = ()) -> Node:
@@ -132,9 +133,14 @@ def branches(tree: Node) -> Iterator[Node]:
             waiting += [*node.arguments, *(value for _, value in node.keywords)]
 
 
-def names_in(text: str, columns: Collection[str] = ()) -> set[str]:
-    """The names that are neither functions nor keywords. The text need not be a whole expression."""
-    tokens = _with_columns(text, columns)
+def names_in(text: str, columns: Collection[str] = (), outside: str | None = None) -> set[str]:
+    """The names that are neither functions nor keywords. The text need not be a whole expression.
+
+    Args:
+        columns: As for `parse_expression`.
+        outside: A function whose arguments are left out.
+    """
+    tokens = [token for token in _with_columns(text, columns) if outside not in token.calls]
     return {
         token.text.strip("`")
         for token, following in itertools.pairwise(tokens)
@@ -146,18 +152,18 @@ def _tokens(text: str) -> Iterator[_Token]:
     """The last one is empty."""
     previous = ""
     depth = 0
-    calls: list[str] = []  # what stands before each bracket that is open
+    calls: tuple[str, ...] = ()
     for match in _TOKEN.finditer(text.rstrip()):
         kind = str(match.lastgroup)
         word = match[kind]
         if word in _CLOSING:
             calls = calls[:-1]
             depth -= 1
-        elif word in _SHORT_CONTRASTS and calls[-1:] == ["C"] and previous in (",", "="):
+        elif word in _SHORT_CONTRASTS and calls[-1:] == ("C",) and previous in (",", "="):
             word = f"contr.{word}"
-        yield _Token(kind, word, match.end() - len(match[0].lstrip()), match.end(), depth)
+        yield _Token(kind, word, match.end() - len(match[0].lstrip()), match.end(), depth, calls)
         if word in _OPENING:
-            calls.append(previous)
+            calls = (*calls[-MAX_DEPTH:], previous)  # the parser refuses what is nested more deeply
             depth += 1
         previous = word
     yield _Token("symbol", "", len(text), len(text), depth)
