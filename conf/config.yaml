@@ -13,6 +13,8 @@ name: study
 # What to compare the results with: a file of published figures, a Python file that defines `PAPER`, or the name of a
 # built-in study. `paper=null` gives the standard report alone.
 paper: null
+# Tables of your own, which every report writes to `tables/`. Each has a name, and the keys of `simstudy table`.
+tables: {}
 
 ## What is simulated
 
@@ -64,7 +66,7 @@ replications: 1000
 seed: 1
 # Decides the generated populations.
 population_seed: 1
-# Repeats the study on this many generated populations. The tables show the first.
+# Repeats the study on this many generated populations. A paper's tables, and your own, show the median over them.
 populations: 1
 
 ## What is measured

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from simstudy.results.precision import Precision
     from simstudy.results.results import Results
     from simstudy.results.sweep_results import SweepResults
+    from simstudy.results.tables.tabulation import Tabulation
     from simstudy.study import Study, run
     from simstudy.survey.estimate import estimate
 
@@ -37,6 +38,7 @@ __all__ = [
     "Study",
     "SweepResults",
     "TableFile",
+    "Tabulation",
     "Target",
     "add",
     "any_estimand",
@@ -61,6 +63,7 @@ _HOMES = {
     "Scenario": "engine.plan",
     "Study": "study",
     "SweepResults": "results.sweep_results",
+    "Tabulation": "results.tables.tabulation",
     "Target": "core.target",
     "TableFile": "io.tables",
     "add": "config.adding",

@@ -23,6 +23,7 @@ from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
+from simstudy.report.listed import adopt_tables, check_listed, checked_tables
 from simstudy.report.papers.opening import OpenedPaper, open_paper
 from simstudy.report.papers.own import check_published
 from simstudy.report.rendering.page import Report
@@ -55,6 +56,7 @@ class Study(Plan):
         name: The report's title.
         paper: What the report compares the results with: a file of published figures, a `Paper` of your own or a
             Python file that defines one as `PAPER`, or the name of a built-in study.
+        tables: Tables of your own for the report. It maps each one's name to the arguments of `Results.table`.
         added: Estimators that are not that paper's own, and join its tables and figures.
         origin: The config that the study came from, for the record.
     """
@@ -62,6 +64,7 @@ class Study(Plan):
     def __post_init__(self) -> None:
         super().__post_init__()
         _ = self.opened_paper
+        object.__setattr__(self, "tables", checked_tables(self.tables or {}))
         object.__setattr__(self, "scenarios", _with_used_columns(self.scenarios))
 
     @cached_property
@@ -75,10 +78,13 @@ class Study(Plan):
     def check_records(self, records: Sequence[ScenarioRecord]) -> None:
         measures = measure_names(self.reference, self.cv_limit, self.measure_names)
         check_published(self.paper_record.published, records, measures)
+        check_listed(self.tables, records, measures)
 
     def write_report(self, results: Results, show: Callable[[Report], None] | None = None) -> Report:
         """The report of a run of this study. `show` is given it as soon as the tables are there."""
         with resumable(self, results.folder.path), results.folder.locked():
+            if self.tables:
+                adopt_tables(results, self.tables)
             return write_run_report(results, self.opened_paper.code, self.figures, show)
 
     def with_estimators(self, estimators: Estimators) -> "Study":

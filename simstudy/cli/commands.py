@@ -66,9 +66,17 @@ def report(directory: str, overrides: Sequence[str] = ()) -> int:
 
     keys = dict(text.partition("=")[::2] for text in overrides)
     for key in keys:
-        check_choice("key of report", key, ["paper", "figures"])
+        check_choice("key of report", key, ["paper", "figures", "tables"])
     check_choice("value of figures", keys.get("figures", "true").lower(), ["true", "false"])
-    return _name_page(write_report(directory, keys.get("paper"), figures=_wants_figures(overrides), show=_show))
+    figures, tables = _wants_figures(overrides), keys.get("tables")
+    return _name_page(write_report(directory, keys.get("paper"), figures=figures, show=_show, tables=tables))
+
+
+def table(directory: str, arguments: Sequence[str]) -> int:
+    from simstudy.cli.tables import write_table
+
+    write_table(directory, arguments, _terminal_width())
+    return 0
 
 
 def replay(directory: str, overrides: Sequence[str]) -> int:

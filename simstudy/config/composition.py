@@ -24,7 +24,7 @@ from simstudy.core.errors import InputError, check_choice, unknown
 from simstudy.resources import CONF
 
 _USERS_FILE = "users_file"
-_NESTED = ("population", "sampler", "nonresponse", "methods", "scenarios", "grid", "precision", "sample")
+_NESTED = ("population", "sampler", "nonresponse", "methods", "scenarios", "grid", "precision", "sample", "tables")
 
 
 class Composed(NamedTuple):

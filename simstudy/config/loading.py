@@ -22,7 +22,7 @@ from simstudy.study import Study
 _SETTINGS = (
     *("name", "paper", "replications", "seed", "population_seed", "populations"),
     *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population", "scheduler", "time_estimators"),
-    *("measures", "timeout", "figures"),
+    *("measures", "timeout", "figures", "tables"),
 )
 _OPTIONS = ("area", "outcomes", "poverty_line", "family", "redraw_outcomes", "fixed_sample", "persons", "factors")
 

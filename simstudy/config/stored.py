@@ -74,7 +74,7 @@ def _loaded(folder: RunFolder, source: Path, overrides: Sequence[Override]) -> S
     sizes = [Override(key, getattr(manifest, key)) for key in EXTENDING]
     record = yaml.safe_load(experiment_text(file))
     sizes = [size for size in sizes if record[size.key] < size.value]  # a kill came between the two files' writing
-    every = [Override("experiment", str(file)), *sizes, *overrides]
+    every = [Override("experiment", str(file)), Override("tables", {}), *sizes, *overrides]  # the manifest has those
     study = make_request(every, (), [*filter(None, places), Path.cwd()]).study
     # The stored paths are as seen from where the run began, so the record keeps those, and takes only what is new.
     now = yaml.safe_load(str(study.origin.config))
@@ -112,7 +112,11 @@ def experiment_changes(folder: RunFolder) -> list[str]:
         return []
     versions = folder.manifest.experiment_keys, experiment_keys(read_experiment(file))
     fixed = [
-        {key: version[key] for key in version if key not in (*MAY_CHANGE, "output", "overwrite")}
+        {
+            key: version[key]
+            for key in version
+            if key.split(".")[0] not in (*MAY_CHANGE, "output", "overwrite", "tables")
+        }
         for version in versions
     ]
     return list(differences(f"In {file.name}, ", *fixed))

@@ -41,7 +41,7 @@ def go_on(plan: Plan, path: Path, progress: bool) -> RunFolder:
                 Output(path / ADDING).remove()
             return folder
         # The paper is left out, since its figures may be those of the new estimators.
-        before = plan.only(stored, paper=None, origin=replace(plan.origin, config=None))
+        before = plan.only(stored, paper=None, tables={}, origin=replace(plan.origin, config=None))
         with resumable(plan, path):
             if _is_complete(folder, plan):
                 _check_same_study(before, folder)
@@ -90,7 +90,7 @@ def _check_same_study(plan: Plan, folder: RunFolder) -> None:
 
 
 def _run_apart(plan: Plan, new: dict[str, list[str]], folder: RunFolder, progress: bool) -> RunFolder:
-    own = plan.only(new, reference=None, precision=None, paper=None, store_population=False)
+    own = plan.only(new, reference=None, precision=None, paper=None, tables={}, store_population=False)
     path, stops = folder.path / ADDING, folder.manifest.stops
     if Output(path).exists:
         try:

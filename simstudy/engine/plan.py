@@ -160,6 +160,7 @@ class Plan:
     time_estimators: bool = False
     name: str = "study"
     paper: Any = None
+    tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     added: Sequence[str] = ()
     origin: Origin = field(default_factory=Origin, repr=False)
 

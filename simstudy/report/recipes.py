@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Statistic: TypeAlias = Callable[[Results], Measured]
+STANDARD_NAMES = ("scorecard", "estimators", "best", "diagnostics", "reported")  # of the tables that any report has
 
 
 def plain_number(value: float, decimals: int = 9) -> str:

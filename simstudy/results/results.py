@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 from simstudy.core.errors import NotInRunError, check_choice, listing
 from simstudy.results.cases import Case, cases
 from simstudy.results.stored_run import StoredRun, choose
+from simstudy.results.tables.tabulation import Tabulating
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Results(StoredRun):
+class Results(StoredRun, Tabulating):
     """A run's results on one of its populations: the first, unless `on_population` chose another.
 
     `scenario`, `outcome` and `estimand` may be left out wherever the run has only one.

@@ -45,6 +45,11 @@ class StoredRun:
             return names
         raise NotInRunError(f"No scenario has {listing(f'{factor}={level}' for factor, level in levels.items())}.")
 
+    @property
+    def is_narrowed(self) -> bool:
+        """Whether `on_population` chose a later population, or `only` some of the replicates."""
+        return self.population_index > 1 or self._kept is not None
+
     def on_population(self, index: int) -> Self:
         check_integer("The population's index", index, 1, self.manifest.populations)
         return self if index == self.population_index else type(self)(self.folder, index)

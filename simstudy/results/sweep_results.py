@@ -10,6 +10,7 @@ from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.results.cases import Case, cases, with_varying_labels
 from simstudy.results.results import Results
+from simstudy.results.tables.tabulation import Tabulating
 
 _OWN_COLUMNS = ("area", "measure", "value", "level", "n", "scenario", "outcome", "estimand", "estimator")
 
@@ -19,7 +20,7 @@ class JobResults(NamedTuple):
     results: Results
 
 
-class SweepResults:
+class SweepResults(Tabulating):
     """The results of a sweep, which has a run for each combination of the swept keys.
 
     A swept key with the name of one of the tables' own columns, such as `area`, is called `swept area` here.

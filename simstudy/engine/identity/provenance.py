@@ -51,6 +51,7 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
         paper=paper.paper,
         own_paper=paper.own_paper,
         published=[dict(row) for row in paper.published],
+        tables={name: dict(keys) for name, keys in plan.tables.items()},
         measures=plan.measure_names,
         overrides=list(origin.overrides),
         replications=int(plan.replications),

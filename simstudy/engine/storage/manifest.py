@@ -70,6 +70,7 @@ class Manifest:
     measures: list[str] = field(default_factory=list)  # beyond the standard ones
     own_paper: str | None = None  # the name of a user's paper, for a reader. It is never evaluated
     published: list[dict[str, Any]] = field(default_factory=list)  # the rows of a user's table of published figures
+    tables: dict[str, dict[str, Any]] = field(default_factory=dict)  # the keys of each of a user's own tables
     content_hashes: dict[str, str] = field(default_factory=dict)  # only in format 2, and never compared
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each plugin: see `identity.settings`
     notices: list[str] = field(default_factory=list)  # what changed while the run was being made

@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.core.errors import InputError, check_choice, listing, unknown
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.io.tables import Reading, TableFile
-from simstudy.report.recipes import Cell, Table, measure
+from simstudy.report.recipes import STANDARD_NAMES, Cell, Table, measure
 from simstudy.results.summary import LEVELS
 from simstudy.results.tables.words import LEVEL_LABELS, estimand_label, is_share, measure_label
 
@@ -94,7 +94,7 @@ def tables_of(rows: Sequence[Row]) -> list[Table]:
     """In each table, estimators lie down the side and measures along the top."""
     titles = list(dict.fromkeys(row["table"] for row in rows))
     names = [_file_name(title) for title in titles]
-    taken = [*names, "scorecard", "estimators", "best", "diagnostics", "reported"]
+    taken = [*names, *STANDARD_NAMES]
     names = [name if taken.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)]
     return [
         _table(title, name, [row for row in rows if row["table"] == title])

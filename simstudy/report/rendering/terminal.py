@@ -41,11 +41,13 @@ def screen_text(screen: Screen, width: int) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def terminal(grid: Grid, width: int) -> list[str]:
+def terminal(grid: Grid, width: int, most_rows: int = _ROWS) -> list[str]:
     """The lines of one table or, if that would be wider than `width`, of several that share out its columns."""
     shown = _beside_published(grid, width)
-    more = f"The report has all {len(shown.body):,} rows. " if len(shown.body) > _ROWS else ""
-    table = _Table(replace(shown, body=shown.body[:_ROWS]), width)
+    more = f"The report has all {len(shown.body):,} rows. " if len(shown.body) > most_rows else ""
+    if any(entry.bold for _, entries in grid.body for entry in entries):
+        more += "A star stands for bold type. "
+    table = _Table(replace(shown, body=shown.body[:most_rows]), width)
     parts = [list(table.lines(part)) for part in table.parts]
     lines = [line for part in parts for line in ["", *part]][1:]
     return [*_paragraph(grid.title, width), *lines, *_paragraph(more + grid.note, min(width, _PROSE))]
@@ -165,9 +167,12 @@ class _Table:
 def _aligned(entries: Sequence[Entry]) -> list[str]:
     """A column's cells, padded on the right so that their decimal points line up."""
 
+    def text(entry: Entry) -> str:
+        return entry.ours + ("*" if entry.bold else "")
+
     def tail(entry: Entry) -> int:
-        whole = re.match(r"-?\d+(?=$|\.| ±|†)", entry.ours)
-        return len(entry.ours) - whole.end() if whole else 0
+        whole = re.match(r"-?\d+(?=$|\.| ±|†|\*)", text(entry))
+        return len(text(entry)) - whole.end() if whole else 0
 
     longest = max(map(tail, entries), default=0)
-    return [entry.ours + " " * (longest - tail(entry)) for entry in entries]
+    return [text(entry) + " " * (longest - tail(entry)) for entry in entries]

@@ -51,19 +51,28 @@ def arrange(
     *,
     errors: str = "note",
     label: Callable[[str], str] = str,
+    order: Sequence[Heading] = (),
 ) -> Grid | None:
     """Rows and columns come in the order in which they first occur. It is None if no figure has a value.
 
     `errors` is "note", "columns" or "none". `label` gives the words for a heading, which the CSV file does without.
+    `order` is another order for the columns.
     """
     known = [figure for figure in figures if figure.published or not math.isnan(figure.value)]
     if all(math.isnan(figure.value) for figure in known):
         return None
     used = {figure.column for figure in known}
-    columns = [column for column in dict.fromkeys(figure.column for figure in figures) if column in used]
+    columns = [column for column in dict.fromkeys([*order, *(x.column for x in figures)]) if column in used]
     entries: dict[Heading, dict[Heading, Entry]] = defaultdict(dict)
+    of_errors = {own[0].column: _supported(own) or 0 for own in _grouped(known, lambda figure: figure.column)}
     for figure, decimals in zip(known, decimals_of(known), strict=True):
-        entries[figure.row][figure.column] = _entry(figure, decimals, errors == "columns")
+        entry = _entry(figure, decimals)
+        if errors == "columns" and has_error(figure.value, figure.error):
+            is_chosen = figure.decimals is not None  # and so perhaps too few to show an error
+            entry = entry._replace(
+                error=fixed(figure.mcse, max(decimals, of_errors[figure.column] if is_chosen else 0))
+            )
+        entries[figure.row][figure.column] = entry
     body = [(tuple(map(label, row)), [own.get(column, Entry()) for column in columns]) for row, own in entries.items()]
     notes = [note, _error_note(known, label) if errors == "note" else "", *_legend(known, errors)]
     return Grid(
@@ -77,10 +86,9 @@ def arrange(
     )
 
 
-def _entry(figure: Figure, decimals: int, shows_error: bool) -> Entry:
-    error = fixed(figure.mcse, decimals) if shows_error and has_error(figure.value, figure.error) else ""
+def _entry(figure: Figure, decimals: int) -> Entry:
     value = fixed(figure.value, decimals)
-    return Entry(value, error, figure.published, figure.differs, figure.bold, figure.value, figure.mcse)
+    return Entry(value, "", figure.published, figure.differs, figure.bold, figure.value, figure.mcse)
 
 
 def _without_empty_lines(columns: list[Heading]) -> list[Heading]:

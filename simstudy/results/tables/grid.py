@@ -44,7 +44,7 @@ class Grid:
         numbers: For the CSV file: the rows' headings, and then the unrounded figures.
         maths: The formulas, with their dollar signs, that an author wrote in its labels. All else is plain text.
         panels: Whether the rows' outermost heading is printed on a line of its own, above its rows.
-        error_heading: What a column of the cells' errors is called.
+        text_width: That of the document for which LaTeX is to fit it, in cm.
     """
 
     name: str
@@ -57,7 +57,7 @@ class Grid:
     _: KW_ONLY
     maths: frozenset[str] = frozenset()
     panels: bool = False
-    error_heading: str = "SE"
+    text_width: float | None = None
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -110,7 +110,7 @@ class Grid:
             columns.append(((*column, ""), [entry._replace(error="") for entry in entries]))
             if any(entry.error for entry in entries):
                 errors = [Entry(entry.error, number=entry.mcse) for entry in entries]
-                columns.append(((*column, self.error_heading), errors))
+                columns.append(((*column, "SE"), errors))
         return self._with_columns(columns)
 
     def _with_columns(self, columns: Sequence[tuple[Heading, list[Entry]]]) -> "Grid":

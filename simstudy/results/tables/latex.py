@@ -12,13 +12,10 @@ _NEEDS = "% Needs \\usepackage{booktabs} and \\usepackage{graphicx}.\n"
 _EMS_IN_A_CM = 3.05  # in the \small of a 10-point document
 
 
-def latex(grid: Grid, label: str | None = None, width: float | None = None) -> str:
-    """A table environment or, for a large table, one for each page under the same number.
-
-    `width` is that of the document's text, in cm.
-    """
+def latex(grid: Grid, label: str | None = None) -> str:
+    """A table environment or, for a large table, one for each page under the same number."""
     grid = grid.with_error_columns()
-    fitted = fit(grid, width and width * _EMS_IN_A_CM)
+    fitted = fit(grid, grid.text_width and grid.text_width * _EMS_IN_A_CM)
     title = latex_text(re.sub(r"^Table \d+\. ", "", grid.title), grid.maths)  # LaTeX numbers it
     floats = []
     for number, blocks in enumerate(fitted.pages, 1):
