@@ -43,4 +43,5 @@ PAPER = Paper(
         )
     ],
     CLAIMS,
+    authors="Burgard and Dörr",
 )

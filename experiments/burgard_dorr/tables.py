@@ -39,6 +39,7 @@ TABLE_1 = {
 # Two biases are clearly apart at about three Monte Carlo errors of their difference, and two MSEs at a tenth.
 _COLUMNS = {"relBias": ("relative_bias", "Relative bias", 0.004), "relMSE": ("relative_mse", "Relative MSE", None)}
 _STUB = ("Design", "Outcome", "Estimator")
+_LABELS = {"Design": "Sampling design", "Outcome": "Outcome variable"}
 
 
 def scenario(design: str, response: str) -> str:
@@ -68,7 +69,9 @@ def _table_1(results: Results) -> Table:
         "a reading that was chosen for that reason. Under the informative design, the paper's binary wUL looks like "
         "an EM that was stopped early, and ours has converged."
     )
-    return Table("table1", "Table 1. Relative bias and MSE, averaged over the domains", _STUB, cells, note=note)
+    return Table(
+        "table1", "Table 1. Relative bias and MSE, averaged over the domains", _STUB, cells, note=note, labels=_LABELS
+    )
 
 
 def _with_mse(results: Results, name: str, where: str) -> Measured:
@@ -94,7 +97,14 @@ def _mse_estimators() -> Table:
         "wUL-7, wUL and wUL-10 are eqs 7, 8 and 10. Coverage is of 95% intervals, averaged over the domains, and "
         "the MSE ratio is their median. A linearised MSE above 0.25 is impossible for a proportion, and is left out."
     )
-    return Table("mse_estimators", "The MSE estimators, which the paper does not evaluate", _STUB, cells, note=note)
+    return Table(
+        "mse_estimators",
+        "The MSE estimators, which the paper does not evaluate",
+        _STUB,
+        cells,
+        note=note,
+        labels=_LABELS,
+    )
 
 
 def _count(results: Results, name: str, where: str, diagnostic: str) -> Measured:
@@ -119,4 +129,4 @@ def _fits() -> Table:
         "Counts of samples. A fit diverged if its data are perfectly separated, or if its area effects have a "
         "standard deviation above 10 on the logit scale. Its predictions are kept."
     )
-    return Table("fits", "Fits that diverged", _STUB, cells, note=note)
+    return Table("fits", "Fits that diverged", _STUB, cells, note=note, labels=_LABELS)

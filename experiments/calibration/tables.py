@@ -7,6 +7,7 @@ from simstudy.report import Cell, Statistic, Table, measure
 
 DISTANCES = ("GREGW", "Raking", "Hellinger", "Entropy", "ModifiedChi2")
 ESTIMANDS = ("mean", "total", "poverty_rate", "poverty_gap")
+_LABELS = {name: name.replace("_", " ").capitalize() for name in ("linear", "curved", *ESTIMANDS)}
 
 
 def sizes(results: Results, study: str) -> dict[str, str]:
@@ -36,6 +37,7 @@ def _distances(results: Results) -> Table:
             (f"n = {n}",),
             measure("mse_vs_reference", name, scenario=where, outcome=outcome),
             against=1,
+            measure="MSE ratio",
         )
         for outcome in ("linear", "curved")
         for name in estimators(results, "distances")
@@ -47,20 +49,37 @@ def _distances(results: Results) -> Table:
         "distance. ModelCalibration's model is quadratic in log x, which is right for the curved outcome alone."
     )
     return Table(
-        "distances", "MSE relative to HT's, by distance and sample size", ("Outcome", "Estimator"), cells, note=note
+        "distances",
+        "MSE relative to HT's, by distance and sample size",
+        ("Outcome", "Estimator"),
+        cells,
+        note=note,
+        labels=_LABELS,
     )
 
 
 def _coverage(results: Results) -> Table:
     cells = [
-        Cell((outcome, name), (label, f"n = {n}"), measure(key, name, times=times, scenario=where, outcome=outcome))
+        Cell(
+            (outcome, name),
+            (label, f"n = {n}"),
+            measure(key, name, times=times, scenario=where, outcome=outcome),
+            measure=label,
+        )
         for label, key, times in (("Coverage (%)", "coverage", 100), ("Estimated / true MSE", "mse_ratio", 1))
         for outcome in ("linear", "curved")
         for name in ("HT", "GREG", "GREG-lecture")
         for n, where in sizes(results, "distances").items()
     ]
     note = "GREG multiplies its residuals by the calibrated weights, and GREG-lecture by the design weights."
-    return Table("coverage", "95% t intervals under both variance formulas", ("Outcome", "Estimator"), cells, note=note)
+    return Table(
+        "coverage",
+        "95% t intervals under both variance formulas",
+        ("Outcome", "Estimator"),
+        cells,
+        note=note,
+        labels=_LABELS,
+    )
 
 
 def _bounds(results: Results) -> Table:
@@ -78,7 +97,9 @@ def _bounds(results: Results) -> Table:
                 ("MSE relative to", "HT"): measure("mse_vs_reference", name, scenario=where),
                 ("MSE relative to", "GREGW"): partial(cost_of_bounds, name=name, scenario=where),
             }
-            cells += [Cell((n, name), column, statistic, digits=1) for column, statistic in columns.items()]
+            cells += [
+                Cell((n, name), column, statistic, digits=1, measure=column[0]) for column, statistic in columns.items()
+            ]
     note = (
         "The linear outcome, calibrated on four totals. An extreme weight is below a third of its design weight, or "
         "above three times it, which are the bounds of Truncated and Logit. Logit-tight keeps within 0.7 and 1.4. "
@@ -116,6 +137,7 @@ def _domains(results: Results) -> Table:
             (estimand, name),
             (kind.title(), label),
             measure(key, name, "mean", times=100, scenario=f"domains,domains={kind}", estimand=estimand),
+            measure=label,
         )
         for kind in ("planned", "unplanned")
         for estimand in ESTIMANDS
@@ -125,7 +147,7 @@ def _domains(results: Results) -> Table:
     note = (
         "All in %, averaged over the domains. Planned domains are strata with 30 units each; unplanned ones share a "
         f"simple random sample of 600. CV met is the share of domains with an estimated CV of at most "
-        f"{results.manifest.cv_limit}. GREGW-area is calibrated in each domain."
+        f"{100 * (results.manifest.cv_limit or 0):g}%. GREGW-area is calibrated in each domain."
     )
     return Table(
         "domains",
@@ -133,4 +155,5 @@ def _domains(results: Results) -> Table:
         ("Target", "Estimator"),
         cells,
         note=note,
+        labels=_LABELS,
     )

@@ -13,4 +13,5 @@ PAPER = Paper(
     tables,
     DRAWINGS,
     CLAIMS,
+    authors="Chambers (2005)",
 )

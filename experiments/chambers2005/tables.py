@@ -54,7 +54,7 @@ def _table_1() -> Table:
         for (column, label), published in zip(columns.items(), figures.split(), strict=True)
     ]
     note = "These figures are inputs to the study, so they are not counted as reproduced."
-    return Table("table1", "Table 1. The population's regions", ("Region",), cells, note=note, compared=False)
+    return Table("table1", "Table 1. The regions of the population", ("Region",), cells, note=note, compared=False)
 
 
 def _table_2(added: list[str]) -> Table:
@@ -65,10 +65,11 @@ def _table_2(added: list[str]) -> Table:
             cells.append(Cell(row, (model, "RMSE"), measure("relative_rmse", name, times=100), rmse, **_RMSE))
     for name in added:  # its model is unknown, so it has columns of its own
         for label, key in (("Bias", "relative_bias"), ("RMSE", "relative_rmse")):
-            cells.append(Cell(("Added", name), ("Added", label), measure(key, name, times=100)))
+            cells.append(Cell(("Added", name), ("Added", label), measure(key, name, times=100), measure=f"{label} (%)"))
     title = "Table 2. Bias and RMSE of the population estimates, in % of the true value"
     note = "The published RMSEs guided the synthetic population."
-    return Table("table2", title, ("Weights", "Model"), cells, note=note)
+    labels = {"Model": "Constraints", **{weights: f"{weights} weighting" for weights, _ in TABLE_2}}
+    return Table("table2", title, ("Weights", "Model"), cells, note=note, labels=labels, panels=True)
 
 
 def _table_3(added: list[str], is_fitted: bool) -> Table:
@@ -149,7 +150,7 @@ def _outlier_free(estimators: list[str]) -> Table:
         ("Mean of regions", "Coverage"): ("coverage", "mean"),
     }
     cells = [
-        Cell((name,), column, _on_clean_samples(measure(key, name, level, times=100)))
+        Cell((name,), column, _on_clean_samples(measure(key, name, level, times=100)), measure=column[-1])
         for name in estimators
         for column, (key, level) in columns.items()
     ]

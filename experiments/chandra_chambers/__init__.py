@@ -42,4 +42,5 @@ PAPER = Paper(
     tables,
     DRAWINGS,
     CLAIMS,
+    authors="Chandra and Chambers",
 )

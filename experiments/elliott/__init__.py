@@ -14,6 +14,12 @@ from simstudy.report.panels import factor_panels
 from .claims import CLAIMS
 
 _SHOWN_UNITS = 4000
+_LABELS = {
+    **{"f": "Weight and outcome", "none": "Unrelated", "cubic": "Cubic"},
+    **{"spread": "Spread of weights", "low": "Low", "high": "High"},
+    **{"z": "Distribution of z", "common": "Common", "by_area": "By area"},
+    "area_variance": "Area variance",
+}
 
 
 class _View(NamedTuple):
@@ -29,7 +35,9 @@ _VIEWS = {
     "relative_mse": _View("Median MSE relative to PR's", "mse_vs_reference", False, 1),
     "median_bias": _View("Median bias", "bias", False, 0),
     "mse_ratio": _View("Median ratio of estimated to true MSE", "mse_ratio", False, 1),
-    "mse_ratio_weighted": _View("The same ratio, with weighted variance components", "mse_ratio", True, 1),
+    "mse_ratio_weighted": _View(
+        "Median ratio of estimated to true MSE, with weighted variance components", "mse_ratio", True, 1
+    ),
 }
 
 
@@ -47,12 +55,13 @@ def tables(results: Results) -> list[Table]:
                 (x,),
                 measure(view.measure, x, "median", scenario=record.name),
                 against=view.against,
+                measure=view.title,
             )
             for record in records
             for x in _estimators(results, view)
         ]
-        note = f"Medians are over the areas. Differences are from {view.against}."
-        made.append(Table(name, view.title, tuple(records[0].factors), cells, note=note))
+        note = "Medians are over the areas."
+        made.append(Table(name, view.title, tuple(records[0].factors), cells, note=note, labels=_LABELS))
     return made
 
 
@@ -101,4 +110,5 @@ PAPER = Paper(
         ),
     ],
     CLAIMS,
+    authors="Elliott",
 )

@@ -25,6 +25,11 @@ _CREDIBLE: _Columns = {
     "Coverage (%)": ("coverage", "population", 100),
     "Width": ("interval_width", "population", 1),
 }
+_SCENARIOS = {
+    **{"egreg": "Farms", "zeros": "Zeros", "more_zeros": "More zeros", "jackknife": "Varying weights"},
+    **{"skewed": "Ignorable", "skewed_informative": "Informative", "posterior": "XRE's model"},
+    **{"regression": "Ignorable", "regression_informative": "Informative"},
+}
 _OVER_AREAS = "The MSE ratio is the median over the areas, and the rest are means."
 
 
@@ -42,7 +47,7 @@ def tables(results: Results) -> list[Table]:
             for estimator in record.estimators
             for label, (key, level, times) in columns.items()
         ]
-        return Table(name, title, ("Scenario", "Outcome", "Estimator"), cells, note=note)
+        return Table(name, title, ("Scenario", "Outcome", "Estimator"), cells, note=note, labels=_SCENARIOS)
 
     return [
         table("egreg", "EGREG with REML and with pseudo-likelihood", ["egreg"], _POPULATION, "For the population."),

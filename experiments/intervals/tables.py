@@ -9,6 +9,9 @@ from simstudy import Measured, Results
 from simstudy.report import Cell, Table
 
 BURGARD_DORR = ("normal", "normal-informative", "binary", "binary-informative")
+_LABELS = {
+    name: name.replace("-", ", ").capitalize() for name in (*BURGARD_DORR, "farms", "weights", "income", "poverty")
+}
 # The intervals that cover too seldom, and where.
 _EXPLAINED = {
     "wUL": BURGARD_DORR,
@@ -66,7 +69,7 @@ def _causes() -> Table:
         ("", "Mean bias / RMSE"): _bias_share,
     }
     cells = [
-        Cell((name, scenario), column, partial(statistic, name=name, scenario=scenario))
+        Cell((name, scenario), column, partial(statistic, name=name, scenario=scenario), measure=column[0] or column[1])
         for name, scenarios in _EXPLAINED.items()
         for scenario in scenarios
         for column, statistic in columns.items()
@@ -77,24 +80,33 @@ def _causes() -> Table:
         "skewed errors, and an MSE that varies from sample to sample. In a fixed population, shrinkage biases each "
         "area, so the first share can be large where the mean bias over the areas, in the last column, is near 0."
     )
-    return Table("causes", "Why the plain intervals cover too seldom", ("Estimator", "Population"), cells, note=note)
+    return Table(
+        "causes",
+        "Why the plain intervals cover too seldom",
+        ("Estimator", "Population"),
+        cells,
+        note=note,
+        labels=_LABELS,
+    )
 
 
 def tables(results: Results) -> list[Table]:
     def by_population(key: str, title: str, statistic: Callable[..., Measured], note: str) -> Table:
         cells = [
-            Cell((name,), (scenario,), partial(statistic, name=name, scenario=scenario))
+            Cell((name,), (scenario,), partial(statistic, name=name, scenario=scenario), measure=title)
             for name in results.estimators
             for scenario in results.scenarios()
         ]
-        return Table(key, title, ("Estimator",), cells, note=note)
+        return Table(key, title, ("Estimator",), cells, note=note, labels=_LABELS)
 
     areas = "Averaged over the areas."
     return [
         by_population("coverage", "Coverage of 95% intervals for the areas (%)", coverage, areas),
-        by_population("relative_width", "Their width, over that of ± 1.96 times the true RMSE", relative_width, areas),
+        by_population(
+            "relative_width", "Width of 95% intervals, over that of ± 1.96 times the true RMSE", relative_width, areas
+        ),
         _causes(),
-        by_population("width", "Their width, in the outcome's units", width, areas),
+        by_population("width", "Width of 95% intervals, in the outcome's units", width, areas),
         by_population(
             "population_coverage",
             "Coverage of 95% intervals for the whole population (%)",

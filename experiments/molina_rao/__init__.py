@@ -43,7 +43,13 @@ def _tables(results: Results) -> list[Table]:
         "depend on one population's poorest area."
     )
     largest = Table(
-        "largest", "The poverty gap: the largest value in any area", ("Estimator",), cells, note=note, compared=False
+        "largest",
+        "The poverty gap: the largest value in any area",
+        ("Estimator",),
+        cells,
+        note=note,
+        compared=False,
+        labels={"MSE × 10⁴": "MSE × 10,000"},
     )
     return [*published_tables(Path(__file__).with_name("figure1.csv")), largest]
 
@@ -156,4 +162,5 @@ PAPER = Paper(
         Drawing("figure3", f"Their Figure 3, design-based: {_BANDS}", partial(_profiles, scenario=DESIGN)),
     ],
     CLAIMS,
+    authors="Molina and Rao (2010)",
 )

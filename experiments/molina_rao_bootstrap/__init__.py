@@ -34,7 +34,8 @@ def _tables(results: Results) -> list[Table]:
             Cell((name,), ("Coverage (%)",), measure("coverage", name, "mean", times=100)),
         )
     ]
-    return [Table("figure2", "The poverty gap: means over the areas", ("Estimator",), cells)]
+    labels = {name: name.replace("10⁴", "10,000") for cell in cells for name in (*cell.column, cell.measure)}
+    return [Table("figure2", "The poverty gap: means over the areas", ("Estimator",), cells, labels=labels)]
 
 
 CLAIMS = [
@@ -61,4 +62,5 @@ PAPER = Paper(
         )
     ],
     CLAIMS,
+    authors="Molina and Rao (2010)",
 )

@@ -38,6 +38,7 @@ def _conditions(estimators: list[str], estimand: str) -> Table:
             (estimator,),
             (f"{design.title()}{', outliers' if outliers == 'some' else ''}", label),
             partial(figure, name=name, estimator=estimator, estimand=estimand, outliers=outliers, design=design),
+            measure=label,
         )
         for estimator in estimators
         for design in ("ignorable", "informative")

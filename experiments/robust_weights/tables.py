@@ -63,8 +63,10 @@ def _paired(outcomes: list[str]) -> Table:
                 ("Regions' median", "median"),
             ):
                 ratio = partial(rmse_ratio, name=name, other=other, level=level, outcome=outcome)
-                cells.append(Cell((outcome, name), ("RMSE over the original's", label), ratio, digits=3))
+                cells.append(
+                    Cell((outcome, name), ("RMSE over the original's", label), ratio, digits=3, measure="RMSE ratios")
+                )
             gain = partial(coverage_gain, name=name, other=other, outcome=outcome)
-            cells.append(Cell((outcome, name), ("Coverage less the original's", "Points"), gain))
+            cells.append(Cell((outcome, name), ("Coverage less the original's", "Points"), gain, measure="coverage"))
     note = "The errors allow for both estimators having the same samples."
     return Table("paired", "Each remedy against the estimator that it changes", ("Outcome", "Remedy"), cells, note=note)

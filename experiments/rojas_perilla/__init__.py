@@ -1,5 +1,6 @@
 """Rojas-Perilla, Pannier, Schmid and Tzavidis (2020). docs/studies/rojas_perilla.md gives our readings."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,7 @@ SOURCE = (
 SCENARIOS = ("Normal", "Log-scale", "GB2", "Pareto")
 _DATA_DRIVEN = ("Log-shift", "Box-Cox", "Dual")
 _POVERTY = ("poverty_rate", "poverty_gap")
+_INDICATORS = {"poverty_rate": "HCR", "poverty_gap": "PGAP", "quintile_share": "QSR"}
 _FIGURE_6 = {"Log-shift": ("9900", "0", "2200", "4300"), "Box-Cox": ("0.91", "0", "0.35", "0.28")}
 
 
@@ -28,6 +30,20 @@ def _mean_parameter(results: Results, estimator: str, scenario: str) -> Measured
     return results.average(_parameters(results, estimator, scenario))
 
 
+def _as_printed(table: Table) -> Table:
+    """Half of Table 7, with the paper's headings and its four decimals."""
+    cells = [replace(cell, published=f"{float(cell.published or 0):.4f}") for cell in table.cells]
+    labels = {
+        **table.labels,
+        **{cell.measure: _INDICATORS[cell.column[0]] for cell in cells},
+        **_INDICATORS,
+        **{"rmse": "", "bias": "", "Median of areas": "Median", "Mean of areas": "Mean"},
+    }
+    title = f"Table 7. {'RMSE' if table.title.endswith('RMSE') else 'Bias'} of the predictors, over the areas"
+    note = "HCR is the head count ratio, PGAP the poverty gap, and QSR the quintile share ratio."
+    return replace(table, title=title, cells=cells, labels=labels, note=note, panels=True)
+
+
 def _tables(results: Results) -> list[Table]:
     cells = [
         Cell((scenario,), (estimator,), partial(_mean_parameter, estimator=estimator, scenario=scenario), published)
@@ -36,7 +52,7 @@ def _tables(results: Results) -> list[Table]:
     ]
     note = "Ours are means. The paper's are medians, read from its Figure 6, so they are not scored."
     parameters = Table("parameters", "The chosen parameter λ", ("Scenario",), cells, note=note, compared=False)
-    return [*published_tables(Path(__file__).with_name("table7.csv")), parameters]
+    return [*map(_as_printed, published_tables(Path(__file__).with_name("table7.csv"))), parameters]
 
 
 def _figure_6(results: Results) -> Figure:
@@ -105,4 +121,5 @@ PAPER = Paper(
     _tables,
     [Drawing("figure6", "Their Figure 6: the parameter that REML chose in each sample.", _figure_6)],
     CLAIMS,
+    authors="Rojas-Perilla et al. (2020)",
 )

@@ -54,7 +54,14 @@ def _tables(results: Results) -> list[Table]:
     noisier = f"{note} Fewer draws than the paper's 500 make these larger, so they are not scored."
     return [
         Table("table8_bias", "Table 8. Relative bias of the estimated RMSE (%)", stub, _cells("bias"), note=note),
-        Table("table8_rmse", "Table 8. Its relative RMSE (%)", stub, _cells("rmse"), note=noisier, compared=False),
+        Table(
+            "table8_rmse",
+            "Table 8. Relative RMSE of the estimated RMSE (%)",
+            stub,
+            _cells("rmse"),
+            note=noisier,
+            compared=False,
+        ),
     ]
 
 
@@ -89,4 +96,5 @@ PAPER = Paper(
     _tables,
     [],
     CLAIMS,
+    authors="Rojas-Perilla et al. (2020)",
 )

@@ -21,21 +21,28 @@ def tables(results: Results) -> list[Table]:
     scenarios = results.scenarios()
     reference = results.manifest.reference or "EBLUP"
     ratios = [
-        Cell((name,), (where,), partial(_ratio, name=name, other=reference, scenario=where), against=1)
+        Cell(
+            (name,),
+            (where,),
+            partial(_ratio, name=name, other=reference, scenario=where),
+            against=1,
+            measure="RMSE ratio",
+        )
         for name in results.estimators
         for where in scenarios
     ]
     times = [
-        Cell((name,), (where,), partial(_time, own[name]))
+        Cell((name,), (where,), partial(_time, own[name]), digits=1)
         for name in results.estimators
         for where, own in results.manifest.milliseconds.items()
         if name in own
     ]
+    labels = {name: name.capitalize() for name in _ALL}
     averaged = "RMSEs are averaged over the areas, as shares of the truth unless some true values are near 0."
     alone = "The median on one core of this machine, with its MSE, and sharing no fit with another estimator."
     return [
-        Table("rmse", f"RMSE over {reference}'s", ("Estimator",), ratios, note=averaged),
-        Table("time", "Milliseconds for a sample", ("Estimator",), times, note=alone),
+        Table("rmse", f"RMSE over {reference}'s", ("Estimator",), ratios, note=averaged, labels=labels),
+        Table("time", "Milliseconds for a sample", ("Estimator",), times, note=alone, labels=labels),
     ]
 
 

@@ -17,7 +17,7 @@ _WIDEST = 40  # characters
 
 
 def workbook(grid: Grid) -> bytes:
-    """Its sheet has the caption, the headings, the figures and the note. Every row has its whole heading, to filter by."""
+    """Its sheet has the caption, the headings, the figures and the note. Every row has its whole heading."""
     grid = grid.with_error_columns()
     book = Workbook()
     sheet = book.worksheets[0]

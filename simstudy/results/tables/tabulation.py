@@ -49,7 +49,7 @@ class Tabulation:
         return self._grid.numbers.copy()
 
     def save(self, file: str | Path) -> None:
-        """Write a .tex, .md, .csv or .xlsx file. In LaTeX, the label is `tab:` and the file's name without its ending."""
+        """Write a .tex, .md, .csv or .xlsx file. In LaTeX, the label of rmse.tex is `tab:rmse`."""
         path = checked_output(file)
         content = self._content(path)
         try:
