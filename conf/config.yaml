@@ -31,6 +31,9 @@ add_estimators: []
 scenarios: {}
 # Factors, whose every combination becomes a scenario.
 grid: {}
+# Runs only this scenario, or this list of them, with the samples that it has in the whole study. With `-m`,
+# `scenario=a,b` makes a job of each.
+scenario: null
 
 ## What is estimated
 

@@ -23,7 +23,7 @@ from simstudy.engine.storage.output import Output
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
-from simstudy.report.papers.opening import OpenedPaper, open_paper
+from simstudy.report.papers.opening import OpenedPaper, open_paper, without_scenarios
 from simstudy.report.papers.own import check_published
 from simstudy.report.rendering.page import Report
 from simstudy.report.writing import write_run_report
@@ -70,7 +70,7 @@ class Study(Plan):
 
     @property
     def paper_record(self) -> PaperRecord:
-        return self.opened_paper.record
+        return without_scenarios(self.opened_paper.record, self.origin.left_out)
 
     def check_records(self, records: Sequence[ScenarioRecord]) -> None:
         measures = measure_names(self.reference, self.cv_limit, self.measure_names)

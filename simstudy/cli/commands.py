@@ -119,9 +119,10 @@ def _wants_figures(overrides: Sequence[str]) -> bool:
 
 
 def _report_sweep(folder: "SweepFolder", figures: bool) -> int:
+    from simstudy.report.papers.swept import own_code
     from simstudy.report.sweep import write_sweep_report
 
-    _name_page(write_sweep_report(folder, figures, _show))
+    _name_page(write_sweep_report(folder, figures, _show, own_code(folder)))
     return int(any(folder.problem(number) for number in range(1, len(folder.jobs) + 1)))
 
 

@@ -14,10 +14,12 @@ from simstudy.config.composition import experiment_text
 from simstudy.config.loading import Request, read_request
 from simstudy.config.overrides import CONFIG_FOLDERS, parse_override
 from simstudy.config.stored import MAY_CHANGE
+from simstudy.config.sweep_papers import sweep_paper
 from simstudy.config.sweeps import check_launcher, is_for_launcher, launch, sweep_jobs
 from simstudy.core.errors import InputError, RunStopped, listing
 from simstudy.engine.identity.provenance import seen_from
 from simstudy.engine.identity.sources import file_hash, users_files
+from simstudy.engine.identity.study_files import record_paper
 from simstudy.engine.runner import say_how_to_go_on
 from simstudy.engine.storage.output import SPARE
 from simstudy.engine.storage.sweep import Addition, SweepFolder, SweepJob, SweepManifest
@@ -29,12 +31,14 @@ def start_sweep(arguments: Sequence[str]) -> tuple[SweepFolder, bool]:
     jobs = sweep_jobs(own)
     named = {str(x) for job in jobs for key, x in map(parse_override, job.overrides) if key == "experiment"}
     experiments = {name: experiment_text(file) for name in named if (file := Path(name).expanduser()).is_file()}
+    paper, jobs = sweep_paper(jobs, experiments)
     request = _first_valid(jobs, experiments)
     hashes = {str(seen_from(Path.cwd(), file)): file_hash(file) for file in users_files(request.study.plugins)}
     with output_folder(request.output, request.study.name) as path:
         start = str(seen_from(path, Path.cwd()))
         folder = SweepFolder(path, SweepManifest(request.study.name, start, jobs, experiments, hashes))
         folder.check_free(request.overwrite)
+        record_paper(folder.manifest, paper, path)
         with folder.emptied(request.overwrite):
             folder.save_manifest()
             _copy_config_folders(folder)

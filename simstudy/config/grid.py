@@ -2,9 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from simstudy.core.errors import InputError, check_choice
+from simstudy.core.errors import InputError, check_choice, unknown
 
 MAX_SCENARIOS = 999
 SCENARIO_KEYS = (
@@ -24,7 +25,10 @@ def variants(scenarios: Any, grid: Any) -> list[Variant]:
     if isinstance(scenarios, dict):  # a study that extends another can take a scenario away
         scenarios = {name: entry for name, entry in scenarios.items() if entry is not False}
     if not isinstance(scenarios, dict) or not all(isinstance(entry, dict | None) for entry in scenarios.values()):
-        raise InputError("scenarios must map each scenario's name to the keys that it changes.")
+        raise InputError(
+            "scenarios must map each scenario's name to the keys that it changes. "
+            "To run only some scenarios, or to sweep over them, use the key scenario."
+        )
     combinations: list[Variant] = []
     for name, scenario_changes in (scenarios or {"": None}).items():
         change = dict(scenario_changes or {})
@@ -40,6 +44,27 @@ def variants(scenarios: Any, grid: Any) -> list[Variant]:
             changes = [change, *(factors[key][level] for key, level in chosen.items())]
             combinations.append(Variant(title or "default", {**stated, **own, **chosen}, changes))
     return combinations
+
+
+def chosen_variants(all_variants: Sequence[Variant], scenario: Any) -> list[Variant]:
+    """Those that the key `scenario` names. The name of a scenario with a grid stands for all of that grid."""
+    if scenario is None:
+        return list(all_variants)
+    if isinstance(scenario, dict) or scenario == []:
+        raise InputError("scenario must name the scenarios to run. To define scenarios, use the key scenarios.")
+    names = [str(name) for name in (scenario if isinstance(scenario, list) else [scenario])]
+    known = [variant.factors.get("scenario", variant.name) for variant in all_variants]
+    for name in names:
+        if name not in [*known, *(variant.name for variant in all_variants)]:
+            hint = f"\nFor several, write scenario=[{name}]. For a sweep, add -m." if "," in name else ""
+            raise InputError(unknown("scenario", name, dict.fromkeys(known)) + hint)
+    return [variant for variant, name in zip(all_variants, known, strict=True) if {name, variant.name} & set(names)]
+
+
+def left_out(scenarios: dict[Any, Any], grid: Any, kept: Sequence[str]) -> list[str]:
+    """The scenarios that a config names and does not run."""
+    removed = [str(name) for name, entry in scenarios.items() if entry is False]
+    return [name for name in [*removed, *(variant.name for variant in variants(scenarios, grid))] if name not in kept]
 
 
 def _factors(grid: Any) -> dict[str, dict[str, dict[str, Any]]]:

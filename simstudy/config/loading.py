@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from omegaconf import OmegaConf
 
 from simstudy.config.catalogue import choices
 from simstudy.config.composition import Composed, compose_config
+from simstudy.config.grid import left_out
 from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import R_ESTIMATOR, build_estimator, build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
@@ -65,14 +67,16 @@ def make_request(
     """`folders` and `experiments` are as `compose_config` takes them."""
     composed = compose_config(overrides, folders=folders, texts=experiments)
     settings = {key: resolved(composed.config, key) for key in (*_SETTINGS, "precision")}
-    if is_file_name(settings["paper"]):
-        settings["paper"] = located(str(settings["paper"]), composed.folders)
+    settings["paper"] = named_paper(composed)
     values = resolve_scenarios(composed, overrides)
     built: dict[str, Any] = {}
     scenarios = [_scenario(name, own, built, composed.folders) for name, own in values.items()]
-    record = {**settings, **(values["default"] if list(values) == ["default"] else {"scenarios": values})}
+    raw: Any = OmegaConf.to_container(composed.config)
+    others = left_out(raw["scenarios"], raw["grid"], list(values))
+    named = {**values, **dict.fromkeys(others, False)}
+    record = {**settings, **(values["default"] if list(named) == ["default"] else {"scenarios": named})}
     text = yaml.safe_dump(record, sort_keys=False, allow_unicode=True)
-    origin = Origin(text, tuple(texts), Path.cwd(), composed.file, experiment_keys(composed.written))
+    origin = Origin(text, tuple(texts), Path.cwd(), composed.file, experiment_keys(composed.written), others)
     if (precision := settings["precision"]) is not None:
         if not isinstance(precision, dict):
             raise InputError("Set precision.measure and precision.mcse, as in precision.measure=coverage.")
@@ -80,6 +84,12 @@ def make_request(
     settings["measures"] = with_functions(settings["measures"], "measures")
     study = Study(scenarios, **settings, added=_not_the_papers(settings["paper"], scenarios), origin=origin)
     return Request(study, *destination(composed))
+
+
+def named_paper(composed: Composed) -> Any:
+    """The config's `paper`. A file comes back as seen from the working folder."""
+    paper = resolved(composed.config, "paper")
+    return located(str(paper), composed.folders) if is_file_name(paper) else paper
 
 
 def experiment_keys(written: dict[str, Any], above: str = "") -> dict[str, str]:

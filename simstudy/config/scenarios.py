@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config.composition import Composed
-from simstudy.config.grid import SCENARIO_KEYS, Variant, variants
+from simstudy.config.grid import SCENARIO_KEYS, Variant, chosen_variants, variants
 from simstudy.config.overrides import Override
 from simstudy.config.plugins import IMPORT_PATH, R_ESTIMATOR
 from simstudy.core.errors import InputError, check_names, listing, unknown
@@ -56,7 +56,7 @@ def resolve_scenarios(
     _check_effects(base, all_variants, overrides, used)
     return {
         variant.name: {**_values(raws[variant.name]), **({"factors": variant.factors} if variant.factors else {})}
-        for variant in all_variants
+        for variant in chosen_variants(all_variants, resolved(composed.config, "scenario"))
     }
 
 

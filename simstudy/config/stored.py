@@ -80,6 +80,8 @@ def _loaded(folder: RunFolder, source: Path, overrides: Sequence[Override]) -> S
     now = yaml.safe_load(str(study.origin.config))
     record |= {key: now[key] for key in (*EXTENDING, "timeout")}
     for name, keys in record.get("scenarios", {"": record}).items():
+        if keys is False:  # a scenario that the run leaves out
+            continue
         own = now["scenarios"][name] if name else now
         keys |= {"estimators": own["estimators"], "methods": own["methods"] | keys["methods"]}
     config = yaml.safe_dump(record, sort_keys=False, allow_unicode=True)

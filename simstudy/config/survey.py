@@ -22,7 +22,7 @@ SURVEY_KEYS = ("sample", *_DESIGN)
 _ONLY_IN_STUDIES = (
     *("sampler", "nonresponse", "scenarios", "grid", "replications", "populations", "population_seed"),
     *("redraw_outcomes", "reference", "precision", "scheduler", "chunk_size", "store_population", "time_estimators"),
-    *("fixed_sample", "measures", "paper", "timeout"),
+    *("fixed_sample", "measures", "paper", "timeout", "scenario"),
 )
 
 

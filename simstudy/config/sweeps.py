@@ -8,19 +8,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra import initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 
+from simstudy.config.composition import experiment_text
 from simstudy.config.overrides import is_path_key, parse_override
 from simstudy.core.errors import InputError, import_extra
+from simstudy.engine.storage.manifest import read_as
 from simstudy.engine.storage.sweep import SweepJob
 from simstudy.formulas.formula import split_outside_brackets
 from simstudy.resources import CONF
 
 MAX_JOBS = 999
+JOBS = "jobs"  # the key of a file that lists a sweep's jobs
 
 
 def is_for_launcher(argument: str) -> bool:
@@ -31,12 +35,18 @@ def is_for_launcher(argument: str) -> bool:
 def sweep_jobs(arguments: Sequence[str]) -> list[SweepJob]:
     """Every combination of the values that commas, or Hydra's `range` and `choice`, list."""
     keys = [parse_override(text).key for text in arguments]
+    if JOBS in keys:
+        others = [text for key, text in zip(keys, arguments, strict=True) if key != JOBS]
+        return _listed_jobs(Path(arguments[keys.index(JOBS)].partition("=")[2]).expanduser(), others)
     values = [_values(key, text.partition("=")[2]) for key, text in zip(keys, arguments, strict=True)]
     swept = [key for key, listed in zip(keys, values, strict=True) if len(listed) > 1]
     if not swept:
         raise InputError("A sweep needs a key with several values, as in sampler.n=200,400,800.")
     if "output" in swept:
         raise InputError("output cannot be swept: each job gets a folder below it.")
+    for key, listed in zip(keys, values, strict=True):
+        if key == "scenario" and len(listed) > 1 and any(name.startswith("[") for name in listed):
+            raise InputError("A sweep over scenario takes one name for each job, as in scenario=a,b.")
     if math.prod(map(len, values)) > MAX_JOBS:
         raise InputError(f"A sweep can have at most {MAX_JOBS} jobs, and this one has more.")
     jobs = []
@@ -49,6 +59,23 @@ def sweep_jobs(arguments: Sequence[str]) -> list[SweepJob]:
             )
         )
     return jobs
+
+
+def _listed_jobs(file: Path, shared: Sequence[str]) -> list[SweepJob]:
+    """A packed sweep lists its jobs, since each has a config of its own."""
+    try:
+        jobs = read_as(list[SweepJob], yaml.load(experiment_text(file), yaml.BaseLoader), "the list of jobs")
+    except InputError:
+        raise
+    except (ValueError, yaml.YAMLError) as error:
+        raise InputError(f"'{file}' must list jobs, each with its levels and its overrides: {error}") from None
+    if not 0 < len(jobs) <= MAX_JOBS:
+        raise InputError(f"'{file}' must list between 1 and {MAX_JOBS} jobs.")
+    if not jobs[0].levels or any(list(job.levels) != list(jobs[0].levels) for job in jobs):
+        raise InputError(f"In '{file}', every job must have levels, and of the same keys.")
+    if len({job.title for job in jobs}) < len(jobs):
+        raise InputError(f"In '{file}', two jobs have the same levels.")
+    return [SweepJob(job.levels, [*job.overrides, *shared]) for job in jobs]
 
 
 def _values(key: str, raw: str) -> list[str]:

@@ -14,6 +14,7 @@ from simstudy.core.errors import InputError, StudyChanged
 from simstudy.engine.filling import areas_table
 from simstudy.engine.identity.provenance import new_manifest, scenario_record, seen_from
 from simstudy.engine.identity.resuming import changes, check_repeats, refuse_changes, version_notices
+from simstudy.engine.identity.study_files import record_added_files
 from simstudy.engine.plan import Plan
 from simstudy.engine.preparing import prepared
 from simstudy.engine.replicate.block import Block
@@ -156,6 +157,7 @@ def _join(plan: Plan, folder: RunFolder, apart: RunFolder) -> None:
     old.source_hashes, old.input_hashes = whole.source_hashes, whole.input_hashes
     old.folders = list(dict.fromkeys(filter(None, [*old.folders, seen_from(folder.path, plan.origin.working_folder)])))
     if plan.origin.config:
+        record_added_files(old, plan.origin.config, folder.path)
         folder.write_with_spare("config.yaml", plan.origin.config)
     folder.remove_report(old.report_files)
     old.report_files = []

@@ -127,6 +127,7 @@ class Origin:
     working_folder: Path | None = None
     experiment: Path | None = None
     experiment_keys: Mapping[str, str] = field(default_factory=dict)
+    left_out: Sequence[str] = ()  # the config's scenarios that are not run
 
 
 class PaperRecord(NamedTuple):
@@ -135,6 +136,7 @@ class PaperRecord(NamedTuple):
     paper: str | None = None
     own_paper: str | None = None
     published: Sequence[Mapping[str, Any]] = ()
+    file: Path | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from typing import Any
 from simstudy.core.errors import InputError, RunStopped
 from simstudy.engine.filling import Filler
 from simstudy.engine.identity.resuming import changes, check_repeats, refuse_changes, version_notices
+from simstudy.engine.identity.study_files import record_files
 from simstudy.engine.plan import Plan
 from simstudy.engine.preparing import Prepared, prepared
 from simstudy.engine.progress import announce, show_progress
@@ -35,6 +36,7 @@ def start_run(plan: Plan, path: Path, overwrite: bool, progress: bool, stops: St
         with folder.emptied(overwrite):
             folder.manifest.timings["started"] = datetime.now(UTC).isoformat(timespec="seconds")
             folder.manifest.stops = list(stops)
+            record_files(folder.manifest, plan, path)
             _fill(ready, folder, workers, clock, progress)
     return folder
 
@@ -58,6 +60,7 @@ def resume_run(plan: Plan, path: Path, progress: bool, stops: Stops = ()) -> Run
                 folder.remove_report(old.report_files)
                 if old.revision != new.revision:
                     _start_afresh(folder, new)
+                    record_files(old, plan, path)
             for notice in version_notices(old, new, "This run was resumed"):
                 log.warning("%s", notice)
                 old.notices.append(notice)

@@ -1,37 +1,55 @@
 """One report across the runs of a sweep."""
 
-import pandas as pd
-
 from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.report.findings import standard
 from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.findings.caveats import estimator_warnings, run_caveats
 from simstudy.report.findings.explorer import views
 from simstudy.report.findings.ranking import against_reference
+from simstudy.report.papers.comparison import compare
+from simstudy.report.papers.drawings import published_drawings
+from simstudy.report.papers.opening import lacking_paper
+from simstudy.report.papers.swept import paper_of_sweep
+from simstudy.report.papers.verdict import scorecard_grid, verdict_lines
+from simstudy.report.recipes import Paper
 from simstudy.report.rendering import formats
 from simstudy.report.rendering.layout import lay_out
 from simstudy.report.rendering.page import Report, Show, publish
 from simstudy.results.sweep_results import SweepResults
 
 
-def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None) -> Report:
+def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, own_paper: Paper | None = None) -> Report:
     sweep = SweepResults(folder)
     all_cases, problems, summary, diagnostics = sweep.cases(), sweep.problems, sweep.summary, sweep.diagnostics
     notes = [note for job in sweep.jobs for note in run_caveats(job.results)]
-    nothing = pd.DataFrame(columns=["table", "row", "column", "verdict"])
+    paper, results = paper_of_sweep(sweep, own_paper)
+    tables = [*paper.tables(results), *standard.tables(all_cases)]
+    compared = compare(tables, paper.claims, results)
+    populations = results.manifest.populations
+    finished = f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished."
+    lacking = lacking_paper(folder.manifest, own_paper)
     names = names_in_words(all_cases)
     report = Report(
         f"Sweep of {folder.name}",
-        "Each job's own tables, figures and report are in its folder.",
-        [f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished.", *against_reference(all_cases)],
-        [*problems, *dict.fromkeys(notes), *estimator_warnings(diagnostics, all_cases)],
-        [grid for table in standard.tables(all_cases) if (grid := lay_out(table, sweep.jobs[0].results, nothing))],
+        f"{paper.source} Each job's own tables, figures and report are in its folder.".strip(),
+        [finished, *verdict_lines(compared, populations), *against_reference(all_cases)],
+        [*problems, *lacking, *dict.fromkeys(notes), *estimator_warnings(diagnostics, all_cases)],
+        [grid for table in tables if (grid := lay_out(table, results, compared.figures))],
         folder.path / "report.html",
+        compared.figures,
+        compared.claims,
+        scorecard=compared.scorecard,
+        scorecard_grid=scorecard_grid(compared.scorecard),
         details={"Jobs": {folder.job(k).path.name: " ".join(job.overrides) for k, job in enumerate(folder.jobs, 1)}},
         answer=answer(all_cases, names),
         names=names,
         views=views(all_cases),
     )
     csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
-    publish(report, folder, csv, list(standard.overview_drawings(all_cases)) if figures else None, None, show)
+    drawings = [
+        *published_drawings(compared.figures, populations),
+        *paper.drawings,
+        *standard.overview_drawings(all_cases),
+    ]
+    publish(report, folder, csv, drawings if figures else None, results, show)
     return report

@@ -1,9 +1,9 @@
 """Makes a run's report from its stored replicates."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from simstudy.core.errors import InputError, NotInRunError
+from simstudy.core.errors import NotInRunError
+from simstudy.engine.identity.study_files import record_paper
 from simstudy.engine.plan import PaperRecord
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest
@@ -15,10 +15,12 @@ from simstudy.report.findings.caveats import caveats, progress_notes
 from simstudy.report.findings.explorer import views
 from simstudy.report.findings.ranking import against_reference
 from simstudy.report.papers.comparison import compare
-from simstudy.report.papers.opening import PaperSource, open_paper, stored_paper
+from simstudy.report.papers.drawings import published_drawings
+from simstudy.report.papers.opening import PaperSource, lacking_paper, open_paper, stored_paper, without_scenarios
 from simstudy.report.papers.own import check_published
+from simstudy.report.papers.swept import adopt_paper
 from simstudy.report.papers.verdict import scorecard_grid, verdict_lines
-from simstudy.report.recipes import Drawing, Paper
+from simstudy.report.recipes import Paper
 from simstudy.report.rendering import formats
 from simstudy.report.rendering.layout import lay_out
 from simstudy.report.rendering.page import Report, Show, prepare_for_figures, publish
@@ -26,33 +28,33 @@ from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
 from simstudy.results.results import Results
+from simstudy.results.sweep_results import SweepResults
 from simstudy.system.platforms import quoted
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 
 def write_report(
-    run: Results | str | Path, paper: PaperSource | None = None, *, figures: bool = True, show: Show | None = None
+    run: Results | SweepResults | str | Path,
+    paper: PaperSource | None = None,
+    *,
+    figures: bool = True,
+    show: Show | None = None,
 ) -> Report:
     """Write the CSV files, tables, figures and report.html of a run or a sweep, replacing earlier ones.
 
-    With `paper`, a run is compared with that from now on. It is a table of published figures, a `Paper`, a Python file
+    With `paper`, it is compared with that from now on. That is a table of published figures, a `Paper`, a Python file
     that defines one as `PAPER`, or the name of a built-in study.
     `show` is a function that is given the report before its figures are drawn.
     """
-    output = run.folder if isinstance(run, Results) else Output(run)
-    is_sweep = output.read_manifest()["kind"] == "sweep"
-    if is_sweep and paper is not None:
-        raise InputError(f"A paper is compared with one run. Name one of the sweep's, such as {output.job(1).path}.")
+    output = run.folder if isinstance(run, Results | SweepResults) else Output(run)
+    if output.read_manifest()["kind"] == "sweep":
+        with output.locked():
+            folder = SweepFolder.open(output.path)
+            return write_sweep_report(folder, figures, show, None if paper is None else adopt_paper(folder, paper))
     opened = open_paper(paper)
     with output.locked():
-        if is_sweep:
-            return write_sweep_report(SweepFolder.open(output.path), figures, show)
-        results = run if isinstance(run, Results) else Results(RunFolder.open(run))
+        results = run if isinstance(run, Results) else Results(RunFolder.open(output.path))
         if paper is not None:
-            _adopt(results, opened.record)
+            _adopt(results, without_scenarios(opened.record, results.manifest.left_out))
         return write_run_report(results, opened.code, figures, show)
 
 
@@ -61,8 +63,7 @@ def _adopt(results: Results, record: PaperRecord) -> None:
     check_published(
         record.published, manifest.scenarios, measure_names(manifest.reference, manifest.cv_limit, manifest.measures)
     )
-    manifest.paper, manifest.own_paper = record.paper, record.own_paper
-    manifest.published = [dict(row) for row in record.published]
+    record_paper(manifest, record, results.folder.path)
     manifest.report_files = results.folder.read_manifest()["report_files"]
     results.folder.save_manifest()
 
@@ -86,7 +87,7 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         paper.title,
         paper.source,
         [*progress_notes(results), *verdict_lines(compared, manifest.populations), *against_reference(all_cases)],
-        [*_lacking_paper(manifest, own_paper), *caveats(results, all_cases, comparison, claims)],
+        [*lacking_paper(manifest, own_paper), *caveats(results, all_cases, comparison, claims)],
         [grid for table in tables if (grid := lay_out(table, results, comparison))],
         folder.path / "report.html",
         comparison,
@@ -101,37 +102,13 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         views(all_cases),
     )
     drawings = [
-        *_published(comparison, manifest.populations),
+        *published_drawings(comparison, manifest.populations),
         *paper.drawings,
         *standard.drawings(all_cases, by_area=not paper.drawings),
     ]
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("summary", "diagnostics")}
     publish(report, folder, csv, drawings if figures else None, results, show)
     return report
-
-
-def _lacking_paper(manifest: Manifest, own_paper: Paper | None) -> list[str]:
-    if own_paper is not None or manifest.own_paper is None or manifest.published:
-        return []
-    return [
-        f"This report lacks the tables and claims of '{manifest.own_paper}', because they are code, which a run's "
-        "folder cannot supply. To add them, name their file: simstudy report DIR paper=FILE.py"
-    ]
-
-
-def _published(comparison: "pd.DataFrame", populations: int) -> list[Drawing]:
-    def draw(_: Results) -> "Figure":
-        from simstudy.report.papers.published import published_against_reproduced
-
-        return published_against_reproduced(comparison)
-
-    caption = "Published figures against ours, which would lie on the diagonal if they were the same. "
-    if populations > 1:
-        caption += "A point is our median over the populations, and its line spans them all."
-    else:
-        caption += "A line shows two Monte Carlo errors each way, and leaves out how populations differ."
-    drawing = Drawing("published", caption, draw)
-    return [drawing] if comparison["verdict"].notna().any() else []
 
 
 def _details(manifest: Manifest) -> dict[str, dict[str, str]]:

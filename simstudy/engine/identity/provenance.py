@@ -68,6 +68,7 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
         experiment=seen_from(folder, origin.experiment),
         experiment_keys=dict(origin.experiment_keys),
         precision=None if plan.precision is None else plan.precision.settings(),
+        left_out=list(origin.left_out),
         revision=REVISION,
         settings=plan_settings(plan),
     )

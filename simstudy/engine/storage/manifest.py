@@ -74,6 +74,10 @@ class Manifest:
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each plugin: see `identity.settings`
     notices: list[str] = field(default_factory=list)  # what changed while the run was being made
     folders: list[str] = field(default_factory=list)  # as `working_folder`, for each `add`
+    left_out: list[str] = field(default_factory=list)  # the config's scenarios that were not run
+    file_hashes: dict[str, str] = field(default_factory=dict)  # of the user's files, by path from the run's folder
+    paper_file: str | None = None  # by path from the run's folder
+    paper_hashes: dict[str, str] = field(default_factory=dict)  # as `file_hashes`, of that and the files that it uses
 
     def __post_init__(self) -> None:
         records = self.scenarios

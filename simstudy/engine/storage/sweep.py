@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from simstudy.engine.storage.output import Output
 
@@ -33,6 +34,11 @@ class SweepManifest:
     file_hashes: dict[str, str] = field(default_factory=dict)  # of code and data, by path from the working folder
     additions: list[Addition] = field(default_factory=list)
     report_files: list[str] = field(default_factory=list)
+    paper: str | None = None  # this and the next four are as in a run's manifest
+    own_paper: str | None = None
+    published: list[dict[str, Any]] = field(default_factory=list)
+    paper_file: str | None = None
+    paper_hashes: dict[str, str] = field(default_factory=dict)
 
 
 class SweepFolder(Output):

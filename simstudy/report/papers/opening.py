@@ -13,6 +13,8 @@ from typing import NamedTuple, TypeAlias
 
 from simstudy.core.errors import InputError, check_choice
 from simstudy.engine.plan import PaperRecord
+from simstudy.engine.storage.manifest import Manifest
+from simstudy.engine.storage.sweep import SweepManifest
 from simstudy.report.papers.own import Row, read_published, tables_of
 from simstudy.report.recipes import Paper
 from simstudy.resources import EXPERIMENTS
@@ -39,7 +41,8 @@ def is_file_name(paper: object) -> bool:
     return isinstance(paper, Path) or (isinstance(paper, str) and any(mark in paper for mark in "./\\"))
 
 
-def open_paper(paper: PaperSource | None) -> OpenedPaper:
+def open_paper(paper: PaperSource | None, swept: Sequence[str] = ()) -> OpenedPaper:
+    """A table of published figures may have a column for each of the `swept` keys."""
     if paper is None:
         return OpenedPaper(PaperRecord())
     if isinstance(paper, Paper):
@@ -49,8 +52,17 @@ def open_paper(paper: PaperSource | None) -> OpenedPaper:
         return OpenedPaper(PaperRecord(str(paper)))
     file = Path(paper).expanduser()
     if file.suffix.lower() == ".py":
-        return OpenedPaper(PaperRecord(own_paper=file.name), _defined_in(file))
-    return OpenedPaper(PaperRecord(own_paper=file.name, published=read_published(file)))
+        return OpenedPaper(PaperRecord(own_paper=file.name, file=file.absolute()), _defined_in(file))
+    return OpenedPaper(PaperRecord(own_paper=file.name, published=read_published(file, swept), file=file.absolute()))
+
+
+def without_scenarios(record: PaperRecord, left_out: Sequence[str]) -> PaperRecord:
+    """A run of some of a study's scenarios is compared with the published figures of those alone."""
+    grids = tuple(f"{name}," for name in left_out)
+    rows = [row for row in record.published if not f"{row.get('scenario', '')},".startswith(grids)]
+    if record.published and not rows:
+        return PaperRecord()
+    return record._replace(published=rows)
 
 
 def _defined_in(file: Path) -> Paper:
@@ -70,3 +82,12 @@ def stored_paper(title: str, built_in: str | None, own: str | None, published: S
     return Paper(
         title, f"The published figures are from {own}." if published else "", lambda _: tables_of(published), [], []
     )
+
+
+def lacking_paper(manifest: Manifest | SweepManifest, own_paper: Paper | None) -> list[str]:
+    if own_paper is not None or manifest.own_paper is None or manifest.published:
+        return []
+    return [
+        f"This report lacks the tables and claims of '{manifest.own_paper}', because they are code, which a run's "
+        "folder cannot supply. To add them, name their file: simstudy report DIR paper=FILE.py"
+    ]

@@ -23,14 +23,15 @@ _NUMBERS = ("published", "times", "margin")
 _YES, _NO = ("yes", "true", "1"), ("no", "false", "0", "")
 
 
-def read_published(file: str | Path) -> list[dict[str, Any]]:
+def read_published(file: str | Path, swept: Sequence[str] = ()) -> list[dict[str, Any]]:
     """The rows of a table with the columns estimator, measure and published, and any of the optional ones."""
-    table = TableFile(file, columns=[*_LABELS, *_NUMBERS])
+    known = list(dict.fromkeys([*_LABELS, *swept]))
+    table = TableFile(file, columns=[*known, *_NUMBERS])
     present = list(Reading(table, _NEEDED, ["published"], "paper").table().columns)
     # A slip in an optional header would otherwise compare a figure with the wrong one of ours.
-    for name in [name for name in present if name not in (*_LABELS, *_NUMBERS, "note")]:
-        raise InputError(f"In '{file}': " + unknown("column", name, [*_LABELS, *_NUMBERS, "note"]))
-    labels, numbers = ([name for name in names if name in present] for names in (_LABELS, _NUMBERS))
+    for name in [name for name in present if name not in (*known, *_NUMBERS, "note")]:
+        raise InputError(f"In '{file}': " + unknown("column", name, [*known, *_NUMBERS, "note"]))
+    labels, numbers = ([name for name in names if name in present] for names in (known, _NUMBERS))
     content = Reading(table, labels, numbers, "paper").table()[[*labels, *numbers]].dropna(subset="published")
     if content.empty:
         raise InputError(f"'{file}' has no published figure.")
