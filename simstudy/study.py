@@ -24,7 +24,7 @@ from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
 from simstudy.report.listed import adopt_tables, check_listed, checked_tables
-from simstudy.report.papers.opening import OpenedPaper, open_paper
+from simstudy.report.papers.opening import OpenedPaper, open_paper, without_scenarios
 from simstudy.report.papers.own import check_published
 from simstudy.report.rendering.page import Report
 from simstudy.report.writing import write_run_report
@@ -73,12 +73,13 @@ class Study(Plan):
 
     @property
     def paper_record(self) -> PaperRecord:
-        return self.opened_paper.record
+        return without_scenarios(self.opened_paper.record, self.origin.left_out)
 
     def check_records(self, records: Sequence[ScenarioRecord]) -> None:
         measures = measure_names(self.reference, self.cv_limit, self.measure_names)
         check_published(self.paper_record.published, records, measures)
-        check_listed(self.tables, records, measures)
+        if not self.left_out:  # a table may name a scenario that this run leaves out
+            check_listed(self.tables, records, measures)
 
     def write_report(self, results: Results, show: Callable[[Report], None] | None = None) -> Report:
         """The report of a run of this study. `show` is given it as soon as the tables are there."""

@@ -8,13 +8,13 @@ from simstudy.results.tables.grid import Entry, Grid, heading
 from simstudy.results.tables.markup import markdown_text
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def safe(cell: object) -> object:
     """A label that a spreadsheet would run as a formula gets an apostrophe in front."""
+    runs = isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) and not re.fullmatch(r"-?[\d.]+", cell)
+    return f"'{cell}" if runs else cell
 
-    def safe(cell: object) -> object:
-        runs = isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) and not re.fullmatch(r"-?[\d.]+", cell)
-        return f"'{cell}" if runs else cell
 
+def csv_text(table: pd.DataFrame) -> str:
     table = table.copy()
     for i, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
