@@ -78,7 +78,7 @@ class Study(Plan):
     def check_records(self, records: Sequence[ScenarioRecord]) -> None:
         measures = measure_names(self.reference, self.cv_limit, self.measure_names)
         check_published(self.paper_record.published, records, measures)
-        if not self.left_out:  # a table may name a scenario that this run leaves out
+        if not self.origin.left_out:  # a table may name a scenario that this run leaves out
             check_listed(self.tables, records, measures)
 
     def write_report(self, results: Results, show: Callable[[Report], None] | None = None) -> Report:

@@ -145,7 +145,9 @@ def _show(report: "Report") -> None:
 
     alerts = [f"Warning: {alert}" for alert in report.alerts]
     names = [f"{name}: {text}" for name, text in report.names.items() if text]
-    screen = report.screen or Screen([*alerts, *report.findings, *names], report.grids[:2], report.caveats, [])
+    screen = report.screen or Screen(
+        [*alerts, *report.findings, *names], report.grids[:2], report.caveats, [], most_rows=60
+    )
     print(f"\n{screen_text(screen, _terminal_width())}", flush=True)
 
 

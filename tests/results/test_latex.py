@@ -38,7 +38,7 @@ def test_a_table_of_any_size_has_each_figure_once_with_one_label_and_one_note(n_
 
 def test_a_wide_table_is_turned_only_if_that_saves_a_page():
     assert "rotatebox" not in latex(grid(3, 9))
-    assert "rotatebox" in latex(grid(15, 9, stub=("Area",)))
+    assert "rotatebox" in latex(grid(12, 9, stub=("Area",)))
 
 
 def test_figures_with_fewer_decimals_are_padded_so_that_the_points_line_up():
@@ -48,7 +48,7 @@ def test_figures_with_fewer_decimals_are_padded_so_that_the_points_line_up():
 
 
 def test_only_the_authors_formulas_are_mathematics():
-    maths = formulas_in(r"Bias of $\hat\beta_1$, from $5 to $10, in US$ or A$")
+    maths = formulas_in(r"Bias of $\hat\beta_1$, in US$ or A$, from $5 to $10")
     assert maths == {r"$\hat\beta_1$"}
     assert latex_text(r"$\hat\beta_1$ for $x_1$", maths) == r"$\hat\beta_1$ for \$x\_1\$"
     assert latex_text("λ in Αττική -- 5%") == r"$\lambda$ in Αττική -{}- 5\%"
@@ -66,7 +66,7 @@ def test_a_column_has_the_decimals_of_its_errors_or_of_the_paper_and_the_errors_
         "| a | 0.0 | 5.4322 |",
         "| b | 19.6 | 20.7000 |",
         "",
-        "Monte Carlo standard errors are between 0.2 and 0.9.",
+        "Monte Carlo standard errors are 0.2 to 0.9.",
     ]
     assert table.compared.columns == [("Bias", "simstudy"), ("RMSE", "simstudy"), ("RMSE", "paper")]
     assert [entry.value for entry in table.compared.body[0][1]] == ["0.0", "5.4322", "5.4221"]
@@ -89,7 +89,7 @@ def test_awkward_tables_fit_the_article_class(tmp_path, size):
     shapes = [
         (300, 2),
         (4, 40),
-        (15, 9, ("Area",)),
+        (12, 9, ("Area",)),
         (60, 14),
         (20, 6, tuple("ABCDEF")),
         (30, 4, ("Scenario", "Estimator"), "a_very_long_name=with,no,spaces," * 3),

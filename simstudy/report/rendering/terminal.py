@@ -25,6 +25,7 @@ class Screen(NamedTuple):
     grids: Sequence[Grid]
     cautions: Sequence[str]
     closing: Sequence[str]
+    most_rows: int = _ROWS  # of a table
 
 
 def printable(text: str) -> str:
@@ -35,7 +36,7 @@ def screen_text(screen: Screen, width: int) -> str:
     def prose(lines: Sequence[str]) -> list[str]:
         return [part for line in lines for part in _paragraph(line, min(width, _PROSE))]
 
-    tables = [terminal(grid, width) for grid in screen.grids]
+    tables = [terminal(grid, width, screen.most_rows) for grid in screen.grids]
     cautions = [part for line in screen.cautions for part in _paragraph(f"Caution: {line}", width)]
     blocks = [prose(screen.opening), *tables, prose(screen.closing), cautions]
     return "\n\n".join("\n".join(block) for block in blocks if block)
@@ -142,7 +143,11 @@ class _Table:
             stub = self.grid.stub if line is header[-1] else [""] * len(self.stub)
             stops = itertools.accumulate(span for _, span in line)
             spans = [sum(widths[stop - n : stop]) + _GAP * (n - 1) for (_, n), stop in zip(line, stops, strict=True)]
-            yield from self._row(stub, [label for label, _ in line], spans, is_heading=True)
+            labels = [
+                label if line is header[-1] else _spanning(label, span)
+                for (label, _), span in zip(line, spans, strict=True)
+            ]
+            yield from self._row(stub, labels, spans, is_heading=True)
         yield "-" * (sum([*self.stub, *widths]) + _GAP * (len(self.stub) + len(widths) - 1))
         for r, (row, _) in enumerate(self.grid.rows):
             yield from self._row(row, [self.cells[c][r] for c in part], widths, is_heading=False)
@@ -162,6 +167,14 @@ class _Table:
                 space = " " * (width - cell_len(text))
                 texts.append(text + space if c < len(left) else space + text)
             yield (" " * _GAP).join(texts).rstrip()
+
+
+def _spanning(label: str, width: int) -> str:
+    """A heading with a rule on each side, which shows the columns that it covers."""
+    spare = width - cell_len(label) - 2
+    if not label or spare < 2:
+        return label
+    return f"{'-' * (spare // 2)} {label} {'-' * (spare - spare // 2)}"
 
 
 def _aligned(entries: Sequence[Entry]) -> list[str]:

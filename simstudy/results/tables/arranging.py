@@ -164,7 +164,7 @@ def _range(errors: Sequence[float]) -> str:
         return f"about {most}"
     if max(errors) > 20 * min(errors):
         return f"typically {error_text(float(np.median(errors)))} and at most {most}"
-    return f"between {least} and {most}"
+    return f"{least} to {most}"
 
 
 def _legend(figures: Sequence[Figure], errors: str) -> list[str]:
