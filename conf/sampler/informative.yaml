@@ -1,4 +1,4 @@
-# Burgard and Dörr's informative design: set sampler.n, and sampler.on unless it is the residual
+# Burgard and Dörr's informative design: set sampler.n or sampler.per_area, and sampler.on unless it is the residual
 _target_: simstudy.samplers.Informative
 by: ${area}
 quantiles: [0.25, 0.5]

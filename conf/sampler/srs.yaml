@@ -1,3 +1,3 @@
-# Simple random sampling: set sampler.n
+# Simple random sampling: set sampler.n, or sampler.per_area for a sample from each area
 _target_: simstudy.samplers.SimpleRandom
-n: ???
+n: null

@@ -7,11 +7,20 @@ import numpy as np
 
 from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.errors import check_choice, check_flag, check_integer
+from simstudy.core.errors import check_flag, check_integer
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
-from simstudy.samplers.strata import EqualDraw, Strata, UnequalDraw, allocate
+from simstudy.samplers.strata import (
+    Allocation,
+    By,
+    EqualDraw,
+    Strata,
+    UnequalDraw,
+    allocate,
+    check_allocation,
+    columns_of,
+)
 
 
 class _Plan(NamedTuple):
@@ -30,33 +39,32 @@ class Clustered:
 
     Args:
         cluster: The column that names the clusters. A name that occurs in two strata is two clusters.
-        clusters: How many to draw.
+        clusters: How many to draw. A listed `allocation` needs no such total.
         per_cluster: How many units to draw from each, at a second stage. A smaller cluster gives all it has.
         by: A column of strata.
-        allocation: How the strata share the clusters: "proportional" or "equal".
-        minimum: The fewest clusters from a stratum. A variance needs 2.
+        allocation: How the strata share the clusters: "proportional", "equal", or each stratum's number of clusters,
+            which is listed as for `Stratified`.
+        minimum: The fewest clusters that a computed allocation gives to a stratum. A variance needs 2.
         pps: Whether a cluster's chance is in proportion to its number of units. The first stage's variance
             is then Hájek's approximation.
     """
 
     cluster: str
-    clusters: int
+    clusters: int | None
     per_cluster: int | None = None
-    by: str | None = None
-    allocation: str = "proportional"
+    by: By = None
+    allocation: Allocation = "proportional"
     minimum: int = 2
     pps: bool = False
 
     def __post_init__(self) -> None:
-        check_integer("sampler.clusters", self.clusters, 1)
-        check_integer("sampler.minimum", self.minimum, 1)
-        check_choice("sampler.allocation", self.allocation, ("proportional", "equal"))
+        check_allocation(self.allocation, self.clusters, self.minimum, ("proportional", "equal"), of="clusters")
         check_flag("sampler.pps", self.pps)
         if self.per_cluster is not None:
             check_integer("sampler.per_cluster", self.per_cluster, 1)
 
     def __call__(self, population: Population, rng: np.random.Generator) -> Sample:
-        plan = population.planned(self, [self.cluster, self.by], lambda: self._plan(population))
+        plan = population.planned(self, [self.cluster, *columns_of(self.by)], lambda: self._plan(population))
         drawn = np.sort(plan.draw(rng))
         within = EqualDraw(plan.firsts[drawn], plan.sizes[drawn], plan.taken[drawn])
         cluster = drawn[within.strata]
@@ -75,5 +83,6 @@ class Clustered:
         counts = allocate(of_clusters, self.clusters, self.allocation, self.minimum if self.by else 1, of="clusters")
         draw = UnequalDraw.of(sizes.astype(np.float64) if self.pps else np.ones(len(sizes)), stratum, counts)
         taken = np.minimum(sizes, self.per_cluster or sizes)
-        every = (draw.pi * taken / sizes)[codes] if population.is_auxiliary(self.cluster, self.by) else None
+        is_known = population.is_auxiliary(self.cluster, *columns_of(self.by))
+        every = (draw.pi * taken / sizes)[codes] if is_known else None
         return _Plan(draw, np.argsort(codes, kind="stable"), stratum, np.cumsum(sizes) - sizes, sizes, taken, every)

@@ -11,7 +11,18 @@ from simstudy.core.errors import InputError, check_integer, check_numbers
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
-from simstudy.samplers.strata import Allocation, Strata, UnequalDraw, allocate, capped_probabilities, check_allocation
+from simstudy.samplers.strata import (
+    Allocation,
+    By,
+    PerArea,
+    Strata,
+    UnequalDraw,
+    allocate,
+    capped_probabilities,
+    check_sizes,
+    columns_of,
+    strata_and_sizes,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +33,19 @@ class Pps:
 
     Args:
         size: The column of sizes, which must be above 0.
-        n, allocation, minimum: As for `Stratified`.
+        n, allocation, minimum, per_area: As for `Stratified`.
         by: A column of strata. Without it there are none.
     """
 
     size: str
     n: int | None = None
-    by: str | None = None
+    by: By = None
     allocation: Allocation = "proportional"
     minimum: int = 1
+    per_area: PerArea = None
 
     def __post_init__(self) -> None:
-        check_allocation(self.allocation, self.n, self.minimum, ("proportional", "equal"))
+        check_sizes(self, ("proportional", "equal"))
 
     def __call__(self, population: Population, rng: np.random.Generator) -> Sample:
         return _draw(
@@ -47,7 +59,7 @@ class Informative:
 
     Args:
         on: The column, usually a model's hidden residual or the outcome.
-        n, allocation, minimum: As for `Stratified`.
+        n, allocation, minimum, per_area: As for `Stratified`.
         by: A column of strata. Without it there are none.
         quantiles: Where the steps are, among all the population's values of `on`.
         rates: The size below the first quantile, between each pair, and above the last.
@@ -55,14 +67,15 @@ class Informative:
 
     on: str = "residual"
     n: int | None = None
-    by: str | None = None
+    by: By = None
     allocation: Allocation = "proportional"
     minimum: int = 1
     quantiles: Sequence[float] = (0.25, 0.5)
     rates: Sequence[float] = (0.1, 0.2, 0.4)
+    per_area: PerArea = None
 
     def __post_init__(self) -> None:
-        check_allocation(self.allocation, self.n, self.minimum, ("proportional", "equal"))
+        check_sizes(self, ("proportional", "equal"))
         cuts = check_numbers("sampler.quantiles", self.quantiles)
         if (np.diff([0, *cuts, 1]) <= 0).any():
             raise InputError(f"sampler.quantiles must rise, and lie between 0 and 1; found {list(cuts)}.")
@@ -81,13 +94,13 @@ def _draw(
     design: Pps | Informative, population: Population, rng: np.random.Generator, on: str, sizes: Callable[[], Array]
 ) -> Sample:
     def plan() -> tuple[UnequalDraw, Codes]:
-        strata = Strata.of(population, design.by)
-        taken = allocate(strata, design.n, design.allocation, design.minimum)
+        strata, taken = strata_and_sizes(design, population)
         return UnequalDraw.of(sizes(), strata.codes, taken), strata.codes
 
-    draw, codes = population.planned(design, [on, design.by], plan)
+    names = [on, *columns_of(design.by)]
+    draw, codes = population.planned(design, names, plan)
     rows = draw(rng)
-    every = draw.pi if population.is_auxiliary(on, design.by) else None
+    every = draw.pi if population.is_auxiliary(*names) else None
     pi = draw.pi.take(rows)
     return population.sample(rows, pi, Stage(pi, codes.take(rows)), population_probabilities=every)
 

@@ -86,7 +86,7 @@ def test_a_sweep_uses_the_configs_that_it_began_with_and_refuses_changed_data(pr
         assert status == 1 and "census.csv has changed" in Path("out/job002-error.txt").read_text()
     else:
         assert status == main(["resume", "out"]) == 0
-        assert load_results("out/job002").manifest.scenarios[0].sampler == "SimpleRandom(n=40)"
+        assert load_results("out/job002").manifest.scenarios[0].sampler == "SimpleRandom(n=40, per_area=None)"
 
 
 @posix

@@ -79,7 +79,7 @@ def test_a_damaged_run_that_was_moved_extends_to_a_fresh_ones_results(project, m
     [
         ("study.yaml", "n: 40", "n: 41", "In study.yaml, sampler.n was 40, and is now 41"),
         ("out/config.yaml", "\nseed: 1", "\nseed: 2", "seed was 1, and is now 2"),
-        ("out/config.yaml", "n: 40", "n: 41", "SimpleRandom(n=41)"),
+        ("out/config.yaml", "n: 40", "n: 41", "SimpleRandom(n=41, per_area=None)"),
         ("census.csv", "A1,", "A2,", "The content of census.csv has changed"),
         ("own_plugin.py", "0.2", "0.25", "The source of own_plugin has changed"),
         ("helper.py", "0.1", "0.15", "The source of helper has changed"),

@@ -103,7 +103,7 @@ def test_estimators_compose_by_config_alone():
 def test_another_sampler_keeps_the_files_keys_that_it_takes(tmp_path, written, choice):
     (tmp_path / "s.yaml").write_text(f"population: households\nestimators: [GREG, FH]\nsampler: {written}")
     study = load_study(tmp_path / "s.yaml", choice, "covariates=1")
-    assert repr(study.scenarios[0].sampler) == "SimpleRandom(n=50)" and not study.replay(1).errors
+    assert repr(study.scenarios[0].sampler) == "SimpleRandom(n=50, per_area=None)" and not study.replay(1).errors
 
 
 def test_the_command_lines_estimators_replace_those_of_each_scenario_that_it_does_not_name():

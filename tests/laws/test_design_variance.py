@@ -10,12 +10,16 @@ from tests.laws.awkward import estimators, has_design_variance
 
 # A sampler that is added to the catalogue fails here until it has an entry.
 DESIGNS = {
-    "srs": [{"n": 400}],
+    "srs": [{"n": 400}, {"per_area": [60, 90, 120, 130]}],
     "stratified": [{"by": "stratum", "n": 400, "minimum": 4}],
     "poisson": [{"n": 400, "size": "x"}],
     "pps": [{"n": 400, "size": "x"}],
     "systematic": [{"n": 400}],
-    "cluster": [{"cluster": "village", "clusters": 80}, {"cluster": "village", "clusters": 100, "per_cluster": 4}],
+    "cluster": [
+        {"cluster": "village", "clusters": 80},
+        {"cluster": "village", "clusters": 100, "per_cluster": 4},
+        {"cluster": "village", "by": "area", "allocation": [20, 25, 30, 35]},
+    ],
     "informative": [{"n": 400, "on": "y"}],
     "broadacre": [],  # it is the stratified sampler, with one population's sample sizes
 }

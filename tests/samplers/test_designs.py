@@ -31,8 +31,11 @@ EXACT = {
     "one stage": Clustered("cluster", 2),
     "two stages": Clustered("cluster", 3, per_cluster=2),
     "stratified clusters": Clustered("cluster", 4, per_cluster=2, by="stratum"),
+    "per area": SimpleRandom(None, per_area={"a": 2, "b": 9}),
+    "listed clusters": Clustered("cluster", None, per_cluster=2, by="stratum", allocation={"s": 2, "t": 2}),
 }
 APPROXIMATE = {
+    "pps per area": Pps("x", per_area=2),
     "systematic": Systematic(3, "x"),
     "pps": Pps("x", 4),
     "stratified pps": Pps("x", 4, "stratum"),
@@ -72,9 +75,9 @@ def every_sample(name):
 
 
 def _keys(name):
-    return {"one stage": ["cluster"], "two stages": ["cluster"], "stratified clusters": ["stratum", "cluster"]}.get(
-        name, ["y"]
-    )
+    if name in ("stratified clusters", "listed clusters"):
+        return ["stratum", "cluster"]
+    return ["cluster"] if name in ("one stage", "two stages") else ["y"]
 
 
 @pytest.mark.parametrize("name", [*EXACT, "systematic"])

@@ -145,8 +145,14 @@ class PSpline:
         return _Spline(low, width, (knots - low) / width, self.degree)
 
     def _known_totals(self, frame: Frame, every: Array) -> tuple[_Spline, Array]:
-        spline = self._spline(every, every if frame.counts is None else every * frame.counts)
-        return spline, np.column_stack([frame.totals(column) for column in spline.basis(every)])
+        """Units with π = 0 get the curve's mean over the others, since a polynomial that is extended to 0 runs wild."""
+        covered = every > 0
+        counts = np.ones(len(every)) if frame.counts is None else frame.counts
+        spline = self._spline(every[covered], (every * counts)[covered])
+        basis = spline.basis(every)
+        if not covered.all():
+            basis[:, ~covered] = np.average(basis, axis=1, weights=counts * covered)[:, None]
+        return spline, np.column_stack([frame.totals(column) for column in basis])
 
 
 def _estimated_totals(sample: Sample, basis: Array) -> Array:
