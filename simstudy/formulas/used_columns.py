@@ -22,6 +22,8 @@ def named_columns(
         for key, value in parameters(part).items():
             if isinstance(value, str) and key in {*_COLUMN_PARAMETERS, *_FORMULA_PARAMETERS, *also}:
                 names.update(formula_names(value) if key in _FORMULA_PARAMETERS else [value])
+            elif isinstance(value, list | tuple) and key == "by":
+                names.update(map(str, value))
             elif isinstance(value, Mapping) and key in also:
                 names.update(str(column) for own, column in value.items() if outcome in (None, own))
     return names
@@ -30,7 +32,9 @@ def named_columns(
 def design_columns(samplers: Iterable[object]) -> set[str]:
     """Those of strata and clusters."""
     every = [parameters(part) for sampler in samplers for part in parts(sampler)]
-    return {name for own in every for key in ("by", "cluster") if isinstance(name := own.get(key), str)}
+    values = [own.get(key) for own in every for key in ("by", "cluster")]
+    names = [name for value in values for name in (value if isinstance(value, list | tuple) else [value])]
+    return {name for name in names if isinstance(name, str)}
 
 
 def joint_outcomes(estimator: object, every: Collection[str]) -> set[str]:
