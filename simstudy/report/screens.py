@@ -39,11 +39,24 @@ def run_screen(
     )
 
 
-def sweep_screen(sweep: SweepResults, opening: Sequence[str], grids: Sequence[Grid], answer: Sequence[str]) -> Screen:
+def sweep_screen(
+    sweep: SweepResults,
+    opening: Sequence[str],
+    grids: Sequence[Grid],
+    has_own: bool,
+    compared: Comparison,
+    answer: Sequence[str],
+) -> Screen:
+    """As `run_screen`."""
     cases = sweep.cases()
     own = dict.fromkeys(line for job in sweep.jobs for line in run_cautions(job.results))
     cautions = [*sweep.problems, *own, *estimator_cautions(sweep.diagnostics, cases, _leaders(cases))]
-    return Screen(opening, [_ranked(grids)], cautions, answer)
+    return Screen(
+        opening,
+        [grids[0] if has_own else _ranked(grids)],
+        cautions,
+        [*brief_verdict(compared), *([] if has_own else answer)],
+    )
 
 
 def _leaders(cases: Sequence[Case]) -> set[str]:
