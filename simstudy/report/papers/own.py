@@ -11,8 +11,9 @@ import pandas as pd
 from simstudy.core.errors import InputError, check_choice, listing, unknown
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.io.tables import Reading, TableFile
-from simstudy.report.recipes import Cell, Table, measure
+from simstudy.report.recipes import STANDARD_NAMES, Cell, Table, measure
 from simstudy.results.summary import LEVELS
+from simstudy.results.tables.words import LEVEL_LABELS, estimand_label, is_share, measure_label
 
 Row = Mapping[str, Any]
 
@@ -23,14 +24,15 @@ _NUMBERS = ("published", "times", "margin")
 _YES, _NO = ("yes", "true", "1"), ("no", "false", "0", "")
 
 
-def read_published(file: str | Path) -> list[dict[str, Any]]:
+def read_published(file: str | Path, swept: Sequence[str] = ()) -> list[dict[str, Any]]:
     """The rows of a table with the columns estimator, measure and published, and any of the optional ones."""
-    table = TableFile(file, columns=[*_LABELS, *_NUMBERS])
+    known = list(dict.fromkeys([*_LABELS, *swept]))
+    table = TableFile(file, columns=[*known, *_NUMBERS])
     present = list(Reading(table, _NEEDED, ["published"], "paper").table().columns)
     # A slip in an optional header would otherwise compare a figure with the wrong one of ours.
-    for name in [name for name in present if name not in (*_LABELS, *_NUMBERS, "note")]:
-        raise InputError(f"In '{file}': " + unknown("column", name, [*_LABELS, *_NUMBERS, "note"]))
-    labels, numbers = ([name for name in names if name in present] for names in (_LABELS, _NUMBERS))
+    for name in [name for name in present if name not in (*known, *_NUMBERS, "note")]:
+        raise InputError(f"In '{file}': " + unknown("column", name, [*known, *_NUMBERS, "note"]))
+    labels, numbers = ([name for name in names if name in present] for names in (known, _NUMBERS))
     content = Reading(table, labels, numbers, "paper").table()[[*labels, *numbers]].dropna(subset="published")
     if content.empty:
         raise InputError(f"'{file}' has no published figure.")
@@ -93,7 +95,7 @@ def tables_of(rows: Sequence[Row]) -> list[Table]:
     """In each table, estimators lie down the side and measures along the top."""
     titles = list(dict.fromkeys(row["table"] for row in rows))
     names = [_file_name(title) for title in titles]
-    taken = [*names, "scorecard", "estimators", "best", "diagnostics"]
+    taken = [*names, *STANDARD_NAMES]
     names = [name if taken.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)]
     return [
         _table(title, name, [row for row in rows if row["table"] == title])
@@ -118,7 +120,7 @@ def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
         cells.append(
             Cell(
                 tuple(row.get(key, "") for key in side),
-                (*(row.get(key, "") for key in top), name, _LEVEL_NAMES[row["level"]]),
+                (*(row.get(key, "") for key in top), name, LEVEL_LABELS[row["level"]]),
                 measure(row["measure"], row["estimator"], row["level"], times=row["times"], **where),
                 f"{row['published']:.12g}",
                 fitted=row["fitted"],
@@ -128,10 +130,16 @@ def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
             )
         )
     heading = "Published figures beside ours" if title == "published" else title
-    return Table(file_name, heading, tuple(key.title() for key in side), cells)
+    labels = {cell.column[-2]: _in_words(row) for cell, row in zip(cells, rows, strict=True)}
+    labels |= {cell.measure: _in_words(row, *top) for cell, row in zip(cells, rows, strict=True)}
+    labels |= {row["estimand"]: estimand_label(row["estimand"]) for row in rows if top and "estimand" in row}
+    return Table(file_name, heading, tuple(key.title() for key in side), cells, labels=labels)
 
 
-_LEVEL_NAMES = {"mean": "Mean of areas", "median": "Median of areas", "population": "Population", "area": "Area"}
+def _in_words(row: Row, *keys: str) -> str:
+    factor = {1: "", 100: " (%)" if is_share(row["measure"]) else " × 100"}.get(row["times"], f" × {row['times']:,g}")
+    targets = [estimand_label(row[key]) for key in keys if key in row]
+    return ", ".join([*targets, measure_label(row["measure"]) + factor])
 
 
 def published_tables(file: str | Path) -> list[Table]:
