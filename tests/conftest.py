@@ -32,3 +32,22 @@ def figures_only_where_marked(request, monkeypatch):
     """Drawing takes most of a small run's time."""
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr("simstudy.report.rendering.page._figures", lambda drawings, results: {})
+
+
+@pytest.fixture
+def journal_rules(monkeypatch):
+    """Puts a journal's rules to each figure that a report renders, and gives their names."""
+    from simstudy.report.rendering import figures
+    from tests.figure_rules import faults
+
+    found, files = {}, figures._files
+
+    def checked(name, figure):
+        _, (png, pdf) = files(name, figure)
+        found[name] = faults(figure, pdf)
+        return name, (png, pdf)
+
+    monkeypatch.setattr(figures, "_files", checked)
+    monkeypatch.setattr("simstudy.report.rendering.page._helping_workers", lambda results: 0)
+    yield found
+    assert not {name: own for name, own in found.items() if own}

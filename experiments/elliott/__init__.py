@@ -66,7 +66,7 @@ def tables(results: Results) -> list[Table]:
 
 
 def _by_scenario(results: Results, view: _View) -> Figure:
-    return factor_panels(results, view.measure, "median", _estimators(results, view))
+    return factor_panels(results, view.measure, "median", _estimators(results, view), _LABELS)
 
 
 def _weight_and_outcome(results: Results) -> Figure:

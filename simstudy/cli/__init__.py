@@ -26,6 +26,7 @@ _EXAMPLES = """examples:
   simstudy resume out replications=5000
   simstudy add out 'estimators=[FH,my_method.R]'
   simstudy table out rows=estimator 'measures=[relative_rmse,coverage]' output=table.tex
+  simstudy plot out measure=coverage kind=lollipop output=figure.pdf
   simstudy replay out replicate=731
   simstudy estimate sample=survey.csv weight=w population.path=census.csv area=county \\
       outcomes=income covariates=age+tax 'estimators=[Hajek,EBLUP]'
@@ -53,6 +54,7 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     add("add", "run more estimators on a finished run's samples", lambda x: commands.add(x.DIR, x.keys), "DIR", "keys")
     add("report", "rebuild the report of a run or a sweep", lambda x: commands.report(x.DIR, x.keys), "DIR", "keys")
     add("table", "make one table of a run or a sweep", lambda x: commands.table(x.DIR, x.keys), "DIR", "keys")
+    add("plot", "draw one figure of a run or a sweep", lambda x: commands.plot(x.DIR, x.keys), "DIR", "keys")
     add("resume", "finish or extend a run or a sweep", lambda x: commands.resume(x.DIR, x.keys), "DIR", "keys")
     add("replay", "redraw one replicate, to see why it failed", lambda x: commands.replay(x.DIR, x.keys), "DIR", "keys")
     estimate = add("estimate", "apply estimators to one real sample", partial(_composing, commands.estimate), "keys")

@@ -79,6 +79,13 @@ def table(directory: str, arguments: Sequence[str]) -> int:
     return 0
 
 
+def plot(directory: str, arguments: Sequence[str]) -> int:
+    from simstudy.cli.plots import write_plot
+
+    write_plot(directory, arguments)
+    return 0
+
+
 def replay(directory: str, overrides: Sequence[str]) -> int:
     from simstudy.cli.runs import replay_stored
 

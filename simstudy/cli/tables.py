@@ -16,7 +16,7 @@ _MAPPINGS = ("where", "labels", "decimals", "times")
 
 def write_table(directory: str, arguments: Sequence[str], width: int) -> None:
     """Without `output`, the table is printed."""
-    given = _given(arguments)
+    given = read_options(arguments, "table", [*OPTIONS, "output"])
     output = given.pop("output", None)
     path = None if output is None else checked_output(str(output))
     options = table_options(given)
@@ -28,14 +28,15 @@ def write_table(directory: str, arguments: Sequence[str], width: int) -> None:
         print(f"Wrote {path}")
 
 
-def _given(arguments: Sequence[str]) -> dict[str, Any]:
+def read_options(arguments: Sequence[str], command: str, keys: Sequence[str]) -> dict[str, Any]:
+    """Those of `table` or of `plot`, as their twins in Python take them."""
     given: dict[str, Any] = {}
     for text in arguments:
         key, equals, raw = text.partition("=")
         top, dot, name = key.partition(".")
         if not equals:
-            raise InputError(f"Cannot read '{text}'. Write KEY=VALUE, as in rows=estimator.")
-        check_choice("key of table", top if top in _MAPPINGS else key, [*OPTIONS, "output"])
+            raise InputError(f"Cannot read '{text}'. Write KEY=VALUE, as in level=median.")
+        check_choice(f"key of {command}", top if top in _MAPPINGS else key, keys)
         is_text = top in _TEXTS and (top != "labels" or dot)
         value = raw if is_text else parse_override(f"{top}={raw}").value
         if top == "where" and dot and not raw.startswith("["):

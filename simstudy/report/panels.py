@@ -21,8 +21,15 @@ from simstudy.results.plots.style import add_legend, journal_figure
 from simstudy.results.results import Results
 
 __all__ = [
-    *("DOUBLE", "SINGLE", "add_legend", "journal_figure", "look"),
-    *("area_profiles", "box_panel", "factor_panels", "time_against_rmse"),
+    "DOUBLE",
+    "SINGLE",
+    "add_legend",
+    "area_profiles",
+    "box_panel",
+    "factor_panels",
+    "journal_figure",
+    "look",
+    "time_against_rmse",
 ]
 
 _TAIL = 0.005  # the share of values at each end that may not stretch an axis
@@ -42,11 +49,13 @@ def look(estimator: str, results: Results) -> dict[str, Any]:
     return style.look(estimator, results.estimators)
 
 
-def factor_panels(results: Results, measure: str, level: str, estimators: Sequence[str]) -> Figure:
+def factor_panels(
+    results: Results, measure: str, level: str, estimators: Sequence[str], labels: Mapping[str, str] | None = None
+) -> Figure:
     """A panel for each level of a grid's first two factors, with the others along the axis."""
     if not estimators:
         raise NotInRunError("The run has none of the figure's estimators.")
-    return results.plot(measure, "panels", level=level, estimators=estimators)
+    return results.plot(measure, "panels", level=level, estimators=estimators, labels=labels)
 
 
 def box_panel(axes: Axes, values: Mapping[str, pd.Series], results: Results, named: bool = True) -> None:

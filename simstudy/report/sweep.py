@@ -5,7 +5,8 @@ from simstudy.report.findings import standard
 from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.findings.caveats import estimator_warnings, run_caveats
 from simstudy.report.findings.explorer import views
-from simstudy.report.findings.ranking import against_reference
+from simstudy.report.findings.ranking import against_reference, headline
+from simstudy.report.findings.standings import standings
 from simstudy.report.listed import listed_grids
 from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.drawings import published_drawings
@@ -17,7 +18,7 @@ from simstudy.report.rendering import formats
 from simstudy.report.rendering.layout import lay_out, lay_out_paper
 from simstudy.report.rendering.page import Report, Show, publish
 from simstudy.report.screens import sweep_screen
-from simstudy.results.sweep_results import SweepResults
+from simstudy.results.sweep_results import SweepResults, in_order, numeric_keys
 
 
 def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, own_paper: Paper | None = None) -> Report:
@@ -35,12 +36,12 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, ow
     finished = f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished."
     lacking = [*lacking_paper(folder.manifest, own_paper), *left_out]
     names = names_in_words(all_cases)
-    title, advice = f"Sweep of {folder.name}", answer(all_cases, names)
+    title, advice = f"Sweep of {folder.name}", answer(all_cases)
     screen = sweep_screen(sweep, [title, finished], grids, bool(own), compared, advice)
     report = Report(
         title,
         f"{paper.source} Each job's own tables, figures and report are in its folder.".strip(),
-        [finished, *verdict_lines(compared, populations), *against_reference(all_cases)],
+        [finished, *verdict_lines(compared, populations), *headline(all_cases), *against_reference(all_cases)],
         [*problems, *lacking, *dict.fromkeys(notes), *estimator_warnings(diagnostics, all_cases)],
         grids,
         folder.path / "report.html",
@@ -53,12 +54,25 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, ow
         names=names,
         views=views(all_cases),
         screen=screen._replace(cautions=[*lacking, *screen.cautions]),
+        standings=standings(all_cases),
+        links=_links(sweep),
     )
     csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
     drawings = [
         *published_drawings(compared.figures, populations),
         *paper.drawings,
+        *standard.curves(all_cases, numeric_keys(sweep.jobs)),
         *standard.overview_drawings(all_cases),
     ]
     publish(report, folder, csv, drawings if figures else None, results, show)
     return report
+
+
+def _links(sweep: SweepResults) -> dict[str, str]:
+    """To each job's own page, from the sweep's folder."""
+    pages = [(job.results.folder.path / "report.html", job.levels) for job in in_order(sweep.jobs)]
+    return {
+        f"{page.parent.name}/{page.name}": ", ".join(f"{key} = {level}" for key, level in levels.items())
+        for page, levels in pages
+        if page.exists()
+    }

@@ -13,7 +13,8 @@ from simstudy.report.findings import standard
 from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.findings.caveats import caveats, progress_notes
 from simstudy.report.findings.explorer import views
-from simstudy.report.findings.ranking import against_reference
+from simstudy.report.findings.ranking import against_reference, headline
+from simstudy.report.findings.standings import standings
 from simstudy.report.listed import Listed, listed_grids, replace_tables
 from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.drawings import published_drawings
@@ -95,12 +96,17 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     grids = [*own, *listed, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
     comparison, claims = compared.figures, compared.claims
     names = names_in_words(all_cases)
-    advice, lacking = answer(all_cases, names), [*lacking_paper(manifest, own_paper), *left_out]
+    advice, lacking = answer(all_cases), [*lacking_paper(manifest, own_paper), *left_out]
     screen = run_screen(results, paper, grids, bool(own), compared, advice)
     report = Report(
         paper.title,
         paper.source,
-        [*progress_notes(results), *verdict_lines(compared, manifest.populations), *against_reference(all_cases)],
+        [
+            *progress_notes(results),
+            *verdict_lines(compared, manifest.populations),
+            *headline(all_cases),
+            *against_reference(all_cases),
+        ],
         [*lacking, *caveats(results, all_cases, comparison, claims)],
         grids,
         folder.path / "report.html",
@@ -115,6 +121,7 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         names,
         views(all_cases),
         screen=screen._replace(cautions=[*lacking, *screen.cautions]),
+        standings=standings(all_cases),
     )
     drawings = [
         *published_drawings(comparison, manifest.populations),

@@ -1,5 +1,7 @@
 """The colours of estimators and the labels of measures, which the figures and the page share."""
 
+from simstudy.results.tables.words import is_share, measure_label
+
 # Okabe and Ito's seven colours, then four from Paul Tol's palettes. Both are made for colour-blind readers.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
@@ -21,4 +23,8 @@ _AXES = {
 
 
 def axis_of(measure: str) -> tuple[str, float, float]:
-    return _AXES.get(measure, (measure.replace("_", " "), 1, 0.0))
+    """A measure that is not listed is called as in a table, and is best at 0."""
+    if measure in _AXES:
+        return _AXES[measure]
+    label = measure_label(measure).replace("_", " ")
+    return (f"{label} (%)", 100, 0.0) if is_share(measure) else (label, 1, 0.0)

@@ -12,6 +12,7 @@ from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.sweep import SweepFolder
 from simstudy.results.cases import Case, cases, with_varying_labels
 from simstudy.results.measured import Measured
+from simstudy.results.plots.plotting import Plotting
 from simstudy.results.results import Results
 from simstudy.results.tables.tabulation import Tabulating
 
@@ -23,7 +24,7 @@ class JobResults(NamedTuple):
     results: Results
 
 
-class SweepResults(Tabulating):
+class SweepResults(Tabulating, Plotting):
     """The results of a sweep, which has a run for each combination of the swept keys.
 
     A swept key with the name of one of the tables' own columns, such as `area`, is called `swept area` here. In a
@@ -128,7 +129,7 @@ class SweepResults(Tabulating):
 
     def cases(self) -> list[Case]:
         """Each target in each scenario of each job. The swept keys are among its labels."""
-        all_cases = [case for levels, results in self.jobs for case in cases(results, levels)]
+        all_cases = [case for levels, results in in_order(self.jobs) for case in cases(results, levels)]
         return with_varying_labels(all_cases, keep=self.keys)
 
     def _key(self, name: str) -> str:
@@ -140,6 +141,21 @@ class SweepResults(Tabulating):
     def _joined(self, name: str) -> pd.DataFrame:
         tables = [with_levels(levels, getattr(results, name)) for levels, results in self.jobs]
         return pd.concat(tables, ignore_index=True)
+
+
+def numeric_keys(jobs: Sequence[JobResults]) -> list[str]:
+    """The swept keys whose levels are all numbers."""
+    levels = pd.DataFrame([job.levels for job in jobs])
+    return [str(key) for key, own in levels.items() if pd.to_numeric(own, errors="coerce").notna().all()]
+
+
+def in_order(jobs: Sequence[JobResults]) -> list[JobResults]:
+    """Levels that are numbers run from the smallest up. Others keep the order in which they were typed."""
+    numeric = numeric_keys(jobs)
+    typed = {key: list(dict.fromkeys(job.levels[key] for job in jobs)) for key in jobs[0].levels}
+    return sorted(
+        jobs, key=lambda job: [float(x) if key in numeric else typed[key].index(x) for key, x in job.levels.items()]
+    )
 
 
 def column_of(key: str) -> str:

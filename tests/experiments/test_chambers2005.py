@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from simstudy import load_study
+from simstudy import load_study, write_report
 from tests.support import sample_mean
 
 
@@ -26,6 +26,12 @@ def test_the_run_has_every_published_figure_table_and_picture(results):
     assert len(list(folder.glob("tables/table[123].*"))) == 9
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.index("The farms are synthetic") < page.index("<table") < page.rindex("mine")
+
+
+@pytest.mark.figures
+def test_every_figure_suits_a_journal(results, journal_rules):
+    write_report(results)
+    assert len(journal_rules) >= 13
 
 
 def test_the_samples_have_the_papers_sizes(results):

@@ -8,7 +8,7 @@ from simstudy.populations import Broadacre
 
 @pytest.mark.figures
 @pytest.mark.slow
-def test_the_run_has_every_published_figure_and_no_failure(tmp_path):
+def test_the_run_has_every_published_figure_and_no_failure(tmp_path, journal_rules):
     results = load_study("chandra_chambers", replications=30, n_jobs=1).run(tmp_path, progress=False)
     comparison, claims = pd.read_csv(tmp_path / "comparison.csv"), pd.read_csv(tmp_path / "claims.csv")
     assert comparison["table"].value_counts().sort_index().tolist() == [30, 100, 100, 27, 48]

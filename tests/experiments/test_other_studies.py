@@ -32,7 +32,7 @@ SHORTER = {
 @pytest.mark.parametrize("name", EXPECTED)
 @pytest.mark.figures
 @pytest.mark.slow
-def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path):
+def test_a_short_run_gives_every_figure_claim_and_picture(name, tmp_path, journal_rules):
     results = load_study(name, *SHORTER.get(name, ["replications=6"])).run(tmp_path)
     published, pictures = EXPECTED[name]
     assert pd.read_csv(tmp_path / "claims.csv")["verdict"].notna().all()

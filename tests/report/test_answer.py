@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from simstudy import Estimate
-from simstudy.report.findings.answer import answer, names_in_words
+from simstudy.report.findings.answer import answer
 from simstudy.report.recipes import plain_number
 from simstudy.results.cases import cases
 from simstudy.samplers import Stratified
@@ -16,7 +16,6 @@ def opening(population, errors, outcomes=("y",), mse=None):
 
     def off_by(error):
         def estimator(sample, target):
-            """Off by a known share."""
             truth = population.true_means(target)[:-1]
             return Estimate(truth * (1 + error[outcomes.index(target.outcome)]), mse=mse and np.full(8, mse))
 
@@ -25,12 +24,12 @@ def opening(population, errors, outcomes=("y",), mse=None):
     estimators = {name: off_by(error) for name, error in errors.items()}
     options = {"outcomes": outcomes, "replications": 100, "n_jobs": 1, "progress": False}
     found = cases(simstudy.run(population, Stratified("area", 20), estimators, **options))
-    return answer(found, names_in_words(found))
+    return answer(found)
 
 
-def test_it_names_the_winner_explains_its_name_and_gives_its_weak_points(population):
+def test_it_names_the_winner_and_gives_its_weak_points(population):
     advice, sureness, warning = opening(population, {"far": [0.2], "near": [0.05]}, mse=1e-4)
-    assert advice == "On this population and design, use near (Off by a known share)."
+    assert advice == "On this population and design, use near."
     assert "75.00% less than far's" in sureness
     assert "only 0% of the time" in warning and "bias is over half of its RMSE" in warning
 
@@ -42,7 +41,7 @@ def test_a_small_lead_is_no_recommendation(population):
 
 def test_estimators_with_the_same_estimates_are_both_named(population):
     advice = opening(population, {"one": [0.1], "twin": [0.1]})[0]
-    assert advice.startswith("one (") and " and twin (" in advice and "the same RMSE" in advice
+    assert advice.startswith("one and twin have the same RMSE")
 
 
 def test_over_several_cases_it_names_the_estimator_with_the_least_worst_loss(population):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.report.findings.ranking import ranked
 from simstudy.report.rendering.layout import rounded
 from simstudy.results.axes import axis_of
 from simstudy.results.cases import Case
@@ -36,6 +37,7 @@ class View(NamedTuple):
     sample_sizes: list[float]
     charts: list[Chart]
     bars: str = "two Monte Carlo errors"
+    ranking: Sequence[str] = ()  # the estimators, from the best down
 
 
 def figures(values: Any, errors: Any) -> list[tuple[float | None, float | None]]:
@@ -55,7 +57,8 @@ def views(cases: Sequence[Case]) -> list[View]:
         levels = {key: value for key, value in case.labels.items() if key not in ("outcome", "estimand") and value}
         scenario = ", ".join(value if key == "scenario" else f"{key} = {value}" for key, value in levels.items())
         target = f"{case.where['estimand'].replace('_', ' ')} of {case.where['outcome']}"
-        all_views.append(View(scenario, target, case.labels, list(areas.index), areas["n"].round(1).tolist(), charts))
+        sizes = areas["n"].round(1).tolist()
+        all_views.append(View(scenario, target, case.labels, list(areas.index), sizes, charts, ranking=[*ranked(case)]))
     return all_views
 
 

@@ -186,12 +186,12 @@ def _diagnostics(cases: Sequence[Case]) -> Table:
     return Table("diagnostics", "Failures and warnings", _stub(cases, "Estimator"), cells, note=note)
 
 
-def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results) -> "Figure":
+def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results, x: str = "") -> "Figure":
     from simstudy.results.plots.kinds import KINDS, Selection
 
     if not cases:
         raise NotInRunError("The run has no replicates.")
-    return KINDS[kind](Selection(cases, measure, "mean", every, every))
+    return KINDS[kind](Selection(cases, measure, "mean", every, every, x))
 
 
 def _shown(cases: Sequence[Case]) -> tuple[list[str], str, str]:
@@ -200,6 +200,15 @@ def _shown(cases: Sequence[Case]) -> tuple[list[str], str, str]:
     return (
         (every, "relative_rmse", "Relative RMSE") if all(case.relative for case in cases) else (every, "rmse", "RMSE")
     )
+
+
+def curves(cases: Sequence[Case], keys: Sequence[str]) -> Iterator[Drawing]:
+    """Of the RMSE against each of these keys that has several levels."""
+    every, rmse, words = _shown(cases)
+    varying = [key for key in keys if len({case.labels[key] for case in cases}) > 1]
+    for number, key in enumerate(varying, 1):
+        caption = f"{words} against {key}, averaged over the areas. {_BARS}"
+        yield Drawing(f"curve_{number}", caption, partial(_draw, "curve", cases, every, rmse, x=key))
 
 
 def overview_drawings(cases: Sequence[Case]) -> Iterator[Drawing]:

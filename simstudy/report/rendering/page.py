@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -12,11 +12,14 @@ import pandas as pd
 
 from simstudy.engine.storage.output import Output
 from simstudy.report.findings.explorer import View
+from simstudy.report.findings.standings import Standings
+from simstudy.report.papers.nearness import nearness, scatters
 from simstudy.report.recipes import Drawing, plain_number
 from simstudy.report.rendering import formats
 from simstudy.report.rendering.layout import Grid
 from simstudy.report.rendering.terminal import Screen
 from simstudy.results.axes import COLOURS
+from simstudy.results.tables.grid import THEIRS
 from simstudy.system.pool import callers_choice, idle_count, warm_up, worker_count
 
 if TYPE_CHECKING:
@@ -32,6 +35,8 @@ class Report:
     Attributes:
         answer: Which estimator to use, how sure that is, and what to beware of.
         screen: What a command prints of it.
+        standings: The estimators in the answer's order, for the page's picture of them.
+        links: The addresses of other pages, such as those of a sweep's jobs, each with its words.
         alerts: Warnings that come before everything else.
         findings: What was run, and what was reproduced.
         names: What each estimator is, in words.
@@ -59,6 +64,8 @@ class Report:
     views: Sequence[View] = field(default=(), repr=False)
     alerts: Sequence[str] = ()
     screen: Screen | None = field(default=None, repr=False)
+    standings: Standings | None = field(default=None, repr=False)
+    links: Mapping[str, str] = field(default_factory=dict)
 
 
 Show: TypeAlias = Callable[[Report], None]
@@ -87,8 +94,13 @@ def publish(
     for drawing in [drawing for drawing in drawings or () if drawing.name in rendered]:
         png, pdf = rendered[drawing.name]
         later[f"figures/{drawing.name}.png"], later[f"figures/{drawing.name}.pdf"] = png, pdf
-        pictures.append((drawing.name, drawing.caption, base64.b64encode(png).decode()))
+        pictures.append((drawing.name, drawing.caption, base64.b64encode(png).decode(), _shown_width(png)))
     output.replace_report({**later, "report.html": _page(report, pictures)}, keep=True)
+
+
+def _shown_width(png: bytes) -> int:
+    """In the page's pixels, at which a figure's text is about as large as a table's. A PNG's header gives its width."""
+    return round(0.85 * int.from_bytes(png[16:20], "big"))
 
 
 def _figures(drawings: Sequence[Drawing], results: "Results | None") -> dict[str, tuple[bytes, bytes]]:
@@ -126,6 +138,12 @@ def _explained(names: Mapping[str, str], text: str) -> str:
     return Markup().join(pieces)
 
 
+def _position(names: Sequence[str], estimator: str) -> int | None:
+    """That among the names of the estimator that a cell is about."""
+    matching = [name for name in names if estimator == name or estimator.startswith(f"{name} (")]
+    return names.index(max(matching, key=len)) if matching else None
+
+
 @cache
 def _template() -> "jinja2.Template":
     import jinja2
@@ -143,8 +161,14 @@ def _template() -> "jinja2.Template":
     return environment.get_template("report.html")
 
 
-def _page(report: Report, pictures: Sequence[tuple[str, str, str]]) -> str:
+def _page(report: Report, pictures: Sequence[tuple[str, str, str, int]]) -> str:
+    """A reproduction opens with how near it came. A study that only tests findings opens with those, and the advice."""
+    near = nearness(report.comparison, report.scorecard, report.claims)
     return _template().render(
+        opening=near if len(report.scorecard) else [*near, *report.answer][:3],
+        scatters=scatters(report.comparison, report.scorecard),
+        position=cache(partial(_position, list(report.names))),
+        theirs=THEIRS,
         report=report,
         pictures=pictures,
         colours=COLOURS,

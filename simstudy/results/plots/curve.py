@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.core.arrays import Array
-from simstudy.core.errors import InputError, listing
+from simstudy.core.errors import NotInRunError, listing
 from simstudy.results.measured import Measured
 from simstudy.results.plots.limits import mark_beyond, robust_limits
 from simstudy.results.plots.overview import arrays, name_ticks
@@ -22,7 +22,7 @@ _LOG_FROM = 16  # the ratio of the largest level to the smallest
 
 def numbers(levels: pd.Series) -> Array | None:
     """The levels as numbers, if they all are."""
-    values = pd.to_numeric(levels, errors="coerce").to_numpy(np.float64)
+    values = pd.to_numeric(levels.str.removeprefix(f"{levels.name}="), errors="coerce").to_numpy(np.float64)
     return values if np.isfinite(values).all() else None
 
 
@@ -37,7 +37,7 @@ def curve(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, 
     columns = max(min(2 if len(groups) == 4 else len(groups), int(width / 2)), 1)
     rows = -(-len(groups) // columns)
     if rows > MOST_CURVE_PANELS // 3:
-        raise InputError(
+        raise NotInRunError(
             f"The figure would need {len(groups)} panels, one for each level of {listing(others)}, and a page of its "
             f"width has room for {columns * MOST_CURVE_PANELS // 3}. Choose among those levels with `where`."
         )

@@ -26,6 +26,7 @@ class Selection(NamedTuple):
     names: Sequence[str]  # the estimators to show
     every: Sequence[str]  # all of the study's, whose order decides their colours
     x: str = ""  # the factor along a curve's axis
+    group: str | None = None  # the areas that a mean or a median is over
     width: float | None = None
     labels: Mapping[str, str] = {}
 
@@ -63,7 +64,9 @@ def _first(names: list[str], added: Sequence[str]) -> list[str]:
 
 
 def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:
-    cases = with_varying_labels(chosen.cases, keep=[chosen.x])
+    cases = with_varying_labels([case for case in chosen.cases if case.labels.get(chosen.x) != ""], keep=[chosen.x])
+    if not cases:
+        raise NotInRunError(f"None of the chosen cases has a level of {chosen.x}.")
     by_name = {
         name: Measured.stack([case.measure(chosen.measure, name, chosen.level) for case in cases])
         for name in chosen.names
@@ -72,6 +75,8 @@ def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:
     if not by_name:
         raise NotInRunError(f"No estimator has a value of {chosen.measure}.")
     factors = pd.DataFrame([case.labels for case in cases], index=range(len(cases)))
+    for key in factors:  # a level that the author labelled as "key=level" goes by that name
+        factors[key] = [f"{key}={level}" if f"{key}={level}" in chosen.labels else level for level in factors[key]]
     return draw(chosen.measure, by_name, factors, chosen.sheet)
 
 

@@ -27,7 +27,7 @@ def robust_limits(values: Array, errors: Array, ideal: float) -> tuple[float, fl
         values = values[near]
         errors = np.minimum(errors[near], reach / 8)
     ends = np.concatenate([values - 2 * errors, values + 2 * errors, [ideal]])
-    margin = 0.06 * np.ptp(ends) or 1.0
+    margin = max(0.06 * np.ptp(ends), 0.005 * abs(ideal)) or 1.0
     return float(ends.min() - margin), float(ends.max() + margin)
 
 

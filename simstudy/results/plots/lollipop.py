@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from simstudy.core.arrays import Array
 from simstudy.results.measured import Measured
@@ -40,7 +41,7 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
         for axes, k in zip(panels, row, strict=False):
             _sticks(axes, own, values.loc[k, own].to_numpy(), errors.loc[k, own].to_numpy(), ideal, sheet)
             panel_width = (width - gutter) / len(panels) - 0.12
-            axes.locator_params(axis="x", nbins=max(int(panel_width / 0.45), 2))
+            _spaced_ticks(axes, panel_width)
             axes.set_title("\n".join(sheet.label(level, panel_width) for level in factors.loc[k]))
         panels[0].set_yticks(range(len(own)), [sheet.label(name, room) for name in own])
         if not is_single:
@@ -55,6 +56,19 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
         label += f"\nThe first {most} of {values.shape[1]} estimators"
     (grid[0, 0].set_xlabel if is_single and text_width(label) < width - gutter else figure.supxlabel)(label)
     return figure
+
+
+def _spaced_ticks(axes: Axes, room: float) -> None:
+    """As many round numbers as have room along so many inches."""
+    low, high = axes.get_xlim()
+    for bins in range(6, 0, -1):
+        ticks = [x for x in MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= x <= high]
+        if (
+            len(ticks) < 2
+            or room * (ticks[1] - ticks[0]) / (high - low) > max(text_width(f"{x:z.6g}") for x in ticks) + 0.08
+        ):
+            break
+    axes.set_xticks(ticks, [f"{x:z.6g}".replace("-", "−") for x in ticks])
 
 
 def _known(values: pd.DataFrame, cases: range) -> list[str]:
@@ -83,6 +97,6 @@ def _sticks(axes: Axes, names: Sequence[str], values: Array, errors: Array, idea
     axes.hlines(places, ideal, values, colours, linewidth=0.6, alpha=0.6)
     axes.hlines(places, values - 2 * errors, values + 2 * errors, colours, linewidth=2)
     for k in np.flatnonzero(~np.isnan(values)):
-        axes.plot(values[k], k, markersize=4, **sheet.look(names[k]))
+        axes.plot(values[k], k, markersize=4.5, **sheet.look(names[k]))
         mark_beyond(axes, places[k : k + 1], values[k : k + 1], limits, sheet.look(names[k]), upright=False)
     axes.grid(axis="y", visible=False)

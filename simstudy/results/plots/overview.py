@@ -109,18 +109,16 @@ def _loop_key(key: Axes, factors: pd.DataFrame, width: float, sheet: Sheet) -> f
     for _, levels in factors.items():
         starts = np.flatnonzero(levels.ne(levels.shift()))
         spans = np.diff([*starts, len(levels)])
-        texts = [sheet.label(level, 1.1) for level in levels[starts]]
-        is_upright = any(text_width(text) > slot * span - 0.03 for text, span in zip(texts, spans, strict=True))
-        is_upright &= slot * spans.min() >= 0.9 * LINE
-        height = 0.08 + (max(map(text_width, texts)) if is_upright else LINE)
+        texts = [sheet.label(level, 1.3) for level in levels[starts]]
+        too_wide = np.array([text_width(text) for text in texts]) > slot * spans - 0.03
+        upright = too_wide & (slot * spans >= 0.9 * LINE)
+        height = 0.08 + max([LINE, *(text_width(texts[k]) for k in np.flatnonzero(upright))])
         shades = [("#e2e2e2", "#f4f4f4")[k % 2] for k in range(len(starts))]
         middles.append(top + height / 2)
         key.barh(middles[-1], spans, height - 0.03, starts - 0.5, color=shades)
-        for text, start, span in zip(texts, starts, spans, strict=True):
-            if not is_upright:
-                text = sheet.label(levels[start], slot * span - 0.03)
-            if text != "…":
-                key.text(start + (span - 1) / 2, middles[-1], text, ha="center", va="center", rotation=90 * is_upright)
+        for k in np.flatnonzero(upright | ~too_wide):
+            middle = starts[k] + (spans[k] - 1) / 2
+            key.text(middle, middles[-1], texts[k], ha="center", va="center", rotation=90 * upright[k])
         top += height
     key.set_yticks(middles, names)
     key.set_ylim(max(top, LINE), 0)

@@ -3,6 +3,7 @@
 import re
 import textwrap
 from functools import lru_cache
+from numbers import Real
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
@@ -16,27 +17,24 @@ POINTS = 8  # the size of all text
 LINE = 1.25 * POINTS / 72  # the height of a line of it
 FONT = "DejaVu Sans"  # it comes with matplotlib, so figures are the same everywhere
 
-_PER_INCH = {"mm": 25.4, "cm": 2.54, "in": 1, "pt": 72.27}
-_NARROWEST, _WIDEST = 2.5, 16
+_NARROWEST, _WIDEST = 6, 40  # cm
 
 
-def inches(width: str) -> float:
-    """Of "single", "double", or a length such as "135mm". A point is TeX's, in which LaTeX gives a text's width."""
+def inches(width: object) -> float:
+    """Of "single", "double", or a number of cm."""
     if width in ("single", "double"):
         return SINGLE if width == "single" else DOUBLE
-    length = re.fullmatch(r"(\d+(?:\.\d+)?) ?(mm|cm|in|pt)", str(width))
-    if not length:
-        raise InputError(f"width must be single, double, or a length such as 135mm, 12cm or 5in; found {width!r}.")
-    size = float(length[1]) / _PER_INCH[length[2]]
-    if not _NARROWEST <= size <= _WIDEST:
-        raise InputError(f"width must be between {_NARROWEST}in (64mm) and {_WIDEST}in (406mm); found {width!r}.")
-    return size
+    if not isinstance(width, Real) or not _NARROWEST <= float(width) <= _WIDEST:
+        raise InputError(
+            f"width must be single, double, or a number of cm from {_NARROWEST} to {_WIDEST}; found {width!r}."
+        )
+    return float(width) / 2.54
 
 
 @lru_cache(4096)
 def text_width(text: str) -> float:
     """That of its longest line. Mathematics is measured roughly, by leaving out the names of its commands."""
-    font = FontProperties([FONT], size=POINTS)
+    font = FontProperties(family=[FONT], size=POINTS)
     plain = re.sub(r"[${}_^]", "", re.sub(r"\\[a-zA-Z]+", "x", text)) if text.count("$") > 1 else text
     return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in plain.split("\n")) / 72
 

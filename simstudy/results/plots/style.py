@@ -1,5 +1,6 @@
 """The look of every figure."""
 
+import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from simstudy.results.axes import COLOURS
 from simstudy.results.plots.sizes import DOUBLE, FONT, LINE, POINTS, TALLEST, text_width
 
 _SHAPES = "os^DvPX*<>"
-_FILLS = ({"markerfacecolor": "white"}, {"fillstyle": "left", "markerfacecoloralt": "white"})
+_HALVES = ("left", "right", "bottom", "top")
 _SIZED = ("font.size", "axes.titlesize", "axes.labelsize", "figure.labelsize", "xtick.labelsize", "ytick.labelsize")
 _STYLE: Any = {
     "text.parse_math": False,  # a label such as $x$ is the user's text
@@ -21,6 +22,7 @@ _STYLE: Any = {
     **dict.fromkeys([*_SIZED, "legend.fontsize"], POINTS),
     "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
     "ps.fonttype": 42,
+    "axes.formatter.useoffset": False,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -67,11 +69,14 @@ def journal_figure(height: float, width: float = DOUBLE) -> Figure:
 def look(estimator: str, estimators: Sequence[str]) -> dict[str, Any]:
     """The colour and marker that an estimator has in every figure of a study.
 
-    The first 30 differ in their marker's shape or filling, so that they can be told apart in grey.
+    The first 60 differ in their marker's shape or filling, so that they can be told apart in grey.
     """
     position = list(estimators).index(estimator)
     cycle, shape = divmod(position, len(_SHAPES))
-    fill = _FILLS[1] if cycle % 3 == 2 else _FILLS[0] if (cycle % 3 + shape) % 2 else {}
+    if cycle >= 2:
+        fill = {"fillstyle": _HALVES[(cycle - 2) % len(_HALVES)], "markerfacecoloralt": "white"}
+    else:
+        fill = {"markerfacecolor": "white"} if (cycle + shape) % 2 else {}
     return {"color": COLOURS[position % len(COLOURS)], "marker": _SHAPES[shape], **fill}
 
 
@@ -86,7 +91,7 @@ def add_legend(figure: Figure, handles: Sequence[Artist | Any], labels: Sequence
         columns = -(-len(labels) // rows)
         full = len(labels) - columns * (rows - 1)  # matplotlib fills the first columns, and leaves the others one short
         starts = [k * rows - max(k - full, 0) for k in range(columns + 1)]
-        needed = sum(max(widths[start:stop], default=0) for start, stop in zip(starts, starts[1:], strict=False))
+        needed = sum(max(widths[start:stop], default=0) for start, stop in itertools.pairwise(starts))
         if needed <= figure.get_figwidth() - em:
             break
     spacing = {"handlelength": key_length, "handletextpad": 0.5, "columnspacing": 1.2, "labelspacing": 0.3}

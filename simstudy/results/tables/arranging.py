@@ -28,6 +28,7 @@ class Figure:
     against: float | None = None
     bold: bool = False
     failures: Mapping[str, int] = field(default_factory=dict)
+    estimator: str = ""  # by default, the first that `failures` names
 
     @property
     def error(self) -> float:
@@ -88,7 +89,8 @@ def arrange(
 
 def _entry(figure: Figure, decimals: int) -> Entry:
     value = fixed(figure.value, decimals)
-    return Entry(value, "", figure.published, figure.differs, figure.bold, figure.value, figure.mcse)
+    estimator = figure.estimator or next(iter(figure.failures), "")
+    return Entry(value, "", figure.published, figure.differs, figure.bold, figure.value, figure.mcse, estimator)
 
 
 def _without_empty_lines(columns: list[Heading]) -> list[Heading]:

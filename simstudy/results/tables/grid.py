@@ -24,6 +24,7 @@ class Entry(NamedTuple):
     bold: bool = False
     number: float = math.nan  # the value before it was rounded
     mcse: float = math.nan
+    estimator: str = ""  # the one that it is about, perhaps with its case in brackets. The page hides cells by it
 
     @property
     def ours(self) -> str:
@@ -88,7 +89,7 @@ class Grid:
         for row, entries in self.body:
             body.append(((*row, OURS), [entry._replace(published="") for entry in entries]))
             if any(entry.published for entry in entries):
-                body.append(((*row, THEIRS), [Entry(entry.published) for entry in entries]))
+                body.append(((*row, THEIRS), [Entry(entry.published, estimator=entry.estimator) for entry in entries]))
         return replace(self, stub=(*self.stub, "Source"), body=body)
 
     def with_published_columns(self) -> "Grid":
@@ -97,7 +98,7 @@ class Grid:
             entries = self.column(position)
             columns[*column, OURS] = [entry._replace(published="") for entry in entries]
             if any(entry.published for entry in entries):
-                columns[*column, THEIRS] = [Entry(entry.published) for entry in entries]
+                columns[*column, THEIRS] = [Entry(entry.published, estimator=entry.estimator) for entry in entries]
         return self._with_columns(list(columns.items()))
 
     def with_error_columns(self) -> "Grid":
@@ -109,7 +110,7 @@ class Grid:
             entries = self.column(position)
             columns.append(((*column, ""), [entry._replace(error="") for entry in entries]))
             if any(entry.error for entry in entries):
-                errors = [Entry(entry.error, number=entry.mcse) for entry in entries]
+                errors = [Entry(entry.error, number=entry.mcse, estimator=entry.estimator) for entry in entries]
                 columns.append(((*column, "SE"), errors))
         return self._with_columns(columns)
 

@@ -139,6 +139,7 @@ class Pivot:
             measure=self._label("measure", measure) or measure,
             decimals=decimals.get(measure, decimals.get("")),
             failures={self._label("estimator", name): self.selection.failures[name]},
+            estimator=name,
         )
 
     def _with_best_in_bold(self, figures: list[Figure]) -> list[Figure]:
