@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from simstudy.results.precision import Precision
     from simstudy.results.results import Results
     from simstudy.results.sweep_results import SweepResults
+    from simstudy.sharing.exporting import export
+    from simstudy.sharing.packing import pack
     from simstudy.study import Study, run
     from simstudy.survey.estimate import estimate
 
@@ -42,8 +44,10 @@ __all__ = [
     "any_estimand",
     "check_estimator",
     "estimate",
+    "export",
     "load_results",
     "load_study",
+    "pack",
     "run",
     "write_report",
 ]
@@ -67,8 +71,10 @@ _HOMES = {
     "any_estimand": "core.plugins",
     "check_estimator": "checking",
     "estimate": "survey.estimate",
+    "export": "sharing.exporting",
     "load_results": "results.loading",
     "load_study": "config.loading",
+    "pack": "sharing.packing",
     "run": "study",
     "write_report": "report.writing",
 }

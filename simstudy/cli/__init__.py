@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from simstudy.cli import commands
+from simstudy.cli import commands, sharing
 from simstudy.core.errors import InputError, RunStopped, check_choice
 from simstudy.system.children import collect_seldom
 from simstudy.system.pool import stop_workers
@@ -26,11 +26,14 @@ _EXAMPLES = """examples:
   simstudy resume out replications=5000
   simstudy add out 'estimators=[FH,my_method.R]'
   simstudy replay out replicate=731
+  simstudy export out output=replicates.csv
+  simstudy pack out output=study.zip
   simstudy estimate sample=survey.csv weight=w population.path=census.csv area=county \\
       outcomes=income covariates=age+tax 'estimators=[Hajek,EBLUP]'
 
 The keys are listed in docs/keys.md. A config can run any code, so trust it as you would a script."""
 
+_PACK = "gather a study's config, code, data files and package versions, for a colleague to run"
 _CONFIG_DIR = "a folder with further configs, in experiment/, population/ and sampler/"
 
 
@@ -53,6 +56,8 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     add("report", "rebuild the report of a run or a sweep", lambda x: commands.report(x.DIR, x.keys), "DIR", "keys")
     add("resume", "finish or extend a run or a sweep", lambda x: commands.resume(x.DIR, x.keys), "DIR", "keys")
     add("replay", "redraw one replicate, to see why it failed", lambda x: commands.replay(x.DIR, x.keys), "DIR", "keys")
+    add("export", "write the replicates to one CSV file", lambda x: sharing.export(x.DIR, x.keys), "DIR", "keys")
+    add("pack", _PACK, lambda x: sharing.pack(x.DIR, x.keys), "DIR", "keys")
     estimate = add("estimate", "apply estimators to one real sample", partial(_composing, commands.estimate), "keys")
     for own in (run, estimate):
         own.add_argument("-c", "--cfg", choices=["job", "all"], help="show the composed config, and run nothing")

@@ -75,9 +75,9 @@ class NamedFiles:
         self._note_absolute(None, value)
         return value
 
-    def add_file(self, file: Path) -> None:
-        """A file that code finds by a name that cannot be seen, so that it keeps its place."""
-        self._add(_tidy(file), _tidy(file), self.working_folder)
+    def add_file(self, file: Path, start: Path) -> None:
+        """A file that code finds from the folder `start`, by a name that cannot be seen."""
+        self._add(_tidy(file), _tidy(file), start)
 
     def _add_arguments(self, value: Any, r_file: Path | None) -> Any:
         """An R function looks for a file that its arguments name as it does for one that its code names."""
@@ -168,16 +168,23 @@ class NamedFiles:
                 yield import_root(Path(spec.origin))
 
     def _note_absolute(self, code: Path | None, text: str) -> None:
-        if not _is_absolute(text):
-            return
-        path = Path(text).expanduser()
-        if len(path.parts) > 2 and path.parts[1] not in _SYSTEM_FOLDERS and _is(Path.exists, path):
+        if is_users_path(text):
             self.absolute.append((code, text))
 
     @staticmethod
     def _first(name: str, folders: Sequence[Path]) -> Path | None:
         path = Path(name).expanduser() if _is_absolute(name) else Path(name)
         return next((_tidy(folder / path) for folder in folders if _is(Path.is_file, folder / path)), None)
+
+
+def is_users_path(text: str) -> bool:
+    """Whether a text is the absolute path of something that is here, and that other machines would not have."""
+    if not _is_absolute(text):
+        return False
+    path = Path(text).expanduser()
+    if len(path.parts) < 2 or path.parts[1] in _SYSTEM_FOLDERS:
+        return False
+    return _is(Path.exists if len(path.parts) > 2 else Path.is_file, path)
 
 
 def import_root(module: Path) -> Path:
