@@ -6,6 +6,7 @@ from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.findings.caveats import estimator_warnings, run_caveats
 from simstudy.report.findings.explorer import views
 from simstudy.report.findings.ranking import against_reference
+from simstudy.report.listed import listed_grids
 from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.drawings import published_drawings
 from simstudy.report.papers.opening import lacking_paper
@@ -28,10 +29,11 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, ow
     bands = paper_bands(tables, paper.claims, results)
     compared = compare(tables, paper.claims, results, bands)
     own = [grid for table in tables if (grid := lay_out_paper(table, bands))]
-    grids = [*own, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
+    listed, left_out = listed_grids(sweep.jobs[0].results.manifest.tables, all_cases, [table.name for table in tables])
+    grids = [*own, *listed, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
     populations = results.manifest.populations
     finished = f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished."
-    lacking = lacking_paper(folder.manifest, own_paper)
+    lacking = [*lacking_paper(folder.manifest, own_paper), *left_out]
     names = names_in_words(all_cases)
     title, advice = f"Sweep of {folder.name}", answer(all_cases, names)
     screen = sweep_screen(sweep, [title, finished], grids, bool(own), compared, advice)

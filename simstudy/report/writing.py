@@ -14,6 +14,7 @@ from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.findings.caveats import caveats, progress_notes
 from simstudy.report.findings.explorer import views
 from simstudy.report.findings.ranking import against_reference
+from simstudy.report.listed import Listed, listed_grids, replace_tables
 from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.drawings import published_drawings
 from simstudy.report.papers.opening import PaperSource, lacking_paper, open_paper, stored_paper, without_scenarios
@@ -27,6 +28,7 @@ from simstudy.report.rendering.page import Report, Show, prepare_for_figures, pu
 from simstudy.report.screens import run_screen
 from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
+from simstudy.results.loading import load_results
 from simstudy.results.measures import measure_names
 from simstudy.results.results import Results
 from simstudy.results.sweep_results import SweepResults
@@ -39,14 +41,19 @@ def write_report(
     *,
     figures: bool = True,
     show: Show | None = None,
+    tables: Listed | str | Path | None = None,
 ) -> Report:
     """Write the CSV files, tables, figures and report.html of a run or a sweep, replacing earlier ones.
 
     With `paper`, it is compared with that from now on. That is a table of published figures, a `Paper`, a Python file
     that defines one as `PAPER`, or the name of a built-in study.
+    With `tables`, those replace the study's own tables. It is as in a `Study`, or a YAML file that has that key.
     `show` is a function that is given the report before its figures are drawn.
     """
     output = run.folder if isinstance(run, Results | SweepResults) else Output(run)
+    if tables is not None:
+        with output.locked():
+            replace_tables(run if isinstance(run, Results) else load_results(output.path), tables)
     if output.read_manifest()["kind"] == "sweep":
         with output.locked():
             folder = SweepFolder.open(output.path)
@@ -84,10 +91,11 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     bands = paper_bands(tables, paper.claims, results)
     compared = compare(tables, paper.claims, results, bands)
     own = [grid for table in tables if (grid := lay_out_paper(table, bands))]
-    grids = [*own, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
+    listed, left_out = listed_grids(manifest.tables, all_cases, [table.name for table in tables])
+    grids = [*own, *listed, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
     comparison, claims = compared.figures, compared.claims
     names = names_in_words(all_cases)
-    advice, lacking = answer(all_cases, names), lacking_paper(manifest, own_paper)
+    advice, lacking = answer(all_cases, names), [*lacking_paper(manifest, own_paper), *left_out]
     screen = run_screen(results, paper, grids, bool(own), compared, advice)
     report = Report(
         paper.title,
