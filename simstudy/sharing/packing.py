@@ -97,7 +97,7 @@ def _contents(gathered: Gathered, places: Places) -> Contents:
     folder = str(places.working_folder)
     about = {"name": gathered.name, "working_folder": folder, "arguments": arguments, "versions": versions}
     described: dict[str, tuple[str | bytes | Path, str]] = {
-        **{place: (text, "A config, with every key filled in") for place, text in configs.items()},
+        **{place: (text, "A config of the study") for place, text in configs.items()},
         **{
             str(place): (file, "Code" if file.suffix.lower() in _CODE else "A copy of a data file")
             for place, file in sorted(places.sources.items())

@@ -7,7 +7,7 @@ import logging
 import re
 import tomllib
 import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +18,11 @@ from simstudy.resources import CONF, EXPERIMENTS
 log = logging.getLogger("simstudy")
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_READERS = ("python-calamine", "pyreadstat", "rdata")  # of the formats that need an extra
+_READERS = {  # of the formats that need an extra
+    "python-calamine": (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+    "pyreadstat": (".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
+    "rdata": (".rds", ".rda", ".rdata"),
+}
 _PLAIN_SUFFIXES = (".py", ".r", ".csv", ".tsv", ".txt", ".parquet", ".yaml", ".json")
 
 
@@ -43,22 +47,24 @@ class Software(NamedTuple):
 def software(libraries: Collection[str], files: Collection[Path], recorded: Mapping[str, str]) -> Software:
     """`libraries` are the modules that the user's code imports, and `recorded` the versions that the run had."""
     project = _project()
+    in_r = {name: version for name, version in recorded.items() if name.split()[0] == "R"}
+    stored = {name: x.partition("+")[0] for name, x in recorded.items() if name not in ("python", "simstudy", *in_r)}
     owners = metadata.packages_distributions() if libraries else {}
     wanted = {_normal(name) for library in libraries for name in owners.get(library, ())}
-    if any(file.suffix.lower() not in _PLAIN_SUFFIXES for file in files):
-        wanted |= set(_installed(_READERS))
+    for suffix in {file.suffix.lower() for file in files} - set(_PLAIN_SUFFIXES):
+        readers = [name for name, suffixes in _READERS.items() if suffix in suffixes] or list(_READERS)
+        wanted |= set(readers) & set(_installed(readers))
     ours = _installed(map(_name_in, project.dependencies))
     wanted -= {"simstudy", *ours}
     unobtainable = sorted(filter(_is_local, wanted))
+    wanted |= set(stored) - set(ours)  # what one of our estimators rests on, such as scikit-learn
     further = sorted(wanted - set(unobtainable))
     pins = {**ours, **_installed(further)}
-    stored = {name: version for name, version in recorded.items() if name in ours}
-    if changed := [name for name, version in stored.items() if pins[name] != version.partition("+")[0]]:
+    if changed := [name for name, version in stored.items() if pins.get(name) != version]:
         log.warning(
             "The run had other versions of %s than are installed now. The pack asks for those.", listing(changed)
         )
         pins = stored  # the packages that are installed now may not go with them
-    in_r = {name: version for name, version in recorded.items() if name not in ("python", "simstudy", *ours)}
     name = f"simstudy-{project.version}-py3-none-any.whl"
     return Software(name, _wheel(project), further, dict(sorted(pins.items())), unobtainable, in_r)
 
@@ -89,7 +95,7 @@ def _normal(name: str) -> str:
     return re.sub(r"[-_.]+", "-", name).lower()
 
 
-def _installed(names: Collection[str] | Iterator[str]) -> dict[str, str]:
+def _installed(names: Iterable[str]) -> dict[str, str]:
     """The versions of these packages and of all that they need, as far as they are installed."""
     versions: dict[str, str] = {}
     waiting = list(map(_normal, names))

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -147,9 +148,13 @@ def test_what_a_colleague_could_not_run_is_refused(project, capsys):
 def test_simstudy_comes_from_the_packs_own_wheel_and_other_packages_by_version(project):
     write({"helper.py": "import hypothesis, json\nNOISE = 0.1"})
     ran("replications=2")
+    manifest = json.loads(Path("whole/manifest.json").read_text())
+    manifest["versions"] |= {"scikit-learn": metadata.version("scikit-learn"), "R": "4.2.2", "R package sae": "1.3"}
+    write({"whole/manifest.json": json.dumps(manifest)})
     pack = simstudy.pack("whole", "pack")
+    assert "had R 4.2.2, R package sae 1.3." in (pack / "README.md").read_text()
     (wheel,) = pack.glob("*.whl")
-    assert (pack / "requirements.txt").read_text().split() == [f"./{wheel.name}", "hypothesis"]
+    assert (pack / "requirements.txt").read_text().split() == [f"./{wheel.name}", "hypothesis", "scikit-learn"]
     versions, pins = json.loads((pack / "pack.json").read_text())["versions"], (pack / "versions.txt").read_text()
     assert f"numpy=={versions['numpy']}\n" in pins and "hypothesis==" in pins and "simstudy" not in pins
     names = zipfile.ZipFile(wheel).namelist()
