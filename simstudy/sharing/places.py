@@ -63,7 +63,8 @@ class Places:
     def filled_in(self, value: Any, key: str = "") -> Any:
         """A config with the files' names in the pack."""
         if isinstance(value, Reference):
-            return self.seen(self._places[value.file], value.start and self._below_a_top(value.start))
+            start = None if value.start is None else self._below_a_top(value.start)
+            return self.seen(self._places[value.file], start)
         if isinstance(value, list):
             return [self.filled_in(item, key) for item in value]
         if isinstance(value, dict):

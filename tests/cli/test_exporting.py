@@ -21,11 +21,12 @@ cat(sprintf("%.17g", with(own, tapply(estimate - truth, sampler.n, mean, na.rm =
 def test_the_file_has_every_stored_number_exactly_whatever_the_chunks(project):
     ran(*QUICK)
     simstudy.add("whole", ["EBLUP"], progress=False)
-    table = pd.read_csv(simstudy.export("whole"), engine="pyarrow", dtype={"area": str})
+    table = pd.read_csv(simstudy.export("whole"), dtype=str)
+    numbers = ["replicate", "n", "truth", "estimate", "mse", "lower", "upper", *table.filter(like="diagnostic: ")]
+    table[numbers] = table[numbers].map(float)  # Python's own reading is exact
     keys = ["replicate", "estimator", "level", "area"]
     stored = simstudy.load_results("whole").replicates().astype(dict.fromkeys(keys[1:], "str"))
     table, stored = (rows.sort_values(keys, ignore_index=True) for rows in (table, stored))
-    table["failure"] = table["failure"].mask(table["failure"] == "")
     columns = [*keys, "n", "truth", "estimate", "mse", "lower", "upper", "failure"]
     pd.testing.assert_frame_equal(table[columns], stored[columns], check_dtype=False, check_exact=True)
     reported = [(row, name, x) for row, pairs in stored["diagnostics"].items() for name, x in pairs]
