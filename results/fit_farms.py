@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 
 from simstudy import Study, load_study
 from simstudy.core.arrays import Array
-from simstudy.core.places import AreasAndPopulation
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.engine.replicate.block import Block
 from simstudy.engine.replicate.job import Jobs
 from simstudy.populations import Farms

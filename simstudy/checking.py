@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import UNIT_FREE_ESTIMANDS, Estimand
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, check_estimators, check_served, runs_others_code
 from simstudy.core.population import Population
 from simstudy.core.ranges import is_exact, is_impossible, is_zero_mse, possible_range

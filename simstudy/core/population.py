@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.coding import without_attrs
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
 from simstudy.core.persons import read_persons
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
 from simstudy.core.target import Target, values_by_place

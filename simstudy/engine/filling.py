@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.core.places import AreasAndPopulation
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.population import Population
 from simstudy.core.target import Target
 from simstudy.engine.plan import Plan, StoppingRule

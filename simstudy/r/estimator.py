@@ -12,10 +12,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError
 from simstudy.core.estimate import Estimate
 from simstudy.core.frame import Frame
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, Estimators, by_name
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError, NotInRunError, check_choice, check_integer, listing, unknown
 from simstudy.core.memo import Memo
-from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
-from simstudy.core.places import AreasAndPopulation
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.engine.replicate.block import Block, Task
 from simstudy.results.measured import GROUPS, Measured
 from simstudy.results.measures import Errors, Measure, measure_named

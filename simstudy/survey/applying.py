@@ -11,8 +11,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from simstudy.core.columns import groups
+from simstudy.core.domains import places_table
 from simstudy.core.errors import InputError
-from simstudy.core.places import places_table
 from simstudy.core.plugins import Estimator
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target

@@ -10,12 +10,12 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, listing
 from simstudy.core.frame import Frame
+from simstudy.core.joined_frame import SurveyFrame, UnsizedFrame
 from simstudy.core.persons import is_wholly_sampled, read_persons
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage, WholeDesign
 from simstudy.io.matching import check_matched, needs_match
 from simstudy.survey.files import SurveyFiles
-from simstudy.survey.frame import SurveyFrame, UnsizedFrame
 
 
 class Needs(NamedTuple):

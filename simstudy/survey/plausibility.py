@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, listing
 from simstudy.core.estimate import NORMAL_95
 from simstudy.core.persons import is_wholly_sampled
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import parts, runs_others_code
 from simstudy.core.ranges import is_impossible, is_zero_mse, possible_range
 from simstudy.core.sample import Sample

@@ -10,9 +10,9 @@ from simstudy.core.arrays import Array
 from simstudy.core.coding import Coding
 from simstudy.core.columns import text_columns
 from simstudy.core.errors import InputError, listing
+from simstudy.core.joined_frame import constant_in_areas
 from simstudy.formulas.evaluation import CONSTANTS, Scope, evaluate_column
 from simstudy.formulas.formula import expression_names
-from simstudy.survey.frame import constant_in_areas
 from simstudy.survey.roles import Roles
 
 INSIDE = "\0inside"  # the name of a further column, true for each row that meets the condition

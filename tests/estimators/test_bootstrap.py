@@ -21,8 +21,8 @@ from simstudy.estimators import (
     WeightedMean,
     YouRao,
 )
+from simstudy.models.fitted.draws import same_units
 from simstudy.models.glmm.model import unweighted_fit
-from simstudy.models.glmm.simulation import same_units
 from simstudy.populations import Glmm, Households
 from simstudy.samplers import Clustered, Informative, Stratified
 from simstudy.textbook import intervals

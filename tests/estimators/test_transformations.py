@@ -10,9 +10,9 @@ import simstudy
 from simstudy import EstimationError, Population, Target
 from simstudy.estimators import ELL, Bootstrap, CensusEB, Ebp, FayHerriot, Hajek, YouRao
 from simstudy.models.area_scales import AREA_SCALES
+from simstudy.models.fitted.transformed import wild_errors
 from simstudy.models.transformed.expectations import expected_values
 from simstudy.models.transformed.scales import BoxCox, Dual, Log, Scale
-from simstudy.models.transformed.simulation import wild_errors
 from simstudy.populations import Households
 from simstudy.samplers import Stratified
 from simstudy.textbook import fay_herriot, molina_rao, rojas_perilla

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.places import AreasAndPopulation
+from simstudy.core.domains import AreasAndPopulation
 
 
 class Task(NamedTuple):

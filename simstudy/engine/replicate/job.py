@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simstudy.core.arrays import Array
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import parameters, parts
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample, Streams, restricted

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import MEAN_ESTIMANDS
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.frame import Frame
-from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicate.block import Block, Task
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from simstudy.core.domains import places_table
 from simstudy.core.errors import InputError, check_choice, check_integer, listing
-from simstudy.core.places import places_table
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.engine.plan import Plan

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_choice
 from simstudy.core.estimate import NORMAL_95, Estimate
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, check_plugin, serves_any_estimand
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
@@ -23,7 +23,7 @@ from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix, frame_offset
 from simstudy.models.area_scales import AREA_SCALES, AreaScale
 from simstudy.models.fay_herriot import AreaFit, fit_area_level
-from simstudy.models.glmm.simulation import Errors
+from simstudy.models.fitted.draws import Errors
 
 
 class _Data(NamedTuple):

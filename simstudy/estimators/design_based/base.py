@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import check_choice, check_flag
 from simstudy.core.estimate import NORMAL_95, Estimate
 from simstudy.core.persons import is_wholly_sampled
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import intervals

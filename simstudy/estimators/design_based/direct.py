@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimate import Estimate
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased, Linearised, ratio_has_no_variance

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.arrays import totals_by
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import check_choice
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import FAMILIES, mean_and_variance
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased, Linearised

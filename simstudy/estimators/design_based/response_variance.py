@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.places import AreasAndPopulation
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.stages import Response, Stage
 from simstudy.estimators.design_based.variance import DesignVariance, described
 

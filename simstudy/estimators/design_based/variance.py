@@ -18,7 +18,7 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.places import AreasAndPopulation
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.stages import Stage
 from simstudy.estimators.design_based.intervals import PrimaryUnits
 from simstudy.models.algebra import area_totals, dots

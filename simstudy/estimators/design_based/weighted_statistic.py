@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes, rows_by_group
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import statistic_named
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import is_wholly_sampled
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.ranges import is_zero_mse
 from simstudy.core.sample import Sample
 from simstudy.core.statistics import Quantile, fifths_with_split_units, gini, in_order

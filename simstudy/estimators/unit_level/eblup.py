@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.arrays import Array
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, check_flag, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_totals, unsampled_squares
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable

@@ -7,15 +7,16 @@ from typing import ClassVar
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import check_flag, check_integer
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_totals
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.covariates import every_row, offset_of, rows_of
-from simstudy.models.glmm.simulation import Errors
+from simstudy.models.fitted.draws import Errors
+from simstudy.models.fitted.transformed import census_errors, errors_at_once, normal_errors, wild_errors
 from simstudy.models.linear_mixed.model import check_intercept_model, sample_model
 from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup
 from simstudy.models.linear_mixed.refits import draw_refits
@@ -29,7 +30,6 @@ from simstudy.models.transformed.fit import (
     transformed_fit,
 )
 from simstudy.models.transformed.prediction import Predictive, cells_of
-from simstudy.models.transformed.simulation import census_errors, errors_at_once, normal_errors, wild_errors
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
 _NOTES = {

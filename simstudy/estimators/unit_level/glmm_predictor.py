@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes, totals_by
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.persons import sampled_totals
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased, Linearised
@@ -19,8 +19,8 @@ from simstudy.estimators.unit_level.eblup import Eblup
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.algebra import area_totals
+from simstudy.models.fitted.draws import DrawsFromModel
 from simstudy.models.glmm.model import Algorithm, Fitted, frame_terms, glmm_fit
-from simstudy.models.glmm.simulation import DrawsFromModel
 from simstudy.models.glmm.terms import Term
 from simstudy.models.linear_mixed.model import AreaSums, Gls, random_totals
 from simstudy.weights.design import DesignWeights

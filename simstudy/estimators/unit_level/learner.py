@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError, check_choice, check_integer, import_extra
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_sizes, sampled_totals
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased, Linearised

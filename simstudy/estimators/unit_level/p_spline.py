@@ -16,7 +16,7 @@ from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.algebra import area_totals
 from simstudy.models.covariates import fixed_columns, offset_of, ones
-from simstudy.models.glmm.simulation import Errors, error_of
+from simstudy.models.fitted.draws import Errors, error_of
 from simstudy.models.p_spline import SplineFit, fit_spline, spline_basis
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes, totals_by
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, check_choice
 from simstudy.core.estimate import Estimate
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.models.covariates import ones
+from simstudy.models.fitted.draws import DrawsFromModel
 from simstudy.models.glmm.model import Fitted, unweighted_fit
-from simstudy.models.glmm.simulation import DrawsFromModel
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 

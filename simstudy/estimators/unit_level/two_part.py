@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_integer
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import mean_and_variance
 from simstudy.core.persons import sampled_totals
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample, restricted
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
@@ -18,8 +18,8 @@ from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.algebra import area_totals
 from simstudy.models.covariates import every_row, ones
+from simstudy.models.fitted.draws import Errors, error_of, survey_totals
 from simstudy.models.glmm.model import Algorithm, Fitted, glmm_fit, unweighted_fit
-from simstudy.models.glmm.simulation import Errors, error_of, survey_totals
 from simstudy.models.linear_mixed.model import AreaSums, Gls, check_intercept_model, mixed_fit
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, check_number
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import unsampled_squares
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased

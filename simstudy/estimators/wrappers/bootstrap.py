@@ -7,17 +7,17 @@ from typing import ClassVar
 import numpy as np
 
 from simstudy.core.arrays import Array
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer
 from simstudy.core.estimate import NORMAL_95, Estimate
 from simstudy.core.families import FAMILIES
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, Sampler, check_plugin, is_ours, parts, serves_any_estimand
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.intervals import is_rate
 from simstudy.formulas.formula import parse_formula
+from simstudy.models.fitted.draws import Draw, Draws, DrawsFromModel, means_of, mse_of, new_units, same_units
 from simstudy.models.glmm.model import unweighted_fit
-from simstudy.models.glmm.simulation import Draw, Draws, DrawsFromModel, means_of, mse_of, new_units, same_units
 
 INTERVALS = ("normal", "percentile", "studentised")
 FEWEST_FOR_QUANTILES = 39  # draws. Their smallest and largest are then the 2.5% and 97.5% points.

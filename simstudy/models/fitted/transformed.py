@@ -6,11 +6,11 @@ from typing import TypeAlias
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
-from simstudy.core.places import AreasAndPopulation
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.plugins import Estimator
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target, values_by_place
-from simstudy.models.glmm.simulation import Errors, error_of, means_of, survey_totals
+from simstudy.models.fitted.draws import Errors, error_of, means_of, survey_totals
 from simstudy.models.linear_mixed.refits import Refits
 from simstudy.models.transformed.expectations import expected_values
 from simstudy.models.transformed.prediction import Predictive

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
+from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.estimate import Estimate, by_area
 from simstudy.core.families import mean_and_variance
 from simstudy.core.frame import Frame
 from simstudy.core.persons import sampled_totals, unsampled_squares
-from simstudy.core.places import AreasAndPopulation
 from simstudy.core.plugins import Estimator, Sampler
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample, restricted
