@@ -39,8 +39,11 @@ scenario: null
 
 ## What is estimated
 
-# The column that says which area a unit is in. A built-in population knows its own.
+# The column that says which area a unit is in, or a list of columns that say so together, such as `[district, sex]`.
+# A built-in population knows its own.
 area: ???
+# Columns whose categories are made of whole areas, such as `[state]`. Each category gets estimates and measures too.
+levels: []
 # The columns to estimate for. In a file, an outcome may also be an expression, such as `smoker == "Yes"`.
 outcomes: ???
 # What to estimate in each area: `mean`, `total`, `poverty_rate`, `poverty_gap`, `poverty_severity`, `median`, a
@@ -78,8 +81,15 @@ populations: 1
 reference: null
 # The largest acceptable coefficient of variation, as a fraction. The report then says how often it is met.
 cv_limit: null
-# Further measures: `mean_absolute_error`, `interval_score`, or a function of yours.
+# Further measures: `mean_absolute_error`, `interval_score`, `mse_relative_rmse`, `root_mse_relative_bias`,
+# `root_mse_relative_rmse`, or a function of yours.
 measures: []
+# Named sets of areas, each with its condition, as in `{outlying: area > 36, unsampled: n == 0}`. Every measure is also
+# averaged over each set.
+groups: {}
+# The true values of the models' parameters, as in `{x: 0.03, "variance:area": 0.02}`. The report then gives their bias
+# and RMSE.
+parameters: {}
 
 ## How it runs
 

@@ -26,7 +26,6 @@ from threadpoolctl import threadpool_limits
 
 from simstudy import Study, load_study
 from simstudy.core.arrays import Array
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.engine.replicate.block import Block
 from simstudy.engine.replicate.job import Jobs
 from simstudy.populations import Farms
@@ -93,7 +92,7 @@ def cost_moments(constants: Mapping[str, Any], index: int) -> Array:
     chance = 1 - np.prod([1 - sampled / (farms - copy) for copy in range(OUTLIER_COPIES)])
     has_outlier = block.largest[:, 0] > published("chambers2005").OUTLIER_ABOVE
     weights = np.where(has_outlier, chance / has_outlier.sum(), (1 - chance) / (~has_outlier).sum())
-    errors = AreasAndPopulation(block.estimate / block.truth - 1).population
+    errors = (block.estimate / block.truth - 1)[..., -1]
     covered = ((block.lower <= block.truth) & (block.truth <= block.upper))[:, names.index("FEW")]
     return np.concatenate([np.log(100 * np.sqrt(weights @ errors**2)), weights @ covered])
 

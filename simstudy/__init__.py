@@ -9,10 +9,12 @@ if TYPE_CHECKING:
     from simstudy.config.loading import load_study
     from simstudy.core.errors import EstimationError, InputError
     from simstudy.core.estimate import Estimate
+    from simstudy.core.model import FittedModel
     from simstudy.core.plugins import any_estimand
     from simstudy.core.population import Population
     from simstudy.core.sample import Sample
     from simstudy.core.target import Target
+    from simstudy.core.traits import Traits
     from simstudy.engine.plan import Scenario
     from simstudy.io.tables import TableFile
     from simstudy.report.writing import write_report
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Estimate",
     "EstimationError",
+    "FittedModel",
     "InputError",
     "Measured",
     "Population",
@@ -42,6 +45,7 @@ __all__ = [
     "TableFile",
     "Tabulation",
     "Target",
+    "Traits",
     "add",
     "any_estimand",
     "check_estimator",
@@ -58,6 +62,7 @@ __all__ = [
 _HOMES = {
     "Estimate": "core.estimate",
     "EstimationError": "core.errors",
+    "FittedModel": "core.model",
     "InputError": "core.errors",
     "Measured": "results.measured",
     "Population": "core.population",
@@ -70,6 +75,7 @@ _HOMES = {
     "Tabulation": "results.tables.tabulation",
     "Target": "core.target",
     "TableFile": "io.tables",
+    "Traits": "core.traits",
     "add": "config.adding",
     "any_estimand": "core.plugins",
     "check_estimator": "checking",

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import UNIT_FREE_ESTIMANDS, Estimand
 from simstudy.core.plugins import Estimator, check_estimators, check_served, runs_others_code
@@ -161,8 +160,8 @@ class _Trial:
         # Reversed, and such that text order (area 10, area 9) is not the areas' order (area 9, area 10).
         names = np.array([f"area {8 + count - d}" for d in range(count)])
         renamed = self._changed({frame.area: names[frame.codes]})
-        backwards = AreasAndPopulation(self._values(self._rows, "areas with other labels", renamed))
-        if not self._is_as_at_first(AreasAndPopulation.of(backwards.areas[::-1], backwards.population).values):
+        backwards = self._values(self._rows, "areas with other labels", renamed)
+        if not self._is_as_at_first(np.append(backwards[:count][::-1], backwards[count:])):
             yield "Its values go to the wrong areas when their labels change. Return a Series keyed by area label."
 
     def categories(self) -> Iterator[str]:
@@ -170,7 +169,11 @@ class _Trial:
         frame = self._population.frame
         for name, column in frame.data.items():
             is_unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
-            if self._is_random or name == frame.area or not (is_unordered or pd.api.types.is_string_dtype(column)):
+            if (
+                self._is_random
+                or name in (frame.area, *frame.key, *frame.domains.spans)
+                or not (is_unordered or pd.api.types.is_string_dtype(column))
+            ):
                 continue
             levels = pd.Categorical(column).categories
             backwards = self._changed({str(name): pd.Categorical(column, levels[::-1])})
@@ -208,11 +211,11 @@ class _Trial:
         if block is None:
             return
         estimates, y = block.estimate[0, 0], sample.y(self._target)
-        sizes = AreasAndPopulation.of_totals(population.frame.sizes).values
+        sizes = population.frame.domain_sizes
         truth = population.true_values(self._target) * (sizes if self._target.estimand == "total" else 1)
         # A design variance is rightly 0 where several sampled values are all equal.
         by_area = pd.Series(y).groupby(sample.codes)
-        all_equal = AreasAndPopulation.of(((by_area.nunique() == 1) & (by_area.size() > 1)).to_numpy(), False).values
+        all_equal = ~population.frame.domains.any(((by_area.nunique() > 1) | (by_area.size() == 1)).to_numpy())
         is_false = is_zero_mse(block.mse[0, 0], estimates) & ~is_exact(estimates, truth) & (estimates != 0)
         if (is_false & ~all_equal).any():
             yield (
@@ -234,7 +237,10 @@ class _Trial:
         """The population with other values in these columns."""
         old = self._population
         outcomes = [name for name in old.frame.withheld if name not in old.hidden]
-        changed = Population(old.table.assign(**columns), old.area, outcomes, hidden=old.hidden, persons=old.persons)
+        area = old.area if old.area in columns else old.frame.key
+        roles: dict[str, Any] = {"hidden": old.hidden, "persons": old.persons, "levels": old.levels}
+        changed = Population(old.table.assign(**columns), area, outcomes, **roles)
+        changed.frame.key = old.frame.key
         return changed.with_roles(None, old.outcomes)
 
     def portable(self) -> None:

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +20,7 @@ from simstudy.engine.replicate.replay import Replay, job_to_replay, replay
 from simstudy.engine.runner import resumable, start_run
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.engine.storage.output import Output
+from simstudy.formulas.groups import group_columns
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
@@ -132,13 +133,16 @@ def run(
     sampler: Sampler,
     estimators: Estimators,
     *,
-    area: str | None = None,
+    area: str | Sequence[str] | None = None,
     outcomes: Sequence[str] | None = None,
     estimands: Sequence[Estimand] = ("mean",),
     poverty_line: float | str = DEFAULT_LINE,
     redraw_outcomes: bool = False,
     fixed_sample: bool = False,
     persons: str | None = None,
+    levels: Sequence[str] = (),
+    groups: Mapping[str, str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     output: str | Path | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -163,6 +167,9 @@ def run(
         redraw_outcomes=redraw_outcomes,
         fixed_sample=fixed_sample,
         persons=persons,
+        levels=levels,
+        groups=groups or {},
+        parameters=parameters or {},
     )
     return Study([scenario], **settings).run(output, overwrite=overwrite, resume=resume, progress=progress)
 
@@ -174,6 +181,7 @@ def _with_used_columns(scenarios: Sequence[Scenario]) -> list[Scenario]:
         [*samplers, *(estimator for scenario in scenarios for estimator in scenario.estimators.values())]
     )
     used |= {scenario.persons for scenario in scenarios if scenario.persons}
+    used |= {name for scenario in scenarios for name in (*scenario.levels, *group_columns(scenario.groups))}
     sources: list[Any] = [scenario.population for scenario in scenarios]
     files = {
         id(source): source.using(used, design_columns(samplers)) for source in sources if isinstance(source, TableFile)

@@ -13,6 +13,7 @@ import pandas as pd
 from simstudy.config.overrides import parse_override
 from simstudy.config.stored import advising_on, experiment_changes, stored_study, study_with_more
 from simstudy.core.errors import InputError, check_choice, listing
+from simstudy.core.traits import traits_of
 from simstudy.engine.adding import go_on
 from simstudy.engine.identity.provenance import REVISION, new_manifest
 from simstudy.engine.identity.resuming import changes, refuse_changes
@@ -88,7 +89,8 @@ def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
     job, replicate = job_to_replay(study, **choices), choices["replicate"]
     place = f"replay/{folder.stem(job.name, job.population_index)}-r{replicate}"
     population, sample = job.draw(replicate)
-    design = {"population_row": sample.rows + 1, "inclusion_probability": sample.pi, "design_weight": sample.d}
+    link = {"population_row": sample.rows + 1} if sample.is_linked else {}
+    design = {**link, "inclusion_probability": sample.pi, "design_weight": sample.d}
     folder.write(f"{place}/sample.csv", csv_text(pd.concat([pd.DataFrame(design), sample.data], axis=1)))
     folder.write(f"{place}/population.csv", csv_text(population.data))
     # Those come first, since an estimator may crash or hang.
@@ -101,15 +103,13 @@ def replay_stored(path: Path, arguments: Sequence[str]) -> bool:
             print(f"{call.label} warned: {text}", file=sys.stderr)
         if error := replayed.errors.get(call.task):
             print(f"\n{call.name} failed on the {call.target.estimand} of {call.target.outcome}:", file=sys.stderr)
-            has_own_traceback = hasattr(call.estimator, "save_for_debugging")
-            traceback.print_exception(
-                error.with_traceback(None) if has_own_traceback else error, chain=not has_own_traceback
-            )
-            if has_own_traceback:
+            save = traits_of(call.estimator).save_for_debugging  # such an estimator has a traceback of its own
+            traceback.print_exception(error.with_traceback(None) if save else error, chain=not save)
+            if save:
                 sample.use_streams(job.streams(replicate), call.name)
                 with supervised():
                     stem = folder.path / place / f"call{number}"
-                    print(call.estimator.save_for_debugging(sample, call.target, stem), file=sys.stderr)  # type: ignore[attr-defined]
+                    print(save(sample, call.target, stem), file=sys.stderr)
     if not replayed.errors:
         print("No estimator failed.")
     return not replayed.errors

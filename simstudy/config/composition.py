@@ -24,7 +24,10 @@ from simstudy.core.errors import InputError, check_choice, unknown
 from simstudy.resources import CONF
 
 _USERS_FILE = "users_file"
-_NESTED = ("population", "sampler", "nonresponse", "methods", "scenarios", "grid", "precision", "sample", "tables")
+_NESTED = (
+    *("population", "sampler", "nonresponse", "methods", "scenarios", "grid", "precision", "sample"),
+    *("tables", "groups", "parameters"),
+)
 
 
 class Composed(NamedTuple):

@@ -26,7 +26,19 @@ _SETTINGS = (
     *("reference", "cv_limit", "n_jobs", "chunk_size", "store_population", "scheduler", "time_estimators"),
     *("measures", "timeout", "figures", "tables"),
 )
-_OPTIONS = ("area", "outcomes", "poverty_line", "family", "redraw_outcomes", "fixed_sample", "persons", "factors")
+_OPTIONS = (
+    "area",
+    "outcomes",
+    "poverty_line",
+    "family",
+    "redraw_outcomes",
+    "fixed_sample",
+    "persons",
+    "factors",
+    "levels",
+    "groups",
+    "parameters",
+)
 
 
 @dataclass(frozen=True)

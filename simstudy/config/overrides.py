@@ -51,10 +51,18 @@ def _value(raw: str) -> Any:
     if raw.startswith("[") and raw.endswith("]"):
         return [_value(item) for item in _items(raw)]
     if raw.startswith("{") and raw.endswith("}"):
-        pairs = [re.fullmatch(r"(\w+)\s*:(?!:)\s*(.+)", item) for item in _items(raw)]
+        pairs = [_pair(item) for item in _items(raw)]
         if all(pairs):  # otherwise it is a formula, such as {x / 2}
-            return {pair[1]: _value(pair[2]) for pair in pairs if pair}
+            return {pair[0]: _value(pair[1]) for pair in pairs if pair}
     return raw
+
+
+def _pair(item: str) -> tuple[str, str] | None:
+    """A mapping's key and value. A parameter's name, such as variance:area, may have colons before its number."""
+    for key in (r"'([^']*)'", r'"([^"]*)"', r"(\w+(?::\w+)+|[^:]*\).*?)(?=\s*:\s*[-+.\d][-+.\deE]*$)", r"([\w .-]+?)"):
+        if found := re.fullmatch(rf"{key}\s*:(?!:)\s*(.+)", item):
+            return found[1], found[2]
+    return None
 
 
 def _items(raw: str) -> list[str]:

@@ -14,6 +14,7 @@ from simstudy.config.composition import Composed
 from simstudy.config.grid import SCENARIO_KEYS, Variant, chosen_variants, variants
 from simstudy.config.overrides import Override
 from simstudy.config.plugins import IMPORT_PATH, R_ESTIMATOR
+from simstudy.core.area_keys import area_name
 from simstudy.core.errors import InputError, check_names, listing, unknown
 from simstudy.r.estimator import is_r_file
 
@@ -172,10 +173,13 @@ def _check_effects(base: Any, all_variants: Sequence[Variant], overrides: Sequen
 
 
 def _values(raw: dict[str, Any]) -> dict[str, Any]:
-    names = {key: _as_text(raw[key]) for key in ("area", "outcomes", "covariates", "slope", "persons")}
-    config = OmegaConf.create({**raw, **names})
+    """Where several columns name the area, `${area}` is the column that joins them. The population gets the list."""
+    names = {key: _as_text(raw[key]) for key in ("area", "outcomes", "covariates", "slope", "persons", "levels")}
+    config = joined = OmegaConf.create({**raw, **names})
+    if isinstance(names["area"], list):
+        joined = OmegaConf.create({**raw, **names, "area": area_name(names["area"])})
     present = [key for key in SCENARIO_KEYS if key not in _MAY_BE_MISSING or raw[key] != "???"]
-    return {key: resolved(config, key) for key in present}
+    return {key: resolved(config if key in ("area", "population") else joined, key) for key in present}
 
 
 def _as_text(value: Any) -> Any:

@@ -18,11 +18,12 @@ from simstudy.survey.estimate import Estimation
 from simstudy.survey.roles import Roles
 
 _DESIGN = {"weight": None, "strata": None, "cluster": None, "subset": None, "rescale_weights": False}  # with defaults
+_FILE = "simstudy.populations.File"
 SURVEY_KEYS = ("sample", *_DESIGN)
 _ONLY_IN_STUDIES = (
     *("sampler", "nonresponse", "scenarios", "grid", "replications", "populations", "population_seed"),
     *("redraw_outcomes", "reference", "precision", "scheduler", "chunk_size", "store_population", "time_estimators"),
-    *("fixed_sample", "measures", "paper", "tables", "timeout", "scenario"),
+    *("fixed_sample", "measures", "paper", "tables", "timeout", "scenario", "parameters"),
 )
 
 
@@ -35,12 +36,14 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     composed = compose_config(overrides, more_keys=SURVEY_KEYS)
     config, folders = composed.config, composed.folders
     sample = resolved(config, "sample") if "sample" in config else None
-    if not sample or not config.population:
+    if not sample:
         raise InputError("Name the sample with sample=FILE, and the population with population.path=FILE.")
+    if not config.population:  # direct estimates need none
+        config.population = {"_target_": _FILE, "area": "${area}", "outcomes": "${outcomes}"}
     scenarios = resolve_scenarios(composed, overrides, needs=())
     values = next(iter(scenarios.values()))
     population = dict(values["population"])
-    if len(scenarios) > 1 or population.pop("_target_", None) != "simstudy.populations.File":
+    if len(scenarios) > 1 or population.pop("_target_", None) != _FILE:
         raise InputError("estimate takes one scenario, whose population is a file: set population.path=FILE.")
     area = population.pop("area")
     outcomes = population.pop("outcomes")
@@ -50,8 +53,10 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     }
     settings = {key: resolved(config, key) for key in ("seed", "cv_limit", "figures")}
     kept = {key: value for key, value in values.items() if key not in _ONLY_IN_STUDIES}
+    if not population and count is None:
+        del kept["population"]
     estimators = build_estimators(values["methods"], folders)
-    roles = Roles(area, outcomes, count=count, persons=values["persons"], **design)
+    roles = Roles(area, outcomes, count=count, persons=values["persons"], levels=values["levels"], **design)
     used = {*roles.outcomes, *named_columns(estimators.values()), *expression_names(roles.subset or "")}
     sample = {
         "na_values": _inherited(population.get("na_values", []), used),
@@ -59,11 +64,11 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     }
     estimation = Estimation(
         _file(sample, "sample", folders),
-        _file(population, "population", folders),
+        _file(population, "population", folders) if "population" in kept else None,
         estimators,
         roles,
         estimands=with_functions(values["estimands"], "estimands"),
-        **{key: values[key] for key in ("poverty_line", "family")},
+        **{key: values[key] for key in ("poverty_line", "family", "groups")},
         **settings,
         descriptions=descriptions_of(values["methods"]),
         config=yaml.safe_dump({"sample": sample, **design, **settings, **kept}, sort_keys=False, allow_unicode=True),

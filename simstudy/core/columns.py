@@ -83,12 +83,12 @@ def groups(data: pd.DataFrame, name: str, role: str) -> tuple[Codes, pd.Index]:
     if is_dates(column):
         labels = labels.map(date_text)
     if not pd.api.types.is_numeric_dtype(column):
-        order = sorted(range(len(labels)), key=lambda i: _natural(str(labels[i])))
+        order = sorted(range(len(labels)), key=lambda i: natural_key(str(labels[i])))
         codes, labels = np.argsort(order)[codes], labels[order]
     return codes.astype(np.intp), pd.Index(labels, name=name)
 
 
-def _natural(label: str) -> tuple[list[int | str], str]:
+def natural_key(label: str) -> tuple[list[int | str], str]:
     """A sort key that puts 'area 2' before 'area 10'."""
     parts = re.split(r"(\d+)", label)
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], label

@@ -1,6 +1,6 @@
 """What an estimator returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, listing
 from simstudy.core.frame import Frame
+from simstudy.core.model import FittedModel
 
 ByArea: TypeAlias = pd.Series | Mapping[Any, float] | ArrayLike
 
@@ -34,6 +36,12 @@ class Estimate:
         weights: A weight for each sampled unit, if the estimate is a weighted one.
         diagnostics: Named numbers about this fit, which the report averages and counts.
         notes: Sentences that a reader of this estimate must see. `simstudy.estimate` passes them on.
+        levels: For a level above the areas, an `Estimate` whose `areas`, `mse` and `interval` are for its categories.
+            A level that is left out gets the areas' means weighted by their sizes, and no MSE.
+        parameters, parameter_se: Named estimates of a model's parameters, and their standard errors. They join those
+            of `model`.
+        model: What the bootstrap simulates from. It is another estimate's `model`, or a function `(rng) -> (y, truth)`
+            that draws an outcome for each sampled unit, and the target's true value in each area.
     """
 
     areas: ByArea | None = None
@@ -47,6 +55,83 @@ class Estimate:
     weights: ArrayLike | None = None
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    levels: Mapping[str, "Estimate"] | None = None
+    parameters: Mapping[str, float] | None = None
+    parameter_se: Mapping[str, float] | None = None
+    model: FittedModel | Callable[[np.random.Generator], tuple[ArrayLike, ByArea]] | None = field(
+        default=None, repr=False
+    )
+
+
+class LevelsOf(dict[str, Estimate]):
+    """A built-in estimator's levels. They hold only while the areas' estimates are those that they were made with."""
+
+    def __init__(self, levels: Mapping[str, Estimate], areas: Any) -> None:
+        super().__init__(levels)
+        self.areas = np.array(areas)
+
+
+def levels_of(estimate: Estimate, frame: Frame) -> Mapping[str, Estimate]:
+    """The estimate's levels. There are none if a wrapper has changed the areas and has passed on the old levels."""
+    levels = estimate.levels
+    if isinstance(levels, LevelsOf) and estimate.areas is not None:
+        return levels if np.array_equal(levels.areas, by_area(estimate.areas, frame), equal_nan=True) else {}
+    return levels or {}
+
+
+def from_domains(
+    frame: Frame, values: Array, mse: Array | None = None, interval: tuple[Array, Array] | None = None, **others: Any
+) -> Estimate:
+    """An estimate from arrays by domain. `others` are its further attributes."""
+
+    def part(span: slice, **more: Any) -> Estimate:
+        ends = interval and (interval[0][span], interval[1][span])
+        return Estimate(values[span], mse=None if mse is None else mse[span], interval=ends, **more)
+
+    domains = frame.domains
+    estimate = part(domains.areas, **others)
+    estimate.population = values[-1]
+    if mse is not None:
+        estimate.population_mse = mse[-1]
+    if interval is not None:
+        estimate.population_interval = interval[0][-1], interval[1][-1]
+    if domains.levels:
+        estimate.levels = LevelsOf({name: part(span) for name, span in domains.spans.items()}, estimate.areas)
+    return estimate
+
+
+def by_domain(estimate: Estimate, frame: Frame, is_mean: bool = True) -> tuple[Array, Array]:
+    """An estimate's values and its MSEs as arrays by domain. Means that it leaves out are added up from its areas'."""
+    domains = frame.domains
+    values, mse = np.full((2, len(domains)), np.nan)
+    if estimate.areas is not None:
+        values[domains.areas] = by_area(estimate.areas, frame)
+        if is_mean:
+            values = domains.means(values[domains.areas], frame.working_sizes)
+    if estimate.mse is not None:
+        mse[domains.areas] = by_area(estimate.mse, frame)
+    if estimate.population is not None:
+        values[-1] = estimate.population
+    if estimate.population_mse is not None:
+        mse[-1] = estimate.population_mse
+    given = levels_of(estimate, frame)
+    for level in [level for level in domains.levels if level.name in given]:
+        span = domains.spans[level.name]
+        values[span], mse[span] = (own[:-1] for own in by_domain(given[level.name], frame.at_level(level)))
+    return values, mse
+
+
+def parameters_of(estimate: Estimate) -> dict[str, float]:
+    own = estimate.model.parameters() if isinstance(estimate.model, FittedModel) else {}
+    return own if estimate.parameters is None else own | dict(estimate.parameters)
+
+
+def standard_errors_of(estimate: Estimate) -> dict[str, float]:
+    """A parameter that the estimate gives itself never takes the standard error of its model's."""
+    own = estimate.model.standard_errors() if isinstance(estimate.model, FittedModel) else {}
+    replaced = {} if estimate.parameters is None else dict(estimate.parameters)
+    kept = {name: value for name, value in own.items() if name not in replaced}
+    return kept if estimate.parameter_se is None else kept | dict(estimate.parameter_se)
 
 
 def by_area(values: Any, frame: Frame) -> Any:

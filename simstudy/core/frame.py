@@ -1,5 +1,6 @@
 """What an analyst knows about a population without surveying it."""
 
+import copy
 from collections.abc import Collection, Sequence
 from functools import cached_property, partial
 
@@ -7,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core import columns
+from simstudy.core.area_keys import area_name, level_of
 from simstudy.core.arrays import Array, Codes, rows_by_group, totals_by
 from simstudy.core.coding import Coding, without_attrs
+from simstudy.core.domains import Domains, Level
 from simstudy.core.errors import InputError
 from simstudy.core.memo import Memo
 
@@ -18,6 +21,8 @@ class Frame(Memo):
 
     Attributes:
         area: The name of the area column, which is always categorical.
+        key: The columns that name an area. If there are several, `area` is a further column that joins them.
+        domains: The areas, the levels above them, and the whole population.
         labels: The areas, in the order that all arrays by area follow.
         codes: Each row's area, as a position in `labels`.
         data: The auxiliary variables, with the types that `coding` adds.
@@ -25,25 +30,25 @@ class Frame(Memo):
         persons: The people in each row, if means are over people and not over rows.
         counts: How much each row counts in a total: its units times its persons. None if that is 1 for all rows.
         working_sizes: The same as `sizes`, except where only the sample can estimate those.
-        is_table: Whether each row is a whole area, with its covariates' means.
     """
 
     has_sizes = True  # whether the areas' sizes are known
-    is_survey = False  # whether the sampled rows are further rows, with no link to the population's
 
     def __init__(
         self,
         data: pd.DataFrame,
-        area: str,
+        area: str | Sequence[str],
         withheld: Collection[str],
         counts: Array | None = None,
         persons: Array | None = None,
+        levels: Sequence[str] = (),
     ) -> None:
         super().__init__()
-        self.area = area
+        self.key = (area,) if isinstance(area, str) else tuple(area)
+        self.area = area = area_name(area)
         self.persons = persons
-        self.is_table = counts is not None
-        self.counts = counts if persons is None else persons if counts is None else counts * persons
+        self.has_units = counts is None  # otherwise each row is a whole area, with its covariates' means
+        self.counts = persons if counts is None else counts
         self.codes, self.labels = columns.groups(data, area, "area")
         self.working_sizes = np.bincount(self.codes, self.counts).astype(np.float64)
         in_order = len(self.codes) > 1000 and (self.codes[1:] >= self.codes[:-1]).all()
@@ -52,11 +57,39 @@ class Frame(Memo):
         self.coding = Coding.of(data)
         self.data = without_attrs(data).drop(columns=[name for name in withheld if name in data.columns])
         self.data[area] = pd.Categorical.from_codes(self.codes, self.labels.rename(None))
+        self.check_known(levels, "level")
+        self.domains = Domains(self.labels, [level_of(data, name, self.codes, self.labels) for name in levels])
+
+    def is_area(self, group: Sequence[str]) -> bool:
+        """Whether a grouping by these columns is the grouping by area."""
+        return set(group) in ({self.area}, set(self.key))
+
+    def at_level(self, level: Level) -> "Frame":
+        """The same rows, with the level's categories in the place of the areas, and no level above those."""
+
+        def build() -> Frame:
+            coarse = copy.copy(self)
+            for name in ("sizes", "domain_sizes", "_small_codes"):
+                vars(coarse).pop(name, None)
+            coarse._memo, coarse._firsts = {}, None
+            coarse.codes, coarse.labels = level.of_area.take(self.codes), level.labels
+            coarse.working_sizes, coarse.domains = level.totals(self.working_sizes), Domains(level.labels)
+            return coarse
+
+        return self.shared(("at level", level.name, len(level.labels)), build)
 
     @cached_property
     def sizes(self) -> Array:
         """The number of units in each area, or of people."""
         return self.working_sizes
+
+    @cached_property
+    def domain_sizes(self) -> Array:
+        return self.domains.totals(self.sizes)
+
+    def domain_means(self, totals: Array) -> Array:
+        """Each domain's mean, from the areas' totals."""
+        return self.domains.totals(totals) / self.domain_sizes
 
     @cached_property
     def size(self) -> float:
@@ -79,8 +112,19 @@ class Frame(Memo):
 
     @property
     def rows_by_area(self) -> list[Codes]:
-        """Of the population's own rows."""
+        """The positions of each area's units in the population."""
         return self.shared("rows by area", lambda: rows_by_group(self.known.codes, len(self.labels)))
+
+    @property
+    def rows_by_domain(self) -> list[Codes | slice]:
+        """The positions of each domain's units in the population."""
+
+        def build() -> list[Codes | slice]:
+            of_levels = [np.concatenate([by_area[d] for d in areas]) for areas in self.domains.above_areas[:-1]]
+            return [*by_area, *of_levels, slice(len(self.known.codes))]
+
+        by_area = self.rows_by_area
+        return self.shared("rows by domain", build)
 
     def totals(self, values: Array) -> Array:
         """Each area's total of a value that is given for every row."""
@@ -105,12 +149,14 @@ class Frame(Memo):
 
     @property
     def known(self) -> "Frame":
-        """All that is known of the population, which for a real survey may be more than its sample has too."""
+        """The population's own frame. It differs from this one only for a sample with no link: see `JoinedFrame`."""
         return self
 
     def units(self, user: str) -> pd.DataFrame:
         """The population's units, for a `user` that cannot do with their areas' means."""
-        return self.data
+        if not self.known.has_units:
+            raise InputError(f"{user} needs the population's units, and this population is a table of areas.")
+        return self.known.data
 
     def check_known(self, names: Collection[str], role: str) -> None:
         """Refuse the columns that are not known both for the population and for the sample."""
@@ -139,4 +185,4 @@ class Frame(Memo):
                 codes = np.unique(codes * len(labels) + own, return_inverse=True)[1]
             return codes
 
-        return self.codes if list(names) == [self.area] else self.shared(("grouping", *names), build)
+        return self.codes if self.is_area(names) else self.shared(("grouping", *names), build)

@@ -1,4 +1,8 @@
-"""A population's frame with a real sample, whose rows have no link to the population's."""
+"""The frame of a sample whose rows have no link to the population's, as a real survey's have none.
+
+A formula must give the two tables the same columns: the same categories of a factor, and the same knots of a spline.
+So they are stacked here, and evaluated as one. Nothing outside this file depends on how that is done.
+"""
 
 from collections.abc import Collection
 from typing import NoReturn
@@ -18,7 +22,11 @@ def constant_in_areas(table: pd.DataFrame, area: str, sampled_areas: pd.Series) 
     return by_area[constant].first().reindex(sampled_areas).set_axis(sampled_areas.index)
 
 
-class SurveyFrame(Frame):
+def _agree(first: pd.Series, second: pd.Series) -> bool:
+    return bool((first.astype(object) == second.astype(object)).all())
+
+
+class JoinedFrame(Frame):
     """The population's rows, followed by the sample's, which stand for no units and so leave all totals alone.
 
     A column that the population alone has is given to the sampled units if it is constant within areas.
@@ -27,26 +35,25 @@ class SurveyFrame(Frame):
         persons, weights: Of the sampled rows. The weights count rows.
     """
 
-    is_survey = True
-
     def __init__(
         self, known: Frame, sampled: pd.DataFrame, withheld: Collection[str], persons: Array | None, weights: Array
     ) -> None:
-        area = known.area
-        table = known.data.astype({known.area: str})
+        area, table = known.area, known.data
+        codes = known.labels.astype(str).get_indexer(pd.Index(sampled[area].astype(str)))
+        sampled = sampled.assign(**{area: pd.Categorical.from_codes(codes, known.labels.rename(None))})
         self._known = known
         self._only_sampled = set(sampled.columns) - set(table.columns) - set(withheld)
         of_areas = constant_in_areas(table, area, sampled[area])
         own = pd.concat([sampled, of_areas[[name for name in of_areas if name not in sampled]]], axis=1)
         self._only_known = set(table.columns) - set(own.columns)
-        self._of_areas = {area, *(name for name in of_areas if (own[name] == of_areas[name]).all())}
+        self._of_areas = {area, *(name for name in of_areas if _agree(own[name], of_areas[name]))}
         both = [name for name in table.columns if name in own]
         joined = pd.concat([table[both], own[both]])
         joined.attrs = {"coding": known.coding}
         counts = np.append(np.ones(len(table)) if known.counts is None else known.counts, np.zeros(len(own)))
-        super().__init__(joined, area, withheld, counts)
-        self.is_table = known.is_table
-        self._sampled_rows = slice(len(table), None)
+        super().__init__(joined, known.key, withheld, counts)
+        self.domains = known.domains
+        self.sampled_rows = np.arange(len(table), len(joined))
         self._weights = weights
         if persons is not None:
             self.persons = np.append(np.ones(len(table)) if known.persons is None else known.persons, persons)
@@ -58,18 +65,13 @@ class SurveyFrame(Frame):
     @property
     def squared_persons(self) -> Array:
         """A table of areas does not say how its people share households, so the sample's share stands in."""
-        if self.persons is None or not self.is_table:
+        if self.persons is None or self._known.has_units:
             return super().squared_persons
-        persons = self.persons[self._sampled_rows]
+        persons = self.persons[self.sampled_rows]
         return self.sizes * np.average(persons, weights=self._weights * persons)
 
-    def units(self, user: str) -> pd.DataFrame:
-        if self.known.is_table:
-            raise InputError(f"{user} needs the population's units, and this population is a table of areas.")
-        return self.known.data
-
     def averaged_columns(self) -> set[str]:
-        return set(self.data.columns) - self._of_areas if self.is_table else set()
+        return set() if self._known.has_units else set(self.data.columns) - self._of_areas
 
     def check_known(self, names: Collection[str], role: str) -> None:
         for name in sorted(self._only_sampled.intersection(names)):
@@ -83,7 +85,7 @@ class SurveyFrame(Frame):
         super().check_known(names, role)
 
 
-class UnsizedFrame(SurveyFrame):
+class UnsizedFrame(JoinedFrame):
     """For a subpopulation, or for people, that the population's file cannot count. It refuses all that needs them.
 
     Args:
@@ -104,7 +106,7 @@ class UnsizedFrame(SurveyFrame):
         super().__init__(known, sampled, withheld, persons, weights)
         self._lack = lack
         counted = weights if persons is None else weights * persons
-        estimated = totals_by(self.codes[self._sampled_rows], counted, len(self.labels))
+        estimated = totals_by(self.codes[self.sampled_rows], counted, len(self.labels))
         self.working_sizes = np.maximum(estimated, 1e-30)  # they cancel in every estimate that is allowed
 
     def _refuse(self) -> NoReturn:

@@ -14,6 +14,7 @@ from simstudy.core.estimate import Estimate
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.core.traits import traits_of
 
 PopulationSource: TypeAlias = Callable[[Generator], Population]
 Sampler: TypeAlias = Callable[[Population, Generator], Sample]
@@ -46,15 +47,10 @@ def any_estimand(estimator: E) -> E:
     return estimator
 
 
-def serves_any_estimand(estimator: object) -> bool:
-    inner = estimator.func if isinstance(estimator, functools.partial) else None
-    return getattr(estimator, "any_estimand", None) is True or (inner is not None and serves_any_estimand(inner))
-
-
 def check_served(estimators: Mapping[str, Estimator], estimands: Sequence[Estimand]) -> None:
     """An estimator of means would be scored against a truth that it never aimed at."""
     others = [name for name in map(estimand_name, estimands) if name not in MEAN_ESTIMANDS]
-    limited = [name for name, estimator in estimators.items() if not serves_any_estimand(estimator)]
+    limited = [name for name, estimator in estimators.items() if not traits_of(estimator).any_estimand]
     if others and limited:
         raise InputError(
             f"{listing(limited)} can only estimate means, and so not the {listing(others)}.\n"
@@ -101,4 +97,4 @@ def is_ours(part: object) -> bool:
 
 def runs_others_code(plugin: object) -> bool:
     """Whether any part of it is a user's, or is one of ours that calls a user's, as `REstimator` and `Learner` do."""
-    return any(not is_ours(part) or getattr(part, "wraps_others_code", False) for part in parts(plugin))
+    return any(not is_ours(part) or traits_of(part).wraps_others_code for part in parts(plugin))

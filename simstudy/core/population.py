@@ -10,16 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simstudy.core import columns
+from simstudy.core.area_keys import area_name, check_levels, with_area_column
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.coding import without_attrs
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
 from simstudy.core.persons import read_persons
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
-from simstudy.core.target import Target, values_by_place
+from simstudy.core.target import Target, values_by_domain
 
 T = TypeVar("T")
 Redraw: TypeAlias = Callable[[np.random.Generator], Mapping[str, ArrayLike]]
@@ -30,46 +30,51 @@ class Population(Memo):
 
     Args:
         data: The units. Every column not named below is auxiliary: estimators know it for all units.
-        area: The column that names each unit's area.
+        area: The column that names each unit's area, or several columns that do so together.
         outcomes: The columns that estimators see for sampled units only.
         hidden: Columns for samplers alone, such as a generator's errors. Estimators never see them.
         note: A caveat that opens every report on this population.
         redraw: For `redraw_outcomes`: a function `(rng) -> {column: values}` that draws the outcomes anew,
             with any hidden columns and covariates that change with them.
         persons: The column of how many people each row stands for, if means are to be over people.
+        levels: Columns whose categories are made of whole areas, and get estimates too.
     """
 
     def __init__(
         self,
         data: pd.DataFrame,
-        area: str,
+        area: str | Sequence[str],
         outcomes: str | Sequence[str],
         *,
         hidden: Sequence[str] = (),
         note: str = "",
         redraw: Redraw | None = None,
         persons: str | None = None,
+        levels: Sequence[str] = (),
     ) -> None:
         super().__init__()
         if not isinstance(data, pd.DataFrame) or data.empty:
             raise InputError("A population needs a DataFrame with at least one row.")
         if data.columns.has_duplicates:
             raise InputError(f"Several columns are named {listing(data.columns[data.columns.duplicated()])}.")
-        self._table = data.copy(deep=False)
+        key = check_names("area", area)
+        for name in key:
+            columns.complete(data, name, "area")
+        self._table = data = with_area_column(data.copy(deep=False), key)
         self._redrawn: dict[str, Array] = {}
-        self.area = area
+        self.area, self.levels = area_name(key), check_levels(levels)
         self.outcomes = check_names("outcomes", outcomes)
         self.hidden = check_names("hidden", hidden) if hidden else ()
         self.note, self.redraw, self.persons = note, redraw, persons
-        if area in self.outcomes + self.hidden:
-            raise InputError(f"The area column '{area}' cannot also be an outcome or hidden.")
+        for name in set(key).intersection(self.outcomes + self.hidden):
+            raise InputError(f"The area column '{name}' cannot also be an outcome or hidden.")
         for name in self.hidden:
             columns.complete(data, name, "hidden")
         self._outcomes = {name: columns.numbers(data, name, "outcome") for name in self.outcomes}
         if persons in self.outcomes + self.hidden:
             raise InputError(f"The persons column '{persons}' cannot also be an outcome or hidden.")
         people = None if persons is None else read_persons(data, persons)
-        self.frame = Frame(data, area, {*self.outcomes, *self.hidden}, persons=people)
+        self.frame = Frame(data, key, {*self.outcomes, *self.hidden}, persons=people, levels=self.levels)
         if len(empty := self.frame.labels[self.frame.sizes == 0]):
             raise InputError(f"The persons column '{persons}' is 0 throughout the areas {listing(empty, 5)}.")
 
@@ -88,21 +93,29 @@ class Population(Memo):
     def data(self) -> pd.DataFrame:
         return without_attrs(self.table).reset_index(drop=True)
 
-    def with_roles(self, area: str | None, outcomes: Sequence[str] | None, persons: str | None = None) -> "Population":
+    def with_roles(
+        self,
+        area: str | Sequence[str] | None,
+        outcomes: Sequence[str] | None,
+        persons: str | None = None,
+        levels: Sequence[str] = (),
+    ) -> "Population":
         """The same units with other columns in these roles. An outcome never becomes auxiliary."""
         added = [name for name in outcomes or () if name not in self._outcomes]
-        if area in (None, self.area) and persons in (None, self.persons) and not added:
+        key = self.frame.key if area in (None, self.area) else check_names("area", area)
+        levels = tuple(levels) or self.levels
+        if (key, levels) == (self.frame.key, self.levels) and persons in (None, self.persons) and not added:
             changed = copy.copy(self)
         else:
-            every, area = [*self._outcomes, *added], area or self.area
             changed = Population(
                 self.table,
-                area,
-                every,
+                key,
+                [*self._outcomes, *added],
                 hidden=self.hidden,
                 note=self.note,
                 redraw=self.redraw,
                 persons=persons or self.persons,
+                levels=levels,
             )
         changed.outcomes = tuple(outcomes or self.outcomes)
         return changed
@@ -112,11 +125,12 @@ class Population(Memo):
         if self.redraw is None:
             raise InputError("redraw_outcomes=true needs a population that comes from a model, and this one does not.")
         new = {name: np.asarray(values, dtype=np.float64) for name, values in self.redraw(rng).items()}
-        redrawable = self.shared("redrawable", lambda: set(self._table.columns) - {self.area, self.persons})
+        fixed = self.area, *self.frame.key, *self.levels, self.persons
+        redrawable = self.shared("redrawable", lambda: set(self._table.columns).difference(fixed))
         if not set(self.outcomes) <= set(new) <= redrawable:
             raise InputError(
-                f"redraw must give the outcomes {listing(self.outcomes)}, and neither the area, the persons nor a new "
-                f"column; it gave {listing(new)}."
+                f"redraw must give the outcomes {listing(self.outcomes)}, and neither the area, a level, the persons "
+                f"nor a new column; it gave {listing(new)}."
             )
         for name, values in new.items():
             if values.shape != (len(self),) or not np.isfinite(values.sum()):
@@ -126,22 +140,22 @@ class Population(Memo):
         changed._memo, changed._redrawn = {}, new
         changed._outcomes = {name: new.get(name, values) for name, values in self._outcomes.items()}
         if not set(new) <= self.frame.withheld:
-            changed.frame = Frame(changed.table, self.area, self.frame.withheld, persons=self.frame.persons)
+            changed.frame = Frame(changed.table, self.frame.key, self.frame.withheld, persons=self.frame.persons)
+            changed.frame.domains = self.frame.domains
         return changed
 
     def y(self, outcome: str) -> Array:
         return self._outcomes[outcome]
 
     def true_means(self, target: Target) -> Array:
-        """The mean of the target's values in each area and, last, in the whole population."""
-        totals = self.frame.totals(target.unit_values(self._outcomes[target.outcome]))
-        return (AreasAndPopulation.of_totals(totals) / AreasAndPopulation.of_totals(self.frame.sizes)).values
+        """The mean of the target's values in each area, in any levels and, last, in the whole population."""
+        return self.frame.domain_means(self.frame.totals(target.unit_values(self._outcomes[target.outcome])))
 
     def true_values(self, target: Target) -> Array:
-        """What an estimator aims at in each area and, last, in the whole population taken as one."""
+        """What an estimator aims at in each area, in any levels and, last, in the whole population."""
         if target.is_mean:
             return self.true_means(target)
-        return values_by_place(target, self._outcomes[target.outcome], self.frame.persons, self.frame.rows_by_area)
+        return values_by_domain(target, self._outcomes[target.outcome], self.frame.persons, self.frame.rows_by_domain)
 
     def is_auxiliary(self, *names: str | None) -> bool:
         return self.frame.withheld.isdisjoint(names)

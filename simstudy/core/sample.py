@@ -6,11 +6,15 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.columns import row_number
+from simstudy.core.domains import Level
 from simstudy.core.errors import InputError, unknown
 from simstudy.core.frame import Frame
+from simstudy.core.joined_frame import JoinedFrame
 from simstudy.core.memo import Memo
 from simstudy.core.stages import Response, Stage, WholeDesign
 from simstudy.core.target import Target
@@ -25,7 +29,8 @@ def _unseeded(name: str) -> np.random.Generator:
 class Sample(Memo):
     """The sampled rows, their design, and the population's auxiliary variables.
 
-    It has no link to the population's outcomes. Make one with `Population.sample`.
+    It gives no way to reach the population's outcomes. Make one with `Population.sample`. It holds its own values, so
+    `with_outcome`, `with_columns` and `with_weights` can give copies that have observed something else.
 
     The pandas objects are built on each use, so an estimator may change them freely. The arrays
     (`y`, `pi`, `d`, `persons`, `codes`, `counts`) are shared by all estimators, and so are read-only.
@@ -74,6 +79,11 @@ class Sample(Memo):
 
     def __repr__(self) -> str:
         return f"<Sample of {len(self):,} units in {np.count_nonzero(self.counts):,} areas>"
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether each sampled row is known to be one of the population's rows. A real survey's rows are not."""
+        return not isinstance(self.frame, JoinedFrame)
 
     def y(self, target: Target) -> Array:
         """`values(target)` as an array."""
@@ -184,6 +194,48 @@ class Sample(Memo):
         changed = copy.copy(self)
         changed._memo, changed._observed = {}, {**self._observed, name: values}
         return changed
+
+    def with_weights(self, weights: ArrayLike) -> "Sample":
+        """The same units with other `design_weights`, which must be above 0. The design's stages stay as they are."""
+        values = np.array(weights, dtype=np.float64)
+        if values.shape != (len(self),) or not (np.isfinite(values) & (values > 0)).all():
+            raise InputError(f"with_weights needs a weight above 0 for each of the {len(self):,} sampled units.")
+        changed = copy.copy(self)
+        changed._memo, changed.structure = {}, Memo()
+        changed._pi, changed._stages = self.persons / values, self.stages if self.has_weights else ()
+        return changed
+
+    def with_columns(self, **changes: ArrayLike) -> "Sample":
+        """The same units with other observed values of outcomes or covariates, as under measurement error.
+
+        The population keeps its own values. A sample with other covariates therefore loses its link to it.
+        """
+        table = self.data
+        for name in changes:
+            if name not in table or name in (self.frame.area, *self.frame.key):
+                raise InputError(unknown("column to change", name, table.columns.drop(self.frame.area)))
+            if np.shape(changes[name]) != (len(self),):
+                raise InputError(f"The new '{name}' needs a value for each of the {len(self):,} sampled units.")
+        table = table.assign(**{name: np.asarray(values) for name, values in changes.items()})
+        observed = {name: columns.numbers(table, name, "outcome") for name in changes if name in self._observed}
+        changed = copy.copy(self)
+        changed._memo, changed._observed = {}, {**self._observed, **observed}
+        if len(observed) < len(changes):
+            persons = None if self.frame.persons is None else self.persons
+            weights = 1 / self.pi if self.has_weights else np.ones(len(self))
+            joined = JoinedFrame(self.frame.known, table, self.frame.withheld, persons, weights)
+            changed.frame, changed.rows, changed.structure = joined, joined.sampled_rows, Memo()
+            changed.population_pi = None
+        return changed
+
+
+def at_level(sample: Sample, level: Level) -> Sample:
+    """The same sample, with the level's categories in the place of the areas."""
+    coarse = copy.copy(sample)
+    coarse._memo, coarse.structure = {}, sample.structure.shared(("at level", level.name, len(level.labels)), Memo)
+    coarse.frame, coarse.codes = sample.frame.at_level(level), level.of_area.take(sample.codes)
+    coarse.counts = level.totals(sample.counts)
+    return coarse
 
 
 def restricted(sample: Sample, inside: Array) -> Sample:

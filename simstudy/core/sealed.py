@@ -39,11 +39,16 @@ def _sealed(value: Any) -> Any:
 
 
 class SealedSample(Sample):
-    """It shares no fit with other estimators. Each part is sealed when it is first used, since most never are."""
+    """It shares no fit with other estimators. Each part is sealed when it is first used, since most never are.
+
+    Attributes:
+        uses: It holds "persons" once those have been read, from this sample or from a copy of it.
+    """
 
     def __init__(self, sample: Sample) -> None:
         Memo.__init__(self)
         self._open = sample
+        self.uses: set[str] = set()
         self.outcomes, self.structure = sample.outcomes, Memo()
         self._observed = {name: read_only(values) for name, values in sample._observed.items()}
         self.use_streams(sample._streams, sample._estimator)
@@ -74,4 +79,5 @@ class SealedSample(Sample):
 
     @property
     def persons(self) -> Array:
+        self.uses.add("persons")
         return read_only(super().persons)

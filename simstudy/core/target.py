@@ -96,10 +96,9 @@ class Target:
         return float(value) if np.isfinite(value) else np.nan
 
 
-def values_by_place(target: Target, y: Array, weights: Array | None, rows_by_area: Sequence[Codes]) -> Array:
-    """`target.value` of each area's units and, last, of all units together."""
-    areas = [target.value(y[rows], None if weights is None else weights[rows]) for rows in rows_by_area]
-    return np.array([*areas, target.value(y, weights)])
+def values_by_domain(target: Target, y: Array, weights: Array | None, rows: Sequence[Codes | slice]) -> Array:
+    """The target's value in each domain, given the `rows` of each domain's units."""
+    return np.array([target.value(y[own], None if weights is None else weights[own]) for own in rows])
 
 
 def median_share(line: float | str) -> float | None:

@@ -79,6 +79,7 @@ def _check_same_study(plan: Plan, folder: RunFolder) -> None:
         job = jobs.make(scenario, 1)
         records.append(scenario_record(scenario, job))
         ours, stored = areas_table(job.population), folder.read_table(job.name, 1, "areas")
+        stored = stored.select_dtypes("number")
         ours = ours.reindex(columns=stored.columns).fillna(stored)
         if not ours.index.equals(stored.index) or not np.allclose(ours, stored, 1e-9, 0, equal_nan=True):
             refuse_changes([f"The population of '{job.name}' is not the stored one."])

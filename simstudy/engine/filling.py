@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.population import Population
 from simstudy.core.target import Target
 from simstudy.engine.plan import Plan, StoppingRule
 from simstudy.engine.progress import Advance
 from simstudy.engine.replicate.block import Block
 from simstudy.engine.replicate.job import Job
-from simstudy.engine.storage.folder import RunFolder
+from simstudy.engine.storage.folder import LEVEL_COLUMN, RunFolder
 from simstudy.engine.workers.local import Workers
 
 _CHUNK_REPLICATES = 2000
@@ -67,7 +66,7 @@ class Filler:
             wanted = min(rule.next_look(done, error), plan.replications)
             self._compute(range(done + 1, wanted + 1))
             done = wanted
-            error = rule.error(blocks, job.layout.tasks, job.layout.areas, plan.reference, plan.cv_limit)
+            error = rule.error(blocks, job.layout.tasks, job.layout.domains, plan.reference, plan.cv_limit)
         self.advance(0, (plan.replications - done) * len(self._parts))
         stop = {"scenario": job.name, "population_index": job.population_index, "replicates": done}
         outcome = {"mcse": float(f"{error:.4g}") if math.isfinite(error) else None, "reached": rule.is_met(error)}
@@ -100,17 +99,19 @@ class Filler:
 
     def _chunk_size(self, replicates: int) -> int:
         """Enough chunks to keep the workers evenly busy, each quick to compute and small enough to hold in memory."""
-        rows = len(self.job.layout.tasks) * (len(self.job.layout.areas) + 1)
+        rows = len(self.job.layout.tasks) * len(self.job.layout.domains)
         even = math.ceil(replicates / (8 * self.workers.count))
         quick = int(_CHUNK_SECONDS / max(self.seconds, 1e-6))
         return self.plan.chunk_size or max(1, min(even, quick, _CHUNK_REPLICATES, _CHUNK_ROWS // rows))
 
 
 def areas_table(population: Population) -> pd.DataFrame:
-    """Each area's size, and its means of the numeric auxiliary variables and of the outcomes."""
+    """Each area's size, its means of the numeric auxiliary variables and the outcomes, and its levels."""
     frame = population.frame
-    outcomes = {y: AreasAndPopulation(population.true_means(Target(y))).areas for y in population.outcomes}
+    outcomes = {y: population.true_means(Target(y))[frame.domains.areas] for y in population.outcomes}
     means = frame.means.assign(**outcomes)
     table = means.rename(columns=lambda name: f"mean {name}")
     table.insert(0, "N", frame.sizes if (frame.sizes % 1).any() else frame.sizes.astype(np.int64))
+    for level in frame.domains.levels:
+        table[f"{LEVEL_COLUMN}{level.name}"] = pd.Categorical.from_codes(level.of_area, level.labels.rename(None))
     return table.set_axis(pd.Index([str(label) for label in frame.labels], name="area"))

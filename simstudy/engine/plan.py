@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from simstudy.core.area_keys import check_levels
+from simstudy.core.domains import Domains
 from simstudy.core.errors import (
     InputError,
     check_choice,
@@ -20,9 +22,11 @@ from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin, check_served
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE, median_share
+from simstudy.core.traits import traits_of
 from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.replicate.losses import Loss, check_measures, measure_name
 from simstudy.engine.storage.manifest import ScenarioRecord
+from simstudy.formulas.groups import check_groups
 
 MAX_REPLICATIONS = 100_000_000
 MAX_POPULATIONS = 999
@@ -37,13 +41,16 @@ class Scenario:
         population: A `Population`, or a function `(rng) -> Population`.
         sampler: A function `(population, rng) -> Sample`.
         estimators: Functions `(sample, target) -> Estimate`, by name.
-        area, outcomes: By default, the population's own.
+        area, outcomes: By default, the population's own. Several columns together may name an area.
         estimands: Names, as a `Target` takes them, or functions `(y, weights) -> float`.
         poverty_line: A number, or a share of the population's median.
         family: If given, the targets' values must suit it.
         redraw_outcomes: Whether each replicate draws new outcomes for the same units, as a model-based study does.
         fixed_sample: With `redraw_outcomes`, whether the same units are sampled in every replicate.
         persons: The column of how many people each row stands for, in the truth, the poverty line and all estimates.
+        levels: Columns whose categories are made of whole areas. Each category gets estimates and measures too.
+        groups: Conditions that name sets of areas, such as `{"unsampled": "n == 0"}`. Measures are averaged over each.
+        parameters: The true values of the models' parameters, by name. Several outcomes need such a mapping each.
         factors: Its level of each factor in a grid. They become columns in tables and panels in plots.
         descriptions: What the report says each estimator is. By default, the first line of its docstring.
     """
@@ -53,7 +60,7 @@ class Scenario:
     sampler: Sampler
     estimators: Mapping[str, Estimator]
     _: KW_ONLY
-    area: str | None = None
+    area: str | Sequence[str] | None = None
     outcomes: Sequence[str] | None = None
     estimands: Sequence[Estimand] = ("mean",)
     poverty_line: float | str = DEFAULT_LINE
@@ -61,6 +68,9 @@ class Scenario:
     redraw_outcomes: bool = False
     fixed_sample: bool = False
     persons: str | None = None
+    levels: Sequence[str] = ()
+    groups: Mapping[str, str] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
     factors: Mapping[str, object] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
 
@@ -71,7 +81,11 @@ class Scenario:
         check_plugin("sampler", self.sampler, "a function (population, rng) -> Sample")
         check_estimators(self.estimators)
         if self.area is not None:
-            check_names("area", [self.area])
+            check_names("area", self.area)
+        object.__setattr__(self, "levels", check_levels(self.levels))
+        object.__setattr__(self, "groups", check_groups(self.groups, self.levels))
+        if not isinstance(self.parameters, Mapping):
+            raise InputError(f"parameters must map names to true values, as in {{x: 0.03}}; found {self.parameters!r}.")
         if self.persons is not None:
             check_names("persons", [self.persons])
         if self.outcomes is not None:
@@ -84,6 +98,24 @@ class Scenario:
         check_flag("fixed_sample", self.fixed_sample)
         if self.fixed_sample and not self.redraw_outcomes:
             raise InputError("fixed_sample=true needs redraw_outcomes=true, or else every replicate would be the same.")
+
+    def true_parameters(self, outcomes: Sequence[str]) -> dict[str, dict[str, float]]:
+        """`parameters` by outcome. One that is set to None is left out."""
+        by_outcome = self.parameters
+        if not all(isinstance(own, Mapping) for own in by_outcome.values()):
+            if len(outcomes) > 1:
+                raise InputError(
+                    f"The study has several outcomes, so say whose parameters these are, as in "
+                    f"parameters={{{outcomes[0]}: {{x: 0.03}}}}."
+                )
+            by_outcome = {outcomes[0]: by_outcome}
+        found: dict[str, dict[str, float]] = {}
+        for outcome, own in by_outcome.items():
+            check_choice("outcome in parameters", outcome, outcomes)
+            for name in [name for name in own if own[name] is not None]:
+                check_number(f"The true value of the parameter {name}", own[name])
+                found.setdefault(outcome, {})[str(name)] = float(own[name])
+        return found
 
     @property
     def estimand_names(self) -> list[str]:
@@ -112,7 +144,7 @@ class StoppingRule(Protocol):
         self,
         blocks: Callable[[int], Iterator[Block]],
         series: Sequence[Task],
-        areas: Sequence[str],
+        areas: Domains,
         reference: str | None,
         cv_limit: float | None,
     ) -> float: ...
@@ -194,7 +226,7 @@ class Plan:
                 raise InputError(unknown("reference estimator", self.reference, scenario.estimators))
             if self.precision is not None:
                 self.precision.check(list(scenario.estimators), self.reference, self.cv_limit, self.measure_names)
-            is_fixed = isinstance(scenario.population, Population) or getattr(scenario.population, "is_fixed", False)
+            is_fixed = isinstance(scenario.population, Population) or traits_of(scenario.population).is_fixed
             if self.populations > 1 and is_fixed:
                 raise InputError(f"populations={self.populations} needs a generated population, and this one is fixed.")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, listing
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, LevelsOf
 from simstudy.core.frame import Frame
 from simstudy.core.sample import Sample
 from simstudy.formulas.basis import Unmet
@@ -34,17 +34,27 @@ def without_uncalibrated(estimate: Estimate, sample: Sample) -> Estimate:
 
 
 def _without(estimate: Estimate, areas: Array, frame: Frame, reason: str) -> Estimate:
-    def blanked(values: object) -> Array:
-        return np.where(areas, np.nan, np.asarray(values))
-
     names = listing((f"'{label}'" for label in frame.labels[areas]), 5)
+    blank = replace(
+        _blanked(estimate, areas),
+        population=np.nan,
+        population_mse=None,
+        population_interval=None,
+        notes=(*estimate.notes, f"There is no estimate for {names}, nor for the whole population: {reason}"),
+    )
+    if own := estimate.levels:
+        lacking, spans = frame.domains.any(areas), frame.domains.spans
+        blank.levels = LevelsOf({name: _blanked(own[name], lacking[spans[name]]) for name in own}, blank.areas)
+    return blank
+
+
+def _blanked(estimate: Estimate, where: Array) -> Estimate:
+    def blanked(values: object) -> Array:
+        return np.where(where, np.nan, np.asarray(values))
+
     return replace(
         estimate,
         areas=blanked(estimate.areas),
         mse=None if estimate.mse is None else blanked(estimate.mse),
         interval=estimate.interval and (blanked(estimate.interval[0]), blanked(estimate.interval[1])),
-        population=np.nan,
-        population_mse=None,
-        population_interval=None,
-        notes=(*estimate.notes, f"There is no estimate for {names}, nor for the whole population: {reason}"),
     )

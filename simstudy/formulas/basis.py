@@ -23,6 +23,7 @@ class Unmet(NamedTuple):
 
     columns: tuple[str, ...]  # of the formula
     areas: Array  # true for those whose totals depend on these columns
+    coefficients: Array  # true for each of the formula's columns whose coefficient the sample does not determine
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,9 @@ def full_rank(design: ModelMatrix) -> ModelMatrix:
     needs_unseen = np.linalg.norm(design.area_totals @ unseen.T, axis=1) > _ALIASED * (
         1 + np.linalg.norm(design.area_totals, axis=1)
     )
-    unmet = Unmet(tuple(design.names[j] for j in np.delete(own, kept)), needs_unseen) if len(unseen) else None
+    is_open = np.linalg.norm(design.basis @ unseen.T, axis=1) > 100 * _ALIASED * np.linalg.norm(design.basis, axis=1)
+    dropped = tuple(design.names[j] for j in np.delete(own, kept))
+    unmet = Unmet(dropped, needs_unseen, is_open) if len(unseen) else None
     return ModelMatrix(x @ change, design.area_totals @ change, design.names, design.basis @ change, unmet, change)
 
 

@@ -76,7 +76,7 @@ def _population_first(frame: Frame, evaluate: Callable[[Frame], T]) -> T:
     try:
         return evaluate(frame)
     except InputError as error:
-        if not frame.is_survey:
+        if frame.known is frame:
             raise
         evaluate(frame.known)
         raise InputError(f"In the sample: {error}") from None

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,24 @@ from simstudy.formulas.terms import MAX_COLUMNS, Terms, check_margins, expand, t
 from simstudy.formulas.transforms import MAX_CELLS
 from simstudy.formulas.values import Categories, Dates, Logical, numbers
 
+INTERCEPT = "(Intercept)"
+Parts: TypeAlias = tuple[tuple[str, str], ...]  # of a column: each variable in it, with its category if it has one
+
 # A number as a report prints it: perhaps with a currency, separators, a percent sign or a footnote's mark.
 _PRINTED_NUMBER = r"[-+−(]?\s?[$€£¥]?\s?[0-9][0-9.,' \u00a0]*(?:[eE][-+]?[0-9]+)?\s?[%$€£*)]?"
 
 
-def model_matrix(formula: str, scope: Scope, all_categories: bool = False) -> tuple[Array, list[str]]:
-    """The matrix of a formula with no random part, and its columns' names."""
+def model_matrix(formula: str, scope: Scope) -> tuple[Array, list[str]]:
+    """The matrix of a formula with no random part, and its columns' names as R gives them."""
+    matrix, parts = _columns(formula, scope, all_categories=False)
+    return matrix, list(map(_name, parts))
+
+
+def _name(parts: Parts) -> str:
+    return ":".join(variable + category for variable, category in parts) or INTERCEPT
+
+
+def _columns(formula: str, scope: Scope, all_categories: bool) -> tuple[Array, list[Parts]]:
     model = parse_terms(formula, scope)
     with _naming(formula):
         variables = {variable: term_value(variable, scope) for variable in model.variables}
@@ -36,7 +48,9 @@ def model_matrix(formula: str, scope: Scope, all_categories: bool = False) -> tu
         raise InputError(f"The formula '{formula}' leaves no column. For no covariates, write 1.")
     for name, finite in zip(names, np.isfinite(matrix).T, strict=True):
         if not finite.all():
-            raise InputError(f"The term '{name}' is not a finite number in {columns.first_rows(scope.table, ~finite)}.")
+            raise InputError(
+                f"The term '{_name(name)}' is not a finite number in {columns.first_rows(scope.table, ~finite)}."
+            )
     return matrix, names
 
 
@@ -46,10 +60,9 @@ def feature_matrix(formula: str, scope: Scope) -> Array:
     A tree or a penalised regression would treat a category without a column differently from the others, and so would
     depend on how the categories are spelt.
     """
-    usual, usual_names = model_matrix(formula, scope)
-    full, full_names = model_matrix(formula, scope, all_categories=True)
-    present = {name.replace("[T.", "[") for name in usual_names}
-    left_out = [name.replace("[T.", "[") not in present for name in full_names]
+    usual, present = _columns(formula, scope, all_categories=False)
+    full, every = _columns(formula, scope, all_categories=True)
+    left_out = [parts not in present for parts in every]
     return np.column_stack([usual, full[:, left_out]])
 
 
@@ -138,13 +151,13 @@ def _check_size(model: Terms, variables: dict[Node, Any], n_units: int) -> None:
 
 def _multiply_out(
     model: Terms, variables: dict[Node, Any], n_units: int, all_categories: bool
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, list[Parts]]:
     """formulaic evaluates its terms as Python, so it gets plain aliases and never sees the user's text."""
     has_plain_numbers = all(isinstance(value, np.ndarray) and value.ndim == 1 for value in variables.values())
     if has_plain_numbers and all(len(term) == 1 for term in model.terms):  # there is nothing to multiply, or to import
         used = [variable for term in model.terms for variable in term]
         matrix = np.column_stack([np.ones((n_units, int(model.intercept))), *(variables[one] for one in used)])
-        return matrix, ["Intercept"] * model.intercept + [variable.source for variable in used]
+        return matrix, [()] * model.intercept + [((variable.source, ""),) for variable in used]
     import formulaic
 
     alias = {variable: f"_variable{i}_" for i, variable in enumerate(variables)}
@@ -161,9 +174,12 @@ def _multiply_out(
             na_action="ignore",
             ensure_full_rank=not all_categories,
         )
-    sources = [variable.source for variable in variables]
-    names = [
-        re.sub(r"_variable(\d+)_", lambda match: sources[int(match[1])], name)
-        for name in matrix.model_spec.column_names
-    ]
-    return np.asarray(matrix, dtype=np.float64), names
+    listed = list(variables)
+
+    def parts(name: str) -> Parts:
+        found = re.findall(r"_variable(\d+)_(?:\[(?:T\.)?(.*?)\](?=:_variable|$))?", name, re.DOTALL)
+        pairs = [(listed[int(number)], category) for number, category in found]
+        # R counts a matrix's columns from 1.
+        return tuple((own.source, str(int(x) + 1) if x and variables[own].ndim > 1 else x) for own, x in pairs)
+
+    return np.asarray(matrix, dtype=np.float64), list(map(parts, matrix.model_spec.column_names))

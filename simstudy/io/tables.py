@@ -12,6 +12,7 @@ import pandas as pd
 from simstudy.core.coding import Coding
 from simstudy.core.columns import FILE_ROW
 from simstudy.core.errors import InputError, check_choice, check_flag, listing
+from simstudy.core.traits import Traits
 from simstudy.formulas.evaluation import Scope, evaluate_column
 from simstudy.formulas.formula import expression_names
 from simstudy.io.cleaning import Cleaner
@@ -57,7 +58,7 @@ class TableFile:
     columns: Sequence[str] = ()
     design_columns: Sequence[str] = field(default=(), repr=False)
     total_rows: Sequence[str] | None = None
-    _set_by_the_study: ClassVar[tuple[str, ...]] = ("columns",)
+    traits: ClassVar[Traits] = Traits(derived_settings=("columns",))
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | Path | pd.DataFrame) or (isinstance(self.path, str) and not self.path):

@@ -4,6 +4,8 @@
 Unsigned indices, and sums over stretches of units from one area, let those loops be vectorised.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simstudy.compiler import inlined, kernel
@@ -198,3 +200,19 @@ def diagonalise(a: Array) -> Array:
         if not rotated:
             break
     return vectors
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    """SciPy has this too, but importing it would slow a short command."""
+    joined = np.zeros((sum(map(len, blocks)), sum(block.shape[1] for block in blocks)))
+    row = column = 0
+    for block in blocks:
+        joined[row : row + len(block), column : column + block.shape[1]] = block
+        row, column = row + len(block), column + block.shape[1]
+    return joined
+
+
+def inverse_from_root(root: Array) -> Array:
+    """The inverse of a matrix, from its Cholesky factor. Only the factor's lower triangle is read."""
+    inverse = np.linalg.inv(np.tril(root))
+    return inverse.T @ inverse

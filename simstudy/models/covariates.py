@@ -26,6 +26,7 @@ class Columns:
     xx: Array
     area_totals: Array
     totals: Array
+    names: tuple[str, ...]
     basis: Array
     change: Array | None
     unmet: Unmet | None
@@ -66,7 +67,9 @@ def estimable(x: Array, design: ModelMatrix, unit: Array) -> Columns:
         "rank_deficient": len(x) < len(design.names),
         "unmet_constraints": float(len(design.unmet.columns) if design.unmet else 0),
     }
-    return Columns(x, xx, design.area_totals, design.totals, design.basis, design.change, design.unmet, diagnostics)
+    return Columns(
+        x, xx, design.area_totals, design.totals, design.names, design.basis, design.change, design.unmet, diagnostics
+    )
 
 
 def fixed_columns(sample: Sample, formula: str) -> Columns:

@@ -21,7 +21,7 @@ class File(TableFile):
         hidden: Columns that samplers may use, and estimators may not.
     """
 
-    area: str
+    area: str | Sequence[str]
     outcomes: str | Sequence[str]
     hidden: Sequence[str] = ()
     is_fixed: ClassVar[bool] = True
@@ -32,6 +32,7 @@ class File(TableFile):
 
     def _units(self, *weights: str) -> pd.DataFrame:
         outcomes = check_names("outcomes", self.outcomes)
-        if check_names("area", [self.area])[0] in outcomes:
-            raise InputError(f"The area column '{self.area}' cannot also be an outcome.")
-        return self.using((), design=weights).read([self.area], [*outcomes, *weights])
+        key = check_names("area", self.area)
+        for name in set(key).intersection(outcomes):
+            raise InputError(f"The area column '{name}' cannot also be an outcome.")
+        return self.using((), design=weights).read(key, [*outcomes, *weights])

@@ -6,8 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from simstudy.core import columns
+from simstudy.core.area_keys import area_name, with_area_column
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.errors import InputError, check_flag, check_integer
+from simstudy.core.errors import InputError, check_flag, check_integer, check_names
 from simstudy.core.population import Population
 from simstudy.populations.file import File
 from simstudy.populations.sizes import MAX_UNITS
@@ -49,7 +50,9 @@ class Resampled(File):
     def __call__(self, rng: np.random.Generator) -> Population:
         source = self._units(self.weight)
         weights = columns.positive_numbers(source, self.weight, "weight")
-        areas, _ = columns.groups(source, self.area, "area")
+        areas, _ = columns.groups(
+            with_area_column(source, check_names("area", self.area)), area_name(self.area), "area"
+        )
         groups = areas if self.by_area else np.zeros_like(areas)
         shares = np.bincount(groups, weights)
         size = self.size or round(weights.sum())

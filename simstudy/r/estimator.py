@@ -12,7 +12,6 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError
 from simstudy.core.estimate import Estimate
 from simstudy.core.frame import Frame
@@ -34,7 +33,8 @@ class REstimator:
     `sample` is a data frame of the sampled rows, with the further columns `.area`, `.y` and `.weight`. `population` has
     every unit's auxiliary variables, and `.area`. Text arrives as factors. `target` is a list of `outcome`, `estimand`
     and `poverty_line`. The function returns a data frame with `area` and `estimate`, and optionally `mse`, `lower` and
-    `upper`. A row whose area is ".population" is for the whole population.
+    `upper`. A row whose area is ".population" is for the whole population. The result may have the attributes
+    `parameters` and `parameter_se`, each a named vector such as `coef(fit)`.
 
     A file that also serves targets that are not means says so with `any_estimand <- TRUE`.
 
@@ -71,14 +71,18 @@ class REstimator:
             warnings.warn(text, RWarning, stacklevel=2)
         if reply.error:
             raise reply.error
-        estimate, mse, lower, upper = map(AreasAndPopulation, reply.numbers.reshape(4, -1))
+        count = len(reply.numbers) - 2 * len(reply.texts)
+        estimate, mse, lower, upper = reply.numbers[:count].reshape(4, -1)  # for the areas, and then the population
+        values, errors = (dict(zip(reply.texts, own, strict=True)) for own in reply.numbers[count:].reshape(2, -1))
         return Estimate(
-            estimate.areas,
-            None if np.isnan(estimate.population) else estimate.population,
-            mse=None if np.isnan(mse.areas).all() else mse.areas,
-            population_mse=mse.population,
-            interval=(lower.areas, upper.areas),
-            population_interval=(lower.population, upper.population),
+            estimate[:-1],
+            None if np.isnan(estimate[-1]) else estimate[-1],
+            mse=None if np.isnan(mse[:-1]).all() else mse[:-1],
+            population_mse=mse[-1],
+            interval=(lower[:-1], upper[:-1]),
+            population_interval=(lower[-1], upper[-1]),
+            parameters=values or None,
+            parameter_se=errors or None,
         )
 
     def save_for_debugging(self, sample: Sample, target: Target, stem: Path) -> str:
@@ -164,11 +168,11 @@ def _areas(frame: Frame, codes: Any) -> Categories:
     return Categories(codes, frame.shared("labels as text", lambda: [str(label) for label in frame.labels]))
 
 
-def _survey_columns(sample: Sample) -> tuple[dict[str, Any], dict[str, Any]]:
+def _unlinked_columns(sample: Sample) -> tuple[dict[str, Any], dict[str, Any]]:
     """The population's and the sample's. They are converted together, so that their factors have the same levels."""
 
     def build() -> tuple[dict[str, Any], dict[str, Any]]:
-        units = frame.known.data if frame.has_sizes and not frame.is_table else pd.DataFrame()
+        units = frame.known.data if frame.has_sizes and frame.known.has_units else pd.DataFrame()
         tables = [table.drop(columns=frame.area, errors="ignore") for table in (units, sample.data)]
         both = [name for name in tables[0] if name in tables[1]]
         joined = r_columns(pd.concat([table[both] for table in tables], ignore_index=True), frame.coding)
@@ -195,7 +199,7 @@ def _population(sample: Sample) -> dict[str, Any]:
         units = frame.units("It")
     except InputError as error:
         return {"why_not": str(error)}
-    columns = _survey_columns(sample)[0] if frame.is_survey else r_columns(units, frame.coding)
+    columns = r_columns(units, frame.coding) if sample.is_linked else _unlinked_columns(sample)[0]
     columns = columns | dict.fromkeys([frame.area, ".area"], _areas(frame, frame.known.codes))
     if frame.persons is not None:
         columns[".persons"] = frame.persons[: len(units)]
@@ -203,13 +207,13 @@ def _population(sample: Sample) -> dict[str, Any]:
 
 
 def _sample(sample: Sample, target: Target) -> dict[str, Any]:
-    """In a simulation, R finds the auxiliary variables in the population, by the rows' numbers."""
+    """R finds the auxiliary variables of a linked sample in the population, by the rows' numbers."""
     frame = sample.frame
     own: dict[str, Any] = {".y": sample.y(target)}
     own[".weight"] = sample.d if sample.has_weights else np.full(len(sample), np.nan)
-    if not frame.is_survey:
+    if sample.is_linked:
         return {"rows": sample.rows + 1, "columns": {name: sample.y(Target(name)) for name in sample.outcomes} | own}
     if frame.persons is not None:
         own[".persons"] = sample.persons
     areas = dict.fromkeys([frame.area, ".area"], _areas(frame, sample.codes))
-    return {"columns": _survey_columns(sample)[1] | areas | own}
+    return {"columns": _unlinked_columns(sample)[1] | areas | own}

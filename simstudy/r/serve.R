@@ -115,6 +115,15 @@ local(envir = new.env(parent = baseenv()), {
     values
   }
 
+  named_numbers <- function(result, name) {
+    if (is.null(values <- attr(result, name, exact = TRUE))) return(numeric())
+    values <- unlist(values)
+    if (!is.numeric(values) || is.null(names(values)) || !all(nzchar(names(values))) || anyDuplicated(names(values))) {
+      stop("the attribute ", name, " must be a vector of numbers, each with a name of its own", call. = FALSE)
+    }
+    values
+  }
+
   estimate <- function(request) {
     sample <- sample_of(request)
     if (!identical(getwd(), folder)) setwd(folder)
@@ -126,7 +135,11 @@ local(envir = new.env(parent = baseenv()), {
     call <- as.call(c(quote(estimator), quote(sample), quote(population), quote(target), copy_of(arguments)))
     where <- list2env(list(sample = copy_of(sample), target = request$target), parent = globalenv())
     delayedAssign("population", population_or_error(), assign.env = where)
-    list(numbers = as_numbers(eval(call, where), levels(sample$.area)))
+    result <- eval(call, where)
+    numbers <- as_numbers(result, levels(sample$.area))
+    parameters <- named_numbers(result, "parameters")
+    errors <- named_numbers(result, "parameter_se")[names(parameters)]
+    list(numbers = c(numbers, parameters, errors), texts = names(parameters))
   }
 
   save_inputs <- function(request) {

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Statistic: TypeAlias = Callable[[Results], Measured]
-STANDARD_NAMES = ("scorecard", "estimators", "best", "diagnostics", "reported")  # of the tables that any report has
+STANDARD_NAMES = (  # of the tables that any report may have
+    *("scorecard", "estimators", "best", "diagnostics", "reported"),
+    *("by_group", "by_level", "mse_estimators", "model_parameters"),
+)
 
 
 def plain_number(value: float, decimals: int = 9) -> str:

@@ -17,6 +17,8 @@ from simstudy.results.tables.grid import Grid
 
 _MOST_ROWS = 24  # of the ranked table. With more, the table of each case's best estimator is printed in its place
 
+_ASKED_FOR = ("by_group", "by_level", "model_parameters")  # the tables that only a study's own keys bring
+
 
 def run_screen(
     results: Results, paper: Paper, grids: Sequence[Grid], has_own: bool, compared: Comparison, answer: Sequence[str]
@@ -33,7 +35,7 @@ def run_screen(
         cautions.append(f"These estimators gave warnings: {listing(warned['estimator'].unique(), 4)}.")
     return Screen(
         [title, what_was_run(results), *precision_notes(results)],
-        [grids[0] if has_own else _ranked(grids)],
+        [grids[0]] if has_own else [_ranked(grids), *(grid for grid in grids if grid.name in _ASKED_FOR)],
         cautions,
         [*brief_verdict(compared), *([] if has_own else answer)],
     )

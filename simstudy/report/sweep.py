@@ -54,7 +54,7 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, ow
         views=views(all_cases),
         screen=screen._replace(cautions=[*lacking, *screen.cautions]),
     )
-    csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
+    csv = formats.result_files(summary, diagnostics, sweep.parameters)
     drawings = [
         *published_drawings(compared.figures, populations),
         *paper.drawings,

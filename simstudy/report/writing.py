@@ -121,7 +121,7 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         *paper.drawings,
         *standard.drawings(all_cases, by_area=not paper.drawings),
     ]
-    csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("summary", "diagnostics")}
+    csv = formats.result_files(results.summary, results.diagnostics, results.parameters)
     publish(report, folder, csv, drawings if figures else None, results, show)
     return report
 

@@ -10,6 +10,7 @@ from simstudy.core.estimands import MEAN_ESTIMANDS, POVERTY_ESTIMANDS
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.measured import Measured
 from simstudy.results.stored_run import StoredRun
+from simstudy.results.summary import LEVELS
 
 
 class Case(NamedTuple):
@@ -19,16 +20,26 @@ class Case(NamedTuple):
     estimators: list[str]
     relative: bool  # whether errors make sense as shares of the truth
 
-    def rmse(self, estimator: str) -> Measured:
-        """Averaged over the areas. Estimators are ranked by this."""
-        return self.measure("relative_rmse" if self.relative else "rmse", estimator)
+    @property
+    def record(self) -> ScenarioRecord:
+        return self.results.folder.record(self.where["scenario"])
 
-    def measure(self, name: str, estimator: str, level: str = "mean") -> Measured:
-        """NaN if the case lacks it."""
+    def rmse(self, estimator: str, over: str | None = None) -> Measured:
+        """The RMSE averaged over the areas, by which estimators are ranked; or `over` a group or a level."""
+        return self.measure("relative_rmse" if self.relative else "rmse", estimator, "mean", over)
+
+    def measure(self, name: str, estimator: str, level: str = "mean", area: str | None = None) -> Measured:
+        """As `Results.measure`, but NaN if the case lacks the estimator, the level or the group."""
+        record = self.record
+        if level not in (*LEVELS, *record.levels) or (
+            level in ("mean", "median") and area not in (None, *record.levels, *record.groups)
+        ):
+            return Measured.exact(np.nan)
         if name == "rmse_vs_best":
-            return self.rmse(estimator) / Measured.stack([self.rmse(other) for other in self.estimators]).min()
+            rmses = [self.rmse(other, area) for other in self.estimators]
+            return self.rmse(estimator, area) / Measured.stack(rmses).min()
         try:
-            return self.results.measure(name, estimator, level, **self.where)
+            return self.results.measure(name, estimator, level, area=area, **self.where)
         except NotInRunError:
             if estimator in self.estimators and name not in ("mse_vs_reference", "cv_met"):
                 raise

@@ -49,6 +49,11 @@ class Errors:
         )
 
     @cached_property
+    def root_mse(self) -> Array:
+        """An estimated MSE below 0 counts as 0 here."""
+        return np.sqrt(np.maximum(self.block.mse, 0))
+
+    @cached_property
     def cv(self) -> Array:
         return np.sqrt(self.block.mse) / np.where(self.block.estimate == 0, np.nan, np.abs(self.block.estimate))
 
@@ -90,6 +95,30 @@ def spread(means: Sequence[Array], n: Array) -> tuple[Array, Sequence[Array]]:
     return value, [-2 * first * slope, slope]
 
 
+def relative_rmse(means: Sequence[Array], n: Array) -> tuple[Array, Sequence[Array]]:
+    """√E(x − t)² / t, from the means of x, of x² and of a quantity whose mean is t."""
+    first, second, true = means
+    value = np.sqrt(np.maximum(second / true**2 - 2 * first / true + 1, 0))
+    slope = np.where(value > 0, 0.5 / value, 0)
+    return value, [-2 * slope / true, slope / true**2, 2 * slope * (first - second / true) / true**2]
+
+
+def relative_bias(means: Sequence[Array], n: Array) -> tuple[Array, Sequence[Array]]:
+    value, gradient = ratio(means, n)
+    return value - 1, gradient
+
+
+def against_root(shape: Shape) -> Shape:
+    """The same shape, with the root of the last mean in its place."""
+
+    def with_root(means: Sequence[Array], n: Array) -> tuple[Array, Sequence[Array]]:
+        true = np.sqrt(means[-1])
+        value, (*others, last) = shape([*means[:-1], true], n)
+        return value, [*others, last / (2 * true)]
+
+    return with_root
+
+
 class Measure(NamedTuple):
     terms: Callable[[Errors], Sequence[Array]]
     shape: Shape
@@ -112,6 +141,9 @@ MEASURES = {
     "mse_vs_reference": Measure(lambda e: [e.squared, e.squared_of_reference], ratio),
     "mean_absolute_error": Measure(lambda e: [np.abs(e.error)], mean),
     "interval_score": Measure(lambda e: [e.interval_score], mean),
+    "mse_relative_rmse": Measure(lambda e: [e.block.mse, e.block.mse**2, e.squared], relative_rmse),
+    "root_mse_relative_bias": Measure(lambda e: [e.root_mse, e.squared], against_root(relative_bias)),
+    "root_mse_relative_rmse": Measure(lambda e: [e.root_mse, e.root_mse**2, e.squared], against_root(relative_rmse)),
 }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.core.domains import Domains
 from simstudy.core.errors import InputError, check_choice, check_integer, check_names, check_number, unknown
 from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.replicate.losses import STANDARD_MEASURES
@@ -68,12 +69,13 @@ class Precision:
         self,
         blocks: Callable[[int], Iterator[Block]],
         series: Sequence[Task],
-        areas: Sequence[str],
+        areas: Domains | Sequence[str],
         reference: str | None,
         cv_limit: float | None,
     ) -> float:
         """The largest Monte Carlo error among those asked for. It is infinite if one that is needed is unknown."""
-        summary = Summary(partial(blocks, GROUPS), series, areas, [self.measure], reference, cv_limit)
+        domains = areas if isinstance(areas, Domains) else Domains(areas)
+        summary = Summary(partial(blocks, GROUPS), series, domains, [self.measure], reference, cv_limit)
         chosen = [s for s, task in enumerate(series) if self.estimators is None or task.estimator in self.estimators]
         each = [summary.measured(self.measure, s, self.level) for s in chosen]
         errors = np.hstack([np.where(np.isnan(measured.value), 0, measured.mcse) for measured in each])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.domains import AreasAndPopulation
+from simstudy.core.domains import Domains
 from simstudy.core.errors import InputError, NotInRunError, check_choice, check_integer, listing, unknown
 from simstudy.core.memo import Memo
 from simstudy.engine.replicate.block import Block, Task
@@ -16,7 +16,8 @@ from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.diagnostics import diagnostics_table, failures_table, warnings_table
 from simstudy.results.measured import GROUPS, Measured
-from simstudy.results.measures import measure_names
+from simstudy.results.measures import MEASURES, measure_names
+from simstudy.results.parameters import PARAMETER_MEASURES, ParameterSummary
 from simstudy.results.summary import LEVELS, Summary
 
 _ROWS_KEPT_IN_MEMORY = 1_000_000
@@ -67,7 +68,12 @@ class StoredRun:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Every measure at every level, with its Monte Carlo error: the content of summary.csv."""
-        return self._by_scenario(lambda record: self._summary(record).table())
+        return self._by_scenario(lambda record: self._summary(record).table(self._measure_names))
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """The mean and spread of the models' parameters, and their bias and RMSE: the content of parameters.csv."""
+        return self._by_scenario(lambda record: self._parameters(record).table())
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
@@ -95,14 +101,51 @@ class StoredRun:
         outcome: str | None = None,
         estimand: str | None = None,
     ) -> Measured:
-        """One measure of one estimator. At level "area", it is that of `area`, or of all areas in order."""
-        check_choice("level", level, LEVELS)
+        """One measure of one estimator.
+
+        At the level "area", or at one of the study's `levels`, it is that of `area`, or of all in order. A "mean" or
+        a "median" is over all areas, or over the group or the level that `area` names.
+        """
         record, task = self._find(estimator, scenario, outcome, estimand)
-        summary = self._summary(record)
+        check_choice("level", level, [*LEVELS, *record.levels])
+        summary, label = self._summary(record), str(area)
+        if name not in summary.measures and name in MEASURES and name not in ("mse_vs_reference", "cv_met"):
+            summary = self._summary(record, name)
         choose("measure", name, list(summary.measures))
         if area is None:
             return summary.measured(name, task, level)
-        return summary.measured(name, task, "area", summary.areas.index(choose("area", str(area), summary.areas)))
+        if level in ("mean", "median") and (record.groups or record.levels):
+            return summary.measured(
+                name, task, level, choose("group or level", label, [*record.levels, *record.groups])
+            )
+        labels = summary.domains.texts[1][summary.domains.spans.get(level, summary.domains.areas)]
+        own_level = level if level in record.levels else "area"
+        return summary.measured(name, task, own_level, position=labels.index(choose(own_level, label, labels)))
+
+    def parameter(
+        self,
+        name: str,
+        estimator: str,
+        measure: str = "mean",
+        *,
+        scenario: str | None = None,
+        outcome: str | None = None,
+        estimand: str | None = None,
+    ) -> Measured:
+        """A parameter's "mean" or "empirical_se" or, if the study gives its true value, its "bias" or "rmse"."""
+        check_choice("measure of a parameter", measure, PARAMETER_MEASURES)
+        record, task = self._find(estimator, scenario, outcome, estimand)
+        summary = self._parameters(record)
+        found = summary.measures(task, choose("parameter", name, summary.names(task)))
+        if measure not in found:
+            raise NotInRunError(f"The {measure} of {name} needs its true value. Give that in the key parameters.")
+        return found[measure]
+
+    def groups(self, scenario: str | None = None) -> pd.DataFrame:
+        """For each area and each of the study's `groups`, the share of the replicates in which the area was in it."""
+        record = self._record(scenario)
+        shares = {name: self._summary(record).shares_in(name) for name in record.groups}
+        return pd.DataFrame(shares, self._areas(record).index.copy())
 
     def counts(self, estimator: str, **where: str | None) -> Array:
         """For each area, the number of replicates in which the estimator gave an estimate."""
@@ -117,16 +160,22 @@ class StoredRun:
         outcome: str | None = None,
         estimand: str | None = None,
         quantity: str = "estimate",
+        level: str = "area",
     ) -> pd.DataFrame:
         """An estimator's estimates, with a row for each replicate and a column for each area.
 
         `quantity` can ask instead for the "truth", the estimated "mse", or an interval's "lower" or "upper" end.
+        With one of the study's `levels` as `level`, the columns are that level's categories.
         """
         check_choice("quantity", quantity, ("estimate", "truth", "mse", "lower", "upper"))
         record, task = self._find(estimator, scenario, outcome, estimand)
-        parts = [(block.replicate, block.of_areas(quantity, task).copy()) for block in self._blocks(record)]
+        check_choice("level", level, ["area", *record.levels])
+        domains = self._domains(record)
+        span = domains.spans.get(level, domains.areas)
+        parts = [(block.replicate, getattr(block, quantity)[:, task, span].copy()) for block in self._blocks(record)]
         replicates, values = map(np.concatenate, zip(*parts, strict=True))
-        return pd.DataFrame(values, pd.Index(replicates, name="replicate"), self._areas(record).index.copy())
+        labels = pd.Index(domains.texts[1][span], name=level)
+        return pd.DataFrame(values, pd.Index(replicates, name="replicate"), labels)
 
     def by_replicate(
         self,
@@ -140,9 +189,9 @@ class StoredRun:
         record, task = self._find(estimator, scenario, outcome, estimand)
         block = Block.join([block.for_population(task) for block in self._blocks(record)])
         reported = {name: values[:, 0] for name, values in block.diagnostics.items()}
-        own = {name: block.of_population(name, 0) for name in ("estimate", "truth", "mse")}
+        own = {name: getattr(block, name)[:, 0, -1] for name in ("estimate", "truth", "mse")}
         whole = {
-            "n": AreasAndPopulation(block.n).population,
+            "n": block.n[:, -1],
             "largest": block.largest[:, 0],
             "failure": block.failure[:, 0],
         }
@@ -163,7 +212,7 @@ class StoredRun:
         """Each area's size `N`, mean sample size `n`, and true mean of each numeric column."""
         record = self._record(scenario)
         table = self._areas(record).copy()
-        table.insert(1, "n", self._summary(record).sample_sizes.areas)
+        table.insert(1, "n", self._summary(record).sample_sizes[: len(table)])
         return table
 
     def truth(
@@ -177,7 +226,7 @@ class StoredRun:
         if estimand is None:
             return self._areas(record)[f"mean {choose('outcome', outcome, record.outcomes)}"].copy()
         _, task = self._find(next(iter(record.estimators)), scenario, outcome, estimand)
-        first = next(self._blocks(record)).of_areas("truth", task)[0]
+        first = next(self._blocks(record)).truth[0, task, self._domains(record).areas]
         return pd.Series(first, self._areas(record).index, name=estimand, copy=True)
 
     def units(self, columns: Sequence[str] | None = None, *, scenario: str | None = None) -> pd.DataFrame:
@@ -188,9 +237,9 @@ class StoredRun:
     def intervals(self, estimator: str, most: int, **where: str | None) -> pd.DataFrame:
         """Up to `most` of the areas' intervals, evenly spread over the first replicates."""
         record, task = self._find(estimator, where.get("scenario"), where.get("outcome"), where.get("estimand"))
-        parts = []
+        parts, areas, names = [], self._domains(record).areas, ("truth", "estimate", "lower", "upper")
         for block in self._blocks(record):
-            columns = {name: block.of_areas(name, task).ravel() for name in ("truth", "estimate", "lower", "upper")}
+            columns = {name: getattr(block, name)[:, task, areas].ravel() for name in names}
             parts.append(pd.DataFrame({"area": np.tile(self._areas(record).index, len(block)), **columns}).dropna())
             if sum(map(len, parts)) >= most or len(parts) > 8:
                 break
@@ -217,25 +266,40 @@ class StoredRun:
         read = partial(self.folder.read_table, record.name, self.population_index, "areas")
         return self._read.shared(("areas", record.name), read)
 
+    def _domains(self, record: ScenarioRecord) -> Domains:
+        read = partial(self.folder.domains, record.name, self.population_index)
+        return self._read.shared(("domains", record.name), read)
+
     def _blocks(self, record: ScenarioRecord) -> Iterator[Block]:
         read = partial(self.folder.blocks, record.name, self.population_index, GROUPS)
-        rows = self.manifest.replications * (len(self._areas(record)) + 1)
+        rows = self.manifest.replications * len(self._domains(record))
         small = rows * sum(len(other.tasks) for other in self.manifest.scenarios) <= _ROWS_KEPT_IN_MEMORY
         for block in self._read.shared(("blocks", record.name), lambda: list(read())) if small else read():
             kept = block if self._kept is None else block[np.isin(block.replicate, self._kept)]
             if len(kept):
                 yield kept
 
-    def _summary(self, record: ScenarioRecord) -> Summary:
-        def summarise() -> Summary:
-            blocks = partial(self._blocks, record)
-            areas = list(self._areas(record).index)
-            named = record.name * (len(self.manifest.scenarios) > 1)
-            reference, cv_limit = self.manifest.reference, self.manifest.cv_limit
-            names = measure_names(reference, cv_limit, self.manifest.measures)
-            return Summary(blocks, record.tasks, areas, names, reference, cv_limit, named)
+    @property
+    def _measure_names(self) -> list[str]:
+        """Those of summary.csv."""
+        return measure_names(self.manifest.reference, self.manifest.cv_limit, self.manifest.measures)
 
-        summary = self._summaries.shared(record.name, summarise)
+    def _parameters(self, record: ScenarioRecord) -> ParameterSummary:
+        def summarise() -> ParameterSummary:
+            return ParameterSummary(self._blocks(record), record.tasks, record.parameters)
+
+        return self._summaries.shared(("parameters", record.name), summarise)
+
+    def _summary(self, record: ScenarioRecord, only: str | None = None) -> Summary:
+        """It has the measures of summary.csv and of the standard tables, or `only` a further one."""
+
+        def summarise() -> Summary:
+            named = record.name * (len(self.manifest.scenarios) > 1)
+            names = [only] if only else [*self._measure_names, "mse_relative_rmse"]
+            options = self.manifest.reference, self.manifest.cv_limit, named, list(record.groups)
+            return Summary(partial(self._blocks, record), record.tasks, self._domains(record), names, *options)
+
+        summary = self._summaries.shared((record.name, only), summarise)
         if not summary.replicates:
             raise NotInRunError(f"The scenario '{record.name}' has no replicates.")
         return summary
@@ -246,7 +310,8 @@ class StoredRun:
         ]
         if not started:
             raise NotInRunError(f"'{self.folder.path}' holds no replicates.")
-        joined = pd.concat({record.name: table(record) for record in started}, names=["scenario", None])
+        tables = {record.name: table(record) for record in started}
+        joined = pd.concat({name: own for name, own in tables.items() if len(own)} or tables, names=["scenario", None])
         return joined.reset_index("scenario").reset_index(drop=True)
 
 

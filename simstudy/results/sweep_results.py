@@ -112,6 +112,11 @@ class SweepResults(Tabulating):
         return self._joined("diagnostics")
 
     @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """The same for the models' parameters: the content of the sweep's parameters.csv."""
+        return self._joined("parameters")
+
+    @cached_property
     def failures(self) -> pd.DataFrame:
         """The same for each failure's message, with its count and its first replicate."""
         return self._joined("failures")

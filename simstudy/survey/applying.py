@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from simstudy.core.columns import groups
-from simstudy.core.domains import places_table
+from simstudy.core.columns import natural_key
 from simstudy.core.errors import InputError
+from simstudy.core.estimate import parameters_of, standard_errors_of
 from simstudy.core.plugins import Estimator
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.core.traits import traits_of
 from simstudy.engine.replicate import seeds
 from simstudy.engine.replicate.applying import Attempt, Call, all_calls, apply_calls
 from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.replicate.checks import check_counts_persons, place_of, refuse_bad_input
 from simstudy.engine.replicate.recorder import Recorder
+from simstudy.formulas.groups import area_values, members
 from simstudy.formulas.used_columns import joint_outcomes, named_columns
 from simstudy.survey import plausibility
 from simstudy.survey.files import SurveyFiles
@@ -29,7 +31,7 @@ from simstudy.survey.plausibility import Yardstick
 from simstudy.system.helpers import supervised
 
 _KEYS = list(Task._fields)
-_WHOLE = "\0"  # the population's label, which no area has
+_WHOLE = "population", ""  # its level and its label
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Estimates:
     """What `simstudy.estimate` found.
 
     Attributes:
-        estimates: A row for each target, estimator and area, and one for the population: estimates.csv.
+        estimates: A row for each target, estimator and domain: estimates.csv.
         weights: Each weighted estimator's weight for each row of the sample, counted from 1: weights.csv.
         diagnostics: What each estimator says about its fit.
         failures: The message of each estimator that had no answer.
@@ -45,6 +47,8 @@ class Estimates:
         poverty_lines: By outcome.
         disagreements: A warning for each estimate of the whole population that is far outside the direct
             estimate's interval.
+        parameters: The models' parameters, with their standard errors: parameters.csv.
+        groups: For each area, whether it is in each of the `groups`.
     """
 
     estimates: pd.DataFrame
@@ -54,6 +58,8 @@ class Estimates:
     notes: Sequence[str]
     poverty_lines: Mapping[str, float]
     disagreements: Sequence[str] = ()
+    parameters: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 class _Answer(NamedTuple):
@@ -65,10 +71,15 @@ class _Answer(NamedTuple):
     failure: str | None
     notes: Sequence[str]
     disagreements: Sequence[str] = ()
+    parameters: Sequence[tuple[str, float, float]] = ()  # each one's name, estimate and standard error
 
 
 def apply_estimators(
-    files: SurveyFiles, estimators: Mapping[str, Estimator], targets: Sequence[Target], seed: int
+    files: SurveyFiles,
+    estimators: Mapping[str, Estimator],
+    targets: Sequence[Target],
+    seed: int,
+    groups: Mapping[str, str],
 ) -> Estimates:
     calls = all_calls(targets, estimators)
     by_needs: dict[Needs, list[Call]] = defaultdict(list)
@@ -78,12 +89,26 @@ def apply_estimators(
         by_needs[needs_of(files, names, named_columns([call.estimator], also=()))].append(call)
     answers: dict[Task, _Answer] = {}
     notes = list(files.notes)
+    in_groups = _in_groups(files, groups)
     for needs, own_calls in by_needs.items():
         survey = join(files, needs, named_columns((call.estimator for call in own_calls), also=()))
         notes += survey.notes
         answers |= _answers(survey, own_calls, seed, files.roles.cluster)
     lines = {target.outcome: target.poverty_line for target in targets if target.poverty_line is not None}
-    return _collected({call.task: answers[call.task] for call in calls}, notes, lines)
+    return replace(_collected({call.task: answers[call.task] for call in calls}, notes, lines), groups=in_groups)
+
+
+def _in_groups(files: SurveyFiles, groups: Mapping[str, str]) -> pd.DataFrame:
+    """An area's `n` counts all its sampled rows that are under study, whether or not an estimator must drop some."""
+    if not groups:
+        return pd.DataFrame()
+    survey = join(files, needs_of(files, (), ()), ())
+    known, counts = survey.known, survey.sample.counts
+    found = {
+        name: members(name, condition, area_values(name, condition, known.data, known), counts, known.coding)
+        for name, condition in groups.items()
+    }
+    return pd.DataFrame(found, known.labels.astype(str).rename("area"))
 
 
 def _answers(survey: Survey, calls: Sequence[Call], seed: int, cluster: str | None) -> dict[Task, _Answer]:
@@ -125,7 +150,7 @@ def _checked(answer: _Answer, call: Call, sample: Sample, direct: Yardstick | No
 
 def _check_sizes_known(call: Call, sample: Sample) -> None:
     """A total is a mean times the area's size, which the frame refuses to give if the population lacks it."""
-    if call.target.estimand == "total" and getattr(call.estimator, "totals_need_sizes", True):
+    if call.target.estimand == "total" and traits_of(call.estimator).totals_need_sizes:
         try:
             _ = sample.frame.sizes
         except InputError as error:
@@ -136,7 +161,8 @@ def _answer(survey: Survey, attempt: Attempt, block: Block, slot: int) -> _Answe
     values = {column: getattr(block, column)[0, slot] for column in ("estimate", "mse", "lower", "upper")}
     with np.errstate(invalid="ignore"):
         cv = np.sqrt(values["mse"]) / np.where(values["estimate"] == 0, np.nan, np.abs(values["estimate"]))
-    places = [*map(str, survey.sample.frame.labels), _WHOLE]
+    levels, labels = survey.sample.frame.domains.texts
+    places = pd.MultiIndex.from_arrays([levels, [*labels, _WHOLE[1]]])
     estimates = pd.DataFrame({**values, "cv": cv, "n": block.n[0]}, index=places)
     diagnostics = {key: float(value[0, slot]) for key, value in block.diagnostics.items()}
 
@@ -151,7 +177,9 @@ def _answer(survey: Survey, attempt: Attempt, block: Block, slot: int) -> _Answe
     if result.weights is not None and failure is None:
         weights = pd.DataFrame({"row": survey.rows.index, "weight": np.array(result.weights, dtype=np.float64)})
     notes = [f"{call.name}, for {call.target.outcome}: {note}" for note in result.notes]
-    return _Answer(estimates, weights, diagnostics, failure, [*notes, *warned])
+    fitted, errors = ({}, {}) if failure else (parameters_of(result), standard_errors_of(result))
+    parameters = [(str(name), float(value), float(errors.get(name, np.nan))) for name, value in fitted.items()]
+    return _Answer(estimates, weights, diagnostics, failure, [*notes, *warned], parameters=parameters)
 
 
 def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines: Mapping[str, float]) -> Estimates:
@@ -159,12 +187,12 @@ def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines:
         task, answer = next(iter(answers.items()))
         raise InputError(f"{task.estimator} has no answer on this sample.\n{answer.failure}")
     # An area can drop out of one estimator's population, for lack of a covariate.
-    every_area = pd.DataFrame(
-        {"area": [area for answer in answers.values() for area in answer.estimates.index.drop(_WHOLE)]}
-    )
-    areas = groups(every_area, "area", "area")[1].tolist()
-    places = places_table(areas)
-    values = pd.concat([answer.estimates.reindex([*areas, _WHOLE]) for answer in answers.values()], ignore_index=True)
+    found = dict.fromkeys(place for answer in answers.values() for place in answer.estimates.index)
+    levels = list(dict.fromkeys(level for level, _ in found))
+    domains = sorted(found, key=lambda place: (levels.index(place[0]), natural_key(place[1])))
+    places = pd.DataFrame([*domains[:-1], (_WHOLE[0], None)], columns=["level", "area"])
+    values = pd.concat([answer.estimates.reindex(domains) for answer in answers.values()], ignore_index=True)
+    parameters = [(*task, *row) for task, answer in answers.items() for row in answer.parameters]
     named = pd.DataFrame(list(answers))
     diagnostics = pd.DataFrame([answer.diagnostics for answer in answers.values()], index=named.index)
     disagreements = [text for answer in answers.values() for text in answer.disagreements]
@@ -178,6 +206,7 @@ def _collected(answers: Mapping[Task, _Answer], notes: list[str], poverty_lines:
         list(dict.fromkeys([*notes, *(note for answer in answers.values() for note in answer.notes), *disagreements])),
         poverty_lines,
         disagreements,
+        pd.DataFrame(parameters, columns=[*_KEYS, "parameter", "estimate", "se"]),
     )
 
 

@@ -18,6 +18,7 @@ from simstudy.engine.identity.provenance import versions
 from simstudy.engine.identity.sources import input_hashes
 from simstudy.engine.replicate.checks import check_families
 from simstudy.engine.storage.output import Output
+from simstudy.formulas.groups import check_groups, group_columns
 from simstudy.formulas.used_columns import named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
@@ -35,7 +36,7 @@ class Estimation:
     """The arguments of `estimate`, checked."""
 
     sample: TableFile
-    population: TableFile
+    population: TableFile | None
     estimators: Mapping[str, Estimator]
     roles: Roles
     _: KW_ONLY
@@ -47,10 +48,12 @@ class Estimation:
     figures: bool = True
     descriptions: Mapping[str, str] = field(default_factory=dict)
     config: str | None = None
+    groups: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_estimators(self.estimators)
         check_served(self.estimators, check_estimands(self.estimands))
+        object.__setattr__(self, "groups", check_groups(self.groups, self.roles.levels))
         check_flag("figures", self.figures)
         check_integer("seed", self.seed, 0)
         check_choice("family", self.family, FAMILIES)
@@ -60,7 +63,7 @@ class Estimation:
     def compute(self) -> Estimates:
         covariates = named_columns(self.estimators.values(), also=())
         of_sample = named_columns(self.estimators.values()) - covariates
-        files = SurveyFiles(self.sample, self.population, self.roles, of_sample, covariates)
+        files = SurveyFiles(self.sample, self.population, self.roles, of_sample, covariates, group_columns(self.groups))
         targets = [
             self._target(files, outcome, estimand)
             for outcome in self.roles.outcomes
@@ -70,7 +73,7 @@ class Estimation:
             rows = files.rows[files.inside].dropna(subset=target.outcome)
             values = target.unit_values(rows[target.outcome].to_numpy(np.float64))
             check_families(self.family, self.estimators, rows, {target: values})
-        return apply_estimators(files, self.estimators, targets, self.seed)
+        return apply_estimators(files, self.estimators, targets, self.seed, self.groups)
 
     def _target(self, files: SurveyFiles, outcome: str, estimand: Estimand) -> Target:
         """A poverty line comes from the whole sample, and not from the subpopulation."""
@@ -86,8 +89,10 @@ class Estimation:
     def write(self, estimates: Estimates, output: Output, overwrite: bool, show: Show | None = None) -> Report:
         record: dict[str, Any] = {
             "sample": describe(self.sample),
-            "population": describe(self.population),
-            **vars(self.roles),
+            "population": self.population and describe(self.population),
+            "area": self.roles.area,
+            **{key: value for key, value in vars(self.roles).items() if key != "key" and value != ()},
+            "groups": dict(self.groups),
             "seed": self.seed,
             "estimators": {name: describe(estimator) for name, estimator in self.estimators.items()},
             "descriptions": {name: self.descriptions.get(name) or in_words(x) for name, x in self.estimators.items()},
@@ -103,10 +108,10 @@ class Estimation:
 
 def estimate(
     sample: Source,
-    population: Source,
+    population: Source | None,
     estimators: Estimators,
     *,
-    area: str,
+    area: str | Sequence[str],
     outcomes: str | Sequence[str],
     weight: str | None = None,
     strata: str | None = None,
@@ -114,6 +119,8 @@ def estimate(
     count: str | None = None,
     persons: str | None = None,
     subset: str | None = None,
+    levels: Sequence[str] = (),
+    groups: Mapping[str, str] | None = None,
     rescale_weights: bool = False,
     estimands: Sequence[Estimand] = ("mean",),
     poverty_line: float | str = DEFAULT_LINE,
@@ -126,7 +133,11 @@ def estimate(
     """Estimate from a real survey. Variances assume no replacement, and that weights are inverse probabilities.
 
     Args:
-        sample, population: Each a DataFrame, a file, or a `TableFile`. Their rows need no link.
+        sample, population: Each a DataFrame, a file, or a `TableFile`. Their rows need no link. Direct
+            estimates need no population, so it may be None.
+        area: The column that names the areas, or several columns that do so together.
+        levels: Columns whose categories are made of whole areas. Each category gets estimates too.
+        groups: Conditions that name sets of areas, such as `{"unsampled": "n == 0"}`, by which the report is split.
         weight: The sample's column of design weights. Without it, only estimators that need none can run.
         cluster: The sample's column of primary units, which are then taken as drawn with replacement.
         count: If the population has a row for each area, with its covariates' means: the column of sizes.
@@ -140,11 +151,15 @@ def estimate(
     """
     if output is not None:
         Output(output).check_free(overwrite)
-    files = [source if isinstance(source, TableFile) else TableFile(source) for source in (sample, population)]
-    roles = Roles(area, outcomes, weight, strata, cluster, count, persons, subset, rescale_weights)
+    roles = Roles(area, outcomes, weight, strata, cluster, count, persons, subset, rescale_weights, levels)
     options: dict[str, Any] = {"estimands": estimands, "poverty_line": poverty_line, "seed": seed, "cv_limit": cv_limit}
-    estimation = Estimation(files[0], files[1], with_r_files(estimators), roles, figures=figures, **options)
+    files = _as_file(sample), None if population is None else _as_file(population)
+    estimation = Estimation(*files, with_r_files(estimators), roles, figures=figures, groups=groups or {}, **options)
     estimates = estimation.compute()
     if output is not None:
         estimation.write(estimates, Output(output), overwrite)
     return estimates
+
+
+def _as_file(source: Source) -> TableFile:
+    return source if isinstance(source, TableFile) else TableFile(source)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core import columns
+from simstudy.core.area_keys import with_area_column
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, listing
 from simstudy.formulas.formula import expression_names
@@ -24,6 +25,8 @@ class SurveyFiles:
 
     Args:
         of_sample, of_both: The columns that estimators name: those for sampled units only, and the covariates.
+        of_areas: The columns that only describe the areas, such as those of a group's condition.
+        population: If it is None, the areas are those of the sample, and their sizes are unknown.
 
     Attributes:
         rows: The sample's whole design.
@@ -37,25 +40,62 @@ class SurveyFiles:
     def __init__(
         self,
         sample: TableFile,
-        population: TableFile,
+        population: TableFile | None,
         roles: Roles,
         of_sample: Collection[str],
         of_both: Collection[str],
+        of_areas: Collection[str] = (),
     ) -> None:
         self.roles, self.lack = roles, ""
         self.notes: list[str] = []
-        self.always_used = {"sample": sample.columns, "population": population.columns}
+        self.has_population = population is not None
+        self.always_used = {"sample": sample.columns, "population": population.columns if population else ()}
         covariates = set(of_both) - set(roles.outcomes)
-        shared = {*of_both, *expression_names(roles.subset or ""), *filter(None, [roles.persons])}
-        labels = [name for name in (roles.area, roles.strata, roles.cluster) if name]
+        shared = {*of_both, *expression_names(roles.subset or ""), *filter(None, [roles.persons]), *roles.levels}
+        shared |= set(of_areas)
+        labels = [name for name in (*roles.key, roles.strata, roles.cluster) if name]
         numeric = [*roles.outcomes, *filter(None, [roles.weight, roles.persons])]
-        counts = [roles.count] if roles.count else []
         self._sample = Reading(sample.using({*of_sample, *shared}, roles.design), labels, numeric, "sample")
-        known = population.using(shared - set(roles.outcomes), counts)
-        self._population = Reading(known, [roles.area], counts, "population", [roles.persons] if roles.persons else [])
+        self.rows = self._design_rows()
+        if population is None:
+            self._use_sample_alone()
+        else:
+            self._use_population(population, shared - set(roles.outcomes), covariates)
+        self._check_values({*of_sample, *of_both}, covariates if population else ())
+        self._check_levels()
+        self._note_populations_codes()
 
-        self.rows, self.table = self._design_rows(), self._population.table()
-        self._spell_alike(shared - set(roles.outcomes))
+    def _use_sample_alone(self) -> None:
+        """The sample's own rows stand in for the population's, and say only which areas there are."""
+        roles = self.roles
+        if roles.weight is None or roles.rescale_weights or roles.count:
+            need = "the sample's weights, so set weight=COLUMN" if roles.weight is None else "weights as they are"
+            raise InputError(f"Without a population's file, estimates need {need}. Or else set population=FILE.")
+        self._population, self.counts_people = self._sample, False
+        self.lack = "it needs the population's file, which population=FILE names"
+        self.rows = self.table = self._with_areas(self.rows)
+        in_sample = membership(self.rows, self.rows[[roles.area]], roles).of_sample
+        self._check_subset(self._sample, self.rows, in_sample)
+        if roles.subset is not None:
+            self.notes += subset_notes(self.rows.assign(**{INSIDE: in_sample == 1}), None, roles)
+        self.weights: Array | None = self.rows[roles.weight].to_numpy(np.float64)
+        self.inside = self._standing_for_anyone(in_sample == 1)
+        self.table = self.rows[self.inside].dropna(subset=roles.area)
+
+    def _with_areas(self, table: pd.DataFrame) -> pd.DataFrame:
+        key, area = self.roles.key, self.roles.area
+        return table if len(key) == 1 else with_area_column(table, key).astype({area: "str"})
+
+    def _standing_for_anyone(self, rows: Array) -> Array:
+        return rows & (True if self.roles.persons is None else (self.rows[self.roles.persons] != 0).to_numpy())
+
+    def _use_population(self, population: TableFile, shared: Collection[str], covariates: Collection[str]) -> None:
+        roles = self.roles
+        counts, persons = ([name] if name else [] for name in (roles.count, roles.persons))
+        self._population = Reading(population.using(shared, counts), roles.key, counts, "population", persons)
+        self.table = self._population.table()
+        self._spell_alike(shared)
+        self.rows, self.table = self._with_areas(self.rows), self._with_areas(self.table)
         self._drop_total_rows(covariates)
         self.table = self._complete(self._population, self.table, [roles.area, *counts])
         self._check_one_row_an_area()
@@ -64,9 +104,21 @@ class SurveyFiles:
         in_sample, in_population = self._subpopulation()
         self.weights = self._scaled_weights(in_sample, in_population)
         self.table = self.table[in_population]
-        self.inside = in_sample & (True if roles.persons is None else (self.rows[roles.persons] != 0).to_numpy())
-        self._check_values({*of_sample, *of_both}, covariates)
-        self._note_populations_codes()
+        self.inside = self._standing_for_anyone(in_sample)
+
+    def _check_levels(self) -> None:
+        """The population says which category each area is in. A sample that also says so must agree."""
+        area = self.roles.area
+        for name in self.roles.levels:
+            columns.complete(self.table, name, "population's level" if self.has_population else "level")
+            if name in self.rows and (self.table.groupby(area)[name].nunique() == 1).all():
+                rows = self.rows[self.inside].dropna(subset=[area, name])
+                known = as_text(rows[area].map(self.table.groupby(area)[name].first().astype(object)))
+                if (differs := known.notna() & (as_text(rows[name]) != known)).any():
+                    raise InputError(
+                        f"The area '{rows.loc[differs, area].iloc[0]}' has the {name} '{known[differs].iloc[0]}' in "
+                        f"the population, and another in the sample: see {columns.first_rows(rows, differs)}."
+                    )
 
     def _design_rows(self) -> pd.DataFrame:
         """A row of weight 0, as offices give to nonrespondents, is no part of the design."""
@@ -88,7 +140,7 @@ class SurveyFiles:
 
     def _spell_alike(self, used: Collection[str]) -> None:
         self.rows, self.table, notes = spelt_as_one(
-            self.rows, self.table, {self.roles.area, *used} - {self.roles.persons}
+            self.rows, self.table, {*self.roles.key, *used} - {self.roles.persons}
         )
         self.notes += notes
 
@@ -163,18 +215,18 @@ class SurveyFiles:
         if of_population is None:
             self.lack = f"the population must have the subset's columns for each unit, but it lacks {listing(lacking)}"
             of_population = np.ones(len(self.table))
-        for reading, table, inside in (
-            (self._sample, self.rows, of_sample),
-            (self._population, self.table, of_population),
-        ):
-            if self.roles.subset is not None:
-                self._complete(reading, pd.DataFrame({self.roles.subset: inside}, table.index), [self.roles.subset])
-            if not (inside == 1).any():
-                raise InputError(f"No row of the {reading.key} meets the condition '{self.roles.subset}'.")
+        self._check_subset(self._sample, self.rows, of_sample)
+        self._check_subset(self._population, self.table, of_population)
         if self.roles.subset is not None:
             comparable = None if lacking or self.roles.count else self.table.assign(**{INSIDE: of_population == 1})
             self.notes += subset_notes(self.rows.assign(**{INSIDE: of_sample == 1}), comparable, self.roles)
         return of_sample == 1, of_population == 1
+
+    def _check_subset(self, reading: Reading, table: pd.DataFrame, inside: Array) -> None:
+        if self.roles.subset is not None:
+            self._complete(reading, pd.DataFrame({self.roles.subset: inside}, table.index), [self.roles.subset])
+        if not (inside == 1).any():
+            raise InputError(f"No row of the {reading.key} meets the condition '{self.roles.subset}'.")
 
     def _in_sampled_areas(self) -> Array:
         return self.table[self.roles.area].isin(self.rows[self.roles.area]).to_numpy()
@@ -222,7 +274,7 @@ class SurveyFiles:
 
     def _note_populations_codes(self) -> None:
         """A sample with no `na_values` of its own may still hold the codes that its population declares."""
-        if self._sample.file.na_values:
+        if self._sample.file.na_values or not self.has_population:
             return
         for name in [name for name in self._sample.used if name not in self.roles.design]:
             codes = self._population.missing_codes(name)

@@ -1,6 +1,7 @@
 """Joins a real sample to its population, for the outcomes and estimators that can use the same rows."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from simstudy.core import columns
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, listing
 from simstudy.core.frame import Frame
-from simstudy.core.joined_frame import SurveyFrame, UnsizedFrame
+from simstudy.core.joined_frame import JoinedFrame, UnsizedFrame
 from simstudy.core.persons import is_wholly_sampled, read_persons
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage, WholeDesign
@@ -30,6 +31,7 @@ class Survey(NamedTuple):
     rows: pd.DataFrame  # the sample's, with their numbers in its file
     notes: list[str]
     kept_share: float  # of the population's size, after its incomplete rows were dropped
+    known: Frame  # the population's own frame, even where it cannot give the areas' sizes
 
 
 def needs_of(files: SurveyFiles, names: Collection[str], covariates: Collection[str]) -> Needs:
@@ -43,6 +45,7 @@ def needs_of(files: SurveyFiles, names: Collection[str], covariates: Collection[
         return tuple(name for name in table.columns if name in used and table[name].hasnans)
 
     of_population = {*covariates, *files.always_used["population"], None if roles.count else roles.persons}
+    of_population = of_population if files.has_population else set()
     return Needs(
         incomplete(files.rows[files.inside], {roles.area, roles.persons, *names, *files.always_used["sample"]}),
         incomplete(files.table, of_population - set(roles.outcomes)),
@@ -65,14 +68,14 @@ def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Surve
     persons = None if roles.persons is None else read_persons(rows, roles.persons)
     weights = np.ones(len(rows)) if files.weights is None else files.weights[inside]
     parts = known, rows, roles.outcomes, persons, weights
-    frame = UnsizedFrame(*parts, files.lack) if files.lack else SurveyFrame(*parts)
+    frame = UnsizedFrame(*parts, files.lack) if files.lack else JoinedFrame(*parts)
     outcomes = tuple(name for name in roles.outcomes if not rows[name].hasnans)
     observed = {name: rows[name].to_numpy() for name in rows.columns if name not in frame.data.columns}
     observed |= {name: columns.numbers(rows, name, "outcome") for name in outcomes}
     stages = _stages(files)
     sample = Sample(
         frame,
-        len(known.data) + np.arange(len(rows)),
+        frame.sampled_rows,
         observed,
         outcomes,
         None if files.weights is None else 1 / weights,
@@ -84,17 +87,18 @@ def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Surve
     if not files.lack:
         notes += _size_notes(sample) if sample.has_weights else []
         notes += _covariate_notes(sample, rows, known, covariates, weights * (1 if persons is None else persons))
-    return Survey(sample, rows, notes, files.size_of(table) / files.size_of(files.table))
+    return Survey(sample, rows, notes, files.size_of(table) / files.size_of(files.table), known)
 
 
 def _known_frame(files: SurveyFiles, table: pd.DataFrame) -> Frame:
     roles = files.roles
+    frame_of = partial(Frame, area=roles.key, withheld=roles.outcomes, levels=roles.levels)
     if roles.count is not None:
-        return Frame(table, roles.area, roles.outcomes, columns.positive_numbers(table, roles.count, "count"))
+        return frame_of(table, counts=columns.positive_numbers(table, roles.count, "count"))
     if roles.persons is None or files.lack:
-        return Frame(table, roles.area, roles.outcomes)
+        return frame_of(table)
     persons = read_persons(table, roles.persons)
-    return Frame(table[persons > 0], roles.area, roles.outcomes, persons=persons[persons > 0])
+    return frame_of(table[persons > 0], persons=persons[persons > 0])
 
 
 def _stages(files: SurveyFiles) -> tuple[Stage, ...]:
@@ -115,10 +119,10 @@ def _stages(files: SurveyFiles) -> tuple[Stage, ...]:
 
 
 def _check_sizes(sample: Sample, known: Frame) -> None:
-    sizes = known.sizes if known.is_table else np.bincount(known.codes)
+    sizes = np.bincount(known.codes) if known.has_units else known.sizes
     if len(over := np.flatnonzero(sample.counts > sizes)):
         areas = (f"'{known.labels[d]}' ({sample.counts[d]:,} of {sizes[d]:,g})" for d in over.tolist())
-        by_area = not known.is_table and bool((sizes == 1).all())
+        by_area = known.has_units and bool((sizes == 1).all())
         raise InputError(
             f"The sample has more units than the population in the areas {listing(areas, 4)}."
             + (

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, listing
 from simstudy.core.estimate import NORMAL_95
 from simstudy.core.persons import is_wholly_sampled
@@ -30,13 +29,11 @@ _NEGLIGIBLE = 0.01  # a smaller relative difference is never reported
 def without_false_certainty(estimates: pd.DataFrame, sample: Sample) -> tuple[pd.DataFrame, list[str]]:
     """Remove each MSE of 0, and each interval of no width, unless its place is wholly sampled. Also give a note.
 
-    `estimates` has a row for each area and, last, for the population.
+    `estimates` has a row for each domain, and is indexed by its level and its label.
     """
     complete = is_wholly_sampled(sample)
     values, widths = estimates["estimate"].to_numpy(), (estimates["upper"] - estimates["lower"]).to_numpy()
-    is_false = (
-        is_zero_mse(estimates["mse"].to_numpy(), values) & ~AreasAndPopulation.of(complete, complete.all()).values
-    )
+    is_false = is_zero_mse(estimates["mse"].to_numpy(), values) & sample.frame.domains.any(~complete)
     if not is_false.any():
         return estimates, []
     honest = estimates.copy()
@@ -84,7 +81,7 @@ def _words(target: Target) -> str:
 
 
 def _places(estimates: pd.DataFrame, chosen: np.ndarray) -> str:
-    areas = [f"'{label}'" for label in estimates.index[:-1][chosen[:-1]]]
+    areas = [f"'{label}'" for _, label in estimates.index[:-1][chosen[:-1]]]
     return " and for ".join(filter(None, [listing(areas, 5), "the whole population" if chosen[-1] else ""]))
 
 
@@ -133,13 +130,13 @@ def disagreement(call: Call, estimates: pd.DataFrame, sample: Sample, direct: Ya
     Thompson's can, is judged by its own variance.
     """
     name, target = call.name, call.target
-    sizes = AreasAndPopulation.of_totals(sample.frame.working_sizes)
-    is_total, sampled = target.estimand == "total", sample.counts > 0
-    values = AreasAndPopulation(estimates["estimate"].to_numpy() / (sizes.values if is_total else 1))
-    value, size, place, far = values.population, sizes.population, "the whole population", _FAR
-    if not direct.covers_all and target.is_mean and not np.isnan(values.areas[sampled]).any():
-        value = np.average(values.areas[sampled], weights=sizes.areas[sampled])
-        size, place = sizes.areas[sampled].sum(), "the sampled areas together"
+    sizes = sample.frame.domains.totals(sample.frame.working_sizes)
+    is_total, sampled = target.estimand == "total", np.flatnonzero(sample.counts)
+    values = estimates["estimate"].to_numpy() / (sizes if is_total else 1)
+    value, size, place, far = values[-1], sizes[-1], "the whole population", _FAR
+    if not direct.covers_all and target.is_mean and not np.isnan(values[sampled]).any():
+        value = np.average(values[sampled], weights=sizes[sampled])
+        size, place = sizes[sampled].sum(), "the sampled areas together"
     elif not direct.covers_all:
         far *= 2
     gap = value - direct.estimate

@@ -1,5 +1,6 @@
 """The report on one real sample's estimates."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -10,7 +11,7 @@ import pandas as pd
 from simstudy.core.errors import listing
 from simstudy.engine.storage.output import Output
 from simstudy.report.findings.explorer import Chart, Series, View, figures
-from simstudy.report.recipes import Drawing
+from simstudy.report.recipes import Drawing, plain_number
 from simstudy.report.rendering import formats
 from simstudy.report.rendering.page import Report, Show, publish
 from simstudy.results.tables.grid import Entry, Grid
@@ -55,7 +56,12 @@ def write_survey_report(
         "",
         [f"The sample has {n.sum():,} units in {(n > 0).sum():,} of the {len(n):,} areas.", *lines],
         [*(note for note in results.notes if note not in results.disagreements), *_warnings(results)],
-        [_overview(table, cv_limit), *(_by_area(rows, k) for k, rows in enumerate(by_target, 1))],
+        [
+            _overview(table, cv_limit, results.groups),
+            *(_by_area(rows, f"areas_{k}", "Area") for k, rows in enumerate(by_target, 1)),
+            *_by_level(table),
+            *_parameters(results.parameters),
+        ],
         output.path / "report.html",
         details={"Data": own, "Estimators": record["estimators"], "Versions": record["versions"]},
         names=record["descriptions"],
@@ -71,6 +77,8 @@ def write_survey_report(
         )
     ]
     csv = {f"{name}.csv": formats.csv_text(getattr(results, name)) for name in ("estimates", "weights", "diagnostics")}
+    if len(results.parameters):
+        csv["parameters.csv"] = formats.csv_text(results.parameters)
     publish(report, output, csv, drawings if with_figures else None, None, show)
     return report
 
@@ -118,10 +126,17 @@ def _entry(value: float, mse: float) -> Entry:
     return Entry(*rounded(value, math.sqrt(mse) if mse >= 0 else math.nan, digits))
 
 
-def _overview(table: pd.DataFrame, cv_limit: float | None) -> Grid:
-    stub, rows, numbers = ("Outcome", "Estimand", "Estimator"), [], []
-    for key, own in table.groupby([name.lower() for name in stub], sort=False):
-        areas = own[own["level"] == "area"]
+def _overview(table: pd.DataFrame, cv_limit: float | None, groups: pd.DataFrame) -> Grid:
+    """It has a further row for each group and each level."""
+    levels = [level for level in table["level"].unique() if level not in ("area", "population")]
+    sets = ["All areas", *groups.columns, *levels]
+    stub, rows, numbers = ("Outcome", "Estimand", "Estimator", *["Over"] * (len(sets) > 1)), [], []
+    tasks = table.groupby(["outcome", "estimand", "estimator"], sort=False)
+    for (task, own), (k, over) in itertools.product(tasks, enumerate(sets)):
+        key = (*task, over)[: len(stub)]
+        areas = own[own["level"] == (over if k > len(groups.columns) else "area")]
+        if 0 < k <= len(groups.columns):
+            areas = areas[areas["area"].isin(groups.index[groups[over]])]
         whole = own[own["level"] == "population"].iloc[0]
         shown = {
             "Estimated": (areas["estimate"].count(), 0),
@@ -130,7 +145,7 @@ def _overview(table: pd.DataFrame, cv_limit: float | None) -> Grid:
             **({f"CV within {percent(cv_limit)}": ((areas["cv"] <= cv_limit).sum(), 0)} if cv_limit else {}),
         }
         entries = [Entry(fixed(value, digits)) for value, digits in shown.values()]
-        rows.append((tuple(map(str, key)), [_entry(whole["estimate"], whole["mse"]), *entries]))
+        rows.append((tuple(map(str, key)), [Entry() if k else _entry(whole["estimate"], whole["mse"]), *entries]))
         values = {"Population": whole["estimate"], "Population (mse)": whole["mse"]}
         numbers.append({**dict(zip(stub, key, strict=True)), **values, **{name: x for name, (x, _) in shown.items()}})
     columns: list[tuple[str, ...]] = [("Population", "Estimate"), *(("Areas", name) for name in shown)]
@@ -140,7 +155,7 @@ def _overview(table: pd.DataFrame, cv_limit: float | None) -> Grid:
     return Grid("overview", "All estimators", stub, columns, rows, note, pd.DataFrame(numbers))
 
 
-def _by_area(rows: pd.DataFrame, number: int) -> Grid:
+def _by_area(rows: pd.DataFrame, file_name: str, heading: str) -> Grid:
     by_name = {str(name): own.reset_index() for name, own in rows.groupby("estimator", sort=False)}
     first = rows.groupby("area", sort=False)["n"].max().reset_index()  # an estimator may have had to drop rows
     cells = zip(*(map(_entry, own["estimate"], own["mse"]) for own in by_name.values()), strict=True)
@@ -149,5 +164,28 @@ def _by_area(rows: pd.DataFrame, number: int) -> Grid:
     ]
     parts = [own[["estimate", "mse"]].set_axis([name, f"{name} (mse)"], axis=1) for name, own in by_name.items()]
     numbers = pd.concat([first[["area", "n"]], *parts], axis=1)
+    level = rows["level"].iloc[0]
     columns: list[tuple[str, ...]] = [("n",), *((name,) for name in by_name)]
-    return Grid(f"areas_{number}", f"The {_target(rows)}, by area", ("Area",), columns, body, _LEGEND, numbers)
+    return Grid(file_name, f"The {_target(rows)}, by {level}", (heading,), columns, body, _LEGEND, numbers)
+
+
+def _by_level(table: pd.DataFrame) -> list[Grid]:
+    of_levels = table[~table["level"].isin(["area", "population"])].groupby(
+        ["level", "outcome", "estimand"], sort=False
+    )
+    return [_by_area(rows, f"level_{k}", rows["level"].iloc[0]) for k, (_, rows) in enumerate(of_levels, 1)]
+
+
+def _parameters(table: pd.DataFrame) -> list[Grid]:
+    if table.empty:
+        return []
+    stub = ("Outcome", "Estimand", "Estimator", "Parameter")
+    rows: list[tuple[tuple[str, ...], list[Entry]]] = [
+        (tuple(labels), [Entry(plain_number(value, 300)), Entry(plain_number(se, 300))])
+        for *labels, value, se in table.itertuples(index=False)
+    ]
+    note = "A transformed model's parameters are on its own scale. Not every parameter has a standard error."
+    numbers = table.set_axis([*stub, "Estimate", "Standard error"], axis=1)
+    return [
+        Grid("parameters", "The models' parameters", stub, [("Estimate",), ("Standard error",)], rows, note, numbers)
+    ]

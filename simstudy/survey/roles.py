@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from simstudy.core.area_keys import area_name, check_levels
 from simstudy.core.errors import InputError, check_flag, check_names
 
 
@@ -10,7 +11,7 @@ from simstudy.core.errors import InputError, check_flag, check_names
 class Roles:
     """`simstudy.estimate` describes the fields."""
 
-    area: str
+    key: Sequence[str]  # the columns that name an area
     outcomes: Sequence[str]
     weight: str | None = None
     strata: str | None = None
@@ -19,9 +20,11 @@ class Roles:
     persons: str | None = None
     subset: str | None = None
     rescale_weights: bool = False
+    levels: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        check_names("area", [self.area])
+        object.__setattr__(self, "key", check_names("area", self.key))
+        object.__setattr__(self, "levels", check_levels(self.levels))
         object.__setattr__(self, "outcomes", check_names("outcomes", self.outcomes))
         for key in ("weight", "strata", "cluster", "count", "persons"):
             name = getattr(self, key)
@@ -34,12 +37,17 @@ class Roles:
         if self.subset is not None and not (isinstance(self.subset, str) and self.subset.strip()):
             raise InputError(f"subset must be a condition such as 'age >= 50'; found {self.subset!r}.")
         check_flag("rescale_weights", self.rescale_weights)
-        for key in ("area", "persons"):
-            if getattr(self, key) in self.outcomes:
-                raise InputError(f"The {key} column '{getattr(self, key)}' cannot also be an outcome.")
+        for role, names in (("area", self.key), ("persons", [self.persons]), ("level", self.levels)):
+            for name in set(self.outcomes).intersection(names):
+                raise InputError(f"The {role} column '{name}' cannot also be an outcome.")
         if self.weight is None and (self.strata or self.cluster or self.rescale_weights):
             keys = "rescale_weights has" if self.rescale_weights else "strata and cluster have"
             raise InputError(f"{keys} no effect without weights. Name those with weight=COLUMN.")
+
+    @property
+    def area(self) -> str:
+        """The column of the areas' labels."""
+        return area_name(self.key)
 
     @property
     def design(self) -> list[str]:

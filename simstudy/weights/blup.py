@@ -10,6 +10,7 @@ from simstudy.core.errors import check_choice, check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.models.algebra import add_columns, add_effects, dots
+from simstudy.models.fitted.mixed import WorkingModel
 from simstudy.models.linear_mixed.gls import solve_effects
 from simstudy.models.linear_mixed.model import (
     METHODS,
@@ -81,7 +82,8 @@ class BlupWeights:
         if self.lower is not None:
             values = bounded_weights(fit.gls, values, self.lower)
             diagnostics["weights_on_bound"] = (values == self.lower).sum()
-        return Weights(values, Regression(model.fixed.x, model.fixed.area_totals, fit.beta), diagnostics)
+        regression = Regression(model.fixed.x, model.fixed.area_totals, fit.beta)
+        return Weights(values, regression, diagnostics, (), WorkingModel(sample, target, self.formula, self.method))
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,9 @@ class EgregWeights:
         d = sample.d
         missed = model.z_totals - model.sums.z_totals(d) if self.design_consistent else model.unsampled_z
         values = calibrate(fit.gls, d, missed, model.fixed.totals)
-        return Weights(values, Regression(model.fixed.x, model.fixed.area_totals, fit.beta), model.diagnostics(fit))
+        regression = Regression(model.fixed.x, model.fixed.area_totals, fit.beta)
+        working = None if self.method == "PL" else WorkingModel(sample, target, self.formula, self.method)
+        return Weights(values, regression, model.diagnostics(fit), (), working)
 
 
 @kernel

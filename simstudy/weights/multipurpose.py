@@ -9,6 +9,7 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, check_choice, check_flag, check_names, check_number, listing
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.models.fitted.mixed import WorkingModel
 from simstudy.models.linear_mixed.model import (
     Gls,
     MixedFit,
@@ -83,7 +84,9 @@ class MultipurposeWeights:
         # The MSE's residuals come from the target's own fit, whether or not it helped to define the weights.
         own = mixed_fit(sample, target, self.formula, self.method)
         diagnostics = common.diagnostics if own.converged else {**common.diagnostics, "not_converged": True}
-        return Weights(common.values, Regression(model.fixed.x, model.fixed.area_totals, own.beta), diagnostics)
+        regression = Regression(model.fixed.x, model.fixed.area_totals, own.beta)
+        working = WorkingModel(sample, target, self.formula, self.method)
+        return Weights(common.values, regression, diagnostics, (), working)
 
     def _importance(self, sample: Sample) -> dict[str, float]:
         names = self.outcomes or (tuple(self.phi) if isinstance(self.phi, Mapping) else sample.outcomes)

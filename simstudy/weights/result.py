@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError, InputError
+from simstudy.core.model import FittedModel
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.models.algebra import cholesky_solve, dots
@@ -42,12 +43,14 @@ class Weights:
             A model-based MSE takes its residuals from these.
         constraints: For calibrated design weights, one set for the whole sample or one for each area.
             A design variance takes its residuals from these.
+        model: The fitted model that the weights were made from, if there is one.
     """
 
     values: Array
     regression: Regression | None = None
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     constraints: Sequence[Constraints] = ()
+    model: FittedModel | None = None
 
 
 Weighting: TypeAlias = Callable[[Sample, Target], Weights | ArrayLike]
@@ -74,7 +77,7 @@ def weigh(weighting: Weighting, sample: Sample, target: Target) -> Weights:
     weights = weighting(sample, target)
     if not isinstance(weights, Weights):
         weights = Weights(np.array(weights, dtype=np.float64))
-    if weights.values.shape != sample.rows.shape:
+    if weights.values.shape != (len(sample),):
         raise EstimationError(
             f"The sample has {len(sample):,} units, but the weights have shape {weights.values.shape}."
         )

@@ -48,7 +48,7 @@ def test_an_area_of_a_category_that_the_sample_lacks_gets_no_estimate(spelling):
 
 def test_a_category_that_every_area_has_and_the_sample_lacks_is_refused():
     census = small_table().rename(columns={"g": "kind"})
-    with pytest.raises(InputError, match=r"No area can be predicted.*kind\[T.c\]"):
+    with pytest.raises(InputError, match=r"No area can be predicted.*kindc"):
         estimate(census[census["kind"] != "c"], census, [Eblup(MIXED)])
 
 

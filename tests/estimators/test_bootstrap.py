@@ -102,9 +102,9 @@ def test_a_real_survey_gets_the_mse_that_a_linked_sample_does():
 
 
 def test_an_estimator_with_no_mixed_model_needs_a_formula():
-    with pytest.raises(InputError, match="needs a mixed model"):
-        Bootstrap(Hajek())
     sample = seeded(Model()(np.random.default_rng(0)), 500)
+    with pytest.raises(InputError, match="needs a mixed model"):
+        Bootstrap(Hajek())(sample, Y)
     assert np.mean(Bootstrap(Hajek(), formula="1 + (1 | area)")(sample, Target("y")).mse) == pytest.approx(
         np.mean(Hajek()(sample, Target("y")).mse), rel=0.1
     )
@@ -112,14 +112,15 @@ def test_an_estimator_with_no_mixed_model_needs_a_formula():
 
 def test_an_estimator_with_its_own_model_takes_no_other():
     with pytest.raises(InputError, match="brings its own model"):
-        Bootstrap(Ebp(MODEL), family="binomial")
+        Bootstrap(FayHerriot(), family="binomial")(seeded(Model(areas=5)(np.random.default_rng(0)), 30), Y)
 
 
 @pytest.mark.parametrize("interval", ["percentile", "studentised"])
 def test_its_intervals_equal_the_textbooks(interval):
     sample, estimator = seeded(Model(areas=10)(np.random.default_rng(0)), 60), Eblup(MODEL)
-    draw, rng = same_units(estimator, sample, Y, unweighted_fit(sample, Y, MODEL, "gaussian")), np.random.default_rng(1)
-    errors, mse = np.array([draw(rng) for _ in range(50)])[:, :, 3].T
+    draw, rng = same_units(sample, Y, unweighted_fit(sample, Y, MODEL, "gaussian")), np.random.default_rng(1)
+    draws = [(estimator(drawn, target), truth) for drawn, target, truth in (draw(rng) for _ in range(50))]
+    errors, mse = np.array([(again.areas[3] - truth[3], again.mse[3]) for again, truth in draws]).T
     own = estimator(sample, Y)
     scales = (own.mse[3] ** 0.5, mse**0.5) if interval == "studentised" else ()
     actual = Bootstrap(estimator, 50, MODEL, interval=interval)(sample, Y)
@@ -150,7 +151,7 @@ def test_what_an_interval_needs_is_named():
     with pytest.raises(InputError, match=r"draws must be .* 39"):
         Bootstrap(Eblup(MODEL), 20, interval="percentile")
     with pytest.raises(InputError, match="normal or percentile"):
-        Bootstrap(Ebp(MODEL), interval="studentised")
+        Bootstrap(OwnModel(MODEL), interval="studentised")
     with pytest.raises(InputError, match="needs the estimator's own MSE"):
         Bootstrap(MQuantile(), 39, MODEL, interval="studentised")(
             seeded(Model(areas=5)(np.random.default_rng(0)), 30), Y

@@ -47,7 +47,7 @@ def test_its_errors_are_distributed_as_those_of_draws_made_one_by_one(monkeypatc
     sample.use_streams(lambda _: np.random.default_rng(1), "")
     at_once, for_mse = (estimator.bootstrap_at_once(sample, target, 15_000, alone) for alone in (False, True))
     monkeypatch.setattr(type(estimator), "bootstrap_at_once", lambda *_, **__: None)
-    one_by_one = bootstrap._all_draws(sample, target)[0]
+    one_by_one = bootstrap._all_draws(estimator(sample, target), sample, target)[0]
     assert stats.ks_2samp(at_once, one_by_one).pvalue.min() > 0.001
     assert stats.ttest_ind(at_once**2, one_by_one**2).pvalue.min() > 0.001
     assert stats.ttest_ind(at_once**2, for_mse**2).pvalue.min() > 0.001

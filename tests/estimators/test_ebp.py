@@ -41,7 +41,7 @@ def test_the_closed_forms_equal_molina_and_raos_monte_carlo(households, sample, 
 
 def test_values_of_zero_or_less_get_the_shift_that_removes_the_skew(sample):
     lowered = sample.with_outcome("income", sample.y(TARGETS[0]) - 9000)
-    shift = Ebp(FORMULA)._fit(lowered, TARGETS[0]).scale.shift
+    shift = Ebp(FORMULA)(lowered, TARGETS[0]).model.parameters()["transformation:shift"]
     assert skew(
         ols("z ~ log_x", sample.data.assign(z=np.log(lowered.y(TARGETS[0]) + shift))).fit().resid
     ) == pytest.approx(0, abs=1e-6)

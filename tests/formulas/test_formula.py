@@ -83,7 +83,7 @@ def test_a_column_in_backticks_is_only_a_name(population, name):
 def test_names_with_dots_and_transformations_need_no_backticks():
     frame = Population(small_table().rename(columns={"x": "mean.ht"}), "area", "y").frame
     names = frame_matrix(frame, "log(mean.ht) + I(mean.ht**2) + C(g, contr.treatment('b'))").names
-    assert names[:3] == ("Intercept", "log(mean.ht)", "I(mean.ht**2)") and len(names) == 5
+    assert names[:3] == ("(Intercept)", "log(mean.ht)", "I(mean.ht**2)") and len(names) == 5
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import pytest
 
 from simstudy import Population, load_study
 from simstudy.config import catalogue
-from simstudy.core.plugins import serves_any_estimand
 from simstudy.core.stages import Stage
 from simstudy.core.target import make_target
+from simstudy.core.traits import traits_of
 from simstudy.engine.replicate import seeds
 from simstudy.engine.replicate.applying import all_calls, apply_calls
 from simstudy.engine.replicate.recorder import Recorder
@@ -66,7 +66,7 @@ def estimands_of(name, kind):
         return ESTIMANDS[1:3]
     if isinstance(estimators()[name], MQuantile):
         return ["mean"]
-    return ESTIMANDS if serves_any_estimand(estimators()[name]) else ESTIMANDS[:3]
+    return ESTIMANDS if traits_of(estimators()[name]).any_estimand else ESTIMANDS[:3]
 
 
 def has_design_variance(name):

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simstudy import Measured
+from simstudy.core.domains import Domains
 from simstudy.engine.replicate.block import Block, Task
 from simstudy.results.measured import GROUPS
 from simstudy.results.measures import MEASURES
@@ -21,7 +22,12 @@ def summarise(estimate, truth, mse, half_width=None, failed=None):
     block = Block(np.arange(1, count + 1), np.ones((count, width), int), *arrays, np.zeros((count, 2)), failure, {})
     blocks = [block[first : first + GROUPS] for first in range(0, count, GROUPS)]
     return Summary(
-        lambda: iter(blocks), SERIES, [f"d{d}" for d in range(width - 1)], list(MEASURES), reference="B", cv_limit=0.08
+        lambda: iter(blocks),
+        SERIES,
+        Domains([f"d{d}" for d in range(width - 1)]),
+        list(MEASURES),
+        reference="B",
+        cv_limit=0.08,
     )
 
 
@@ -57,9 +63,12 @@ def test_measures_equal_their_definitions():
         "failure_rate": error.isna().mean(),
         "mean_absolute_error": error.abs().mean(),
         "interval_score": (4 * mse**0.5 + 40 * (error.abs() - 2 * mse**0.5).clip(lower=0)).mean(),
+        "mse_relative_rmse": ((mse / (error**2).mean() - 1) ** 2).mean() ** 0.5,
+        "root_mse_relative_bias": (mse**0.5).mean() / (error**2).mean() ** 0.5 - 1,
+        "root_mse_relative_rmse": (((mse / (error**2).mean()) ** 0.5 - 1) ** 2).mean() ** 0.5,
         "mse_vs_reference": (error[both] ** 2).mean() / (other[both] ** 2).mean(),
     }
-    table = summarise(*arguments).table().query("estimator == 'A'")
+    table = summarise(*arguments).table(list(MEASURES)).query("estimator == 'A'")
     assert set(expected) == set(table["measure"])
     for name, values in expected.items():
         rows = table[table["measure"] == name]
@@ -83,7 +92,7 @@ def test_stated_errors_match_the_spread_over_independent_studies():
     rng, actual = np.random.default_rng(1), []
     for _ in range(600):
         summary = summarise(*study(rng))
-        places = [("area", 0), ("population", None), ("mean", None), ("median", None)]
+        places = [("area", "", 0), ("population",), ("mean",), ("median",)]
         figures = [summary.measured(name, 0, *place) for name in MEASURES for place in places] + derived(summary)
         actual.append([(figure.value, figure.mcse) for figure in figures])
     values, errors = np.moveaxis(actual, 2, 0)
@@ -119,8 +128,8 @@ def test_a_huge_bias_costs_the_standard_error_no_digits():
 
 def test_one_replicate_has_no_error():
     summary = summarise(np.ones((1, 2, 3)), 2.0, 1.0)
-    assert summary.table().query("measure == 'bias'")["value"].eq(-1).all()
-    assert summary.table()["mcse"].isna().all()
+    assert summary.table(list(MEASURES)).query("measure == 'bias'")["value"].eq(-1).all()
+    assert summary.table(list(MEASURES))["mcse"].isna().all()
 
 
 def test_a_missing_value_stays_missing_in_a_comparison():

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.core.plugins import parameters
+from simstudy.core.traits import traits_of
 
 
 def describe(plugin: object) -> str:
@@ -22,10 +23,11 @@ def describe(plugin: object) -> str:
 def in_words(plugin: object) -> str:
     """The first line of its docstring. An R file gives that of its opening comment.
 
-    A wrapper gives that of its `estimator`, and says in `_what_it_changes` how it differs from that.
+    A wrapper gives that of its `estimator`, and says in its trait `difference` how it differs from that.
     """
-    if (change := getattr(plugin, "_what_it_changes", None)) and (own := in_words(parameters(plugin)["estimator"])):
-        return f"{own}; here with {change}"
+    difference, wrapped = traits_of(plugin).difference, parameters(plugin).get("estimator")
+    if difference and wrapped and (own := in_words(wrapped)):
+        return f"{own}; here with {difference}"
     inner = plugin.func if isinstance(plugin, functools.partial) else plugin
     text = inspect.getdoc(inner) or ""
     is_generated = text.startswith(f"{type(inner).__name__}(")  # as a dataclass makes one

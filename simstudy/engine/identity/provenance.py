@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.core.estimands import POVERTY_ESTIMANDS, estimand_name
-from simstudy.core.plugins import is_ours, parts
+from simstudy.core.plugins import parts
+from simstudy.core.traits import traits_of
 from simstudy.engine.identity.descriptions import describe, in_words
 from simstudy.engine.identity.settings import settings_of
 from simstudy.engine.identity.sources import input_hashes, source_hashes
@@ -39,6 +40,9 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
         redraw_outcomes=scenario.redraw_outcomes,
         persons=job.population.persons,
         fixed_sample=scenario.fixed_sample,
+        levels=list(job.population.levels),
+        groups=dict(scenario.groups),
+        parameters=scenario.true_parameters(job.population.outcomes),
         descriptions={name: scenario.descriptions.get(name) or in_words(x) for name, x in scenario.estimators.items()},
     )
 
@@ -103,10 +107,10 @@ def seen_from(folder: Path, path: Path | None) -> str | None:
 
 
 def versions(plugins: Sequence[object] = ()) -> dict[str, str]:
-    """Of what we run on. One of our plugins that rests on more, such as R, lists that in its `versions`."""
+    """The versions of what we run on. A plugin that rests on more, such as R, lists that in its trait `versions`."""
     found = {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
-    for part in (part for plugin in plugins for part in parts(plugin) if is_ours(part)):
-        found |= getattr(part, "versions", {})
+    for part in (part for plugin in plugins for part in parts(plugin)):
+        found |= {str(name): str(version) for name, version in traits_of(part).versions.items()}
     return found
 
 

@@ -86,7 +86,7 @@ def version_notices(old: Manifest, new: Manifest, what: str) -> list[str]:
 def check_repeats(job: Job, folder: RunFolder, workers: Workers) -> None:
     """What no hash shows, such as a changed library or a plugin's unseeded randomness, shows in a replicate."""
     for part, estimators in enumerate(folder.record(job.name).parts):
-        if (old := folder.first_replicate(job.name, part, len(job.layout.areas))) is None:
+        if (old := folder.first_replicate(job.name, part, job.layout.domains)) is None:
             continue
         own, replicate = job.only(estimators), int(old.replicate[0])
         (new,) = workers.run(own, Job.simulate, [range(replicate, replicate + 1)])

@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.plugins import is_ours
+from simstudy.core.traits import traits_of
 from simstudy.engine.identity.descriptions import arguments, name_of
 from simstudy.engine.identity.sources import is_users_file, table_hash
 
@@ -42,7 +43,7 @@ def settings_of(plugin: object, prefix: str = "") -> dict[str, Setting]:
     found = {prefix + KIND: Setting(name_of(plugin), False)}
     defaults = _defaults(plugin)
     for name, value in arguments(plugin).items():
-        if name in getattr(plugin, "_set_by_the_study", ()):  # it follows from other plugins, which are compared too
+        if name in traits_of(plugin).derived_settings:  # it follows from other plugins, which are compared too
             continue
         own = (
             settings_of(value, f"{prefix}{name}.")

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.domains import AreasAndPopulation
 
 
 class Task(NamedTuple):
@@ -23,11 +22,11 @@ class Task(NamedTuple):
 class Block:
     """Replicates of one scenario on one population.
 
-    Arrays are indexed [replicate, task, place] as far as they go. The places are those of `AreasAndPopulation`.
+    Arrays are indexed [replicate, task, domain] as far as they go.
     """
 
     replicate: Codes  # their numbers, from 1
-    n: Codes  # [replicate, place]: sample sizes
+    n: Codes  # [replicate, domain]: sample sizes
     truth: Array
     estimate: Array
     mse: Array
@@ -38,6 +37,8 @@ class Block:
     diagnostics: dict[str, Array]  # NaN where an estimator did not report it
     losses: dict[str, Array] = field(default_factory=dict)  # of a user's own measures, for each estimate
     warnings: Any = None  # as `failure`, with a line for each warning
+    parameters: dict[str, Array] = field(default_factory=dict)  # as `diagnostics`
+    groups: dict[str, Array] = field(default_factory=dict)  # [replicate, area]: whether the area is in the group
 
     def __post_init__(self) -> None:
         if self.warnings is None:
@@ -47,51 +48,57 @@ class Block:
     def failed(self) -> NDArray[np.bool_]:
         return self.failure.astype(bool)
 
-    def of_areas(self, name: str, task: int) -> Array:
-        """A task's estimates, truth or the like, as [replicate, area]."""
-        return AreasAndPopulation(getattr(self, name)[:, task]).areas
-
-    def of_population(self, name: str, task: int) -> Array:
-        """The same for the whole population, by replicate."""
-        return AreasAndPopulation(getattr(self, name)[:, task]).population
-
     def for_population(self, task: int) -> "Block":
-        """A small copy, with one task and no areas."""
+        """A small copy, with one task, and with the population as its only domain."""
         arrays = {name: getattr(self, name)[:, [task]] for name in _BY_TASK}
         arrays |= {name: values[..., -1:].copy() for name, values in arrays.items() if values.ndim == 3}
-        diagnostics = {name: values[:, [task]] for name, values in self.diagnostics.items()}
-        return Block(self.replicate, self.n[:, -1:].copy(), **arrays, diagnostics=diagnostics)
+        named: dict[str, Any] = {
+            kind: {name: x[:, [task]] for name, x in getattr(self, kind).items()} for kind in _REPORTED
+        }
+        return Block(self.replicate, self.n[:, -1:].copy(), **arrays, **named)
+
+    def with_domains(self, positions: Codes) -> "Block":
+        """The same replicates for these domains, which may repeat."""
+        arrays = {name: getattr(self, name).take(positions, -1) for name in ("n", *_BY_DOMAIN)}
+        return replace(self, **arrays, losses={name: x.take(positions, -1) for name, x in self.losses.items()})
 
     def __len__(self) -> int:
         return len(self.replicate)
 
     def __getitem__(self, rows: Any) -> "Block":
         arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
-        diagnostics = {name: values[rows] for name, values in self.diagnostics.items()}
-        return Block(**arrays, diagnostics=diagnostics, losses={name: x[rows] for name, x in self.losses.items()})
+        named: dict[str, Any] = {kind: {name: x[rows] for name, x in getattr(self, kind).items()} for kind in _NAMED}
+        return Block(**arrays, **named)
 
     @staticmethod
     def join(blocks: Sequence["Block"]) -> "Block":
         """One's replicates after another's."""
-        return _combined(blocks, _ARRAYS, np.concatenate)
+        return _combined(blocks, _ARRAYS, _NAMED, np.concatenate)
 
     @staticmethod
     def beside(blocks: Sequence["Block"], order: Codes) -> "Block":
         """Blocks of the same replicates and different tasks. `order` picks from one's tasks after another's."""
-        return _combined(blocks, _BY_TASK, lambda arrays: np.concatenate(arrays, axis=1).take(order, axis=1))
+        kinds = (*_REPORTED, "losses")
+        return _combined(blocks, _BY_TASK, kinds, lambda arrays: np.concatenate(arrays, axis=1).take(order, axis=1))
 
 
-def _combined(blocks: Sequence[Block], names: Sequence[str], combine: Callable[[list[Any]], Any]) -> Block:
+def _combined(
+    blocks: Sequence[Block], names: Sequence[str], kinds: Sequence[str], combine: Callable[[list[Any]], Any]
+) -> Block:
+    def combined(kind: str) -> dict[str, Array]:
+        """A block that lacks a diagnostic or a parameter has NaN for it."""
+        every = sorted({name for block in blocks for name in getattr(block, kind)})
+        pairs = [(getattr(block, kind), np.full(block.failure.shape, np.nan)) for block in blocks]
+        return {name: combine([own.get(name, missing) for own, missing in pairs]) for name in every}
+
     if len(blocks) == 1:
         return blocks[0]
     arrays = {name: combine([getattr(block, name) for block in blocks]) for name in names}
-    diagnostics = {
-        name: combine([block.diagnostics.get(name, np.full(block.failure.shape, np.nan)) for block in blocks])
-        for name in sorted({name for block in blocks for name in block.diagnostics})
-    }
-    losses = {name: combine([block.losses[name] for block in blocks]) for name in blocks[0].losses}
-    return replace(blocks[0], **arrays, diagnostics=diagnostics, losses=losses)
+    return replace(blocks[0], **arrays | {kind: combined(kind) for kind in kinds})
 
 
-_ARRAYS = [part.name for part in fields(Block) if part.name not in ("diagnostics", "losses")]
+_REPORTED = ("diagnostics", "parameters")  # what an estimator reports under names of its own
+_NAMED = (*_REPORTED, "losses", "groups")
+_ARRAYS = [part.name for part in fields(Block) if part.name not in _NAMED]
 _BY_TASK = [name for name in _ARRAYS if name not in ("replicate", "n")]
+_BY_DOMAIN = ("truth", "estimate", "mse", "lower", "upper")

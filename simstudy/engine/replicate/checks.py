@@ -14,6 +14,7 @@ from simstudy.core.plugins import Estimator, is_ours, parts
 from simstudy.core.sample import Sample
 from simstudy.core.sealed import SealedSample
 from simstudy.core.target import Target
+from simstudy.core.traits import traits_of
 from simstudy.engine.identity.sources import is_users_file
 from simstudy.engine.replicate.applying import Attempt, Call
 from simstudy.engine.replicate.guards import call_guarded
@@ -27,20 +28,21 @@ def refuse_bad_input(attempt: Attempt) -> None:
 
 def check_counts_persons(call: Call, sample: Sample) -> None:
     """An estimator or a weighting that never looks at the persons gives a mean over rows, which is not the target."""
-    if sample.frame.persons is None:
+    if sample.frame.persons is None or traits_of(call.estimator).counts_persons:
         return
     for part in parts(call.estimator):
-        if is_ours(part):
+        if is_ours(part) or traits_of(part).counts_persons:
             continue
         unread = SealedSample(sample)
         try:
             call_guarded(part, unread, call.target, [])  # type: ignore[arg-type]
         except Exception:  # it is some other kind of function, or its failure is recorded elsewhere
             continue
-        if not unread.structure.has("persons"):
+        if "persons" not in unread.uses:
             raise InputError(
                 f"{call.name} takes no account of persons, so it would estimate a mean over rows. "
-                "Have it use sample.persons, or sample.design_weights, which include them."
+                "Have it use sample.persons, or sample.design_weights, which include them. If it allows for them in "
+                "another way, declare that with @simstudy.Traits(counts_persons=True)."
             )
 
 
@@ -49,9 +51,7 @@ def check_families(
 ) -> None:
     """Every unit must suit the study's family, and that of any estimator or part of one that has a `family`."""
     own_families = [
-        (f"{name}: ", getattr(part, "family", None))
-        for name, estimator in estimators.items()
-        for part in parts(estimator)
+        (f"{name}: ", traits_of(part).family) for name, estimator in estimators.items() for part in parts(estimator)
     ]
     for name, own in [("", family), *own_families]:
         for target in values if own in FAMILIES else ():

@@ -9,7 +9,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simstudy.core.arrays import Array
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import InputError
 from simstudy.core.plugins import parameters, parts
 from simstudy.core.population import Population
@@ -22,6 +21,8 @@ from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.replicate.losses import Loss, with_losses
 from simstudy.engine.replicate.recorder import Recorder, failure_message
 from simstudy.engine.storage.chunks import Layout, encode
+from simstudy.formulas import groups
+from simstudy.formulas.formula import expression_names
 
 
 class Chunk(NamedTuple):
@@ -34,7 +35,7 @@ class _Goal(NamedTuple):
 
     calls: list[Call]
     targets: list[Target]
-    truth: Array  # [target, place]
+    truth: Array  # [target, domain]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Job:
         tasks = [
             Task(y, kind, name) for y in outcomes for kind in scenario.estimand_names for name in scenario.estimators
         ]
-        return Layout(self.name, self.population_index, tasks, [str(label) for label in self.population.frame.labels])
+        return Layout(self.name, self.population_index, tasks, self.population.frame.domains)
 
     def only(self, estimators: Collection[str]) -> "Job":
         """The same samples, for some of the estimators."""
@@ -125,7 +126,7 @@ class Job:
     def _sample(self, population: Population, replicate: int) -> Sample:
         rng = seeds.sample_stream(self.seed, self.name, self.population_index, replicate)
         sample = self.scenario.sampler(population, rng)
-        if not isinstance(sample, Sample) or sample.frame is not population.frame:
+        if not isinstance(sample, Sample) or sample.frame.known is not population.frame:
             raise InputError(
                 "The sampler must return population.sample(rows, inclusion_probability) for the population "
                 f"that it was given; it returned {type(sample).__name__}."
@@ -158,22 +159,36 @@ class Job:
     def simulate(self, replicates: range, observer: Observer | None = None) -> Block:
         frame, tasks = self.population.frame, self.layout.tasks
         n_estimators = len(self.scenario.estimators)
-        recorder = Recorder(frame, len(replicates), len(tasks))
+        recorder = Recorder(frame, len(replicates), len(tasks), working_models=bool(self.scenario.parameters))
         counts = np.zeros((len(replicates), len(frame.sizes)), dtype=np.intp)
         largest = np.full((len(replicates), len(tasks) // n_estimators), np.nan)  # [replicate, target]
-        truth = AreasAndPopulation.filled(len(frame.sizes), np.nan, largest.shape).values
+        truth = np.full((*largest.shape, len(frame.domains)), np.nan)
+        members = {name: np.zeros(counts.shape, bool) for name in self.scenario.groups}
         for row, replicate in enumerate(replicates):
             population, sample = self.draw(replicate)
             goal = self._goal(population) if self.scenario.redraw_outcomes else self._fixed_goal
             truth[row] = goal.truth
             counts[row] = sample.counts
+            for name, condition in self.scenario.groups.items():
+                members[name][row] = _members(name, condition, population, sample)
             if len(sample):
                 largest[row] = [sample.y(target).max() for target in goal.targets]
             apply_calls(sample, goal.calls, self.streams(replicate), recorder, row, observer, replicate)
 
-        n = AreasAndPopulation.of_totals(counts).values
+        n = frame.domains.totals(counts)
         truth, largest = (by_target.repeat(n_estimators, axis=1) for by_target in (truth, largest))
-        return with_losses(recorder.block(replicates, tasks, n, truth, largest), self.losses)
+        block = replace(recorder.block(replicates, tasks, n, truth, largest), groups=members)
+        return with_losses(block, self.losses)
+
+
+def _members(name: str, condition: str, population: Population, sample: Sample) -> Array:
+    """The areas in a group. They are found again only if the condition depends on what has changed."""
+    used, frame = sorted(expression_names(condition)), population.frame
+    values = population.planned(
+        ("group's values", condition), used, lambda: groups.area_values(name, condition, population.table, frame)
+    )
+    find = partial(groups.members, name, condition, values, sample.counts, frame.coding)
+    return find() if groups.SAMPLE_SIZE in used else population.planned(("group", condition), used, find)
 
 
 def _truth(population: Population, target: Target) -> Array:
@@ -193,7 +208,9 @@ class Jobs:
         self._last: tuple[object, int, Population] | None = None
 
     def make(self, scenario: Scenario, index: int) -> Job:
-        population = self._population(scenario, index).with_roles(scenario.area, scenario.outcomes, scenario.persons)
+        roles = scenario.area, scenario.outcomes, scenario.persons, scenario.levels
+        population = self._population(scenario, index).with_roles(*roles)
+        groups.check_groups(scenario.groups, population.levels)
         return Job(replace(scenario, population=population), index, population, self._plan.seed, self._plan.losses)
 
     def _population(self, scenario: Scenario, index: int) -> Population:

@@ -23,8 +23,8 @@ MAX_ESTIMATES = 200_000  # in a replicate of all scenarios together; summarising
 
 def check_size(job: Job, earlier: int) -> int:
     """The estimates in a replicate of this scenario and the earlier ones."""
-    areas = len(job.layout.areas)
-    if (count := earlier + len(job.layout.tasks) * (areas + 1)) > MAX_ESTIMATES:
+    areas = len(job.layout.domains.labels)
+    if (count := earlier + len(job.layout.tasks) * len(job.layout.domains)) > MAX_ESTIMATES:
         raise InputError(
             f"The column '{job.population.area}' has {areas:,} areas, so a replicate would give {count:,} estimates "
             f"or more, over all estimators, targets and scenarios. The limit is {MAX_ESTIMATES:,}. "

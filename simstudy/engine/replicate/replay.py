@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from simstudy.core.domains import places_table
 from simstudy.core.errors import InputError, check_choice, check_integer, listing
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample
@@ -22,7 +21,7 @@ class Replay:
     """A replicate, exactly as a run draws it.
 
     Attributes:
-        estimates: A row for each target, estimator and area, and one for the population.
+        estimates: A row for each target, estimator and domain.
         errors: What each failing estimator raised, with its traceback, by (outcome, estimand, estimator).
         warnings: What each of a user's estimators warned of, in the same way.
     """
@@ -51,11 +50,11 @@ def replay(job: Job, replicate: int) -> Replay:
     with supervised(), threadpool_limits(1):
         block = job.simulate(range(replicate, replicate + 1), attempts.append)
     errors = {attempt.call.task: attempt.error for attempt in attempts if attempt.error is not None}
-    tasks, areas = job.layout.tasks, job.layout.areas
+    tasks = job.layout.tasks
     for s in np.flatnonzero(block.failed[0]).tolist():
         errors.setdefault(tasks[s], RuntimeError(block.failure[0, s]))
-    places = places_table(areas)
     values = {name: getattr(block, name).ravel() for name in ("truth", "estimate", "mse", "lower", "upper")}
-    table = pd.DataFrame(tasks).merge(places, how="cross").assign(**values, n=np.tile(block.n[0], len(tasks)))
+    rows = pd.DataFrame(tasks).merge(job.layout.domains.table, how="cross")
+    table = rows.assign(**values, n=np.tile(block.n[0], len(tasks)))
     warned = {task: text.split("\n") for task, text in zip(tasks, block.warnings[0], strict=True) if text}
     return Replay(job.name, *job.draw(replicate), table, errors, warned)

@@ -9,11 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simstudy.core.arrays import Array
+from simstudy.core.domains import Domains
 from simstudy.core.errors import InputError
 from simstudy.engine.replicate.block import Block, Task
 
 _BY_AREA = ("truth", "estimate", "mse", "lower", "upper")
 _LOSS = "loss: "  # begins the column of a user's own measure
+_GROUP = "group: "  # begins the column that says whether an area is in a group
 _REPEATING = ["scenario", "population_index", "replicate", *Task._fields, "level", "area", "n", "truth"]
 
 
@@ -23,7 +25,7 @@ class Layout(NamedTuple):
     scenario: str
     population_index: int
     tasks: Sequence[Task]
-    areas: Sequence[str]
+    domains: Domains
 
 
 def encode(block: Block, layout: Layout) -> bytes:
@@ -43,13 +45,19 @@ def encode(block: Block, layout: Layout) -> bytes:
     def on_population_rows(values: Any) -> Any:
         return values.take(pa.array(np.cumsum(whole) - 1, mask=~whole))
 
+    def of_areas(is_in: Array) -> Any:
+        by_domain = np.zeros(shape, bool)
+        by_domain[:, :, layout.domains.areas] = is_in[:, None]
+        return by_domain.ravel()
+
+    levels, labels = layout.domains.texts
     columns = {
         "scenario": labelled([layout.scenario], 0),
         "population_index": spread([layout.population_index], 0),
         "replicate": spread(block.replicate, 0),
         **{name: labelled([task[i] for task in layout.tasks], 1) for i, name in enumerate(Task._fields)},
-        "level": labelled(["area"] * len(layout.areas) + ["population"], 2),
-        "area": labelled([*layout.areas, layout.areas[0]], 2, mask=whole),
+        "level": labelled(levels, 2),
+        "area": labelled([*labels, labels[0]], 2, mask=whole),
         "n": np.broadcast_to(block.n[:, None, :].astype(np.int32), shape).ravel(),
         **{name: getattr(block, name).ravel() for name in _BY_AREA},
         "largest": on_population_rows(pa.array(block.largest.ravel())),
@@ -57,6 +65,8 @@ def encode(block: Block, layout: Layout) -> bytes:
         "warnings": on_population_rows(pa.array(block.warnings.ravel(), pa.string())),
         "diagnostics": _as_map(block.diagnostics, whole),
         **{_LOSS + name: values.ravel() for name, values in block.losses.items()},
+        **{_GROUP + name: of_areas(is_in) for name, is_in in block.groups.items()},
+        "parameters": _as_map(block.parameters, whole),
     }
     sink = pa.BufferOutputStream()
     # Compression costs time and saves nothing on the estimates' digits.
@@ -66,9 +76,9 @@ def encode(block: Block, layout: Layout) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def _as_map(diagnostics: dict[str, Array], whole: Any) -> Any:
-    names = sorted(diagnostics)
-    values = np.array([diagnostics[name].ravel() for name in names]).reshape(len(names), whole.sum()).T
+def _as_map(named: dict[str, Array], whole: Any) -> Any:
+    names = sorted(named)
+    values = np.array([named[name].ravel() for name in names]).reshape(len(names), whole.sum()).T
     is_reported = ~np.isnan(values)
     lengths = np.zeros(len(whole) + 1, np.int32)
     lengths[1:][whole] = is_reported.sum(axis=1)
@@ -89,26 +99,32 @@ def is_whole(path: Path, scenario: str, population_index: int, replicates: range
     return has_columns and contents == [[scenario], [population_index], list(replicates)]
 
 
-def decode(path: Path, replicates: range, n_tasks: int, n_areas: int) -> Block:
-    shape = (len(replicates), n_tasks, n_areas + 1)
+def decode(path: Path, replicates: range, n_tasks: int, domains: Domains) -> Block:
+    shape = (len(replicates), n_tasks, len(domains))
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            own = [name for name in file.schema_arrow.names if name.startswith(_LOSS)]
+            own = [name for name in file.schema_arrow.names if name.startswith((_LOSS, _GROUP))]
             wanted = ["replicate", "n", *_BY_AREA, "largest", "failure", "diagnostics", *own]
-            wanted += ["warnings"] * ("warnings" in file.schema_arrow.names)  # version 1 has none
+            wanted += [name for name in ("warnings", "parameters") if name in file.schema_arrow.names]
             table = file.read(wanted, use_threads=False)
-        losses = {name.removeprefix(_LOSS): table[name].to_numpy().reshape(shape) for name in own}
+        losses, groups = (
+            {name.removeprefix(kind): table[name].to_numpy().reshape(shape) for name in own if name.startswith(kind)}
+            for kind in (_LOSS, _GROUP)
+        )
         arrays = {name: table[name].to_numpy().reshape(shape) for name in ("replicate", "n", *_BY_AREA)}
-        whole = table.take(np.arange(n_areas, len(table), n_areas + 1))
+        whole = table.take(np.arange(len(domains) - 1, len(table), len(domains)))
         largest, failure = (whole[name].to_numpy().reshape(shape[:2]) for name in ("largest", "failure"))
         if "warnings" in wanted:
             arrays["warnings"] = whole["warnings"].to_numpy().reshape(shape[:2])
         diagnostics = _from_map(whole["diagnostics"].combine_chunks(), shape[:2])
+        parameters = _from_map(whole["parameters"].combine_chunks(), shape[:2]) if "parameters" in wanted else {}
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise InputError(f"'{path}' is damaged ({str(error).strip()}). `simstudy resume` computes it again.") from None
     replicate = arrays.pop("replicate")[:, 0, 0].astype(np.intp)
     n = arrays.pop("n")[:, 0].astype(np.intp)
-    return Block(replicate, n, **arrays, largest=largest, failure=failure, diagnostics=diagnostics, losses=losses)
+    groups = {name: is_in[:, 0, domains.areas].copy() for name, is_in in groups.items()}
+    named: dict[str, Any] = {"diagnostics": diagnostics, "losses": losses, "parameters": parameters, "groups": groups}
+    return Block(replicate, n, **arrays, largest=largest, failure=failure, **named)
 
 
 def _from_map(column: Any, shape: tuple[int, ...]) -> dict[str, Array]:

@@ -9,11 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simstudy.core.domains import Domains, Level
 from simstudy.core.errors import InputError, NotInRunError
 from simstudy.engine.replicate.block import Block, Task
 from simstudy.engine.storage.chunks import decode, is_whole
 from simstudy.engine.storage.manifest import Manifest, ScenarioRecord
 from simstudy.engine.storage.output import SUPERSEDED, Output
+
+LEVEL_COLUMN = "level "  # in a table of areas, this begins the column of each area's category
 
 
 class RunFolder(Output):
@@ -64,6 +67,13 @@ class RunFolder(Output):
         except (OSError, ValueError) as error:
             raise InputError(f"'{file}' is damaged ({error}). `simstudy resume` writes it again.") from None
 
+    def domains(self, scenario: str, population_index: int) -> Domains:
+        table, levels = self.read_table(scenario, population_index, "areas"), []
+        for name in self.record(scenario).levels:
+            column = table[LEVEL_COLUMN + name].cat
+            levels.append(Level(name, column.categories.rename(name), np.array(column.codes, np.intp)))
+        return Domains(table.index, levels)
+
     def record(self, scenario: str) -> ScenarioRecord:
         return next(record for record in self.manifest.scenarios if record.name == scenario)
 
@@ -102,11 +112,11 @@ class RunFolder(Output):
             if not is_whole(file, record.name, index, replicates)
         ]
 
-    def first_replicate(self, scenario: str, part: int, n_areas: int) -> Block | None:
+    def first_replicate(self, scenario: str, part: int, domains: Domains) -> Block | None:
         """The first that is stored, on the first population."""
         if not (stored := self.chunks(scenario, 1, part)):
             return None
-        return decode(stored[0][1], stored[0][0], len(self.record(scenario).tasks_of(part)), n_areas)[:1]
+        return decode(stored[0][1], stored[0][0], len(self.record(scenario).tasks_of(part)), domains)[:1]
 
     def blocks(self, scenario: str, population_index: int, size: int) -> Iterator[Block]:
         """Replicates 1 to `size`, then the next `size` and so on, however they were chunked."""
@@ -128,7 +138,7 @@ class RunFolder(Output):
             ]
 
     def blocks_of_part(self, scenario: str, population_index: int, part: int, size: int) -> Iterator[Block]:
-        shape = len(self.record(scenario).tasks_of(part)), len(self.read_table(scenario, population_index, "areas"))
+        shape = len(self.record(scenario).tasks_of(part)), self.domains(scenario, population_index)
         pieces: list[Block] = []
         current = 0
         for replicates, file in self.chunks(scenario, population_index, part):
@@ -148,6 +158,8 @@ class RunFolder(Output):
         record = self.record(scenario)
         parts = range(len(record.parts))
         tables = [pd.read_parquet(file) for part in parts for _, file in self.chunks(scenario, population_index, part)]
+        for table in [table for table in tables if "parameters" not in table]:  # formats 1 and 2 have none
+            table["parameters"] = pd.Series([[] for _ in table.index], dtype=object)
         if not record.additions or not tables:
             return tables
         rows = pd.concat(tables, ignore_index=True)

@@ -26,6 +26,9 @@ class ScenarioRecord:
     fixed_sample: bool = False
     additions: list[list[str]] = field(default_factory=list)  # the estimators that came with each `add`
     descriptions: dict[str, str] = field(default_factory=dict)  # of the estimators, in words
+    levels: list[str] = field(default_factory=list)
+    groups: dict[str, str] = field(default_factory=dict)  # each one's condition
+    parameters: dict[str, dict[str, float]] = field(default_factory=dict)  # the true values, by outcome
 
     @property
     def parts(self) -> list[list[str]]:

@@ -1,29 +1,35 @@
 """The area-level EBLUP."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from simstudy.core.arrays import Array
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_choice
-from simstudy.core.estimate import NORMAL_95, Estimate
-from simstudy.core.plugins import Estimator, check_plugin, serves_any_estimand
+from simstudy.core.estimate import NORMAL_95, Estimate, from_domains
+from simstudy.core.frame import Frame
+from simstudy.core.model import FittedModel, Simulated, Simulator
+from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.core.traits import traits_of
 from simstudy.estimators.area_level import direct_estimates
 from simstudy.estimators.area_level.direct_estimates import DirectEstimates
+from simstudy.estimators.bootstrap_methods import BootstrapMethods
 from simstudy.estimators.design_based.direct import Hajek
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.formulas.basis import Unmet, full_rank
+from simstudy.formulas.basis import ModelMatrix, Unmet, full_rank
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix, frame_offset
+from simstudy.formulas.model_matrix import INTERCEPT
 from simstudy.models.area_scales import AREA_SCALES, AreaScale
 from simstudy.models.fay_herriot import AreaFit, fit_area_level
-from simstudy.models.fitted.draws import Errors
+from simstudy.models.fitted.parameters import coefficient_errors, coefficients
 
 
 class _Data(NamedTuple):
@@ -36,6 +42,7 @@ class _Data(NamedTuple):
     known: Array  # the true value of a wholly sampled area, on the outcome's own scale; NaN for the others
     unmet: Unmet | None
     diagnostics: dict[str, float]
+    design: ModelMatrix
 
     @property
     def fitted(self) -> Array:
@@ -56,7 +63,7 @@ class _Data(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FayHerriot:
+class FayHerriot(BootstrapMethods):
     """γy + (1 − γ)x̄β̂, from each area's direct estimate y and its variance ψ, by REML, with the MSE g1 + g2 + 2 g3.
 
     An area with no sample gets x̄β̂. One that is wholly sampled gets its true value.
@@ -94,7 +101,7 @@ class FayHerriot:
 
     @property
     def any_estimand(self) -> bool:
-        return self.standard_error is None and serves_any_estimand(self.direct)
+        return self.standard_error is None and traits_of(self.direct).any_estimand
 
     @property
     def _scale(self) -> AreaScale:
@@ -104,7 +111,7 @@ class FayHerriot:
         direct, scale = self._direct(sample, target), self._scale
         data = self._data_if_any(sample, direct)
         if isinstance(data, EstimationError):
-            return _known_areas_alone(direct, target, data)
+            return _known_areas_alone(sample, target, direct, data)
         fit = data.fit()
         left = data.shrinkage(fit)
         precision = data.fitted / (fit.variance + np.where(data.fitted, data.psi, 1))
@@ -113,15 +120,18 @@ class FayHerriot:
         rest = left * data.x
         g2 = (rest * (fit.covariance @ rest)).sum(axis=0)
         theta, mse = data.predict(fit) + data.offset, g1 + g2 + 2 * g3
-        is_open = np.isnan(data.known)
-        shares = is_open * sample.frame.sizes / sample.frame.size * scale.slope_of_inverse(theta)
-        whole = rest @ shares
-        estimate = Estimate(
+        frame, is_open = sample.frame, np.isnan(data.known)
+        slopes = is_open * frame.sizes * scale.slope_of_inverse(theta)
+        of_totals = frame.domains.variances(slopes**2 * (g1 + 2 * g3), slopes * rest, fit.covariance)
+        estimate = _estimate(
+            frame,
+            target,
             data.unless_known(scale.mean(theta, g1)),
-            mse=is_open * scale.variance(theta, mse),
-            population_mse=shares**2 @ (g1 + 2 * g3) + whole @ fit.covariance @ whole if target.is_mean else None,
-            diagnostics={**data.diagnostics, "boundary_fit": fit.variance == 0},
+            is_open * scale.variance(theta, mse),
+            of_totals / frame.domain_sizes**2,
         )
+        estimate.diagnostics = {**data.diagnostics, "boundary_fit": fit.variance == 0}
+        estimate.model = _AreaModel(sample, target, self._key, scale, direct, data, fit)
         if isinstance(self.standard_error, str) and re.search(r"[*/^+(]", target.outcome):
             estimate.notes = [f"The column '{self.standard_error}' must be on the scale of {target.outcome} itself."]
         if self.transformation != "none":
@@ -129,26 +139,16 @@ class FayHerriot:
             estimate.interval = lower, upper
         return without_unpredictable(estimate, data.unmet, sample.frame)
 
-    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        direct, scale = self._direct(sample, target), self._scale
-        data = self._data_if_any(sample, direct)
-        if isinstance(data, EstimationError):
-            none = AreasAndPopulation.of_totals(0 * direct.known).values  # NaN where there is no estimate
-            return lambda rng: none
-        fit = data.fit()
-        shares = sample.frame.sizes / sample.frame.size
-
-        def errors(rng: np.random.Generator) -> Array:
-            truth = rng.normal(fit.beta @ data.x, np.sqrt(fit.variance))
-            drawn = data._replace(y=rng.normal(truth, np.sqrt(np.where(data.fitted, data.psi, 0))))
-            refit = drawn.fit()
-            means = scale.mean(drawn.predict(refit) + data.offset, drawn.shrinkage(refit) * refit.variance)
-            error = np.isnan(data.known) * (means - scale.inverse(truth + data.offset))
-            return AreasAndPopulation.of(error, shares @ error if target.is_mean else np.nan).values
-
-        return errors
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        """Under this key, a sample that was simulated from an area-level model holds its direct estimates."""
+        return "direct estimates", repr((self.direct, self.standard_error)), self.variances, self.transformation
 
     def _direct(self, sample: Sample, target: Target) -> DirectEstimates:
+        compute = partial(self._from_the_units, sample, target)
+        return sample.shared(self._key, compute) if sample.has(self._key) else compute()
+
+    def _from_the_units(self, sample: Sample, target: Target) -> DirectEstimates:
         if self.standard_error is None:
             return direct_estimates.computed(sample, target, self.direct, self.variances, self.transformation)
         column = self._standard_error_of(sample, target.outcome)
@@ -159,7 +159,7 @@ class FayHerriot:
             if outcome not in self.standard_error:
                 raise InputError(f"standard_error names no column for the outcome '{outcome}'.")
             return str(self.standard_error[outcome])
-        outcomes = sorted(sample.frame.withheld) if sample.frame.is_survey else sample.outcomes
+        outcomes = sample.outcomes if sample.is_linked else sorted(sample.frame.withheld)
         if len(outcomes) > 1:
             example = ", ".join(f"{name}: COLUMN" for name in outcomes)
             raise InputError(
@@ -181,7 +181,9 @@ class FayHerriot:
             raise EstimationError(f"{fitted.sum()} areas are too few for {len(design.names)} coefficients.")
         unmet = design.unmet and design.unmet._replace(areas=design.unmet.areas & (psi > 0))  # the others need no model
         counted = {**direct.diagnostics, "rank_deficient": bool(design.unmet)}
-        return _Data(design.area_totals.T, np.where(fitted, y - offset, 0), psi, offset, direct.known, unmet, counted)
+        return _Data(
+            design.area_totals.T, np.where(fitted, y - offset, 0), psi, offset, direct.known, unmet, counted, design
+        )
 
     def _data_if_any(self, sample: Sample, direct: DirectEstimates) -> "_Data | EstimationError":
         """Where too few areas are left for a model, those that are wholly sampled still have their values."""
@@ -193,12 +195,84 @@ class FayHerriot:
             return error
 
 
-def _known_areas_alone(direct: DirectEstimates, target: Target, reason: EstimationError) -> Estimate:
-    is_census = not np.isnan(direct.known).any()
-    return Estimate(
-        direct.known,
-        mse=0 * np.abs(direct.known),
-        population_mse=0.0 if is_census and target.is_mean else None,
-        diagnostics=direct.diagnostics,
-        notes=() if is_census else [f"Only the wholly sampled areas have an estimate. {reason}"],
-    )
+def _estimate(frame: Frame, target: Target, values: Array, mse: Array, mse_by_domain: Array) -> Estimate:
+    """Only means can be added up to the domains above the areas."""
+    if not target.is_mean:
+        return Estimate(values, mse=mse)
+    mse_by_domain[frame.domains.areas] = mse
+    return from_domains(frame, frame.domains.means(values, frame.sizes), mse_by_domain)
+
+
+def _known_areas_alone(sample: Sample, target: Target, direct: DirectEstimates, reason: EstimationError) -> Estimate:
+    exact = 0 * np.abs(direct.known)
+    estimate = _estimate(sample.frame, target, direct.known, exact, sample.frame.domains.totals(exact))
+    estimate.diagnostics, estimate.model = direct.diagnostics, _KnownAreas(sample, target, direct.known)
+    if np.isnan(direct.known).any():
+        estimate.notes = [f"Only the wholly sampled areas have an estimate. {reason}"]
+    return estimate
+
+
+def _by_domain(frame: Frame, target: Target, values: Array) -> Array:
+    return frame.domains.means(values, frame.sizes) if target.is_mean else frame.domains.without_levels(values, np.nan)
+
+
+class _KnownAreas(FittedModel):
+    """No model could be fitted. The wholly sampled areas are the same in every draw."""
+
+    def __init__(self, sample: Sample, target: Target, known: Array) -> None:
+        super().__init__(sample, target)
+        self._draw = Simulated(sample, target, _by_domain(sample.frame, target, known))
+
+    def simulator(self) -> Simulator:
+        return lambda rng: self._draw
+
+
+class _AreaModel(FittedModel):
+    def __init__(
+        self,
+        sample: Sample,
+        target: Target,
+        key: Hashable,
+        scale: AreaScale,
+        direct: DirectEstimates,
+        data: _Data,
+        fit: AreaFit,
+    ) -> None:
+        super().__init__(sample, target)
+        self._key, self._scale, self._direct, self._data, self._fit = key, scale, direct, data, fit
+        self._variance_name = f"variance:{sample.frame.area}"
+
+    def parameters(self) -> dict[str, float]:
+        return coefficients(self._data.design, self._fit.beta) | {self._variance_name: self._fit.variance}
+
+    def standard_errors(self) -> dict[str, float]:
+        precisions = 1 / (self._fit.variance + self._data.psi[self._data.fitted])
+        of_variance = {self._variance_name: float(np.sqrt(2 / (precisions @ precisions)))}
+        return coefficient_errors(self._data.design, self._fit.covariance) | of_variance
+
+    def residuals(self) -> pd.Series:
+        data = self._data
+        return pd.Series(np.where(data.fitted, data.y - data.predict(self._fit), np.nan), self.sample.frame.labels)
+
+    def effects(self) -> dict[str, pd.DataFrame]:
+        data, frame = self._data, self.sample.frame
+        effects = data.fitted * (data.predict(self._fit) - self._fit.beta @ data.x)
+        return {frame.area: pd.DataFrame({INTERCEPT: effects}, frame.labels)}
+
+    def simulator(self) -> Simulator:
+        """A draw has new direct estimates, with the same variances.
+
+        For a mean, each area's units move by as much as its direct estimate does, so other estimators see the draw too.
+        """
+        sample, target, data, fit, scale = self.sample, self.target, self._data, self._fit, self._scale
+
+        def draw(rng: np.random.Generator) -> Simulated:
+            truth = rng.normal(fit.beta @ data.x, np.sqrt(fit.variance)) + data.offset
+            y = rng.normal(truth, np.sqrt(np.where(data.fitted, data.psi, 0)))
+            moves = np.where(data.fitted, scale.inverse(y) - scale.inverse(data.y + data.offset), 0) * target.is_mean
+            drawn = sample.with_outcome(target.outcome, sample.y(target) + moves.take(sample.codes))
+            drawn.shared(self._key, lambda: self._direct._replace(y=y))
+            true_values = _by_domain(sample.frame, target, data.unless_known(scale.inverse(truth)))
+            return Simulated(drawn, Target(target.outcome) if target.is_mean else target, true_values)
+
+        return draw

@@ -1,4 +1,7 @@
-"""What the design-based estimators share: a design variance and an interval, from linearised values."""
+"""What the design-based estimators share: a design variance and an interval, from linearised values.
+
+The methods here take a sample that has no levels, so `[:-1]` of an array by domain is the areas. See `levels.py`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,14 +10,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import check_choice, check_flag
-from simstudy.core.estimate import NORMAL_95, Estimate
+from simstudy.core.estimate import NORMAL_95, Estimate, from_domains
 from simstudy.core.persons import is_wholly_sampled
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based import intervals
 from simstudy.estimators.design_based.intervals import RATE_INTERVALS, Ends, t_95
+from simstudy.estimators.design_based.levels import AddUp, at_every_level
 from simstudy.estimators.design_based.response_variance import ResponseVariance
 from simstudy.estimators.design_based.variance import DesignVariance, described
 from simstudy.estimators.design_based.wholly_sampled import taken_with_certainty
@@ -31,7 +34,7 @@ class Linearised(NamedTuple):
     weights: Array
     residuals: Array
     whole: Array
-    divisors: AreasAndPopulation
+    divisors: Array  # by domain
     common: Array | None = None  # [column, unit]
     loadings: Array | None = None
 
@@ -84,9 +87,7 @@ class DesignBased:
         check_choice("degrees_of_freedom", self.degrees_of_freedom, ("corrected", "area", "design"))
         check_choice("rate_interval", self.rate_interval, RATE_INTERVALS)
 
-    def linearised(
-        self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: AreasAndPopulation
-    ) -> Linearised:
+    def linearised(self, sample: Sample, weights: Weights, own: Array, whole: Array, divisors: Array) -> Linearised:
         """Values that the weights were not calibrated on vary only by what the calibration leaves of them."""
         w = weights.values if self.g_weights or not weights.constraints else sample.d
         own = own.copy()
@@ -107,7 +108,7 @@ class DesignBased:
         self,
         sample: Sample,
         target: Target,
-        means: AreasAndPopulation,
+        means: Array,
         linear: Linearised,
         no_mse: Any,
         weights: Array | None,
@@ -116,56 +117,65 @@ class DesignBased:
         """`no_mse` marks the areas whose variance has no estimate."""
         design = design_variance(sample)
         mse = design.variances(linear.weights * linear.residuals, linear.whole, linear.common, linear.loadings)
-        mse.values /= _squared(linear.divisors.values)
+        mse /= _squared(linear.divisors)
+        of_areas = mse[:-1]
         if self._is_ratio:
-            mse.areas[:] *= design.ratio_correction
-        mse.areas[no_mse | design.only_lonely | np.isnan(means.areas)] = np.nan
+            of_areas *= design.ratio_correction
+        of_areas[no_mse | design.only_lonely | np.isnan(means[:-1])] = np.nan
         if design.lonely_strata and not design.degrees_of_freedom:
-            mse.values[-1] = np.nan
-        lower, upper = map(AreasAndPopulation, self._interval(sample, target, means, mse, linear))
+            mse[-1] = np.nan
         counted = {**diagnostics, "lonely_strata": design.lonely_strata}
         if weights is not None:
             counted["negative_weights"] = int(np.count_nonzero(weights < 0))
-        return Estimate(
-            means.areas,
-            means.population,
-            mse=mse.areas,
-            population_mse=None if np.isnan(mse.population) else mse.population,
-            interval=(lower.areas, upper.areas),
-            population_interval=(lower.population, upper.population),
-            critical_value=float(critical_values(sample, "design").population),
-            weights=weights,
-            diagnostics=counted,
-        )
+        ends, t = self._interval(sample, target, means, mse, linear), float(critical_values(sample, "design")[-1])
+        estimate = from_domains(sample.frame, means, mse, ends, critical_value=t, weights=weights, diagnostics=counted)
+        if np.isnan(mse[-1]):
+            estimate.population_mse = None
+        return estimate
 
-    def _interval(
-        self, sample: Sample, target: Target, means: AreasAndPopulation, mse: AreasAndPopulation, linear: Linearised
-    ) -> Ends:
-        """For the areas and, last, for the population."""
+    def _assisted(
+        self,
+        sample: Sample,
+        target: Target,
+        totals: Array,
+        w: Array,
+        residuals: Array,
+        diagnostics: Mapping[str, float],
+    ) -> Estimate:
+        """The areas' `totals` of a model's fitted values, plus their weighted residuals, which alone vary."""
+
+        def estimate_on(own: Sample, add_up: AddUp) -> Estimate:
+            means = own.frame.domain_means(add_up(totals) + totals_by(own.codes, w * residuals, len(own.counts)))
+            linear = Linearised(w, residuals, w * residuals, own.frame.domain_sizes)
+            return self._estimate(own, target, means, linear, own.counts == 0, None, diagnostics)
+
+        return at_every_level(sample, estimate_on)
+
+    def _interval(self, sample: Sample, target: Target, means: Array, mse: Array, linear: Linearised) -> Ends:
         t = critical_values(sample, self.degrees_of_freedom)
-        missed, skewness = (AreasAndPopulation.filled(len(t.areas), 0.0) for _ in range(2))
+        missed, skewness = np.zeros((2, len(t)))
         is_rate = self.rate_interval != "t" and intervals.is_rate(sample, target)
         if target.estimand == "total" and not sample.frame.has_sizes:  # a total is then no known multiple of a rate
             is_rate = False
         # A ratio's interval for a rate is that of R's survey package, which has no correction.
         if self.degrees_of_freedom == "corrected" and not (is_rate and self._is_ratio):
-            missed.areas[:], skewness.areas[:] = self._corrections(sample, linear, t.areas)
-        variances = mse.values + np.maximum(missed.values, 0)
+            missed[:-1], skewness[:-1] = self._corrections(sample, linear, t[:-1])
+        variances = mse + np.maximum(missed, 0)
         if not is_rate:
-            return intervals.skewed_t_interval(means.values, variances, t.values, skewness.values)
-        effective = _effective_sizes(sample, sample.y(target), means.values, variances)
-        n = AreasAndPopulation.of_totals(sample.counts).values
-        return intervals.rate_interval(self.rate_interval, means.values, effective, t.values, n)
+            return intervals.skewed_t_interval(means, variances, t, skewness)
+        effective = _effective_sizes(sample, sample.y(target), means, variances)
+        n = sample.frame.domains.totals(sample.counts)
+        return intervals.rate_interval(self.rate_interval, means, effective, t, n)
 
     def _corrections(self, sample: Sample, linear: Linearised, t: Array) -> tuple[Array, Array]:
         """For each area's estimate: the variance that its MSE misses, and its skewness."""
-        design, divisors, w = design_variance(sample), linear.divisors.areas, linear.weights
+        design, divisors, w = design_variance(sample), linear.divisors[:-1], linear.weights
         units = design.by_primary_unit(w, linear.residuals, sample.d)
         spread = intervals.spread_of(units, len(divisors))
         if self._is_ratio:
             missed = intervals.missed_by_ratio(units, spread)
         else:
-            missed = intervals.missed_by_total(units, spread, divisors, design.variances(w, w).areas)
+            missed = intervals.missed_by_total(units, spread, divisors, design.variances(w, w)[:-1])
             missed *= (NORMAL_95 / t) ** 2  # it is a bias, which needs no allowance for few degrees of freedom
         cubes, squares = (units.sums(units.weights**power, len(divisors)) for power in (3, 2))
         return missed / _squared(divisors), spread.skewness * cubes / np.where(squares > 0, squares, 1) ** 1.5
@@ -175,13 +185,13 @@ def _squared(divisors: Array) -> Array:
     return np.where(divisors == 0, np.nan, divisors) ** 2
 
 
-def critical_values(sample: Sample, degrees_of_freedom: str) -> AreasAndPopulation:
-    def build() -> AreasAndPopulation:
+def critical_values(sample: Sample, degrees_of_freedom: str) -> Array:
+    def build() -> Array:
         design = design_variance(sample)
-        dof = AreasAndPopulation.filled(len(sample.counts), float(design.degrees_of_freedom))
+        dof = np.full(len(sample.counts) + 1, float(design.degrees_of_freedom))
         if by_area:
-            dof.areas[:] = design.area_degrees_of_freedom
-        return AreasAndPopulation(t_95(dof.values))
+            dof[:-1] = design.area_degrees_of_freedom
+        return t_95(dof)
 
     by_area = degrees_of_freedom != "design"
     return sample.structure.shared(("critical values", by_area), build)
@@ -194,7 +204,7 @@ def _effective_sizes(sample: Sample, y: Array, rates: Array, variances: Array) -
     """
 
     def totals(values: Array) -> Array:
-        return AreasAndPopulation.of_totals(totals_by(sample.codes, values, len(sample.counts))).values
+        return sample.frame.domains.totals(totals_by(sample.codes, values, len(sample.counts)))
 
     cases, n = totals(y), totals(np.ones(len(y)))
     with np.errstate(divide="ignore", invalid="ignore"):

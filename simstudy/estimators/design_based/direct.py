@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simstudy.core.arrays import Array, totals_by
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased, Linearised, ratio_has_no_variance
+from simstudy.estimators.design_based.levels import at_every_level
 from simstudy.estimators.design_based.weighted_statistic import weighted_statistic
 from simstudy.estimators.design_based.wholly_sampled import with_known_values
 from simstudy.estimators.unpredictable import without_uncalibrated
@@ -36,36 +36,40 @@ class _Weighted(DesignBased):
         check_weighting(self.weights)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        if target.is_mean:
-            return without_uncalibrated(self._mean(sample, target), sample)
-        return weighted_statistic(sample, target, weigh(self.weights, sample, target), self)
+        if not len(sample):
+            return self._of_empty_sample(sample, target)
+        weights = weigh(self.weights, sample, target)
+        if not target.is_mean:
+            return weighted_statistic(sample, target, weights, self)
+        estimate = at_every_level(sample, lambda own, _: self._mean(own, target, weights))
+        estimate.model = weights.model
+        return without_uncalibrated(estimate, sample)
 
-    def _mean(self, sample: Sample, target: Target) -> Estimate:
+    def _of_empty_sample(self, sample: Sample, target: Target) -> Estimate:
+        raise EstimationError("The sample has no units.")
+
+    def _mean(self, sample: Sample, target: Target, weights: Weights) -> Estimate:
         raise NotImplementedError
 
-    def _ratio(self, sample: Sample, target: Target, x: Array, known_x: Array) -> Estimate:
+    def _ratio(self, sample: Sample, target: Target, weights: Weights, x: Array, known_x: Array) -> Estimate:
         """Each area's known mean of x, times Σwy / Σwx. `known_x` holds the areas' totals."""
-        if not len(sample):
-            raise EstimationError("The sample has no units.")
-        weights = weigh(self.weights, sample, target)
         y = sample.y(target)
         codes = sample.codes
-        sizes = sample.frame.working_sizes
-        sum_wy = AreasAndPopulation.of_totals(totals_by(codes, weights.values * y, len(sizes))).values
-        sum_wx = AreasAndPopulation.of_totals(totals_by(codes, weights.values * x, len(sizes))).values
-        ratios = AreasAndPopulation(sum_wy / np.where(sum_wx == 0, np.nan, sum_wx))
-        total_x = AreasAndPopulation.of_totals(known_x).values
-        mean_x = total_x / AreasAndPopulation.of_totals(sizes).values
-        means = AreasAndPopulation(ratios.values * mean_x)
+        sizes, domains = sample.frame.working_sizes, sample.frame.domains
+        sum_wy = domains.totals(totals_by(codes, weights.values * y, len(sizes)))
+        sum_wx = domains.totals(totals_by(codes, weights.values * x, len(sizes)))
+        ratios = sum_wy / np.where(sum_wx == 0, np.nan, sum_wx)
+        total_x = domains.totals(known_x)
+        mean_x = total_x / domains.totals(sizes)
 
         divisors = (sum_wx if self.g_weights else total_x) / np.where(total_x == 0, np.nan, mean_x)
-        about_own_ratio = y - np.where(sum_wx == 0, 0, ratios.values)[codes] * x
-        about_overall_ratio = y - ratios.population * x
-        linear = self.linearised(sample, weights, about_own_ratio, about_overall_ratio, AreasAndPopulation(divisors))
-        return self._weighted_estimate(sample, target, means, linear, ratio_has_no_variance(sample), weights)
+        about_own_ratio = y - np.where(sum_wx == 0, 0, ratios)[codes] * x
+        about_overall_ratio = y - ratios[-1] * x
+        linear = self.linearised(sample, weights, about_own_ratio, about_overall_ratio, divisors)
+        return self._weighted_estimate(sample, target, ratios * mean_x, linear, ratio_has_no_variance(sample), weights)
 
     def _weighted_estimate(
-        self, sample: Sample, target: Target, means: AreasAndPopulation, linear: Linearised, no_mse: Any, w: Weights
+        self, sample: Sample, target: Target, means: Array, linear: Linearised, no_mse: Any, w: Weights
     ) -> Estimate:
         """Calibration passes the error of other areas on to a wholly sampled one, and its variance allows for that."""
         estimate = self._estimate(sample, target, means, linear, no_mse, w.values, w.diagnostics)
@@ -84,18 +88,18 @@ class HorvitzThompson(_Weighted):
 
     totals_need_sizes: ClassVar[bool] = False
 
-    def _mean(self, sample: Sample, target: Target) -> Estimate:
+    def _of_empty_sample(self, sample: Sample, target: Target) -> Estimate:
+        if not target.is_mean:
+            return super()._of_empty_sample(sample, target)
+        return from_domains(sample.frame, np.zeros(len(sample.frame.domains)), np.zeros(len(sample.frame.domains)))
+
+    def _mean(self, sample: Sample, target: Target, weights: Weights) -> Estimate:
+        frame, y = sample.frame, sample.y(target)
         # A total is this mean times the size again, so it needs no known size.
-        sizes = AreasAndPopulation.of_totals(
-            sample.frame.working_sizes if target.estimand == "total" else sample.frame.sizes
-        )
-        if not len(sample):
-            return Estimate(np.zeros(len(sample.counts)), 0.0, mse=np.zeros(len(sample.counts)), population_mse=0.0)
-        weights = weigh(self.weights, sample, target)
-        y = sample.y(target)
-        means = AreasAndPopulation.of_totals(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
-        if sample.frame.is_survey:
-            means.areas[sample.counts == 0] = np.nan
+        sizes = frame.domains.totals(frame.working_sizes if target.estimand == "total" else frame.sizes)
+        means = frame.domains.totals(totals_by(sample.codes, weights.values * y, len(sample.counts))) / sizes
+        if not sample.is_linked:
+            means[:-1][sample.counts == 0] = np.nan
         linear = self.linearised(sample, weights, y, y, sizes)
         return self._weighted_estimate(sample, target, means, linear, False, weights)
 
@@ -109,8 +113,8 @@ class Hajek(_Weighted):
 
     _is_ratio: ClassVar[bool] = True
 
-    def _mean(self, sample: Sample, target: Target) -> Estimate:
-        return self._ratio(sample, target, np.ones(len(sample)), sample.frame.working_sizes)
+    def _mean(self, sample: Sample, target: Target, weights: Weights) -> Estimate:
+        return self._ratio(sample, target, weights, np.ones(len(sample)), sample.frame.working_sizes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,8 +131,8 @@ class Ratio(_Weighted):
 
     _is_ratio: ClassVar[bool] = True
 
-    def _mean(self, sample: Sample, target: Target) -> Estimate:
+    def _mean(self, sample: Sample, target: Target, weights: Weights) -> Estimate:
         frame = sample.frame
         x = frame.numbers(self.x if self.x in frame.data.columns else first_term(self.x), "ratio's auxiliary")
         known = frame.shared(("totals", self.x), lambda: frame.totals(x))
-        return self._ratio(sample, target, x.take(sample.rows), known)
+        return self._ratio(sample, target, weights, x.take(sample.rows), known)

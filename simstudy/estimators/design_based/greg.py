@@ -3,20 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from simstudy.core.arrays import totals_by
-from simstudy.core.domains import AreasAndPopulation
+from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import check_choice
 from simstudy.core.estimate import Estimate
 from simstudy.core.families import FAMILIES, mean_and_variance
+from simstudy.core.model import FittedModel
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.design_based.base import DesignBased, Linearised
+from simstudy.estimators.design_based.base import DesignBased, Linearised, design_variance
+from simstudy.estimators.design_based.levels import AddUp, at_every_level
 from simstudy.estimators.design_based.weighted_statistic import weighted_statistic
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
-from simstudy.models.algebra import area_totals, cholesky_factor, gram, solve_rows
-from simstudy.models.glmm.model import check_fixed, glm_fit
+from simstudy.models.algebra import area_totals, cholesky_factor, gram, inverse_from_root, solve_rows
+from simstudy.models.fitted.parameters import coefficients
+from simstudy.models.glmm.model import Fitted, check_fixed, glm_fit
 from simstudy.weights.calibrated import CalibratedWeights
 
 
@@ -65,16 +68,47 @@ class Greg(DesignBased):
             gradients = frame.column_totals(slopes, fit.every_x(sample))
         residuals = sample.y(target) - fitted
         z = d * residuals
-        sizes = AreasAndPopulation.of_totals(frame.sizes)
-        means = AreasAndPopulation.of_totals(totals + totals_by(sample.codes, z, n_areas)) / sizes
+        totals = totals + totals_by(sample.codes, z, n_areas)
 
         # The error in β reaches an area through the part of its gradient that the design weights miss.
         missed = gradients - area_totals(x, d * slope, sample.codes, n_areas)
         loadings = 0 * missed if fit.fit.diverged else solve_rows(cholesky_factor(gram(x, d * slope)), missed)
         g = 1 + loadings.sum(axis=0) @ x
-        linear = Linearised(d, residuals, z, sizes)
-        if self.g_weights:
-            linear = linear._replace(whole=z * g, common=x * z, loadings=loadings)
         weights = d * g if self.family == "gaussian" and not np.any(fit.offset.sampled) else None
-        estimate = self._estimate(sample, target, means, linear, sample.counts == 0, weights, fit.diagnostics)
+
+        def estimate_on(own: Sample, add_up: AddUp) -> Estimate:
+            linear = Linearised(d, residuals, z, own.frame.domain_sizes)
+            if self.g_weights:
+                linear = linear._replace(whole=z * g, common=x * z, loadings=add_up(loadings))
+            means = own.frame.domain_means(add_up(totals))
+            return self._estimate(own, target, means, linear, own.counts == 0, weights, fit.diagnostics)
+
+        estimate = at_every_level(sample, estimate_on)
+        estimate.model = _WeightedRegression(sample, target, fit, residuals, slope)
         return without_unpredictable(estimate, fit.design.unmet, frame)
+
+
+class _WeightedRegression(FittedModel):
+    """The GREG's model. Its standard errors are design-based, as those of svyglm in R's survey package are."""
+
+    def __init__(self, sample: Sample, target: Target, fit: Fitted, residuals: Array, slope: Array) -> None:
+        super().__init__(sample, target)
+        self._fit, self._residuals, self._slope = fit, residuals, slope
+
+    def parameters(self) -> dict[str, float]:
+        return coefficients(self._fit.design, self._fit.beta)
+
+    def standard_errors(self) -> dict[str, float]:
+        if self._fit.fit.diverged:
+            return {}
+        design, d, variance = self._fit.design, self.sample.d, design_variance(self.sample)
+        inverse = inverse_from_root(cholesky_factor(gram(design.x, d * self._slope)))
+        influences = design.basis @ inverse @ design.x * (d * self._residuals)
+        errors = [np.sqrt(variance.variances(z, z)[-1]) for z in influences]
+        return {
+            name: np.nan if np.isnan(value) else se
+            for (name, value), se in zip(self.parameters().items(), errors, strict=True)
+        }
+
+    def residuals(self) -> pd.Series:
+        return pd.Series(self._residuals, copy=True)

@@ -15,7 +15,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.stages import Response, Stage
 from simstudy.estimators.design_based.variance import DesignVariance, described
 
@@ -63,9 +62,7 @@ class ResponseVariance(DesignVariance):
         padded[..., self._units] = values
         return padded
 
-    def variances(
-        self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None
-    ) -> AreasAndPopulation:
+    def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
         n_areas, n_classes = len(self.primary_units), len(self._class_sizes)
         if common is None or loadings is None:
             common, loadings = np.empty((0, len(own))), np.empty((n_areas, 0))
@@ -80,8 +77,8 @@ class ResponseVariance(DesignVariance):
                 self._of_all_asked(whole) + self._class_means(whole)[: len(columns)] @ columns,
                 np.vstack([self._of_all_asked(common), columns]),
                 np.vstack([all_loadings, np.zeros(all_loadings.shape[1])]),
-            ).values
-        return AreasAndPopulation.of(total[:n_areas], total[-1])
+            )
+        return np.delete(total, -2)
 
     def perturbations(self, rng: np.random.Generator, count: int) -> Array:
         total = np.zeros((count, len(self._units)))

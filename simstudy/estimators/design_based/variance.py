@@ -18,7 +18,6 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.stages import Stage
 from simstudy.estimators.design_based.intervals import PrimaryUnits
 from simstudy.models.algebra import area_totals, dots
@@ -182,10 +181,11 @@ class DesignVariance:
             changes += (by_cluster - stage.a * by_stratum[:, stage.strata])[:, stage.clusters]
         return changes if self._inside is None else changes[:, self._inside]
 
-    def variances(
-        self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None
-    ) -> AreasAndPopulation:
-        """Area d's is that of Σ own over its units plus Σ loadings_d·common over all. The population's: of Σ whole."""
+    def variances(self, own: Array, whole: Array, common: Array | None = None, loadings: Array | None = None) -> Array:
+        """The variance for each area and, last, for the population.
+
+        Area d's is that of Σ own over its units plus Σ loadings_d·common over all. The population's is that of Σ whole.
+        """
         if common is None or loadings is None:
             common = np.empty((0, len(own)))
             loadings = np.empty((self._n_areas, 0))
@@ -194,11 +194,11 @@ class DesignVariance:
         own = self._padded(own, 0)
         whole = self._padded(whole, 0)
         common = self._padded(common, 0)
-        variances = AreasAndPopulation.filled(self._n_areas, 0.0)
+        variances = np.zeros(self._n_areas + 1)
         for stage in self._stages:
-            add_stage(variances.values, own, whole, common, loadings, self._area, *stage.arrays)
-        np.maximum(variances.values, 0, out=variances.values)
-        return AreasAndPopulation.of(variances.areas[self._studied], variances.population)
+            add_stage(variances, own, whole, common, loadings, self._area, *stage.arrays)
+        np.maximum(variances, 0, out=variances)
+        return variances if self._inside is None else np.delete(variances, -2)
 
 
 def _without_gaps(codes: Codes) -> Codes:

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes, rows_by_group
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError
 from simstudy.core.estimands import statistic_named
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.persons import is_wholly_sampled
 from simstudy.core.ranges import is_zero_mse
 from simstudy.core.sample import Sample
 from simstudy.core.statistics import Quantile, fifths_with_split_units, gini, in_order
-from simstudy.core.target import Target, values_by_place
+from simstudy.core.target import Target, values_by_domain
 from simstudy.estimators.design_based.base import DesignBased, critical_values, design_variance, ratio_has_no_variance
+from simstudy.estimators.design_based.levels import at_every_level
 from simstudy.estimators.design_based.wholly_sampled import taken_with_certainty, with_known_values
 from simstudy.estimators.unpredictable import without_uncalibrated
 from simstudy.weights.result import Weights
@@ -38,11 +38,11 @@ class _Weighted(NamedTuple):
     sample: Sample
     y: Array
     weights: Weights
-    rows_by_area: list[Codes]
+    rows: list[Codes]  # the units of each area and, last, all units
 
     def places(self) -> list[Codes]:
-        """The units of each area and, last, all units. Those of weight 0 are left out."""
-        return [rows[self.weights.values[rows] > 0] for rows in (*self.rows_by_area, np.arange(len(self.y)))]
+        """`rows` without the units of weight 0."""
+        return [rows[self.weights.values[rows] > 0] for rows in self.rows]
 
 
 class _Uncertainty(NamedTuple):
@@ -56,13 +56,19 @@ class _Uncertainty(NamedTuple):
 def weighted_statistic(sample: Sample, target: Target, weights: Weights, options: DesignBased) -> Estimate:
     if not len(sample):
         raise EstimationError("The sample has no units.")
+    estimate = at_every_level(sample, lambda own, _: _statistic(own, target, weights, options))
+    return without_uncalibrated(estimate, sample)
+
+
+def _statistic(sample: Sample, target: Target, weights: Weights, options: DesignBased) -> Estimate:
     negative = int(np.count_nonzero(weights.values < 0))
     by_area = sample.structure.shared("rows by area", lambda: rows_by_group(sample.codes, len(sample.counts)))
-    data = _Weighted(sample, sample.y(target), replace(weights, values=np.maximum(weights.values, 0)), by_area)
-    values = AreasAndPopulation(values_by_place(target, data.y, data.weights.values, by_area))
-    estimate = Estimate(
-        values.areas,
-        values.population,
+    kept = replace(weights, values=np.maximum(weights.values, 0))
+    data = _Weighted(sample, sample.y(target), kept, [*by_area, np.arange(len(sample))])
+    values = values_by_domain(target, data.y, data.weights.values, data.rows)
+    estimate = from_domains(
+        sample.frame,
+        values,
         weights=data.weights.values,
         diagnostics={**weights.diagnostics, "negative_weights": negative},
         notes=[_NEGATIVE_WEIGHTS] if negative else [],
@@ -73,17 +79,12 @@ def weighted_statistic(sample: Sample, target: Target, weights: Weights, options
         return estimate
     if isinstance(statistic := statistic_named(target.estimand), Quantile):
         estimate.notes = [*estimate.notes, *_too_few_for_an_interval(sample, statistic.share)]
-    found = np.where(_has_no_variance(sample), np.nan, _uncertainty(data, target, values.values, options))
-    mse, lower, upper = map(AreasAndPopulation, found)
-    estimate = replace(
-        estimate,
-        mse=mse.areas,
-        population_mse=mse.population,
-        interval=(lower.areas, upper.areas),
-        population_interval=(lower.population, upper.population),
-        diagnostics={**estimate.diagnostics, "lonely_strata": design_variance(sample).lonely_strata},
+    mse, lower, upper = np.where(_has_no_variance(sample), np.nan, _uncertainty(data, target, values, options))
+    counted = {**estimate.diagnostics, "lonely_strata": design_variance(sample).lonely_strata}
+    estimate = from_domains(
+        sample.frame, values, mse, (lower, upper), weights=estimate.weights, diagnostics=counted, notes=estimate.notes
     )
-    return without_uncalibrated(with_known_values(estimate, sample, target), sample)
+    return with_known_values(estimate, sample, target)
 
 
 def _too_few_for_an_interval(sample: Sample, share: float) -> list[str]:
@@ -112,11 +113,11 @@ def _has_heap_at_a_cut(data: _Weighted) -> bool:
 def _has_no_variance(sample: Sample) -> Array:
     design = design_variance(sample)
     areas = design.only_lonely | ratio_has_no_variance(sample)
-    return AreasAndPopulation.of(areas, bool(design.lonely_strata and not design.degrees_of_freedom)).values
+    return np.append(areas, bool(design.lonely_strata and not design.degrees_of_freedom))
 
 
 def _uncertainty(data: _Weighted, target: Target, values: Array, options: DesignBased) -> _Uncertainty:
-    t = critical_values(data.sample, options.degrees_of_freedom).values
+    t = critical_values(data.sample, options.degrees_of_freedom)
     statistic = statistic_named(target.estimand)
     if isinstance(statistic, Quantile):
         return _woodruff(data, values, t, options)
@@ -126,7 +127,7 @@ def _uncertainty(data: _Weighted, target: Target, values: Array, options: Design
         mse = _linearised_variances(data, values, _gini_influence if statistic is gini else _share_influence, options)
     # No small change of the weights moves a statistic of equal values, or a fifth that lies within one unit.
     certain = taken_with_certainty(data.sample)
-    is_false = is_zero_mse(mse, values) & ~AreasAndPopulation.of(certain, certain.all()).values
+    is_false = is_zero_mse(mse, values) & data.sample.frame.domains.any(~certain)
     mse[np.isnan(values) | is_false] = np.nan
     return _Uncertainty(mse, values - t * np.sqrt(mse), values + t * np.sqrt(mse))
 
@@ -140,12 +141,11 @@ def _linearised_variances(
         if not np.isnan(values[place]):
             changes = whole if place == len(values) - 1 else own
             changes[rows] = influence(data.y[rows], data.weights.values[rows], values[place])
-    divisors = AreasAndPopulation(np.ones(len(values)))
-    linear = options.linearised(data.sample, data.weights, own, whole, divisors)
+    linear = options.linearised(data.sample, data.weights, own, whole, np.ones(len(values)))
     design = design_variance(data.sample)
     variances = design.variances(linear.weights * linear.residuals, linear.whole, linear.common, linear.loadings)
-    variances.areas[:] *= design.ratio_correction
-    return variances.values
+    variances[:-1] *= design.ratio_correction
+    return variances
 
 
 def _gini_influence(y: Array, w: Array, value: float) -> Array:
@@ -211,5 +211,5 @@ def _resampled_variances(data: _Weighted, target: Target, values: Array) -> Arra
             change[part.rows] -= part.a * (part.coefficients(change[part.rows] / part.a) @ part.x)
     relative = np.abs(changes[:, w > 0] / w[w > 0])
     scale = 0.5 / max(float(np.quantile(relative, 0.99)), 1)
-    replicates = [values_by_place(target, data.y, np.maximum(w + scale * x, 0), data.rows_by_area) for x in changes]
+    replicates = [values_by_domain(target, data.y, np.maximum(w + scale * x, 0), data.rows) for x in changes]
     return (((np.array(replicates) - values) / scale) ** 2).mean(axis=0)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.core.arrays import Array
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, check_flag, check_number
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.persons import sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.covariates import offset_of
+from simstudy.models.fitted.mixed import LinearMixedModel
 from simstudy.models.linear_mixed.model import check_model, mixed_fit, sample_model
 from simstudy.models.linear_mixed.refits import draw_refits
 
@@ -63,12 +63,12 @@ class Eblup:
             unknown_errors = np.zeros_like(frame.sizes)
             known = np.asarray(offset.area_totals)
         totals = known + x @ fit.beta + np.vecdot(z, fit.effects)
-        mse = AreasAndPopulation(_G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z))
-        estimate = Estimate(
-            totals / frame.sizes,
-            totals.sum() / frame.size,
-            mse=fit.variance * (mse.areas + unknown_errors) / frame.sizes**2,
-            population_mse=fit.variance * (mse.population + unknown_errors.sum()) / frame.size**2,
+        mse = _G1_G2_2G3 @ fit.gls.prasad_rao_terms(x, z, frame.domains) + frame.domains.totals(unknown_errors)
+        estimate = from_domains(
+            frame,
+            frame.domain_means(totals),
+            fit.variance * mse / frame.domain_sizes**2,
+            model=LinearMixedModel(sample, target, self.formula, self.method),
             critical_value=self.critical_value,
             diagnostics=model.diagnostics(fit),
         )
@@ -77,10 +77,10 @@ class Eblup:
     def bootstrap_at_once(self, sample: Sample, target: Target, draws: int, for_mse_alone: bool) -> Array | None:
         """Every draw's errors, or None where the draws must be made one by one. The sampled values cancel from them."""
         model, truth = sample_model(sample, self.formula), mixed_fit(sample, target, self.formula)
-        if not self.fpc or model.fixed.unmet or not truth.variance:
+        if not self.fpc or model.fixed.unmet or not truth.variance or not model.sums.parts:
             return None
         refits = draw_refits(truth, self.method == "REML", draws, sample.rng)
         errors = refits.beta_errors @ model.fixed.unsampled(sample).T
         errors += np.einsum("dq,bdq->bd", model.unsampled_z, refits.effects - refits.true_effects)
         errors -= np.sqrt(truth.variance * unsampled_squares(sample)) * sample.rng.standard_normal(errors.shape)
-        return (AreasAndPopulation.of_totals(errors) / AreasAndPopulation.of_totals(sample.frame.sizes)).values
+        return sample.frame.domain_means(errors)

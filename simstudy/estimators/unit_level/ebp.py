@@ -6,30 +6,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from simstudy.core.arrays import Array, totals_by
-from simstudy.core.domains import AreasAndPopulation
+from simstudy.core.arrays import Array
 from simstudy.core.errors import check_flag, check_integer
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.bootstrap_methods import WildBootstrapMethods
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.models.covariates import every_row, offset_of, rows_of
-from simstudy.models.fitted.draws import Errors
-from simstudy.models.fitted.transformed import census_errors, errors_at_once, normal_errors, wild_errors
+from simstudy.models.fitted.transformed import TransformedModel
 from simstudy.models.linear_mixed.model import check_intercept_model, sample_model
-from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup
-from simstudy.models.linear_mixed.refits import draw_refits
 from simstudy.models.transformed.expectations import LEAST_SD
 from simstudy.models.transformed.fit import (
     CEILING,
     Family,
-    TransformedFit,
     has_heap_at_minimum,
     skewness,
-    transformed_fit,
 )
-from simstudy.models.transformed.prediction import Predictive, cells_of
+from simstudy.models.transformed.prediction import Predictive
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
 _NOTES = {
@@ -48,7 +42,7 @@ _NOTES = {
 
 
 @dataclass(frozen=True)
-class _NestedError:
+class _NestedError(WildBootstrapMethods):
     """T(y) = xβ + u + e is fitted by REML. It needs the population's units.
 
     A mean's expectation is computed exactly. For any other target, whole censuses are simulated.
@@ -84,97 +78,52 @@ class _NestedError:
         _ = self._family
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        fitted, model = self._fit(sample, target), sample_model(sample, self.formula)
-        given_sample = self._given_sample(sample, target)
-        doubts = self._doubts(sample, target, given_sample)
+        model, columns = self._model_on(sample, target), sample_model(sample, self.formula)
+        doubts = self._doubts(target, model)
         y = sample.y(Target(target.outcome))
         if self.transformation != "none":
             doubts |= {"heap_at_minimum": has_heap_at_minimum(y), "heap_at_maximum": has_heap_at_minimum(-y)}
             doubts["large_losses"] = _has_large_losses(y)
         estimate = replace(
-            self._predict(sample, target, given_sample),
-            diagnostics={**model.diagnostics(fitted.fit), **fitted.diagnostics, **doubts},
+            self._predict(sample, target, model),
+            diagnostics={**columns.diagnostics(model.fit), **model.diagnostics, **doubts},
             notes=[_note(name, y) for name, applies in doubts.items() if applies],
+            model=model,
         )
-        return without_unpredictable(estimate, model.fixed.unmet, sample.frame)
-
-    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        model = self._ignoring_sample(sample, target)
-        return census_errors(self._in_a_draw(model), sample, target, model, normal_errors(model.error_sd))
-
-    def wild_bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        model = self._ignoring_sample(sample, target)
-        fitted, residuals = _fitted_and_residuals(sample, target, self._given_sample(sample, target))
-        errors = wild_errors(fitted, residuals, model.error_sd)
-        return census_errors(self._in_a_draw(model), sample, target, model, errors)
-
-    def has_few_donors(self, sample: Sample, target: Target) -> bool:
-        """Whether xβ varies less within areas than the areas' effects do.
-
-        An area's units then all have nearly one fitted value, and so take their wild errors from the same few units.
-        """
-        model, frame = self._ignoring_sample(sample, target), sample.frame
-        deviations = model.centre - (frame.totals(model.centre) / frame.sizes).take(frame.codes)
-        return bool(frame.totals(deviations**2).sum() / frame.size < model.effect_sds[0] ** 2)
-
-    def _in_a_draw(self, model: Predictive) -> "_NestedError":
-        """Each draw chooses its own parameter. The plain log has none, so its shift stays as it is."""
-        keeps_shift = self.transformation == "log" and self.shift != "minimum"
-        return replace(self, shift=model.scale.shift) if keeps_shift else self
+        return without_unpredictable(estimate, columns.fixed.unmet, sample.frame)
 
     @cached_property
     def _family(self) -> Family:
         return Family(self.transformation, self.shift, self.parameter)
 
-    def _fit(self, sample: Sample, target: Target) -> TransformedFit:
-        return transformed_fit(sample, target.outcome, self.formula, self._family)
-
-    def _given_sample(self, sample: Sample, target: Target) -> Predictive:
+    def _model_on(self, sample: Sample, target: Target) -> TransformedModel:
         sample.frame.units("It")
-        scale, fit, _ = self._fit(sample, target)
-        offset = offset_of(sample, self.formula)
-        # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
-        beta, effects, variances = fit.beta, fit.effects[:, 0], fit.variance * fit.gls.omega[:, 0, 0]
-        if self.weights is not None:
-            w = positive_weights(self.weights, sample, target).values
-            y = scale.forward(sample.y(Target(target.outcome))) - offset.sampled
-            weighted = pseudo_eblup(sample, fit.gls.sums.x, w, Components(fit.covariance[0, 0], fit.variance))
-            beta = weighted.operator @ y
-            means = totals_by(sample.codes, weighted.shares * y, len(sample.counts))
-            effects = weighted.gamma * means - weighted.shrunk_x @ beta
-            variances = fit.covariance[0, 0] * (1 - weighted.gamma)
-        centre = every_row(sample, self.formula, beta) + offset.every
-        cells = cells_of(sample.frame, self.formula)
-        return Predictive(scale, cells, centre, effects, np.sqrt(variances), np.sqrt(fit.variance))
+        w = None if self.weights is None else positive_weights(self.weights, sample, target).values
+        return TransformedModel(sample, target, self.formula, self._family, w)
 
-    def _ignoring_sample(self, sample: Sample, target: Target) -> Predictive:
-        """The fitted model, with each area's effect unknown."""
-        effect_sd = np.sqrt(self._fit(sample, target).fit.covariance[0, 0])
-        zeros = np.zeros(len(sample.counts))
-        return replace(self._given_sample(sample, target), effect_means=zeros, effect_sds=zeros + effect_sd)
+    def _predict(self, sample: Sample, target: Target, model: TransformedModel) -> Estimate:
+        return from_domains(sample.frame, self._expectations(sample, target, model.given_sample))
 
-    def _predict(self, sample: Sample, target: Target, model: Predictive) -> Estimate:
+    def _expectations(self, sample: Sample, target: Target, model: Predictive) -> Array:
         frame = sample.frame
-        if not target.is_mean:  # a real sample's rows have no place among the population's
-            values = model.simulated(sample, target, self.draws, self._keeps_sample and not frame.is_survey)
-            means = AreasAndPopulation(_mean_of_known(values))
-            return Estimate(means.areas, means.population)
+        if not target.is_mean:
+            return _mean_of_known(model.simulated(sample, target, self.draws, self._keeps_sample and sample.is_linked))
         expected = model.expected(target)
         totals = model.totals(expected)
         if self._keeps_sample:
             totals += sampled_totals(sample, sample.y(target) - expected.take(model.cells.of_row.take(sample.rows)))
         if target.poverty_line is not None:
             totals = np.clip(totals, 0, frame.sizes if target.estimand == "poverty_rate" else None)
-        return Estimate(totals / frame.sizes)
+        return frame.domain_means(totals)
 
-    def _doubts(self, sample: Sample, target: Target, model: Predictive) -> dict[str, bool]:
+    def _doubts(self, target: Target, model: TransformedModel) -> dict[str, bool]:
         if self.transformation == "log":
-            return {"log_misfit": _log_misfits(_fitted_and_residuals(sample, target, model)[1])}
+            return {"log_misfit": _log_misfits(model.fitted_and_residuals()[1])}
         if self.transformation == "box_cox" and target.poverty_line is None:
             from scipy.special import ndtr
 
-            fitted, _ = _fitted_and_residuals(sample, target, model)
-            capped_share = ndtr((fitted - model.scale.ends[1]) / max(model.error_sd, LEAST_SD)).mean()
+            fitted, _ = model.fitted_and_residuals()
+            capped_share = ndtr((fitted - model.scale.ends[1]) / max(model.given_sample.error_sd, LEAST_SD)).mean()
             return {"capped_values": bool(capped_share > 1e-4)}
         return {}
 
@@ -193,14 +142,7 @@ class Ebp(_NestedError):
 
     def bootstrap_at_once(self, sample: Sample, target: Target, draws: int, for_mse_alone: bool) -> Array | None:
         """Every draw's errors, or None where the draws must be made one by one, as when each chooses its own scale."""
-        fitted, columns = self._fit(sample, target), sample_model(sample, self.formula).fixed
-        has_own_scale = self.transformation not in ("none", "log") or (self.shift == "minimum" and fitted.scale.shift)
-        is_plain = target.is_mean and self.weights is None and not sample.frame.is_survey
-        if has_own_scale or not is_plain or columns.unmet or not fitted.fit.variance:
-            return None
-        model = self._given_sample(sample, target)
-        x = rows_of(sample, self.formula, model.cells.rows)
-        return errors_at_once(sample, target, model, x, draw_refits(fitted.fit, True, draws, sample.rng), for_mse_alone)
+        return self._model_on(sample, target).errors_at_once(draws, for_mse_alone)
 
 
 @dataclass(frozen=True)
@@ -231,28 +173,20 @@ class ELL(_NestedError):
         super().__post_init__()
         check_flag("mse", self.mse)
 
-    def _predict(self, sample: Sample, target: Target, model: Predictive) -> Estimate:
-        model = self._ignoring_sample(sample, target)
+    def _predict(self, sample: Sample, target: Target, model: TransformedModel) -> Estimate:
+        predictive = model.ignoring_sample
         if not self.mse:
-            return super()._predict(sample, target, model)
-        values = model.simulated(sample, target, self.draws, keep_sample=False)
-        means = AreasAndPopulation(_mean_of_known(values))
-        mse = AreasAndPopulation(_mean_of_known((values - means.values) ** 2))
-        estimate = (
-            super()._predict(sample, target, model) if target.is_mean else Estimate(means.areas, means.population)
-        )
-        return replace(estimate, mse=mse.areas, population_mse=mse.population)
+            return from_domains(sample.frame, self._expectations(sample, target, predictive))
+        values = predictive.simulated(sample, target, self.draws, keep_sample=False)
+        means = _mean_of_known(values)
+        estimates = self._expectations(sample, target, predictive) if target.is_mean else means
+        return from_domains(sample.frame, estimates, _mean_of_known((values - means) ** 2))
 
 
 def _mean_of_known(values: Array) -> Array:
     """Over the censuses in which the target is defined."""
     counts = np.count_nonzero(~np.isnan(values), axis=0)
     return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
-
-
-def _fitted_and_residuals(sample: Sample, target: Target, model: Predictive) -> tuple[Array, Array]:
-    fitted = model.centre.take(sample.rows) + model.effect_means.take(sample.codes)
-    return fitted, model.scale.forward(sample.y(Target(target.outcome))) - fitted
 
 
 def _has_large_losses(y: Array) -> bool:

@@ -1,34 +1,34 @@
 """Burgard and Dörr's predictors from a survey-weighted generalized linear mixed model."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes, totals_by
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_integer, check_number
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.design_based.base import DesignBased, Linearised
+from simstudy.core.traits import Traits
+from simstudy.estimators.bootstrap_methods import MixedBootstrapMethods
+from simstudy.estimators.design_based.base import DesignBased
 from simstudy.estimators.unit_level.eblup import Eblup
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
-from simstudy.models.algebra import area_totals
-from simstudy.models.fitted.draws import DrawsFromModel
+from simstudy.models.algebra import area_totals, block_diagonal
+from simstudy.models.fitted.mixed import GeneralizedModel
+from simstudy.models.glmm.curvature import joint_columns, solve_curvature
 from simstudy.models.glmm.model import Algorithm, Fitted, frame_terms, glmm_fit
-from simstudy.models.glmm.terms import Term
-from simstudy.models.linear_mixed.model import AreaSums, Gls, random_totals
+from simstudy.models.linear_mixed.model import AreaSums, Gls, is_by_area, random_totals
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, Weights, check_weighting, positive_weights
 
 
 @dataclass(frozen=True)
-class GlmmPredictor(DesignBased, DrawsFromModel):
+class GlmmPredictor(DesignBased, MixedBootstrapMethods):
     """The area's mean of g(xβ̂ + zγ̂), where the fit maximises a weighted likelihood and γ̂ is the mode (wUL).
 
     Formula: `textbook.burgard_dorr.wul_8` and `textbook.burgard_dorr.wul_mse`.
@@ -77,29 +77,25 @@ class GlmmPredictor(DesignBased, DrawsFromModel):
     def __call__(self, sample: Sample, target: Target) -> Estimate:
         fit, weights, w = self._fit(sample, target)
         prediction = sample.shared(fit, lambda: Prediction(sample, fit, w))
-        sizes = AreasAndPopulation.of_totals(sample.frame.sizes)
+        frame = sample.frame
         diagnostics = fit.diagnostics if weights is None else {**weights.diagnostics, **fit.diagnostics}
         form = int(self.form)
         residuals = sample.y(target) - prediction.fitted
         if form == 10:
             d = sample.d if weights is None else weights.values
-            totals = prediction.totals + totals_by(sample.codes, d * residuals, len(sample.counts))
-            means = AreasAndPopulation.of_totals(totals) / sizes
-            linear = Linearised(d, residuals, d * residuals, sizes)
-            estimate = self._estimate(sample, target, means, linear, sample.counts == 0, None, diagnostics)
-            return without_unpredictable(estimate, fit.design.unmet, sample.frame)
-        totals = prediction.totals + sampled_totals(sample, residuals) if form == 8 else prediction.totals
-        means = AreasAndPopulation.of_totals(totals) / sizes
-        mse = AreasAndPopulation(prediction.variance(unsampled_only=form == 8) / sizes.values**2)
-        if self.family == "binomial":  # no proportion varies more than this, so the linearisation has broken down
-            mse.values[mse.values > 0.25] = np.nan
-        estimate = Estimate(
-            means.areas, means.population, mse=mse.areas, population_mse=mse.population, diagnostics=diagnostics
-        )
-        return without_unpredictable(estimate, fit.design.unmet, sample.frame)
+            estimate = self._assisted(sample, target, prediction.totals, d, residuals, diagnostics)
+        else:
+            totals = prediction.totals + sampled_totals(sample, residuals) if form == 8 else prediction.totals
+            mse = prediction.variance(unsampled_only=form == 8) / frame.domain_sizes**2
+            if self.family == "binomial":  # no proportion varies more than this, so the linearisation has broken down
+                mse[mse > 0.25] = np.nan
+            estimate = from_domains(frame, frame.domain_means(totals), mse, diagnostics=diagnostics)
+        estimate.model = GeneralizedModel(sample, target, fit, self._how, is_weighted=weights is not None)
+        return without_unpredictable(estimate, fit.design.unmet, frame)
 
-    def bootstrap_model(self, sample: Sample, target: Target) -> Fitted:
-        return self._fit(sample, target)[0]
+    @property
+    def _how(self) -> Algorithm:
+        return Algorithm(self.algorithm == "mcem", self.nodes, self.tolerance, self.max_steps)
 
     def _fit(self, sample: Sample, target: Target) -> tuple[Fitted, Weights | None, Array]:
         """With the weights as given, and as scaled for the fit."""
@@ -107,8 +103,7 @@ class GlmmPredictor(DesignBased, DrawsFromModel):
             raise EstimationError("The sample has no units.")
         weights = None if self.weights is None else positive_weights(self.weights, sample, target)
         w = np.ones(len(sample)) if weights is None else self._scaled(weights.values, sample)
-        how = Algorithm(self.algorithm == "mcem", self.nodes, self.tolerance, self.max_steps)
-        return glmm_fit(sample, target, self.formula, self.family, w, how), weights, w
+        return glmm_fit(sample, target, self.formula, self.family, w, self._how), weights, w
 
     def _scaled(self, w: Array, sample: Sample) -> Array:
         if self.scaling in ("sample", "none"):
@@ -136,14 +131,22 @@ class Bhf:
     nodes: int = 1
 
     def __post_init__(self) -> None:
-        formula = parse_formula(self.formula)
         general = GlmmPredictor(self.formula, self.family, weights=None, nodes=self.nodes)
-        linear = Eblup(self.formula) if self.family == "gaussian" and len(formula.groups) == 1 else None
-        object.__setattr__(self, "_choices", (formula.random[0].group, linear, general))
+        is_linear = self.family == "gaussian" and len(parse_formula(self.formula).groups) == 1
+        vars(self).update(_general=general, _linear=Eblup(self.formula) if is_linear else None)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        group, linear, general = vars(self)["_choices"]
-        return (linear if linear and group == (sample.frame.area,) else general)(sample, target)
+        return (self._eblup_on(sample) or vars(self)["_general"])(sample, target)
+
+    @property
+    def traits(self) -> Traits:
+        def at_once(sample: Sample, *others: Any) -> Array | None:
+            return eblup.bootstrap_at_once(sample, *others) if (eblup := self._eblup_on(sample)) else None
+
+        return Traits(bootstrap_at_once=at_once)
+
+    def _eblup_on(self, sample: Sample) -> Eblup | None:
+        return vars(self)["_linear"] if is_by_area(sample.frame, self.formula) else None
 
 
 class Prediction:
@@ -161,7 +164,7 @@ class Prediction:
     def __init__(self, sample: Sample, model: Fitted, w: Array) -> None:
         frame, formula = sample.frame, parse_formula(model.formula)
         self._sample, self._model = sample, model
-        self._by_area = formula.groups == {(frame.area,)}
+        self._by_area = is_by_area(frame, model.formula)
         self.fitted, self._slope = mean_and_variance(model.family, model.predictor())
         self._working = w * self._slope
         self._gls: Gls | None = None
@@ -177,15 +180,15 @@ class Prediction:
             self._gradients = [frame.column_totals(slopes, matrix) for matrix in columns]
 
     def variance(self, unsampled_only: bool) -> Array:
-        """For each area's total and, last, the population's. It is missing where the curvature is singular."""
+        """The variance of each domain's total. It is missing where the curvature is singular."""
         fit = self._model.fit
         if fit.dispersion == 0:
-            return np.zeros(len(self.totals) + 1)
+            return np.zeros(len(self._sample.frame.domains))
         known = self._slope * self._sample.persons * unsampled_only
         try:
             return fit.dispersion * (self._in_blocks(known) if self._by_area else self._in_general(known))
         except (np.linalg.LinAlgError, RuntimeError):
-            return np.full(len(self.totals) + 1, np.nan)
+            return np.full(len(self._sample.frame.domains), np.nan)
 
     def _in_blocks(self, known: Array) -> Array:
         model = self._model
@@ -196,46 +199,25 @@ class Prediction:
         if self._gls is None:
             root = np.sqrt(self._working)
             sums = AreaSums.of(x * root, z * root, codes, n_areas)
-            self._gls = Gls.of(sums, _block_diagonal(model.fit.factors) / np.sqrt(model.fit.dispersion))
+            self._gls = Gls.of(sums, block_diagonal(model.fit.factors) / np.sqrt(model.fit.dispersion))
         fixed, random = (
             all_ - area_totals(own, known, codes, n_areas) for all_, own in zip(self._gradients, (x, z), strict=True)
         )
-        g1, g2, _ = self._gls.prasad_rao_terms(fixed, random)
+        g1, g2, _ = self._gls.prasad_rao_terms(fixed, random, self._sample.frame.domains)
         return g1 + g2
 
     def _in_general(self, known: Array) -> Array:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
         sample = self._sample
         model = self._model
         n_areas = len(self.totals)
 
-        def columns(x: Array, terms: list[Term]) -> Any:
-            blocks = [sparse.csr_array(x)]
-            for (z, group, size), factor in zip(terms, model.fit.factors, strict=True):
-                n, q = z.shape
-                values = z @ factor / np.sqrt(model.fit.dispersion)
-                where = np.arange(n).repeat(q), (group[:, None] * q + np.arange(q)).ravel()
-                blocks.append(sparse.csr_array((values.ravel(), where), shape=(n, size * q)))
-            return sparse.hstack(blocks, format="csr")
-
         def by_area(weights: Array, area: Codes) -> Any:
             return sparse.csr_array((weights, (area, np.arange(len(area)))), shape=(n_areas, len(area)))
 
-        sampled = columns(model.design.x.T, model.terms)
-        every = columns(model.every_x(sample), frame_terms(sample, model.formula))
-        prior = sparse.diags_array(1.0 * (np.arange(sampled.shape[1]) >= len(model.beta)))
-        curvature = sampled.T @ sparse.diags_array(self._working) @ sampled + prior
+        sampled = joint_columns(model, model.design.x.T, model.terms)
+        every = joint_columns(model, model.every_x(sample), frame_terms(sample, model.formula))
         g = (by_area(self._slopes, sample.frame.codes) @ every - by_area(known, sample.codes) @ sampled).toarray()
-        g = np.vstack([g, g.sum(axis=0)])
-        return (g * splu(curvature.tocsc()).solve(g.T).T).sum(axis=1)
-
-
-def _block_diagonal(blocks: Sequence[Array]) -> Array:
-    size, start = sum(map(len, blocks)), 0
-    joined = np.zeros((size, size))
-    for block in blocks:
-        joined[start : start + len(block), start : start + len(block)] = block
-        start += len(block)
-    return joined
+        g = sample.frame.domains.totals(g.T)
+        return (g * solve_curvature(model, self._working, g)).sum(axis=0)

@@ -6,19 +6,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simstudy.core.arrays import Array, totals_by
-from simstudy.core.domains import AreasAndPopulation
+from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, check_choice, check_integer, import_extra
 from simstudy.core.estimate import Estimate
 from simstudy.core.persons import sampled_sizes, sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.estimators.design_based.base import DesignBased, Linearised
+from simstudy.estimators.design_based.base import DesignBased
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_features
 from simstudy.models.covariates import fixed_columns
-from simstudy.models.linear_mixed.model import check_intercept_model, fit_mixed, sample_model
+from simstudy.models.fitted.parameters import RESIDUAL_VARIANCE
+from simstudy.models.linear_mixed.model import MixedFit, check_intercept_model, fit_mixed, is_by_area, sample_model
 from simstudy.models.regressor import Regressor, check_regressor, in_working_unit, order_by_values
 
 _LEAST_GAIN = 1e-10  # in the deviance, for the alternation to go on
@@ -86,7 +86,7 @@ class Learner(DesignBased):
         weights = sample.d if self._kind == "assisted" else None
         regressor = Regressor(self.model, x, weights, order_by_values(x, working_y, weights, sample.codes), sample.rng)
         if self._kind == "mixed":
-            effects, diagnostics = self._alternate(regressor, working_y, sample)
+            effects, fit, diagnostics = self._alternate(regressor, working_y, sample)
         else:
             regressor.fit(working_y)
         fitted = unit * regressor.predict(features).take(of_row)
@@ -94,21 +94,23 @@ class Learner(DesignBased):
         if self._kind == "assisted":
             honest = unit * regressor.honest_predictions()
             totals += sampled_totals(sample, honest - fitted.take(sample.rows))
-            estimate = self._assisted(sample, target, totals, y - honest)
+            estimate = self._assisted(sample, target, totals, sample.d, y - honest, {})
         elif self._kind == "mixed":
             totals += sampled_totals(sample, y - fitted.take(sample.rows))
             totals += (frame.sizes - sampled_sizes(sample)) * unit * effects
-            estimate = Estimate(totals / frame.sizes, diagnostics=diagnostics)
+            variances = {f"variance:{frame.area}": fit.covariance[0, 0], RESIDUAL_VARIANCE: fit.variance}
+            parameters = {name: unit**2 * value for name, value in variances.items()}
+            estimate = Estimate(totals / frame.sizes, diagnostics=diagnostics, parameters=parameters)
         else:
             estimate = Estimate(totals / frame.sizes)
         if regressor.ignores_weights:
             estimate = replace(estimate, notes=(*estimate.notes, _UNWEIGHTED))
         return without_unpredictable(estimate, unmet, frame)
 
-    def _alternate(self, regressor: Regressor, y: Array, sample: Sample) -> tuple[Array, dict[str, float]]:
-        """It leaves the regressor fitted, and returns what each area adds to the regressor's predictions."""
+    def _alternate(self, regressor: Regressor, y: Array, sample: Sample) -> tuple[Array, MixedFit, dict[str, float]]:
+        """It leaves the regressor fitted. It returns what each area adds to its predictions, and the last fit."""
         intercepts = sample_model(sample, f"1 + (1 | `{sample.frame.area}`)")
-        if (groups := parse_formula(self.formula).groups) and groups != {(sample.frame.area,)}:
+        if parse_formula(self.formula).random and not is_by_area(sample.frame, self.formula):
             raise InputError(f"Its random intercept must be grouped by the area '{sample.frame.area}'.")
         effects, deviance = np.zeros(len(sample.counts)), np.inf
         for _ in range(self.max_steps):
@@ -119,11 +121,4 @@ class Learner(DesignBased):
             if not gain > _LEAST_GAIN:
                 break
         diagnostics: dict[str, float] = {"boundary_fit": fit.on_boundary, "not_converged": gain > 0.1}
-        return effects + fit.beta @ intercepts.sums.x[:, 0], diagnostics
-
-    def _assisted(self, sample: Sample, target: Target, totals: Array, residuals: Array) -> Estimate:
-        weighted = sample.d * residuals
-        sizes = AreasAndPopulation.of_totals(sample.frame.sizes)
-        means = AreasAndPopulation.of_totals(totals + totals_by(sample.codes, weighted, len(totals))) / sizes
-        linear = Linearised(sample.d, residuals, weighted, sizes)
-        return self._estimate(sample, target, means, linear, sample.counts == 0, None, {})
+        return effects + fit.beta @ intercepts.sums.x[:, 0], fit, diagnostics

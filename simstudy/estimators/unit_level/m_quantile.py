@@ -3,11 +3,12 @@
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+import pandas as pd
 
 from simstudy.core.arrays import Array, totals_by
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_flag, check_number
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
+from simstudy.core.model import FittedModel
 from simstudy.core.persons import sampled_sizes, sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
@@ -15,7 +16,8 @@ from simstudy.estimators.design_based.intervals import t_95
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.covariates import Columns, fixed_columns, offset_of, ones
-from simstudy.models.m_quantile import Fits, final_weights, fit_areas
+from simstudy.models.fitted.parameters import coefficients
+from simstudy.models.m_quantile import GRID, AreaFits, Fits, final_weights, fit_areas
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
 _MOST_TIED = 0.25  # of the sample, at one value. Beyond that, a robust fit treats the other values as outliers.
@@ -74,31 +76,35 @@ class MQuantile:
             "tied_values": np.unique(y, return_counts=True)[1].max() > max(_MOST_TIED * len(y), 1),
         }
         diagnostics = {**(weights.diagnostics if weights else {}), **columns.diagnostics, **counted}
-        estimate = Estimate(totals / sizes, diagnostics=diagnostics)
+        frame, mse, interval = sample.frame, None, None
         if self.corrected:
             counting = sample.persons if weights is None else w
             shares = counting / totals_by(sample.codes, counting)[sample.codes]
             stands_for = shares * (sizes - sampled_sizes(sample))[sample.codes]  # unsampled units
             residuals = y - np.vecdot(columns.x.T, fit.areas.betas[sample.codes])
-            estimate.areas = (totals + totals_by(sample.codes, stands_for * residuals, len(sizes))) / sizes
+            totals = totals + totals_by(sample.codes, stands_for * residuals, len(sizes))
             mse = self._mse(sample, columns, fit.areas, y, w, stands_for)
-            estimate.mse = mse.areas
-            estimate.population_mse = mse.population if sample.counts.all() else None
             # Residuals about an area's own fit are too small by about (n − 1)/n.
-            half = t_95(sample.counts - 1) * np.sqrt(mse.areas * sample.counts / np.maximum(sample.counts - 1, 1))
-            estimate.interval = estimate.areas - half, estimate.areas + half
-        return without_unpredictable(estimate, columns.unmet, sample.frame)
+            n = frame.domains.totals(sample.counts)
+            half = t_95(n - 1) * np.sqrt(mse * n / np.maximum(n - 1, 1))
+            interval = frame.domain_means(totals) - half, frame.domain_means(totals) + half
+        estimate = from_domains(frame, frame.domain_means(totals), mse, interval, diagnostics=diagnostics)
+        estimate.population_interval = None
+        if not sample.counts.all():
+            estimate.population_mse = None
+        estimate.model = _MQuantileModel(sample, target, columns, fit, y)
+        return without_unpredictable(estimate, columns.unmet, frame)
 
-    def _mse(
-        self, sample: Sample, columns: Columns, fits: Fits, y: Array, w: Array, stands_for: Array
-    ) -> AreasAndPopulation:
+    def _mse(self, sample: Sample, columns: Columns, fits: Fits, y: Array, w: Array, stands_for: Array) -> Array:
         """An area's prediction of its unsampled total is a'y, where a is taken as fixed."""
         x, codes, n_areas = columns.x, sample.codes, len(sample.counts)
         fitted = np.vecdot(x.T, fits.betas[codes])
         squares = (y - fitted) ** 2
         unsampled_x = columns.unsampled(sample)
         variances, biases = np.zeros((2, n_areas))
-        for_population = np.zeros(len(y))
+        domains = sample.frame.domains
+        summed = np.zeros((len(domains) - n_areas, len(y)))  # a, for each domain above the areas
+        firsts = [span.start - n_areas for span in domains.spans.values()]
         for area in range(n_areas):
             a = stands_for * (codes == area)
             if fits.scales[area] > 0:
@@ -110,11 +116,33 @@ class MQuantile:
                 a += np.nan
             variances[area] = a**2 @ squares
             biases[area] = a @ fitted - unsampled_x[area] @ fits.betas[area]
-            for_population += a
+            summed[
+                [*(first + level.of_area[area] for first, level in zip(firsts, domains.levels, strict=True)), -1]
+            ] += a
 
         others = unsampled_squares(sample)
         has_spread = sample.counts > 1
         spread = totals_by(codes, squares, n_areas) / np.maximum(sample.counts - 1, 1)
         of_areas = np.where(has_spread | (others == 0), variances + others * spread + biases**2, np.nan)
-        whole = for_population**2 @ squares + others @ np.where(has_spread, spread, squares.mean()) + biases.sum() ** 2
-        return AreasAndPopulation.of(of_areas / sample.frame.sizes**2, whole / sample.frame.size**2)
+        unsampled = domains.totals(others * np.where(has_spread, spread, squares.mean()))
+        above = summed**2 @ squares + (unsampled + domains.totals(biases) ** 2)[n_areas:]
+        above[domains.any(sample.counts == 0)[n_areas:]] = np.nan
+        return np.append(of_areas, above) / sample.frame.domain_sizes**2
+
+
+class _MQuantileModel(FittedModel):
+    """Its coefficients are those of the order 0.5, which is Huber's regression. An area's effect is its order."""
+
+    def __init__(self, sample: Sample, target: Target, columns: Columns, fit: AreaFits, y: Array) -> None:
+        super().__init__(sample, target)
+        self._columns, self._fit, self._y = columns, fit, y
+
+    def parameters(self) -> dict[str, float]:
+        return coefficients(self._columns, self._fit.grid.betas[np.searchsorted(GRID, 0.5)])
+
+    def residuals(self) -> pd.Series:
+        return pd.Series(self._y - np.vecdot(self._columns.x.T, self._fit.areas.betas[self.sample.codes]))
+
+    def effects(self) -> dict[str, pd.DataFrame]:
+        frame = self.sample.frame
+        return {frame.area: pd.DataFrame({"order": self._fit.area_orders}, frame.labels)}

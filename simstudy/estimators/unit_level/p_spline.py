@@ -4,19 +4,24 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from simstudy.core.arrays import Array, totals_by
 from simstudy.core.errors import InputError, check_integer
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.frame import Frame
+from simstudy.core.model import FittedModel, Simulated, Simulator
 from simstudy.core.persons import sampled_sizes, sampled_totals, unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.bootstrap_methods import BootstrapMethods
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.model_matrix import INTERCEPT
 from simstudy.models.algebra import area_totals
 from simstudy.models.covariates import fixed_columns, offset_of, ones
-from simstudy.models.fitted.draws import Errors, error_of
+from simstudy.models.fitted.draws import of_unit_values
+from simstudy.models.fitted.parameters import RESIDUAL_VARIANCE, coefficient_errors, coefficients
 from simstudy.models.p_spline import SplineFit, fit_spline, spline_basis
 
 
@@ -38,7 +43,7 @@ class _Spline(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PSpline:
+class PSpline(BootstrapMethods):
     """The EBLUP under y = xβ + a penalised spline in π + an area effect + an error, by REML.
 
     It needs the unsampled units' π. Where the design does not reveal them, they are estimated, by letting each
@@ -75,33 +80,15 @@ class PSpline:
         means = area_totals(columns.x, ones(sample), sample.codes, len(sizes)) / np.maximum(sample.counts, 1)[:, None]
         rest = columns.unsampled - (others * fit.shrinkage)[:, None] * means
         g1 = others**2 * fit.area_ratio * (1 - fit.shrinkage) + unsampled_squares(sample)
-        whole = rest.sum(axis=0)
-        estimate = Estimate(
-            totals / sizes,
-            mse=fit.variance * (g1 + np.maximum(np.vecdot(rest @ fit.covariance, rest), 0)) / sizes**2,
-            population_mse=fit.variance * (g1.sum() + max(whole @ fit.covariance @ whole, 0)) / sizes.sum() ** 2,
+        frame = sample.frame
+        estimate = from_domains(
+            frame,
+            frame.domain_means(totals),
+            fit.variance * frame.domains.variances(g1, rest.T, fit.covariance) / frame.domain_sizes**2,
+            model=_SplineModel(sample, target, self.formula, columns, fit),
             diagnostics={**columns.diagnostics, "boundary_fit": fit.on_boundary},
         )
         return without_unpredictable(estimate, fixed_columns(sample, self.formula).unmet, sample.frame)
-
-    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        """The fitted curve stays as it is, and the area effects and errors are drawn anew."""
-        columns = self._columns(sample)
-        fit = self._fit(sample, target)
-        frame = sample.frame
-        others = frame.sizes - sampled_sizes(sample)
-        sd = np.sqrt(fit.variance)
-        offset = offset_of(sample, self.formula)
-        unsampled_sd = sd * np.sqrt(unsampled_squares(sample))
-
-        def errors(rng: np.random.Generator) -> Array:
-            effects = rng.normal(0, sd * np.sqrt(fit.area_ratio), len(others))
-            y = rng.normal(fit.coefficients @ columns.x + effects.take(sample.codes), sd) + offset.sampled
-            unsampled = rng.normal(columns.unsampled @ fit.coefficients + others * effects, unsampled_sd)
-            estimate = self(sample.with_outcome(target.outcome, y), Target(target.outcome))
-            return error_of(estimate, unsampled + offset.unsampled_totals + sampled_totals(sample, y), frame)
-
-        return errors
 
     def _fit(self, sample: Sample, target: Target) -> SplineFit:
         def fit() -> SplineFit:
@@ -153,6 +140,49 @@ class PSpline:
         if not covered.all():
             basis[:, ~covered] = np.average(basis, axis=1, weights=counts * covered)[:, None]
         return spline, np.column_stack([frame.totals(column) for column in basis])
+
+
+class _SplineModel(FittedModel):
+    """Its coefficients are the formula's, where the spline is 0 at the smallest inclusion probability."""
+
+    def __init__(self, sample: Sample, target: Target, formula: str, columns: _Columns, fit: SplineFit) -> None:
+        super().__init__(sample, target)
+        self._fixed, self._offset = fixed_columns(sample, formula), offset_of(sample, formula)
+        self._columns, self._fit = columns, fit
+
+    def parameters(self) -> dict[str, float]:
+        fit = self._fit
+        return coefficients(self._fixed, fit.coefficients[: len(self._fixed.x)]) | {
+            f"variance:{self.sample.frame.area}": fit.variance * fit.area_ratio,
+            RESIDUAL_VARIANCE: fit.variance,
+        }
+
+    def standard_errors(self) -> dict[str, float]:
+        p = len(self._fixed.x)
+        return coefficient_errors(self._fixed, self._fit.variance * self._fit.covariance[:p, :p])
+
+    def residuals(self) -> pd.Series:
+        fitted = self._fit.coefficients @ self._columns.x + self._fit.effects.take(self.sample.codes)
+        return pd.Series(self.sample.y(self.target) - self._offset.sampled - fitted)
+
+    def effects(self) -> dict[str, pd.DataFrame]:
+        return {self.sample.frame.area: pd.DataFrame({INTERCEPT: self._fit.effects}, self.sample.frame.labels)}
+
+    def simulator(self) -> Simulator:
+        """The fitted curve stays as it is, and the area effects and errors are drawn anew."""
+        sample, columns, fit, offset = self.sample, self._columns, self._fit, self._offset
+        others = sample.frame.sizes - sampled_sizes(sample)
+        sd = np.sqrt(fit.variance)
+        unsampled_sd = sd * np.sqrt(unsampled_squares(sample))
+
+        def draw(rng: np.random.Generator) -> Simulated:
+            effects = rng.normal(0, sd * np.sqrt(fit.area_ratio), len(others))
+            y = rng.normal(fit.coefficients @ columns.x + effects.take(sample.codes), sd) + offset.sampled
+            unsampled = rng.normal(columns.unsampled @ fit.coefficients + others * effects, unsampled_sd)
+            totals = unsampled + offset.unsampled_totals + sampled_totals(sample, y)
+            return of_unit_values(sample, self.target, y, totals)
+
+        return draw
 
 
 def _estimated_totals(sample: Sample, basis: Array) -> Array:

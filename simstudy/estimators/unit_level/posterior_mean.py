@@ -105,7 +105,7 @@ class PosteriorMean:
         """The slides do not define the Dirichlet's n*. We take Kish's effective sample size."""
         d = sample.d
         numbered = d * (strata.codes + 1)  # its total varies between samples unless all the strata's totals are fixed
-        if design_variance(sample).variances(numbered, numbered).population <= 1e-12 * d.sum() ** 2:
+        if design_variance(sample).variances(numbered, numbered)[-1] <= 1e-12 * d.sum() ** 2:
             return shares
         return sample.rng.dirichlet(shares * d.sum() ** 2 / (d @ d), self.draws)
 

@@ -9,14 +9,15 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes, totals_by
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, check_choice
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
+from simstudy.estimators.bootstrap_methods import MixedBootstrapMethods
+from simstudy.formulas.model_matrix import INTERCEPT
 from simstudy.models.covariates import ones
-from simstudy.models.fitted.draws import DrawsFromModel
-from simstudy.models.glmm.model import Fitted, unweighted_fit
+from simstudy.models.fitted.mixed import LinearMixedModel
+from simstudy.models.fitted.parameters import RESIDUAL_VARIANCE
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, check_weighting, positive_weights
 
@@ -24,7 +25,7 @@ _CELLS_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True)
-class PrasadRao(DrawsFromModel):
+class PrasadRao(MixedBootstrapMethods):
     """Prasad and Rao's (1999) pseudo-EBLUP without covariates, γȳ_w + (1 − γ)μ̂, with their MSE.
 
     The variances are those of a one-way analysis of variance, with σ_v² truncated at 0. An area with no
@@ -64,21 +65,48 @@ class PrasadRao(DrawsFromModel):
             raise EstimationError("Weighted variances need weights that sum to more than the number of areas.")
         between, within = anova_components(y, counting, sample.codes, len(sample.counts))
         results = pseudo_eblup(y, weights.values, sample.codes, sample.frame.sizes, between, within)
-        means, mse = AreasAndPopulation(results[0]), AreasAndPopulation(results[1])
+        frame, areas = sample.frame, sample.frame.domains.areas
+        model = _OneWayModel(sample, target, weights.values, between, within)
+        means, mse = results
+        if frame.domains.levels:
+            means, mse = frame.domains.means(means[areas], frame.sizes), model.with_levels(mse)
         if self.mse == "jackknife":
-            mse.areas[:] = jackknife_mse(y, weights.values, counting, sample.codes, means.areas, between, within)
+            mse[areas] = jackknife_mse(y, weights.values, counting, sample.codes, means[areas], between, within)
         counted = {"boundary_fit": between == 0, "empty_areas": len(sample.counts) - sampled_areas}
-        return Estimate(
-            means.areas,
-            means.population,
-            mse=mse.areas,
-            population_mse=mse.population,
-            weights=weights.values,
-            diagnostics={**weights.diagnostics, **counted},
-        )
+        diagnostics = {**weights.diagnostics, **counted}
+        return from_domains(frame, means, mse, weights=weights.values, diagnostics=diagnostics, model=model)
 
-    def bootstrap_model(self, sample: Sample, target: Target) -> Fitted:
-        return unweighted_fit(sample, target, f"1 + (1 | `{sample.frame.area}`)", "gaussian")
+
+class _OneWayModel(LinearMixedModel):
+    """The parameters are Prasad and Rao's own. Residuals, effects and draws come from the same model's REML fit."""
+
+    def __init__(self, sample: Sample, target: Target, w: Array, between: float, within: float) -> None:
+        super().__init__(sample, target, f"1 + (1 | `{sample.frame.area}`)")
+        self._w, self._between, self._within = w, between, within
+
+    def _direct(self) -> tuple[Array, Array]:
+        """Each area's weighted mean, and the inverse of its variance about μ."""
+        sample = self.sample
+        n, totals, squares, means = _sums(sample.y(self.target), self._w, sample.codes, len(sample.counts)).T
+        variances = self._between + self._within * squares / np.where(n > 0, totals, 1) ** 2
+        return means, (n > 0) / np.maximum(variances, 1e-100)
+
+    def parameters(self) -> dict[str, float]:
+        means, precisions = self._direct()
+        mean, between = precisions @ means / precisions.sum(), f"variance:{self.sample.frame.area}"
+        return {INTERCEPT: mean, between: self._between, RESIDUAL_VARIANCE: self._within}
+
+    def standard_errors(self) -> dict[str, float]:
+        return {INTERCEPT: self._direct()[1].sum() ** -0.5}
+
+    def with_levels(self, mse: Array) -> Array:
+        """MSEs by domain, from those of the areas and the population. The areas share the error in μ̂."""
+        frame, precisions = self.sample.frame, self._direct()[1]
+        loadings, variance = frame.sizes * (1 - self._between * precisions), 1 / precisions.sum()
+        own = mse[:-1] * frame.sizes**2 - loadings**2 * variance
+        by_domain = frame.domains.variances(own, loadings[None], np.array([[variance]])) / frame.domain_sizes**2
+        by_domain[frame.domains.areas], by_domain[-1] = mse[:-1], mse[-1]
+        return by_domain
 
 
 def jackknife_mse(

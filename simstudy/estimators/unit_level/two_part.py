@@ -1,26 +1,32 @@
 """The predictor for an outcome with many zeros, which Chandra and Chambers propose as future work."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, InputError, check_integer
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.families import mean_and_variance
+from simstudy.core.model import FittedModel, Simulated, Simulator
 from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample, restricted
 from simstudy.core.target import Target
+from simstudy.estimators.bootstrap_methods import BootstrapMethods
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.algebra import area_totals
 from simstudy.models.covariates import every_row, ones
-from simstudy.models.fitted.draws import Errors, error_of, survey_totals
+from simstudy.models.fitted.draws import of_unit_values, true_totals
+from simstudy.models.fitted.mixed import GeneralizedModel, LinearMixedModel
 from simstudy.models.glmm.model import Algorithm, Fitted, glmm_fit, unweighted_fit
 from simstudy.models.linear_mixed.model import AreaSums, Gls, check_intercept_model, mixed_fit
+
+T = TypeVar("T")
 
 
 class _Part(NamedTuple):
@@ -43,7 +49,7 @@ class _Parts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TwoPart:
+class TwoPart(BootstrapMethods):
     """The sampled values, and for each other unit its chance of not being 0 times its expected amount if it is not.
 
     The chance is from a logistic mixed model. The amount is from a linear one, fitted by REML to the units that are
@@ -74,38 +80,23 @@ class TwoPart:
         totals = sampled_totals(sample, sample.y(target)) + _unsampled_totals(sample, chances * amounts)
 
         variance = parts.amount.model.fit.dispersion
-        g1, g2, g3 = parts.amount_gls.prasad_rao_terms(*self._gradients(sample, parts.amount.model, chances))
+        gradients = self._gradients(sample, parts.amount.model, chances)
+        g1, g2, g3 = parts.amount_gls.prasad_rao_terms(*gradients, frame.domains)
         own_variances = (chances * variance + slopes * amounts**2) * (1 if frame.persons is None else frame.persons)
-        mse = AreasAndPopulation.of_totals(np.maximum(_unsampled_totals(sample, own_variances), 0))
-        mse.values += variance * (g1 + g2 + 2 * g3)
+        mse = frame.domains.totals(np.maximum(_unsampled_totals(sample, own_variances), 0))
+        mse += variance * (g1 + g2 + 2 * g3)
         diagnostics = parts.amount.model.diagnostics
         whole_sample = parts.amount.model
         if parts.chance is not None:
             whole_sample = parts.chance.model
-            mse.values += self._error_of_chances(sample, whole_sample, slopes, amounts)
+            mse += self._error_of_chances(sample, whole_sample, slopes, amounts)
             own = whole_sample.diagnostics
             diagnostics = {name: max(value, diagnostics.get(name, 0)) for name, value in own.items()}
-        estimate = Estimate(
-            totals / frame.sizes,
-            mse=mse.areas / frame.sizes**2,
-            population_mse=mse.population / frame.size**2,
-            diagnostics=diagnostics,
-        )
+        model = _TwoPartModel(sample, target, parts, Algorithm(nodes=self.nodes))
+        means, mse = frame.domain_means(totals), mse / frame.domain_sizes**2
+        estimate = from_domains(frame, means, mse, diagnostics=diagnostics, model=model)
         # A category whose sampled values are all 0 needs no amount, so only one with no sample is unpredictable.
         return without_unpredictable(estimate, whole_sample.design.unmet, frame)
-
-    def bootstrap_errors(self, sample: Sample, target: Target) -> Errors:
-        frame, parts = sample.frame, self._parts(sample, target)
-        deviation = np.sqrt(parts.amount.model.fit.dispersion)
-
-        def errors(rng: np.random.Generator) -> Array:
-            amounts, chances = parts.amount.predictor(frame.codes, rng), _chances(parts, frame.codes, rng)[0]
-            y = rng.normal(amounts, deviation) * (rng.random(len(amounts)) < chances)
-            totals = survey_totals(sample, y, chances * amounts) if frame.is_survey else frame.totals(y)
-            estimate = self(sample.with_outcome(target.outcome, y.take(sample.rows)), Target(target.outcome))
-            return error_of(estimate, totals, frame)
-
-        return errors
 
     def _parts(self, sample: Sample, target: Target) -> _Parts:
         def fit() -> _Parts:
@@ -145,7 +136,59 @@ class TwoPart:
             gls = Gls.of(sums, model.fit.factors[0])
         except np.linalg.LinAlgError:
             return np.nan
-        return gls.prasad_rao_terms(*self._gradients(sample, model, slopes * amounts))[:2].sum(axis=0)
+        return gls.prasad_rao_terms(*self._gradients(sample, model, slopes * amounts), sample.frame.domains)[:2].sum(
+            axis=0
+        )
+
+
+class _TwoPartModel(FittedModel):
+    """The amount's parameters have the usual names. Those of the chance of not being 0 begin with "nonzero:"."""
+
+    def __init__(self, sample: Sample, target: Target, parts: _Parts, how: Algorithm) -> None:
+        super().__init__(sample, target)
+        self._parts, self._how = parts, how
+
+    def _of_both(self, ask: Callable[[FittedModel], dict[str, T]]) -> dict[str, T]:
+        sample, target, parts = self.sample, self.target, self._parts
+        is_not_zero = sample.y(target) != 0
+        named = ask(LinearMixedModel(restricted(sample, is_not_zero), target, parts.amount.model.formula))
+        if parts.chance is None:
+            return named
+        indicated = sample.with_outcome(target.outcome, 1.0 * is_not_zero)
+        chance = GeneralizedModel(indicated, Target(target.outcome), parts.chance.model, self._how, is_weighted=False)
+        return named | {f"nonzero:{name}": value for name, value in ask(chance).items()}
+
+    def parameters(self) -> dict[str, float]:
+        amount, chance = (
+            {}
+            if part is None
+            else GeneralizedModel(self.sample, self.target, part.model, self._how, False).parameters()
+            for part in (self._parts.amount, self._parts.chance)
+        )
+        return amount | {f"nonzero:{name}": value for name, value in chance.items()}
+
+    def standard_errors(self) -> dict[str, float]:
+        return self._of_both(lambda model: model.standard_errors())
+
+    def effects(self) -> dict[str, pd.DataFrame]:
+        return self._of_both(lambda model: model.effects())
+
+    def residuals(self) -> pd.Series:
+        sample, codes = self.sample, self.sample.frame.codes
+        fitted = self._parts.amount.predictor(codes) * _chances(self._parts, codes)[0]
+        return pd.Series(sample.y(self.target) - fitted.take(sample.rows))
+
+    def simulator(self) -> Simulator:
+        sample, parts, codes = self.sample, self._parts, self.sample.frame.codes
+        deviation = np.sqrt(parts.amount.model.fit.dispersion)
+
+        def draw(rng: np.random.Generator) -> Simulated:
+            amounts, chances = parts.amount.predictor(codes, rng), _chances(parts, codes, rng)[0]
+            y = rng.normal(amounts, deviation) * (rng.random(len(amounts)) < chances)
+            totals = true_totals(sample, y, lambda: chances * amounts)
+            return of_unit_values(sample, self.target, y.take(sample.rows), totals)
+
+        return draw
 
 
 def _chances(parts: _Parts, area: Codes, rng: np.random.Generator | None = None) -> tuple[Array, Array]:

@@ -7,13 +7,13 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.domains import AreasAndPopulation
 from simstudy.core.errors import EstimationError, check_number
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.persons import unsampled_squares
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased
+from simstudy.estimators.design_based.levels import AddUp, at_every_level
 from simstudy.estimators.design_based.weighted_statistic import weighted_statistic
 from simstudy.estimators.unpredictable import without_uncalibrated
 from simstudy.models.algebra import add_columns, dots, stretch_end
@@ -52,18 +52,24 @@ class WeightedMean:
         if not target.is_mean:
             return weighted_statistic(sample, target, weights, DesignBased())
         w = weights.values
-        model = weights.regression or (np.ones((1, len(y))), sizes[:, None].copy(), np.array([w @ y / w.sum()]))
-        results, negative = weighted_means(w, y, sample.persons, sample.codes, sizes, unsampled_squares(sample), *model)
-        means, mse = AreasAndPopulation(results[0]), AreasAndPopulation(results[1])
-        estimate = Estimate(
-            means.areas,
-            means.population,
-            mse=mse.areas,
-            population_mse=mse.population,
-            critical_value=self.critical_value,
-            weights=w,
-            diagnostics={**weights.diagnostics, "negative_weights": negative},
+        x, x_totals, beta = weights.regression or (
+            np.ones((1, len(y))),
+            sizes[:, None].copy(),
+            np.array([w @ y / w.sum()]),
         )
+
+        def estimate_on(own: Sample, add_up: AddUp) -> Estimate:
+            frame, others = own.frame, add_up(unsampled_squares(sample))
+            results, negative = weighted_means(
+                w, y, own.persons, own.codes, frame.sizes, others, x, add_up(x_totals), beta
+            )
+            diagnostics = {**weights.diagnostics, "negative_weights": negative}
+            return from_domains(
+                frame, results[0], results[1], critical_value=self.critical_value, weights=w, diagnostics=diagnostics
+            )
+
+        estimate = at_every_level(sample, estimate_on)
+        estimate.model = weights.model
         return without_uncalibrated(estimate, sample)
 
 

@@ -6,12 +6,14 @@ import numpy as np
 
 from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import check_flag
-from simstudy.core.estimate import Estimate
+from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.unpredictable import without_unpredictable
 from simstudy.models.algebra import area_totals
-from simstudy.models.covariates import offset_of, ones
+from simstudy.models.covariates import fixed_columns, offset_of, ones
+from simstudy.models.fitted.mixed import LinearMixedModel
+from simstudy.models.fitted.parameters import coefficient_errors, coefficients
 from simstudy.models.linear_mixed.model import check_intercept_model, mixed_fit, sample_model
 from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup, shrinkage
 from simstudy.weights.design import DesignWeights
@@ -32,7 +34,8 @@ class YouRao:
     """You and Rao's (2002) pseudo-EBLUP, X̄β̂ + γ(ȳ_w − x̄_w β̂), with their MSE g1 + g2 + 2 g3.
 
     The variances come from the unweighted REML fit, and β̂ solves Σ a (x − γx̄_w)(y − x'β) = 0. There is no
-    finite population correction. The population's MSE is the exact one at the estimated variances.
+    finite population correction. The population's MSE is the exact one at the estimated variances, and a level's
+    adds its areas' 2 g3 to that.
 
     Formula: `textbook.burgard_dorr.you_rao` and `textbook.burgard_dorr.you_rao_mse`.
 
@@ -71,17 +74,45 @@ class YouRao:
         g1 = (1 - gamma) * variances.between
         g2 = ((rest @ spread) * rest).sum(axis=1)
         g3 = _g3(variances, effective, _inverse_information(variances, sample.counts[sample.counts > 0]))
-        implied = u * (gamma * sizes)[codes] + sizes @ rest @ operator
-        missed = totals_by(codes, implied, len(sizes)) - sizes
-        estimate = Estimate(
-            means,
-            mse=g1 + g2 + 2 * g3,
-            population_mse=(variances.within * implied @ implied + variances.between * missed @ missed)
-            / sizes.sum() ** 2,
-            weights=None if np.any(offset.sampled) else implied,
+
+        def implied_weights(own_sizes: Array) -> Array:
+            """The weights of the estimated total of the areas that have these sizes. The others have the size 0."""
+            return u * (gamma * own_sizes)[codes] + own_sizes @ rest @ operator
+
+        def exact_mse(areas: Codes) -> float:
+            own_sizes = totals_by(areas, sizes[areas], len(sizes))
+            implied = implied_weights(own_sizes)
+            missed = totals_by(codes, implied, len(sizes)) - own_sizes
+            return variances.within * implied @ implied + variances.between * missed @ missed
+
+        frame, levels = sample.frame, slice(len(sizes), -1)
+        mse = np.append(g1 + g2 + 2 * g3, list(map(exact_mse, frame.domains.above_areas)))
+        mse[levels] += frame.domains.totals(2 * g3 * sizes**2)[levels]
+        mse[len(sizes) :] /= frame.domain_sizes[len(sizes) :] ** 2
+        estimate = from_domains(
+            frame,
+            frame.domains.means(means, sizes),
+            mse,
+            weights=None if np.any(offset.sampled) else implied_weights(sizes),
             diagnostics={**weights.diagnostics, **model.diagnostics(fit)},
+            model=_PseudoModel(sample, target, self.formula, operator @ y, spread),
         )
-        return without_unpredictable(estimate, model.fixed.unmet, sample.frame)
+        return without_unpredictable(estimate, model.fixed.unmet, frame)
+
+
+class _PseudoModel(LinearMixedModel):
+    """The coefficients are the weighted ones. All else comes from the unweighted REML fit."""
+
+    def __init__(self, sample: Sample, target: Target, formula: str, beta: Array, covariance: Array) -> None:
+        super().__init__(sample, target, formula)
+        self._beta, self._covariance = beta, covariance
+
+    def parameters(self) -> dict[str, float]:
+        return super().parameters() | coefficients(fixed_columns(self.sample, self.formula), self._beta)
+
+    def standard_errors(self) -> dict[str, float]:
+        weighted = coefficient_errors(fixed_columns(self.sample, self.formula), self._covariance)
+        return super().standard_errors() | weighted
 
 
 def _inverse_information(variances: Components, n: Codes) -> Array:

@@ -1,26 +1,151 @@
-"""Bootstrap populations from a nested-error model on a transformed scale, with normal or wild errors."""
+"""A nested-error model on a transformed scale as a `FittedModel`, which draws with normal or wild errors."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from simstudy.core.arrays import Array, totals_by
-from simstudy.core.domains import AreasAndPopulation
-from simstudy.core.plugins import Estimator
+from simstudy.core.model import FittedModel, Simulated, Simulator
 from simstudy.core.sample import Sample
-from simstudy.core.target import Target, values_by_place
-from simstudy.models.fitted.draws import Errors, error_of, means_of, survey_totals
-from simstudy.models.linear_mixed.refits import Refits
+from simstudy.core.target import Target, values_by_domain
+from simstudy.models.covariates import every_row, fixed_columns, offset_of, rows_of
+from simstudy.models.fitted.draws import true_totals
+from simstudy.models.fitted.mixed import linear_parameters, linear_standard_errors
+from simstudy.models.fitted.parameters import coefficients, effect_tables
+from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup
+from simstudy.models.linear_mixed.refits import draw_refits
 from simstudy.models.transformed.expectations import expected_values
-from simstudy.models.transformed.prediction import Predictive
+from simstudy.models.transformed.fit import Family, hold_shift, transformed_fit
+from simstudy.models.transformed.prediction import Predictive, cells_of
+from simstudy.models.transformed.scales import BoxCox, Dual
 
 UnitErrors: TypeAlias = Callable[[Array, np.random.Generator], Array]  # from each unit's xβ + u
 _CELLS_AT_ONCE = 30_000  # over all draws of a batch, so that they stay in the processor's cache
 
 
-def normal_errors(sd: float) -> UnitErrors:
-    return lambda means, rng: sd * rng.standard_normal(len(means))
+_FEW_DONORS = (
+    "The covariates explain little, so the wild bootstrap gives each area the errors of a few sampled units. "
+    "Its MSE can then be several times too large. Use the parametric one."
+)
+
+
+class TransformedModel(FittedModel):
+    """T(y) = xβ + u + e, fitted by REML. With weights `w`, the coefficients and the effects are You and Rao's.
+
+    Attributes:
+        given_sample: What the model says of every unit, given the sample.
+    """
+
+    def __init__(self, sample: Sample, target: Target, formula: str, family: Family, w: Array | None) -> None:
+        super().__init__(sample, target)
+        self._formula, self._family, self._is_weighted = formula, family, w is not None
+        self.scale, self.fit, self.diagnostics = transformed_fit(sample, target.outcome, formula, family)
+        fit, offset = self.fit, offset_of(sample, formula)
+        # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
+        self._beta, effects, variances = fit.beta, fit.effects[:, 0], fit.variance * fit.gls.omega[:, 0, 0]
+        if w is not None:
+            y = self._transformed() - offset.sampled
+            weighted = pseudo_eblup(sample, fit.gls.sums.x, w, Components(fit.covariance[0, 0], fit.variance))
+            self._beta = weighted.operator @ y
+            means = totals_by(sample.codes, weighted.shares * y, len(sample.counts))
+            effects = weighted.gamma * means - weighted.shrunk_x @ self._beta
+            variances = fit.covariance[0, 0] * (1 - weighted.gamma)
+        centre, cells = every_row(sample, formula, self._beta) + offset.every, cells_of(sample.frame, formula)
+        self.given_sample = Predictive(self.scale, cells, centre, effects, np.sqrt(variances), np.sqrt(fit.variance))
+
+    @cached_property
+    def ignoring_sample(self) -> Predictive:
+        """What the model says of every unit, with each area's effect unknown."""
+        zeros, effect_sd = np.zeros(len(self.sample.counts)), np.sqrt(self.fit.covariance[0, 0])
+        return replace(self.given_sample, effect_means=zeros, effect_sds=zeros + effect_sd)
+
+    def _transformed(self) -> Array:
+        return self.scale.forward(self.sample.y(Target(self.target.outcome)))
+
+    def fitted_and_residuals(self) -> tuple[Array, Array]:
+        model = self.given_sample
+        fitted = model.centre.take(self.sample.rows) + model.effect_means.take(self.sample.codes)
+        return fitted, self._transformed() - fitted
+
+    def parameters(self) -> dict[str, float]:
+        scale, columns, beta = self.scale, fixed_columns(self.sample, self._formula), self._beta
+        if isinstance(scale, BoxCox):  # the fit measures from a typical value, where Box and Cox measure from 1
+            constant = np.linalg.solve(columns.xx, columns.x.sum(axis=1))
+            beta = beta + constant * (scale.centre**scale.power - 1) / scale.power
+        named = linear_parameters(self.sample, self._formula, self.fit) | coefficients(columns, beta)
+        if self._family.name in ("box_cox", "dual"):
+            named["transformation:power"] = scale.power if isinstance(scale, BoxCox | Dual) else 0.0
+        return named if self._family.name == "none" else named | {"transformation:shift": scale.shift}
+
+    def standard_errors(self) -> dict[str, float]:
+        """They take the transformation as known."""
+        return {} if self._is_weighted else linear_standard_errors(self.sample, self._formula, self.fit)
+
+    def residuals(self) -> pd.Series:
+        return pd.Series(self.fitted_and_residuals()[1])
+
+    def effects(self) -> dict[str, pd.DataFrame]:
+        return effect_tables(self.sample.frame, self._formula, [self.given_sample.effect_means[:, None]])
+
+    def simulator(self) -> Simulator:
+        sd = self.given_sample.error_sd
+        return self._censuses(lambda means, rng: sd * rng.standard_normal(len(means)))
+
+    def wild_simulator(self) -> Simulator:
+        return self._censuses(wild_errors(*self.fitted_and_residuals(), self.given_sample.error_sd))
+
+    def doubts(self, kind: str) -> dict[str, str]:
+        """If xβ varies less within areas than their effects do, an area's units take the same few wild errors."""
+        if kind != "wild":
+            return {}
+        model, frame = self.ignoring_sample, self.sample.frame
+        deviations = model.centre - (frame.totals(model.centre) / frame.sizes).take(frame.codes)
+        has_few_donors = frame.totals(deviations**2).sum() / frame.size < model.effect_sds[0] ** 2
+        return {"few_donors": _FEW_DONORS} if has_few_donors else {}
+
+    def _censuses(self, unit_errors: UnitErrors) -> Simulator:
+        """Each draw is a whole population. It chooses its own transformation, but the plain log keeps its shift."""
+        sample, target, model, frame = self.sample, self.target, self.ignoring_sample, self.sample.frame
+
+        def draw(rng: np.random.Generator) -> Simulated:
+            means = model.centre + rng.normal(0, model.effect_sds).take(frame.codes)
+            y = model.scale.inverse(means + unit_errors(means, rng))
+            drawn = sample.with_outcome(target.outcome, y.take(sample.rows))
+            if self._family.name == "log" and self._family.shift != "minimum":
+                hold_shift(drawn, target.outcome, self._formula, self._family, model.scale.shift)
+            if not target.is_mean:
+                return Simulated(drawn, target, values_by_domain(target, y, frame.persons, frame.rows_by_domain))
+            expected = partial(expected_values, target, model.scale, means, model.error_sd)
+            return Simulated(drawn, target, frame.domain_means(true_totals(sample, target.unit_values(y), expected)))
+
+        return draw
+
+    def errors_at_once(self, draws: int, for_mse_alone: bool) -> Array | None:
+        """The EBP's errors in a mean, as [draw, domain]. None where each draw must be made by itself.
+
+        The sampled units keep their values, which therefore cancel. The others' errors are independent of the fit.
+        """
+        sample, target, model, family = self.sample, self.target, self.given_sample, self._family
+        has_own_scale = family.name not in ("none", "log") or (family.shift == "minimum" and self.scale.shift)
+        is_plain = target.is_mean and not self._is_weighted and sample.is_linked
+        if has_own_scale or not is_plain or fixed_columns(sample, self._formula).unmet or not self.fit.variance:
+            return None
+        cells, refits = model.cells, draw_refits(self.fit, True, draws, sample.rng)
+        x, centre = rows_of(sample, self._formula, cells.rows), model.centre.take(cells.rows)
+        unsampled = _Unsampled(sample, model)
+        is_count = for_mse_alone and target.estimand == "poverty_rate"
+        errors = []
+        for part in np.array_split(np.arange(draws), min(1 + draws * len(centre) // _CELLS_AT_ONCE, draws)):
+            means = centre + refits.beta_errors[part] @ x.T + refits.effects[part, :, 0].take(cells.area, axis=1)
+            sds = np.sqrt(refits.variance[part, None] * (1 + refits.omega[part, :, 0, 0])).take(cells.area, axis=1)
+            predicted = unsampled.by_area(unsampled.sizes * expected_values(target, model.scale, means, sds))
+            true_means = centre + refits.true_effects[part, :, 0].take(cells.area, axis=1)
+            errors.append(predicted - (unsampled.poor if is_count else unsampled.totals)(target, true_means))
+        return sample.frame.domain_means(np.vstack(errors))
 
 
 def wild_errors(fitted: Array, residuals: Array, sd: float) -> UnitErrors:
@@ -41,50 +166,6 @@ def wild_errors(fitted: Array, residuals: Array, sd: float) -> UnitErrors:
         return np.copysign(sizes.take(chosen), uniform[1] - 0.5)
 
     return draw
-
-
-def census_errors(
-    estimator: Estimator, sample: Sample, target: Target, model: Predictive, unit_errors: UnitErrors
-) -> Errors:
-    """Each draw is a whole population, in which the same units are sampled."""
-    frame = sample.frame
-
-    def errors(rng: np.random.Generator) -> Array:
-        means = model.centre + rng.normal(0, model.effect_sds).take(frame.codes)
-        y = model.scale.inverse(means + unit_errors(means, rng))
-        estimate = estimator(sample.with_outcome(target.outcome, y.take(sample.rows)), target)
-        if not target.is_mean:
-            known = slice(len(frame.known.data))
-            persons = None if frame.persons is None else frame.persons[known]
-            return means_of(estimate, frame) - values_by_place(target, y[known], persons, frame.rows_by_area)
-        values = target.unit_values(y)
-        if not frame.is_survey:
-            return error_of(estimate, frame.totals(values), frame)
-        expected = expected_values(target, model.scale, means, model.error_sd)
-        return error_of(estimate, survey_totals(sample, values, expected), frame)
-
-    return errors
-
-
-def errors_at_once(
-    sample: Sample, target: Target, model: Predictive, x: Array, refits: Refits, for_mse_alone: bool
-) -> Array:
-    """The EBP's errors in a mean, as [draw, place]. `x` has a row for each of the model's cells.
-
-    The sampled units keep their values, which therefore cancel. The others' errors are independent of the fit.
-    """
-    cells, frame, draws = model.cells, sample.frame, len(refits.variance)
-    centre = model.centre.take(cells.rows)
-    unsampled = _Unsampled(sample, model)
-    is_count = for_mse_alone and target.estimand == "poverty_rate"
-    errors = []
-    for part in np.array_split(np.arange(draws), min(1 + draws * len(centre) // _CELLS_AT_ONCE, draws)):
-        means = centre + refits.beta_errors[part] @ x.T + refits.effects[part, :, 0].take(cells.area, axis=1)
-        sds = np.sqrt(refits.variance[part, None] * (1 + refits.omega[part, :, 0, 0])).take(cells.area, axis=1)
-        predicted = unsampled.by_area(unsampled.sizes * expected_values(target, model.scale, means, sds))
-        true_means = centre + refits.true_effects[part, :, 0].take(cells.area, axis=1)
-        errors.append(predicted - (unsampled.poor if is_count else unsampled.totals)(target, true_means))
-    return (AreasAndPopulation.of_totals(np.vstack(errors)) / AreasAndPopulation.of_totals(frame.sizes)).values
 
 
 class _Unsampled:

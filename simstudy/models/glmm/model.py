@@ -21,7 +21,7 @@ from simstudy.models.algebra import cholesky_factor, cholesky_solve, dots, gram
 from simstudy.models.covariates import LOG_OF_0, Columns, Offset, fixed_columns, offset_of, ones
 from simstudy.models.glmm import quadrature
 from simstudy.models.glmm.terms import DIVERGED_SD, GlmmFit, Term
-from simstudy.models.linear_mixed.model import MixedFit, canonical, fit_weighted, mixed_fit
+from simstudy.models.linear_mixed.model import MixedFit, canonical, fit_weighted, is_by_area, mixed_fit
 
 _EXTREME_PREDICTOR = 15.0
 
@@ -139,11 +139,14 @@ def _possible_offset(sample: Sample, formula: str, family: str, y: Array) -> Off
 
 def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
     """By REML for a Gaussian model by area, and otherwise by ML."""
-    if family != "gaussian" or parse_formula(formula).groups != {(sample.frame.area,)}:
+    if family != "gaussian" or not is_by_area(sample.frame, formula):
         return glmm_fit(sample, target, formula, family, ones(sample), Algorithm())
-    fit = as_glmm_fit(mixed_fit(sample, target, formula))
-    terms = _sampled_terms(sample, formula)
-    return Fitted(formula, family, fixed_columns(sample, formula), terms, fit, offset_of(sample, formula))
+    return as_fitted(sample, formula, mixed_fit(sample, target, formula))
+
+
+def as_fitted(sample: Sample, formula: str, fit: MixedFit) -> Fitted:
+    design, terms = fixed_columns(sample, formula), _sampled_terms(sample, formula)
+    return Fitted(formula, "gaussian", design, terms, as_glmm_fit(fit), offset_of(sample, formula))
 
 
 def random_part(terms: Sequence[Term], effects: Sequence[Array]) -> Array | float:
@@ -194,7 +197,7 @@ def fit_closed_form(x: Array, terms: Sequence[Term], y: Array, w: Array) -> Glmm
 
 
 def as_glmm_fit(fit: MixedFit) -> GlmmFit:
-    ends = np.cumsum(fit.gls.sums.parts)
+    ends = np.cumsum(fit.gls.sums.parts, dtype=np.intp)
     parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
     factors = [fit.gls.factor[part, part] * np.sqrt(fit.variance) for part in parts]
     return GlmmFit(fit.beta, factors, [fit.effects[:, part] for part in parts], fit.variance, fit.converged)
@@ -207,14 +210,31 @@ def fit_quadrature(
     start = fit_glm(family, x, y, w, offset)
     if start.diverged:  # the fixed effects alone fit perfectly
         return GlmmFit(start.beta, [np.zeros((1, 1))], [np.zeros((term.size, 1))], diverged=True)
-    order = np.argsort(term.group, kind="stable")
-    stops = np.cumsum(np.bincount(term.group, minlength=term.size))
-    offsets = (offset + np.zeros(len(y)))[order]
-    data = quadrature.Data(x.T[order], term.z[order, 0], y[order], w[order], stops, family == "poisson", offsets)
+    data = _in_groups(family, x, term, y, w, offset)
     theta = np.append(start.beta, 1.0)
     _, modes, converged = quadrature.maximise(data, theta, *hermite_rule(nodes))
     sd = abs(theta[-1])
     return GlmmFit(theta[:-1], [np.full((1, 1), sd)], [theta[-1] * modes[:, None]], 1.0, converged, sd > DIVERGED_SD)
+
+
+def _in_groups(family: str, x: Array, term: Term, y: Array, w: Array, offset: Array | float) -> quadrature.Data:
+    order = np.argsort(term.group, kind="stable")
+    stops = np.cumsum(np.bincount(term.group, minlength=term.size))
+    offsets = (offset + np.zeros(len(y)))[order]
+    return quadrature.Data(x.T[order], term.z[order, 0], y[order], w[order], stops, family == "poisson", offsets)
+
+
+def quadrature_information(model: Fitted, y: Array, nodes: int) -> Array:
+    """The observed information in (β, σ) of an unweighted fit with one random coefficient, from its exact gradient."""
+    (term,), step = model.terms, 1e-4
+    data = _in_groups(model.family, model.design.x, term, y, np.ones(len(y)), model.offset.sampled)
+    theta, work = np.append(model.beta, model.fit.factors[0]), np.empty((5 + nodes, len(y)))
+
+    def gradient(at: Array) -> Array:
+        return quadrature.marginal(data, at, *hermite_rule(nodes), np.zeros(term.size), work)[1]
+
+    changes = np.array([gradient(theta - shift) - gradient(theta + shift) for shift in step * np.eye(len(theta))])
+    return (changes + changes.T) / (4 * step)
 
 
 @cache

@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.core.arrays import Array, Codes
+from simstudy.core.domains import Domains
 from simstudy.core.errors import InputError, check_choice
 from simstudy.core.frame import Frame
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.formulas.formula import Formula, RandomTerm, parse_formula
 from simstudy.formulas.frames import frame_matrix
-from simstudy.models.algebra import area_products, area_totals, gram
+from simstudy.models.algebra import area_products, area_totals, gram, inverse_from_root
 from simstudy.models.covariates import Columns, fixed_columns, gathered
 from simstudy.models.least_squares import LeastSquares, least_squares, least_squares_fit
 from simstudy.models.linear_mixed.gls import factorise, solve_effects
@@ -99,12 +100,40 @@ class Gls:
             raise np.linalg.LinAlgError(SINGULAR)
         return cls(sums, factor, omega, information)
 
-    def prasad_rao_terms(self, fixed: Array, random: Array) -> Array:
-        """g1, g2 and g3 over σ², for each area's fixed'β + random'u and, last, for their sum."""
+    @property
+    def beta_covariance(self) -> Array:
+        """(X'V⁻¹X)⁻¹, which is the covariance of β̂ over σ²."""
+        return inverse_from_root(self.information)
+
+    def prasad_rao_terms(self, fixed: Array, random: Array, domains: Domains | None = None) -> Array:
+        """g1, g2 and g3 over σ², for each domain's sum of its areas' fixed'β + random'u.
+
+        The areas' errors are correlated only through β̂, so g1 and g3 add up over the areas, and g2 does not.
+        """
         sums = self.sums
-        return prasad_rao_terms(
+        terms = prasad_rao_terms(
             fixed, random, sums.zz, sums.zx, self.omega, self.information, len(sums.area), sums.free
         )
+        if domains is None or not domains.levels:
+            return terms
+        loadings = fixed - np.einsum("dqp,dqr,dr->dp", sums.zx, self.omega, random)
+        by_domain = domains.totals(terms[:, :-1])
+        by_domain[1] = domains.variances(np.zeros(len(fixed)), loadings.T, self.beta_covariance)
+        by_domain[:, domains.areas], by_domain[:, -1] = terms[:, :-1], terms[:, -1]
+        return by_domain
+
+    def variance_information(self, directions: Array) -> Array:
+        """The expected information, times σ⁴, in these directions of the effects' covariance and, last, in σ²."""
+        zz = self.sums.zz
+        shrunk = zz @ self.omega
+        kept = np.eye(len(self.factor)) - shrunk
+        once = (kept @ zz)[:, None] @ directions  # Z'V⁻¹Z times each direction, in each area
+        twice = (kept @ zz @ kept.mT).sum(axis=0)  # Z'V⁻²Z
+        information = np.empty((len(directions) + 1,) * 2)
+        information[:-1, :-1] = np.einsum("daij,dbji->ab", once, once)
+        information[-1, :-1] = information[:-1, -1] = np.einsum("ij,aji->a", twice, directions)
+        information[-1, -1] = len(self.sums.area) - 2 * np.einsum("dii->", shrunk) + np.sum(shrunk * shrunk.mT)
+        return information / 2
 
 
 @dataclass(slots=True, eq=False)
@@ -165,6 +194,12 @@ def check_model(formula: str, method: str = "REML") -> Formula:
     return parsed
 
 
+def is_by_area(frame: Frame, formula: str) -> bool:
+    """Whether the formula has random parts, and they are all grouped by the area."""
+    groups = parse_formula(formula).groups
+    return len(groups) == 1 and all(map(frame.is_area, groups))
+
+
 def check_no_offset(formula: str) -> None:
     if parse_formula(formula).offset:
         raise InputError(f"Weights cannot carry the offset in '{formula}'. Make it a covariate, or use GREG or EBLUP.")
@@ -213,7 +248,7 @@ def _random_columns(sample: Sample, terms: tuple[RandomTerm, ...]) -> _RandomCol
     if not terms:
         no_totals = np.empty((n_areas, 0))
         return _RandomColumns(np.empty((0, len(sample))), np.empty((n_areas, 0, 0)), no_totals, no_totals, ())
-    if terms[0].group != (frame.area,):
+    if not frame.is_area(terms[0].group):
         raise InputError(
             f"Random effects must be grouped by the area '{frame.area}', not by '{':'.join(terms[0].group)}'. "
             "BHF and wUL take other groups."

@@ -54,7 +54,9 @@ class TransformedFit(NamedTuple):
 def transformed_fit(sample: Sample, outcome: str, formula: str, family: Family) -> TransformedFit:
     def build() -> TransformedFit:
         model, y, offset = sample_model(sample, formula), sample.y(Target(outcome)), offset_of(sample, formula).sampled
-        shift = _shift(family, model.fixed, y, offset)
+        shift = sample.shared(("shift", *key), lambda: _shift(family, model.fixed, y, offset))
+        if family.name != "none" and y.min() + shift <= 0:
+            raise EstimationError(f"The outcome plus the shift of {shift:g} is not above 0. Raise the shift.")
 
         def fit_on(scale: Scale) -> MixedFit:
             return fit_mixed(model.sums, scale.forward(y) - offset)
@@ -66,7 +68,13 @@ def transformed_fit(sample: Sample, outcome: str, formula: str, family: Family) 
         scale, chosen = _choose(family, y, shift, _centre(model.fixed, y + shift, family), criterion)
         return TransformedFit(scale, fit_on(scale), {"shifted": shift != 0, **chosen})
 
-    return sample.shared((family, canonical(formula), outcome), build)
+    key = family, canonical(formula), outcome
+    return sample.shared(key, build)
+
+
+def hold_shift(sample: Sample, outcome: str, formula: str, family: Family, shift: float) -> None:
+    """Have this model take `shift` on a simulated sample, where it would choose its own."""
+    sample.shared(("shift", family, canonical(formula), outcome), lambda: shift)
 
 
 def _shift(family: Family, columns: Columns, y: Array, offset: Array | float) -> float:
@@ -79,10 +87,7 @@ def _shift(family: Family, columns: Columns, y: Array, offset: Array | float) ->
         return 0.0
     if family.shift in ("auto", "symmetric"):
         return _symmetric_shift(columns, y, offset if family.name == "log" else 0.0)
-    shift = 1 - y.min() if isinstance(family.shift, str) else family.shift
-    if y.min() + shift <= 0:
-        raise EstimationError(f"The outcome plus the shift of {shift:g} is not above 0. Raise the shift.")
-    return float(shift)
+    return float(1 - y.min() if isinstance(family.shift, str) else family.shift)
 
 
 def has_heap_at_minimum(y: Array) -> bool:

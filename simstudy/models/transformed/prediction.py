@@ -67,7 +67,7 @@ class Predictive:
         return totals_by(self.cells.area, self.cells.sizes * by_cell, len(self.effect_means))
 
     def simulated(self, sample: Sample, target: Target, draws: int, keep_sample: bool) -> Array:
-        """The target's value in each of `draws` censuses, as [draw, place]. Sampled units may keep their outcomes."""
+        """The target's value in each of `draws` censuses, as [draw, domain]. Sampled units may keep their outcomes."""
         at_once = max(_VALUES_AT_ONCE // len(self.centre), 1)
         batches = [min(at_once, draws - start) for start in range(0, draws, at_once)]
         return np.vstack([self._censuses(sample, target, count, keep_sample) for count in batches])
@@ -90,10 +90,12 @@ class Predictive:
             y[:, is_known] = observed[rows[is_known]]
             outcomes.append(y)
             values.append(target.value(y, _persons(frame, rows)))
-        persons = _persons(frame, np.concatenate(frame.rows_by_area))
-        few = max(_VALUES_IN_CACHE // len(self.centre), 1)
-        whole = [target.value(np.hstack([y[k : k + few] for y in outcomes]), persons) for k in range(0, count, few)]
-        return np.column_stack([*values, np.concatenate(whole)])
+        for areas in frame.domains.above_areas:
+            persons = _persons(frame, np.concatenate([frame.rows_by_area[d] for d in areas]))
+            few = max(_VALUES_IN_CACHE // sum(outcomes[d].shape[1] for d in areas), 1)
+            joined = (np.hstack([outcomes[d][k : k + few] for d in areas]) for k in range(0, count, few))
+            values.append(np.concatenate([target.value(y, persons) for y in joined]))
+        return np.column_stack(values)
 
 
 def _persons(frame: Frame, rows: Codes) -> Array | None:

@@ -8,6 +8,7 @@ from simstudy.core.errors import listing
 from simstudy.engine.storage.output import ADDING
 from simstudy.report.findings.caveats import FEW_REPLICATES, changed_keys, lacks_a_factor, stored_counts
 from simstudy.report.findings.ranking import MOST_MISSING, estimated_share
+from simstudy.report.findings.section_caveats import assumed_models, mse_warnings, request_notes
 from simstudy.results.cases import Case
 from simstudy.results.results import Results
 
@@ -73,4 +74,4 @@ def estimator_cautions(diagnostics: pd.DataFrame, cases: Sequence[Case], leaders
         lines.append(
             f"These estimators gave no estimate for some areas: {listing(dict.fromkeys(patchy), _MOST_NAMED)}."
         )
-    return lines
+    return [*lines, *mse_warnings(cases, leaders), *assumed_models(diagnostics), *request_notes(cases)]

@@ -8,6 +8,7 @@ from simstudy.core.errors import listing
 from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import ADDING
 from simstudy.report.findings.ranking import MOST_MISSING, estimated_share
+from simstudy.report.findings.section_caveats import assumed_models, mse_warnings, request_notes
 from simstudy.results.cases import Case
 from simstudy.results.measured import Measured
 from simstudy.results.results import Results
@@ -18,7 +19,8 @@ LEAST_COVERAGE = 0.92  # of a 95% interval
 _HARMLESS_KEYS = {
     *("experiment", "output", "overwrite", "n_jobs", "chunk_size", "store_population", "scheduler"),
     *("replications", "populations", "seed", "population_seed", "reference", "name", "add_estimators"),
-    *("measures", "figures", "timeout", "tables"),
+    *("measures", "groups", "levels", "parameters"),
+    *("figures", "timeout", "tables"),
 }
 _WARNINGS = {
     "failed": "failed on some samples, and their measures rest on the other samples: {}. "
@@ -183,7 +185,8 @@ def estimator_warnings(diagnostics: pd.DataFrame, cases: Sequence[Case]) -> list
             f"where they gave one: {listing(dict.fromkeys(patchy))}. One that lacks over {MOST_MISSING:.0%} of the "
             "estimates that another gives is never named as the best."
         )
-    return warnings + coverage_warnings(cases)
+    further = *mse_warnings(cases), *assumed_models(diagnostics), *request_notes(cases)
+    return [*warnings, *coverage_warnings(cases), *further]
 
 
 def is_undercovered(coverage: Measured) -> bool:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simstudy.core.errors import NotInRunError, listing
+from simstudy.core.model import ASSUMED_MODEL
 from simstudy.report.findings.ranking import LEAST_LEAD, MOST_MISSING, estimated_share, lead, ranked
+from simstudy.report.findings.sections import known, section_tables, stub
 from simstudy.report.recipes import Cell, Drawing, Statistic, Table
 from simstudy.results.cases import Case
 from simstudy.results.measured import GROUPS, Measured
@@ -57,16 +59,9 @@ _CASES_DRAWN_ALONE = 4
 _BARS = "Bars are two Monte Carlo errors each way. A triangle on the edge marks a value off the scale."
 
 
-def _known(measured: Measured) -> Statistic:
-    return lambda _: measured
-
-
-def _stub(cases: Sequence[Case], *more: str) -> tuple[str, ...]:
-    return (*(key.title() if key in ("scenario", "outcome", "estimand") else key for key in cases[0].labels), *more)
-
-
 def tables(cases: Sequence[Case]) -> list[Table]:
-    every = [_estimators(cases), *([_best(cases)] if len(cases) > 1 else []), _diagnostics(cases), _reported(cases)]
+    best = [_best(cases)] if len(cases) > 1 else []
+    every = [_estimators(cases), *best, *section_tables(cases), _diagnostics(cases), _reported(cases)]
     if (populations := max(case.results.manifest.populations for case in cases)) == 1:
         return every
     return [replace(table, note=f"{table.note} This is the first of {populations} populations.") for table in every]
@@ -81,8 +76,8 @@ def _estimators(cases: Sequence[Case]) -> Table:
             row = (*case.labels.values(), name)
             cells += [cell for level in _LEVELS for cell in _measures(case, row, level)]
             estimated = 100 * shares[k, name] if some_lack else math.nan
-            cells.append(Cell(row, ("Areas", "Estimated (%)"), _known(Measured.exact(estimated)), digits=1))
-            cells.append(Cell(row, ("Time", "ms"), _known(Measured.exact(milliseconds.get(name, math.nan)))))
+            cells.append(Cell(row, ("Areas", "Estimated (%)"), known(Measured.exact(estimated)), digits=1))
+            cells.append(Cell(row, ("Time", "ms"), known(Measured.exact(milliseconds.get(name, math.nan)))))
     note = "Rows are ranked by the areas' mean RMSE."
     note += " Bias and RMSE in % are shares of the true value." if any(case.relative for case in cases) else ""
     if not all(case.relative for case in cases):
@@ -91,7 +86,7 @@ def _estimators(cases: Sequence[Case]) -> Table:
         note += f" CV met is the share of areas with an estimated CV of at most {' or '.join(map(percent, limits))}."
     if any(case.results.manifest.milliseconds for case in cases):
         note += " Time is the median for all of a sample's targets, on one core and sharing no fit."
-    return Table("estimators", "All estimators", _stub(cases, "Estimator"), cells, note=note)
+    return Table("estimators", "All estimators", stub(cases, "Estimator"), cells, note=note)
 
 
 def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
@@ -103,13 +98,13 @@ def _measures(case: Case, row: tuple[str, ...], level: str) -> Iterator[Cell]:
         yield Cell(
             row,
             (_LEVELS[level], label),
-            _known(times * case.measure(key, row[-1], level)),
+            known(times * case.measure(key, row[-1], level)),
             digits=1 if "%" in label else 3,
             measure=label,
         )
     for key in case.results.manifest.measures:
-        yield Cell(row, (_LEVELS[level], key), _known(case.measure(key, row[-1], level)), measure=key)
-    ratio = _known(case.measure("mse_vs_reference", row[-1], level))
+        yield Cell(row, (_LEVELS[level], key), known(case.measure(key, row[-1], level)), measure=key)
+    ratio = known(case.measure("mse_vs_reference", row[-1], level))
     label = f"MSE / {case.results.manifest.reference}"
     yield Cell(row, (_LEVELS[level], label), ratio, against=1, measure=label)
 
@@ -120,7 +115,7 @@ def _best(cases: Sequence[Case]) -> Table:
         if (own_lead := lead(case)) and own_lead.second:
             winner = own_lead.best if own_lead.wins else "no clear winner"
             row = (*case.labels.values(), winner, own_lead.best, own_lead.second)
-            cells.append(Cell(row, ("Margin (%)",), _known(100 * own_lead.margin), against=0))
+            cells.append(Cell(row, ("Margin (%)",), known(100 * own_lead.margin), against=0))
     note = "The margin is how much less the smallest RMSE is than the second, averaged over the areas."
     if any(case.relative for case in cases):
         note += " Each area's RMSE is a share of its true value."
@@ -128,9 +123,7 @@ def _best(cases: Sequence[Case]) -> Table:
             note += f" In these cases it is in the target's own units instead: {listing(own_units, 6, '; ')}."
     note += f" An estimator is named the best if its margin is beyond Monte Carlo error, and at least {LEAST_LEAD:.1%}."
     note += f" An estimator that lacks over {MOST_MISSING:.0%} of the estimates that another gives does not compete."
-    return Table(
-        "best", "The best estimator in each case", _stub(cases, "Best", "Smallest", "Second"), cells, note=note
-    )
+    return Table("best", "The best estimator in each case", stub(cases, "Best", "Smallest", "Second"), cells, note=note)
 
 
 def _diagnostics_of(cases: Sequence[Case]) -> Iterator[tuple[tuple[str, ...], dict[Any, Any], bool]]:
@@ -141,6 +134,7 @@ def _diagnostics_of(cases: Sequence[Case]) -> Iterator[tuple[tuple[str, ...], di
         for x, table in zip(cases, tables, strict=True)
     ]
     rows = [(case, row) for case, table in zip(cases, own, strict=True) for row in table.to_dict("records")]
+    rows = [(case, row) for case, row in rows if not row["diagnostic"].startswith(ASSUMED_MODEL)]  # a caveat says that
     not_flags = {row["diagnostic"] for _, row in rows if not math.isclose(row["mean"] * row["n"], row["count"])}
     figures = (not_flags | {"transformation_parameter"}) - {*_COUNTS, *_TALLIES}
     for case, row in rows:
@@ -149,7 +143,7 @@ def _diagnostics_of(cases: Sequence[Case]) -> Iterator[tuple[tuple[str, ...], di
 
 def _reported(cases: Sequence[Case]) -> Table:
     def mean(row: dict[Any, Any]) -> Statistic:  # nothing is computed from it, so any influence will do
-        return _known(Measured.from_influence(np.array(row["mean"]), np.array(row["mcse"]), np.ones(GROUPS), row["n"]))
+        return known(Measured.from_influence(np.array(row["mean"]), np.array(row["mcse"]), np.ones(GROUPS), row["n"]))
 
     cells = [
         Cell(label, (row["diagnostic"],), mean(row), digits=3)
@@ -159,7 +153,7 @@ def _reported(cases: Sequence[Case]) -> Table:
     note = "Each is a mean over the samples."
     labels = {"transformation_parameter": "Transformation's parameter"}
     return Table(
-        "reported", "Figures that the estimators report", _stub(cases, "Estimator"), cells, note=note, labels=labels
+        "reported", "Figures that the estimators report", stub(cases, "Estimator"), cells, note=note, labels=labels
     )
 
 
@@ -175,7 +169,7 @@ def _diagnostics(cases: Sequence[Case]) -> Table:
         Cell(
             row,
             (_COUNTS.get(name, name.replace("_", " ").capitalize()),),
-            _known(Measured.exact(own.get(name, 0))),
+            known(Measured.exact(own.get(name, 0))),
             digits=0,
         )
         for row, own in counts.items()
@@ -183,7 +177,7 @@ def _diagnostics(cases: Sequence[Case]) -> Table:
     ]
     note = "Each entry counts the replicates in which it happened. Estimators that are not listed had none of these."
     note += "".join(f" {_MEANINGS[name]}" for name in order if name in _MEANINGS)
-    return Table("diagnostics", "Failures and warnings", _stub(cases, "Estimator"), cells, note=note)
+    return Table("diagnostics", "Failures and warnings", stub(cases, "Estimator"), cells, note=note)
 
 
 def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results) -> "Figure":

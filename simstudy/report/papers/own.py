@@ -19,7 +19,7 @@ Row = Mapping[str, Any]
 
 _NEEDED = ("estimator", "measure")
 _WHERE = ("scenario", "outcome", "estimand")
-_LABELS = (*_NEEDED, "table", *_WHERE, "level", "area", "fitted")
+_LABELS = (*_NEEDED, "table", *_WHERE, "level", "area", "group", "fitted")
 _NUMBERS = ("published", "times", "margin")
 _YES, _NO = ("yes", "true", "1"), ("no", "false", "0", "")
 
@@ -49,10 +49,17 @@ def _row(number: object, values: Mapping[Any, Any], file: str) -> dict[str, Any]
             raise InputError(f"it has no {key}.")
         if not all(math.isfinite(float(row.get(key, 1))) for key in _NUMBERS) or row.get("times") == 0:
             raise InputError("its numbers must be finite, and times cannot be 0.")
-        level = str(row.get("level", "area" if "area" in row else "mean")).lower()
-        check_choice("level", level, LEVELS)
-        if (level == "area") != ("area" in row):
-            raise InputError("the level 'area' goes with a value in the column area, and no other level does.")
+        if "group" in row:  # summary.csv names a group in the column area
+            if "area" in row:
+                raise InputError("it names both a group and an area.")
+            row = {"level": "mean", **row, "area": row["group"]}
+            del row["group"]
+        level = str(row.get("level", "area" if "area" in row else "mean"))
+        level = level.lower() if level.lower() in LEVELS else level
+        if level == "population" and "area" in row:
+            raise InputError("the level 'population' takes no value in the column area.")
+        if level == "area" and "area" not in row:
+            raise InputError("the level 'area' goes with a value in the column area.")
         check_choice("value of fitted", fitted := str(row.get("fitted", "")).lower(), (*_YES, *_NO))
     except InputError as error:
         raise InputError(f"In row {number} of '{file}': {error}") from None
@@ -77,11 +84,23 @@ def check_published(rows: Sequence[Row], scenarios: Sequence[ScenarioRecord], me
             record = records[_chosen("scenario", row, list(records))]
             choices = {"outcome": record.outcomes, "estimand": record.estimands, "estimator": list(record.estimators)}
             named = [_chosen(key, row, names) for key, names in {**choices, "measure": measures}.items()]
+            _check_domain(row, record)
             first = seen.setdefault((row["table"], record.name, *named, row["level"], row.get("area")), row)
             if first is not row:
                 raise InputError(f"it names the same figure as row {first['row']}.")
         except InputError as error:
             raise InputError(f"In row {row['row']} of the paper's table: {error}") from None
+
+
+def _check_domain(row: Row, record: ScenarioRecord) -> None:
+    level = row["level"]
+    check_choice("level", level, [*LEVELS, *record.levels])
+    if level in record.levels and "area" not in row:
+        raise InputError(
+            f"it needs a {level} in the column area. For the mean over them all, write {level} as the group."
+        )
+    if level in ("mean", "median") and "area" in row:
+        check_choice("group or level", row["area"], [*record.groups, *record.levels])
 
 
 def _chosen(key: str, row: Row, choices: Sequence[str]) -> str:
@@ -120,7 +139,7 @@ def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
         cells.append(
             Cell(
                 tuple(row.get(key, "") for key in side),
-                (*(row.get(key, "") for key in top), name, LEVEL_LABELS[row["level"]]),
+                (*(row.get(key, "") for key in top), name, LEVEL_LABELS.get(row["level"], row["level"])),
                 measure(row["measure"], row["estimator"], row["level"], times=row["times"], **where),
                 f"{row['published']:.12g}",
                 fitted=row["fitted"],

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from simstudy.results.tables.formats import csv_text, markdown
 from simstudy.results.tables.grid import Grid
 from simstudy.results.tables.latex import latex
@@ -22,3 +24,9 @@ def compared_version(grid: Grid) -> Grid | None:
     if grid.compared is None:
         return None
     return replace(grid.compared, name=grid.name + COMPARED, title=f"{grid.title}, beside the published figures")
+
+
+def result_files(summary: pd.DataFrame, diagnostics: pd.DataFrame, parameters: pd.DataFrame) -> dict[str, str]:
+    """The CSV files of a run or a sweep. One whose estimators have no model has no file of parameters."""
+    files = {"summary.csv": csv_text(summary), "diagnostics.csv": csv_text(diagnostics)}
+    return files | {"parameters.csv": csv_text(parameters)} if len(parameters) else files
