@@ -9,10 +9,12 @@ if TYPE_CHECKING:
     from simstudy.config.loading import load_study
     from simstudy.core.errors import EstimationError, InputError
     from simstudy.core.estimate import Estimate
+    from simstudy.core.model import FittedModel
     from simstudy.core.plugins import any_estimand
     from simstudy.core.population import Population
     from simstudy.core.sample import Sample
     from simstudy.core.target import Target
+    from simstudy.core.traits import Traits
     from simstudy.engine.plan import Scenario
     from simstudy.io.tables import TableFile
     from simstudy.report.writing import write_report
@@ -22,12 +24,15 @@ if TYPE_CHECKING:
     from simstudy.results.results import Results
     from simstudy.results.sweep_results import SweepResults
     from simstudy.results.tables.tabulation import Tabulation
+    from simstudy.sharing.exporting import export
+    from simstudy.sharing.packing import pack
     from simstudy.study import Study, run
     from simstudy.survey.estimate import estimate
 
 __all__ = [
     "Estimate",
     "EstimationError",
+    "FittedModel",
     "InputError",
     "Measured",
     "Population",
@@ -40,12 +45,15 @@ __all__ = [
     "TableFile",
     "Tabulation",
     "Target",
+    "Traits",
     "add",
     "any_estimand",
     "check_estimator",
     "estimate",
+    "export",
     "load_results",
     "load_study",
+    "pack",
     "run",
     "write_report",
 ]
@@ -54,6 +62,7 @@ __all__ = [
 _HOMES = {
     "Estimate": "core.estimate",
     "EstimationError": "core.errors",
+    "FittedModel": "core.model",
     "InputError": "core.errors",
     "Measured": "results.measured",
     "Population": "core.population",
@@ -66,12 +75,15 @@ _HOMES = {
     "Tabulation": "results.tables.tabulation",
     "Target": "core.target",
     "TableFile": "io.tables",
+    "Traits": "core.traits",
     "add": "config.adding",
     "any_estimand": "core.plugins",
     "check_estimator": "checking",
     "estimate": "survey.estimate",
+    "export": "sharing.exporting",
     "load_results": "results.loading",
     "load_study": "config.loading",
+    "pack": "sharing.packing",
     "run": "study",
     "write_report": "report.writing",
 }
