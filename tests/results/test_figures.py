@@ -11,6 +11,7 @@ import simstudy
 from simstudy import Estimate, Scenario, Study, load_results
 from simstudy.cli import main
 from simstudy.estimators import Greg, Hajek
+from simstudy.populations import FromModel
 from simstudy.samplers import Stratified
 from tests.figure_rules import drawn_texts, faults
 from tests.support import small_population
@@ -111,6 +112,19 @@ def test_an_authors_label_is_mathematics_and_a_name_stays_text(results, kind):
 def test_every_kind_suits_a_journal_at_either_width(results, kind, width, millimetres):
     scenario = "few" if kind in ("areas", "zip") else None
     assert not faults(results.plot(kind=kind, scenario=scenario, outcome="y", width=width), widths=[millimetres])
+
+
+def test_a_figure_can_show_a_group_or_the_categories_of_a_level():
+    states = {"state": "ceiling(area / 2)"}
+    source = FromModel(6, 20, area_covariates=states, errors={"e": {"distribution": "norm"}}, outcomes={"y": "9 + e"})
+    options = {"levels": ["state"], "groups": {"last": "area > 4"}, "replications": 8, "n_jobs": 1, "progress": False}
+    results = simstudy.run(source, Stratified("area", 30), {"Hajek": Hajek()}, **options)
+    by_area = np.sqrt(((results.estimates("Hajek") - results.truth()) ** 2).mean())
+    point = results.plot("rmse", "lollipop", group="last").axes[0].lines[-1]
+    assert_allclose(point.get_xdata(), by_area.iloc[4:].mean())
+    errors = results.estimates("Hajek", level="state") - results.estimates("Hajek", level="state", quantity="truth")
+    ((points, _, _),) = results.plot("rmse", x="state").axes[0].containers
+    assert_allclose(points.get_xydata().T, [[1, 2, 3], np.sqrt((errors**2).mean())])
 
 
 @pytest.mark.slow

@@ -55,8 +55,8 @@ def _distance(comparison: pd.DataFrame, scorecard: pd.DataFrame) -> str:
     if tested.empty:
         return "All of the published figures guided the population's generator, so they test nothing."
     if len(tested) == 1 or not tested["published"].all():
-        worst = tested.loc[(tested["median"] - tested["published"]).abs().idxmax()]
-        pair = f"{plain_number(float(worst['median']))} where the paper has {plain_number(float(worst['published']))}"
+        worst = max(tested.to_dict("records"), key=lambda row: abs(row["median"] - row["published"]))
+        pair = f"{plain_number(worst['median'])} where the paper has {plain_number(worst['published'])}"
         return f"We find {pair}." if len(tested) == 1 else f"At the furthest, we find {pair}."
     share = (tested["median"] / tested["published"] - 1).abs().mean()
     return f"On average, our {len(tested)} figures differ from the paper's by {two_digits(100 * share)}% of their size."
@@ -79,10 +79,10 @@ def _scatter(panel: Panel, scores: pd.DataFrame) -> Scatter:
         remark = "All fitted, so no test"
     points = [
         Point(
-            *(
-                share(row[key] if pd.notna(row[key]) else row["median"])
-                for key in ("published", "median", "low", "high")
-            ),
+            share(row["published"]),
+            share(row["median"]),
+            share(row["low"] if pd.notna(row["low"]) else row["median"]),
+            share(row["high"] if pd.notna(row["high"]) else row["median"]),
             bool(row["fitted"]),
             f"{table_title(row['table'])}, {row['row']}, {row['column']}: ours is {plain_number(row['median'])}, "
             f"and the paper's {plain_number(row['published'])}",

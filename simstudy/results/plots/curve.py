@@ -30,9 +30,9 @@ def curve(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, 
     """The other factors make the panels. Levels that are not numbers keep their order, and are not joined by lines."""
     label, factor, ideal = sheet.axis(measure)
     values, errors = arrays(by_name, factor)
-    others = [key for key in factors if key != x and factors.groupby(x)[key].nunique().max() > 1]
+    others = [key for key in factors.columns if key != x and factors.groupby(x)[key].nunique().max() > 1]
     indices = factors.groupby(others, sort=False).indices if others else {(): np.arange(len(factors))}
-    groups = sorted(indices.values(), key=lambda cases: int(cases[0]))
+    groups = sorted(map(np.asarray, indices.values()), key=lambda cases: int(cases[0]))
     width = sheet.width or (SINGLE if len(groups) == 1 and len(by_name) <= _FEW else DOUBLE)
     columns = max(min(2 if len(groups) == 4 else len(groups), int(width / 2)), 1)
     rows = -(-len(groups) // columns)
@@ -52,7 +52,7 @@ def curve(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame, 
         members = members[np.argsort(places[members], kind="stable")]
         scale = slice(None) if shared else members
         limits = robust_limits(values[:, scale].ravel(), errors[:, scale].ravel(), ideal)
-        axes.set(title=sheet.title(factors.loc[members[0], others].to_dict(), room), ylim=limits)
+        axes.set(title=sheet.title(factors[others].iloc[int(members[0])].to_dict(), room), ylim=limits)
         if numeric is None:
             name_ticks(axes, [[level] for level in levels], room, sheet)
         else:

@@ -63,18 +63,28 @@ def _first(names: list[str], added: Sequence[str]) -> list[str]:
     return [name for name in names if name in kept]
 
 
+def _categories(case: Case, chosen: Selection) -> list[str | None]:
+    """What a case's figures are for: each category of one of the study's levels, or else the group or all areas."""
+    if chosen.level not in case.record.levels:
+        return [chosen.group]
+    return list(case.results.estimates(case.estimators[0], level=chosen.level, **case.where).columns)
+
+
 def _across_cases(draw: Callable[..., Figure], chosen: Selection) -> Figure:
     cases = with_varying_labels([case for case in chosen.cases if case.labels.get(chosen.x) != ""], keep=[chosen.x])
     if not cases:
         raise NotInRunError(f"None of the chosen cases has a level of {chosen.x}.")
+    places = [(case, category) for case in cases for category in _categories(case, chosen)]
     by_name = {
-        name: Measured.stack([case.measure(chosen.measure, name, chosen.level) for case in cases])
+        name: Measured.stack([case.measure(chosen.measure, name, chosen.level, area) for case, area in places])
         for name in chosen.names
     }
     by_name = {name: measured for name, measured in by_name.items() if pd.notna(measured.value).any()}
     if not by_name:
         raise NotInRunError(f"No estimator has a value of {chosen.measure}.")
-    factors = pd.DataFrame([case.labels for case in cases], index=range(len(cases)))
+    factors = pd.DataFrame([case.labels for case, _ in places], index=range(len(places)))
+    if any(chosen.level in case.record.levels for case in cases):
+        factors[chosen.level] = [category or "" for _, category in places]
     for key in factors:  # a level that the author labelled as "key=level" goes by that name
         factors[key] = [f"{key}={level}" if f"{key}={level}" in chosen.labels else level for level in factors[key]]
     return draw(chosen.measure, by_name, factors, chosen.sheet)

@@ -29,7 +29,7 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
         values = values[(values.iloc[0] - ideal).abs().sort_values(kind="stable").index]
     width = sheet.width or (SINGLE if is_single else DOUBLE)
     room = min(0.42 * width, 1.7)
-    gutter = max(text_width(sheet.label(name, room)) for name in [*values, *factors]) + 0.1
+    gutter = max(text_width(sheet.label(name, room)) for name in [*values.columns, *factors.columns]) + 0.1
     rows, heights = _arrange(values, factors.shape[1], width - gutter)
     most = int((TALLEST - _BELOW - _AROUND) / LINE) - factors.shape[1] - 1
     figure = sheet.figure(_BELOW + sum(heights), width)
@@ -45,7 +45,7 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
             axes.set_title("\n".join(sheet.label(level, panel_width) for level in factors.loc[k]))
         panels[0].set_yticks(range(len(own)), [sheet.label(name, room) for name in own])
         if not is_single:
-            keys = "\n".join(sheet.label(key, room) for key in factors)
+            keys = "\n".join(sheet.label(key, room) for key in factors.columns)
             where = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "baseline"}
             panels[0].annotate(keys, (0, 1), (-3.5, 5), color="#555555", **where)
         for axes in panels[len(row) :]:
@@ -96,7 +96,7 @@ def _sticks(axes: Axes, names: Sequence[str], values: Array, errors: Array, idea
     axes.axvline(ideal, color="grey", linewidth=0.6)
     axes.hlines(places, ideal, values, colours, linewidth=0.6, alpha=0.6)
     axes.hlines(places, values - 2 * errors, values + 2 * errors, colours, linewidth=2)
-    for k in np.flatnonzero(~np.isnan(values)):
+    for k in np.flatnonzero(~np.isnan(values)).tolist():
         axes.plot(values[k], k, markersize=4.5, **sheet.look(names[k]))
         mark_beyond(axes, places[k : k + 1], values[k : k + 1], limits, sheet.look(names[k]), upright=False)
     axes.grid(axis="y", visible=False)

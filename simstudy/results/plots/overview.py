@@ -59,7 +59,7 @@ def panels(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFrame,
         scale = slice(None) if shared else members
         limits = robust_limits(values[:, scale].ravel(), errors[:, scale].ravel(), ideal)
         axes.set(title=sheet.title(factors.loc[members[0], outer].to_dict(), room), ylim=limits)
-        name_ticks(axes, [list(factors.loc[k, inner]) for k in members], room, sheet)
+        name_ticks(axes, factors[inner].iloc[members].to_numpy().tolist(), room, sheet)
         axes.axhline(ideal, color="grey", linewidth=0.6)
         axes.vlines(np.arange(1, len(members)) - 0.5, *limits, "#cccccc", linewidth=0.5)
         for i, name in enumerate(by_name):
@@ -103,7 +103,7 @@ def nested_loop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataF
 
 def _loop_key(key: Axes, factors: pd.DataFrame, width: float, sheet: Sheet) -> float:
     """Draws a band for each factor, and gives their height. A band's levels stand upright if they are too wide."""
-    names = [sheet.label(name, 0.2 * width) for name in factors]
+    names = [sheet.label(name, 0.2 * width) for name in factors.columns]
     slot = (width - max([_BESIDE, *map(text_width, names)]) - 0.15) / len(factors)
     top, middles = 0.0, []
     for _, levels in factors.items():

@@ -41,7 +41,8 @@ class Plotting:
             kind: For one case, "areas" shows the measure in each area against its sample size, and "zip" shows
                 intervals about the truth. For all cases that match, "curve", "lollipop", "panels" and "nested_loop"
                 show the measure at `level`.
-            x: A swept key or a grid's factor, to draw the measure against. With it, the kind is "curve".
+            x: A swept key, a grid's factor or one of the study's `levels`, to draw the measure against. With it, the
+                kind is "curve".
             level: "mean" or "median" over the areas, "population", or one of the study's `levels`, whose categories
                 are then drawn side by side.
             group: The group of areas, or the one of the study's `levels`, that a mean or a median is over.

@@ -22,7 +22,7 @@ from simstudy.results.tables.selecting import all_case_levels
 
 
 def _records(cases: Sequence[Case]) -> list[ScenarioRecord]:
-    return [case.results.folder.record(case.where["scenario"]) for case in cases]
+    return [case.record for case in cases]
 
 
 def _estimators(cases: Sequence[Case]) -> list[str]:
@@ -31,7 +31,7 @@ def _estimators(cases: Sequence[Case]) -> list[str]:
 
 
 def _levels(case: Case, key: str) -> set[str | None]:
-    return {case.labels.get(key), case.where.get(key), _records([case])[0].factors.get(key)}
+    return {case.labels.get(key), case.where.get(key), case.record.factors.get(key)}
 
 
 def chosen_cases(cases: Sequence[Case], named: Mapping[str, Any], where: Mapping[str, Any] | None) -> list[Case]:
@@ -91,19 +91,24 @@ def selection(
     names = [choose("estimator", name, all_names) for name in check_names("estimators", estimators or all_names)]
     manifests = [case.results.manifest for case in cases]
     measures = [name for own in manifests for name in measure_names(own.reference, own.cv_limit, own.measures)]
+    measures += [name for name in MEASURES if name not in ("mse_vs_reference", "cv_met")]  # those need a setting
     if kind not in FOR_ONE_CASE:
         measures.append("rmse_vs_best")
     if kind != "zip":
         choose("measure", measure, list(dict.fromkeys(measures)))
     if kind in FOR_ONE_CASE:
+        if level in level_columns(_records(cases)):
+            raise InputError(f"The kind {kind} shows the areas. To draw each {level}, give x={level}.")
         _check_one(cases)
         return Selection(cases, measure, level, names, all_names)
     columns = level_columns(_records(cases))
+    if x in columns and level == "mean" and group is None:
+        level = x
     check_choice("level", level, [*OVER_AREAS, "population", *columns])
     if group is not None:
         check_choice("group", group, [ALL_AREAS, *group_names(_records(cases)), *columns])
-    if measure == "rmse_vs_best" and (level != "mean" or group not in (None, ALL_AREAS)):
-        raise InputError("rmse_vs_best is over all areas, so it takes no other level or group.")
+    if measure == "rmse_vs_best" and level != "mean":
+        raise InputError("rmse_vs_best compares means over areas, so it needs level=mean.")
     along = _along(x, every, cases, [level] if level in columns else []) if kind == "curve" else ""
     return Selection(cases, measure, level, names, all_names, along, None if group == ALL_AREAS else group)
 
@@ -120,7 +125,7 @@ def _check_one(cases: Sequence[Case]) -> None:
 def _along(x: str | None, every: Sequence[Case], cases: Sequence[Case], more: Sequence[str]) -> str:
     """The key along a curve's axis. It need not be named if the cases differ in one alone."""
     if not (keys := [*every[0].labels, *more]):
-        raise InputError("A curve needs a sweep, or a run with several scenarios. Try kind=lollipop.")
+        raise InputError("A curve needs a sweep, or a run with several scenarios or targets. Try kind=lollipop.")
     if x is None:
         varying = [*with_varying_labels(cases)[0].labels, *more]
         if len(varying) != 1:
