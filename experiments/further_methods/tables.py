@@ -66,7 +66,7 @@ def tables(results: Results) -> list[Table]:
             "Credible intervals for the population's mean, under XRE's model",
             ["posterior"],
             _CREDIBLE,
-            "-posterior holds λ at its estimate, -averaged averages over it, and -weights is Hajek with the implied "
-            "weights. XRE's model is a case of AR1's and of LIN's, but not of NPAR's.",
+            "A name that ends in -posterior holds λ at its estimate, -averaged averages over it, and -weights is Hajek "
+            "with the implied weights. XRE's model is a case of AR1's and of LIN's, but not of NPAR's.",
         ),
     ]

@@ -33,13 +33,14 @@ def _mean_parameter(results: Results, estimator: str, scenario: str) -> Measured
 def _as_printed(table: Table) -> Table:
     """Half of Table 7, with the paper's headings and its four decimals."""
     cells = [replace(cell, published=f"{float(cell.published or 0):.4f}") for cell in table.cells]
+    measure = "RMSE" if table.title.endswith("RMSE") else "Bias"
     labels = {
         **table.labels,
-        **{cell.measure: _INDICATORS[cell.column[0]] for cell in cells},
+        **{cell.measure: f"{measure} of {_INDICATORS[cell.column[0]]}" for cell in cells},
         **_INDICATORS,
         **{"rmse": "", "bias": "", "Median of areas": "Median", "Mean of areas": "Mean"},
     }
-    title = f"Table 7. {'RMSE' if table.title.endswith('RMSE') else 'Bias'} of the predictors, over the areas"
+    title = f"Table 7. {measure} of the predictors, over the areas"
     note = "HCR is the head count ratio, PGAP the poverty gap, and QSR the quintile share ratio."
     return replace(table, title=title, cells=cells, labels=labels, note=note, panels=True)
 

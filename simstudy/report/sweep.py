@@ -47,7 +47,7 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, ow
         compared.figures,
         compared.claims,
         scorecard=compared.scorecard,
-        scorecard_grid=scorecard_grid(compared.scorecard),
+        scorecard_grid=scorecard_grid(compared),
         details={"Jobs": {folder.job(k).path.name: " ".join(job.overrides) for k, job in enumerate(folder.jobs, 1)}},
         answer=advice,
         names=names,

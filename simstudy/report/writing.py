@@ -109,7 +109,7 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         results.failures,
         _details(manifest),
         compared.scorecard,
-        scorecard_grid(compared.scorecard),
+        scorecard_grid(compared),
         results.warnings,
         advice,
         names,

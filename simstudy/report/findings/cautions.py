@@ -62,15 +62,15 @@ def estimator_cautions(diagnostics: pd.DataFrame, cases: Sequence[Case], leaders
             most = hit.groupby("estimator", sort=False)["count"].max()
             named = (f"{estimator} ({count:,} sample{'s' * (count > 1)})" for estimator, count in most.items())
             lines.append(f"{words}: {listing(named, _MOST_NAMED)}.")
-    patchy = [
-        name
-        for case in cases
-        for name in case.estimators
-        if estimated_share(case, name)
-        < (1 - MOST_MISSING) * (1 - case.measure("failure_rate", name, "population").value)
-    ]
+    patchy = [name for case in cases for name in case.estimators if _has_gaps(case, name, is_ranked=bool(leaders))]
     if patchy:
         lines.append(
             f"These estimators gave no estimate for some areas: {listing(dict.fromkeys(patchy), _MOST_NAMED)}."
         )
     return lines
+
+
+def _has_gaps(case: Case, name: str, is_ranked: bool) -> bool:
+    """An estimator for the whole population alone has no area at all, which matters only to a ranking."""
+    share, worked = estimated_share(case, name), 1 - case.measure("failure_rate", name, "population").value
+    return (is_ranked or share > 0) and share < (1 - MOST_MISSING) * worked

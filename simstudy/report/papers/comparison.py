@@ -52,6 +52,11 @@ class Comparison(NamedTuple):
     figures: pd.DataFrame
     claims: pd.DataFrame
     scorecard: pd.DataFrame
+    labels: Mapping[str, str]  # the words for any of the scorecard's measures
+
+    @property
+    def labelled_scorecard(self) -> pd.DataFrame:
+        return self.scorecard.assign(measure=[self.labels[name] for name in self.scorecard["measure"]])
 
 
 def evaluate(statistic: Statistic, results: Results) -> Measured | None:
@@ -136,4 +141,6 @@ def compare(
         verdict = claim_verdict(claim, ours) if ours else None
         judged.append((claim.text, value, low, high, verdict, claim.finding, claim.test, claim.threshold))
     figures = pd.DataFrame(compared, columns=COMPARISON_COLUMNS)
-    return Comparison(figures, pd.DataFrame(judged, columns=CLAIM_COLUMNS), score(cells, figures["median"].tolist()))
+    labels = {cell.measure: table.labels.get(cell.measure, cell.measure) for table, cell in cells}
+    scorecard = score(cells, figures["median"].tolist())
+    return Comparison(figures, pd.DataFrame(judged, columns=CLAIM_COLUMNS), scorecard, labels)

@@ -1,16 +1,19 @@
 """How well a paper is reproduced, in plain words and as a table."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from simstudy.core.errors import listing
 from simstudy.report.papers.comparison import Comparison
 from simstudy.report.papers.scorecard import by_measure, orderings
+from simstudy.report.recipes import plain_number
 from simstudy.results.tables.grid import Entry, Grid
 
-_MOST_LINES = 5  # of distances
-_MOST_REFUTED = 3
+_MOST_LINES = 6  # of distances
+_MOST_REFUTED = 2
 _NOTE = (
     "A distance is the mean absolute difference from the published figures. If the run has several populations, ours "
     "are medians over them. The baseline is the distance of the published figures from their own median. A pair is two "
@@ -53,11 +56,16 @@ def findings_line(claims: pd.DataFrame) -> str:
     return f"Of {_counted(confirmed + refuted + undecided, 'finding', 'findings')}, {counts}."
 
 
+def _range(claim: Mapping[Any, Any]) -> str:
+    low, high = (plain_number(float(f"{claim[end]:.3g}")) for end in ("low", "high"))
+    return low if low == high else f"{low} to {high}"
+
+
 def brief_verdict(comparison: Comparison) -> list[str]:
     """For a terminal: how near we come, and the first few findings that are not confirmed."""
     lines, claims = [], comparison.claims
-    measures = by_measure(comparison.scorecard)
-    scored = measures if len(measures) else by_measure(comparison.scorecard, fewest=1)
+    measures = by_measure(comparison.labelled_scorecard)
+    scored = measures if len(measures) else by_measure(comparison.labelled_scorecard, fewest=1)
     if len(scored):
         lines.append("Our mean distance from the published figures (the baseline fills each table with its median):")
     for measure, row in scored.head(_MOST_LINES).iterrows():
@@ -69,9 +77,11 @@ def brief_verdict(comparison: Comparison) -> list[str]:
     refuted = claims[claims["verdict"] == "fails"].to_dict("records")
     if claims["verdict"].notna().any():
         lines.append(findings_line(claims)[:-1] + (":" if refuted else "."))
-    lines += [f"  {row['finding'].rstrip('.')}." for row in refuted[:_MOST_REFUTED]]
+    for row in refuted[:_MOST_REFUTED]:
+        found = f"{row['test'][:1].upper()}{row['test'][1:]}: we find {_range(row)}, and not {row['threshold']}."
+        lines += [f"  {row['finding'].rstrip('.')}.", f"    {found}"]
     if len(refuted) > _MOST_REFUTED:
-        lines[-1] += f" The report has {len(refuted) - _MOST_REFUTED} more."
+        lines.append(f"  The report has {len(refuted) - _MOST_REFUTED} more.")
     if lacking := comparison.figures["verdict"].isna().sum() + claims["verdict"].isna().sum():
         lines.append(f"This run lacks what is needed to check {lacking} of the figures and findings.")
     return lines
@@ -79,7 +89,7 @@ def brief_verdict(comparison: Comparison) -> list[str]:
 
 def verdict_lines(comparison: Comparison, populations: int) -> list[str]:
     figures, claims = comparison.figures, comparison.claims
-    lines = nearness_lines(comparison.scorecard)
+    lines = nearness_lines(comparison.labelled_scorecard)
     if fitted := figures.loc[figures["fitted"].astype(bool), "median"].count():
         lines.append(f"That leaves out {fitted} figures that guided the population's generator.")
     if claims["verdict"].notna().any():
@@ -105,7 +115,8 @@ def table_title(name: str) -> str:
     return re.sub(r"_|(?<=[a-z])(?=\d)", " ", name).capitalize()
 
 
-def scorecard_grid(scorecard: pd.DataFrame) -> Grid | None:
+def scorecard_grid(comparison: Comparison) -> Grid | None:
+    scorecard = comparison.scorecard
     if scorecard.empty:
         return None
     ordered = scorecard.sort_values("fitted", kind="stable").reset_index(drop=True)
@@ -114,7 +125,9 @@ def scorecard_grid(scorecard: pd.DataFrame) -> Grid | None:
         baseline = two_digits(row["baseline"]) if row["cells"] > 1 else "–"
         pairs = f"{row['pairs_agreeing']} of {row['pairs']}" if row["pairs"] else "–"
         entries = [Entry(text) for text in (str(row["cells"]), two_digits(row["distance"]), baseline, pairs)]
-        rows.append(((table_title(row["table"]), row["measure"], "yes" if row["fitted"] else "no"), entries))
+        rows.append(
+            ((table_title(row["table"]), comparison.labels[row["measure"]], "yes" if row["fitted"] else "no"), entries)
+        )
     columns: list[tuple[str, ...]] = [("Figures",), ("Our distance",), ("Baseline",), ("Pairs in order",)]
     title = "How near we come to the published figures"
     return Grid("scorecard", title, ("Table", "Measure", "Fitted"), columns, rows, _NOTE, ordered)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from simstudy.results.tables.fitting import fit
 from simstudy.results.tables.formats import csv_text, markdown
 from simstudy.results.tables.grid import Grid
 from simstudy.results.tables.latex import latex
@@ -19,6 +20,11 @@ def table_files(grid: Grid) -> dict[str, str]:
 
 
 def compared_version(grid: Grid) -> Grid | None:
+    """The published figures get rows or columns of their own, whichever fits a page better."""
     if grid.compared is None:
         return None
-    return replace(grid.compared, name=grid.name + COMPARED, title=f"{grid.title}, beside the published figures")
+    versions = [grid.compared, grid.with_published_rows(), grid.with_published_columns()]
+    name, title = grid.name + COMPARED, f"{grid.title}, beside the published figures"
+    return min(
+        (replace(version, name=name, title=title) for version in versions), key=lambda version: fit(version).cost
+    )

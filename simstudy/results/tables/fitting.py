@@ -1,39 +1,35 @@
-"""Fits a table to a page without scaling it: headings wrap, and a table that is still too wide is split or turned.
-
-Widths are in ems of Computer Modern, which is among the widest of the usual fonts.
-"""
+"""Fits a table to a page without scaling it: headings wrap, and what is still too wide is split or turned."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from simstudy.results.tables.grid import Grid, Heading, Row, header_lines
-from simstudy.results.tables.markup import as_seen
+from simstudy.results.tables.widths import HANG, label_lines, width_of, wrapped
+
+_T = TypeVar("_T")
 
 
 class Page(NamedTuple):
+    """The room for a table, at one size of type."""
+
+    font: str
     width: float  # in ems
     lines: float
+    gap: float = 1.0  # between columns
+    is_turned: bool = False
 
 
-# LaTeX's article class has at least this much room for a \small table, at 10, 11 and 12 points.
-UPRIGHT, TURNED = Page(35.5, 39), Page(49.5, 27)
-GAP = 1.0  # between columns
+# LaTeX's article class has at least this much room, at 10, 11 and 12 points. At 10 points, the two fonts are the same.
+_SMALL = Page(r"\small", 35.5, 39)
+_NINE_POINTS = Page(r"\fontsize{9}{11}\selectfont", 37.2, 48)
+_TURNED = _NINE_POINTS._replace(width=58, lines=30, is_turned=True)
+_TIGHT = 0.7  # a gap
+_LEAST_TURNED = 40  # the width of a turned table's caption and note
 _HEADING = 5.0  # a column's heading wraps if it is wider than this, and than its figures
 _LONGEST_LABEL = 17.0  # a row's heading wraps if it is wider than this
-_SLACK = 1e-6  # for the rounding of sums of widths
 _SPACE = 0.45  # of a line, between blocks of rows
-_WIDTHS = {
-    **dict.fromkeys("ilj.,:;'!|[]", 0.29),
-    **dict.fromkeys(" -fI", 0.35),
-    **dict.fromkeys("rst()", 0.4),
-    **dict.fromkeys("cez†", 0.45),
-    **dict.fromkeys("0123456789ago/*–$", 0.5),
-    **dict.fromkeys("w_", 0.73),
-    **dict.fromkeys("m%+=<>&#@±×−≤≥", 0.84),
-    **dict.fromkeys("MW", 1.0),
-}
 
 
 @dataclass(frozen=True)
@@ -47,71 +43,57 @@ class Block:
 
 @dataclass(frozen=True)
 class Fitted:
-    is_turned: bool
+    page: Page
     folded: int  # the number of the rows' outer headings that are on lines of their own
     stub_widths: list[float]  # of the others
     pages: list[list[Block]]
+    text_width: float  # of the caption and the note
+
+    @property
+    def cost(self) -> tuple[int, bool, int]:
+        """The less the better: its pages, whether it is turned, and its pieces."""
+        return len(self.pages), self.page.is_turned, sum(map(len, self.pages))
 
 
-def fit(grid: Grid, width: float | None = None) -> Fitted:
-    """Upright, unless turning saves pages. `width` is that of the text, if it is not the article class's."""
-    upright = _Fitter(grid, UPRIGHT._replace(width=width or UPRIGHT.width), False).fitted()
-    if len(upright.pages) == 1:
-        return upright
-    turned = _Fitter(grid, TURNED, True).fitted()
-    return turned if len(turned.pages) < len(upright.pages) else upright
-
-
-def width_of(text: str, maths: frozenset[str] = frozenset()) -> float:
-    seen = as_seen(text, maths) if "$" in text else text
-    return sum(_WIDTHS.get(x, 1.0 if ord(x) > 0x2E7F else 0.76 if x.isupper() else 0.56) for x in seen)
-
-
-def wrapped(text: str, width: float, maths: frozenset[str]) -> list[str]:
-    """Lines break at spaces, but never in a formula. A word is cut only if it is longer than any label may be."""
-    for formula in maths:
-        text = text.replace(formula, formula.replace(" ", "\0"))
-    lines: list[str] = []
-    for word in (piece.replace("\0", " ") for piece in text.split()):
-        if lines and width_of(f"{lines[-1]} {word}", maths) <= width + _SLACK:
-            lines[-1] += f" {word}"
-        elif any(formula in word for formula in maths):
-            lines.append(word)
-        else:
-            lines += _cut(word, max(width, 2 * _HEADING))
-    return lines or [""]
-
-
-def _cut(word: str, width: float) -> list[str]:
-    """After a comma or the like, where there is one."""
-    if width_of(word) <= width + _SLACK:
-        return [word]
-    most = max(stop for stop in range(1, len(word)) if width_of(word[:stop]) <= width)
-    stop = max((i + 1 for i in range(most // 3, most) if word[i] in ",=_-/.+:"), default=most)
-    return [word[:stop], *_cut(word[stop:], width)]
+def fit(grid: Grid) -> Fitted:
+    """In the largest type and with the widest gaps that cost nothing. It is turned only if that saves pages."""
+    pages = [_SMALL, _NINE_POINTS]
+    if grid.text_width is not None:  # the widest ems that these fonts have, in points
+        pages = [
+            page._replace(width=72.27 * grid.text_width / em) for page, em in zip(pages, (10.95, 9.25), strict=True)
+        ]
+    fits = []
+    for page in [*pages, pages[-1]._replace(gap=_TIGHT), _TURNED]:
+        fits.append(_Fitter(grid, page).fitted())
+        if fits[-1].cost == (1, False, 1) and fits[-1].folded <= grid.panels:
+            break
+    return min(fits, key=lambda fitted: (fitted.cost, fitted.folded))
 
 
 def panel_heading(grid: Grid, row: Heading, folded: int) -> str:
     if folded == 1 and grid.panels:
         return row[0]
     pairs = zip(grid.stub, row[:folded], strict=False)
-    return "; ".join(f"{name}: {label}" if name else label for name, label in pairs if label)
+    return "; ".join(label if label.startswith(name) else f"{name}: {label}" for name, label in pairs if label)
 
 
 class _Fitter:
-    def __init__(self, grid: Grid, page: Page, is_turned: bool) -> None:
-        self.grid, self.page, self.is_turned = grid, page, is_turned
+    def __init__(self, grid: Grid, page: Page) -> None:
+        self.grid, self.page, self.text_width = grid, page, page.width
         self.figures = [self._column_width(c) for c in range(len(grid.columns))]
         natural = [self._stub_width(s, _LONGEST_LABEL) for s in range(len(grid.stub))]
         self.folded = self._folded(natural)
         self.stub = natural[self.folded :]
-        room = page.width - max(self.figures) - GAP * len(self.stub)
+        room = page.width - max(self.figures) - self.page.gap * len(self.stub)
         for limit in (13, 10, 7, 4):
             if sum(self.stub) > room or self._is_crowded(self.stub):
                 self.stub = [self._stub_width(s, limit) for s in range(self.folded, len(grid.stub))]
 
     def fitted(self) -> Fitted:
         parts = self._parts()
+        if self.page.is_turned:
+            widest = max(map(self._span, parts)) + sum(self.stub) + self.page.gap * len(self.stub)
+            self.text_width = max(widest, _LEAST_TURNED)
         blocks = [Block(part, self._widths(part), rows) for part in parts for rows in self._chunks(part)]
         pages: list[list[Block]] = []
         for block in blocks:
@@ -119,7 +101,7 @@ class _Fitter:
                 pages[-1].append(block)
             else:
                 pages.append([block])
-        return Fitted(self.is_turned, self.folded, self.stub, pages)
+        return Fitted(self.page, self.folded, self.stub, pages, self.text_width)
 
     def _lines(self, text: str, width: float) -> list[str]:
         return wrapped(text, width, self.grid.maths)
@@ -133,12 +115,13 @@ class _Fitter:
         return max(figures, self._wrapped_width(self.grid.columns[c][-1], max(figures, _HEADING)))
 
     def _stub_width(self, s: int, limit: float) -> float:
-        labels = max(self._wrapped_width(label, limit) for label in {row[s] for row, _ in self.grid.body})
+        each = [label_lines(label, limit, self.grid.maths) for label in {row[s] for row, _ in self.grid.body}]
+        labels = max(width_of(line, self.grid.maths) + HANG * (len(lines) > 1) for lines in each for line in lines)
         return max(labels, self._wrapped_width(self.grid.stub[s], max(labels, _HEADING)))
 
     def _is_crowded(self, stub: Sequence[float]) -> bool:
         """Whether the table is too wide, and the rows' headings take much of the blame."""
-        own = sum(stub) + GAP * len(stub)
+        own = sum(stub) + self.page.gap * len(stub)
         return own > 0.45 * self.page.width and own + self._span(range(len(self.figures))) > self.page.width
 
     def _folded(self, widths: Sequence[float]) -> int:
@@ -148,7 +131,7 @@ class _Fitter:
             has_blocks = 1.5 * len({row[: folded + 1] for row, _ in self.grid.body}) <= len(self.grid.body)
             if (
                 not has_blocks
-                and sum(widths[folded:]) + GAP * len(widths[folded:]) + max(self.figures) < self.page.width
+                and sum(widths[folded:]) + self.page.gap * len(widths[folded:]) + max(self.figures) < self.page.width
             ):
                 break
             folded += 1
@@ -159,16 +142,16 @@ class _Fitter:
         widths = [self.figures[c] for c in part]
         for line in reversed(header_lines([self.grid.columns[c] for c in part])[:-1]):
             for (label, span), stop in zip(line, itertools.accumulate(span for _, span in line), strict=True):
-                below = sum(widths[stop - span : stop]) + GAP * (span - 1)
+                below = sum(widths[stop - span : stop]) + self.page.gap * (span - 1)
                 widths[stop - 1] += max(self._wrapped_width(label, below) - below, 0)
         return widths
 
     def _span(self, part: Sequence[int]) -> float:
-        return sum(self._widths(part)) + GAP * (len(part) - 1)
+        return sum(self._widths(part)) + self.page.gap * (len(part) - 1)
 
     def _parts(self) -> list[list[int]]:
         """The columns of each part. Those under one heading stay together if they can."""
-        room = self.page.width - sum(self.stub) - GAP * len(self.stub)
+        room = self.page.width - sum(self.stub) - self.page.gap * len(self.stub)
 
         def groups(columns: list[int], depth: int) -> Iterator[list[int]]:
             if len(columns) == 1 or self._span(columns) <= room:
@@ -189,13 +172,12 @@ class _Fitter:
             return parts
 
         together = list(groups(list(range(len(self.figures))), 1))
-        fewest = len(packed(room))
-        return next(parts for k in range(5, 11) if len(parts := packed(room * k / 10)) == fewest)  # of like widths
+        return _evenly(packed, room)
 
     def _room(self) -> float:
         """The lines that the caption and the note leave."""
         texts = ((f"Table 00: {self.grid.title} (continued)", 0.85), (self.grid.note, 0.95))
-        return self.page.lines - 1.5 - sum(len(self._lines(text, share * self.page.width)) for text, share in texts)
+        return self.page.lines - 1.5 - sum(len(self._lines(text, share * self.text_width)) for text, share in texts)
 
     def _header_height(self, part: Sequence[int]) -> float:
         widths, height = self._widths(part), 2.0  # for the rules, and the space below
@@ -203,7 +185,7 @@ class _Fitter:
         for line in lines:
             stops = itertools.accumulate(span for _, span in line)
             below = [(label, widths[stop - span : stop]) for (label, span), stop in zip(line, stops, strict=True)]
-            cells = [(label, sum(own) + GAP * (len(own) - 1)) for label, own in below]
+            cells = [(label, sum(own) + self.page.gap * (len(own) - 1)) for label, own in below]
             if line is lines[-1]:
                 cells += zip(self.grid.stub[self.folded :], self.stub, strict=True)
             height += 0.4 + max(len(self._lines(label, width)) for label, width in cells)
@@ -211,9 +193,9 @@ class _Fitter:
 
     def _rows_height(self, rows: Sequence[Row], part: Sequence[int]) -> float:
         own = [zip(row[self.folded :], self.stub, strict=True) for row, _ in rows]
-        lines = sum(max((len(self._lines(*cell)) for cell in cells), default=1) for cells in own)
+        lines = sum(max((len(label_lines(*cell, self.grid.maths)) for cell in cells), default=1) for cells in own)
         if self.folded:
-            width = sum(self.stub) + GAP * len(self.stub) + self._span(part)
+            width = sum(self.stub) + self.page.gap * len(self.stub) + self._span(part)
             headings = [key for key, _ in itertools.groupby(row[: self.folded] for row, _ in rows)]
             return lines + sum(
                 _SPACE + len(self._lines(panel_heading(self.grid, x, self.folded), width)) for x in headings
@@ -236,13 +218,24 @@ class _Fitter:
                 for _, same in itertools.groupby(rows, lambda row: row[0][:depth]):
                     yield from groups(list(same), depth + 1)
 
-        chunks: list[list[Row]] = []
-        for group in groups([row for row in self.grid.body if any(row[1][c].value for c in part)], 1):
-            if chunks and self._rows_height(chunks[-1] + group, part) <= room:
-                chunks[-1] = chunks[-1] + group
-            else:
-                chunks.append(group)
-        return chunks
+        def packed(limit: float) -> list[list[Row]]:
+            chunks: list[list[Row]] = []
+            for group in together:
+                if chunks and self._rows_height(chunks[-1] + group, part) <= limit:
+                    chunks[-1] = chunks[-1] + group
+                else:
+                    chunks.append(group)
+            return chunks
+
+        together = list(groups([row for row in self.grid.body if any(row[1][c].value for c in part)], 1))
+        return _evenly(packed, room)
+
+
+def _evenly(packed: Callable[[float], list[list[_T]]], room: float) -> list[list[_T]]:
+    """As few pieces as fit the room, and of like sizes, so that the last is no scrap."""
+    fewest = packed(room)
+    smaller = (packed(room * tenths / 10) for tenths in range(6, 10) if 1 < len(fewest) < 5)
+    return next((pieces for pieces in smaller if len(pieces) == len(fewest)), fewest)
 
 
 def block_starts(rows: Sequence[Row]) -> set[int]:
