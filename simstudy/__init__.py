@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from simstudy.results.results import Results
     from simstudy.results.sweep_results import SweepResults
     from simstudy.results.tables.tabulation import Tabulation
+    from simstudy.sharing.exporting import export
+    from simstudy.sharing.packing import pack
     from simstudy.study import Study, run
     from simstudy.survey.estimate import estimate
 
@@ -44,8 +46,10 @@ __all__ = [
     "any_estimand",
     "check_estimator",
     "estimate",
+    "export",
     "load_results",
     "load_study",
+    "pack",
     "run",
     "write_report",
 ]
@@ -70,8 +74,10 @@ _HOMES = {
     "any_estimand": "core.plugins",
     "check_estimator": "checking",
     "estimate": "survey.estimate",
+    "export": "sharing.exporting",
     "load_results": "results.loading",
     "load_study": "config.loading",
+    "pack": "sharing.packing",
     "run": "study",
     "write_report": "report.writing",
 }
