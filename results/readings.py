@@ -163,8 +163,8 @@ MISSED_CLAIMS = {
     "xre_slightly_worse": "XRE's MSE rises slightly",
     "mse_20_too_high": "With weights related to the outcome and the areas",
     "mse_100_too_high": "With weights related to the outcome alone",
-    "components_reduce_bias": "They substantially reduce its bias",
-    "trim_too_low": "That of crude trimming",
+    "components_reduce_bias": "Weighted components substantially reduce",
+    "trim_too_low": "With weighted components, crude trimming",
     "components_5_to_10_too_low": "With widely varying weights",
 }
 

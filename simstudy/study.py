@@ -40,7 +40,7 @@ class Study(Plan):
         replications: The number of samples in each scenario, on each population.
         seed: Decides the samples.
         population_seed: Decides the generated populations.
-        populations: How many populations to generate. The first is the one that is tabulated.
+        populations: How many populations to generate. A paper's tables, and your own, show medians over them.
         reference: An estimator to which the others' MSEs are compared.
         cv_limit: The largest acceptable coefficient of variation, as a fraction. It adds the measure `cv_met`.
         measures: Further measures: "mean_absolute_error", "interval_score", or functions `(estimate, truth)` that

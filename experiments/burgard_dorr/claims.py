@@ -47,34 +47,70 @@ CLAIMS = [
         below=1,
     ),
     _more_efficient(
-        "The weights then cost little, which the paper says of a ratio of 1.41.", "wUL", "BHF", *_EASY, below=1.5
+        "Under the non-informative design, the weights cost little, which the paper says of a ratio of 1.41.",
+        "wUL",
+        "BHF",
+        *_EASY,
+        below=1.5,
     ),
-    _more_efficient("wUL then competes with YR.", "wUL", _YR, *_EASY, below=1.1),
+    _more_efficient("Under the non-informative design, wUL competes with YR.", "wUL", _YR, *_EASY, below=1.1),
     Claim(
         "Under the non-informative design, GREG and YR do well on a binary outcome despite their linear model.",
         "the larger absolute relative bias, as a share",
         lambda r: Measured.stack([_bias(r, name, *_EASY_BINARY) for name in ("GREG", _YR)]).max(),
         below=0.02,
     ),
-    _less_biased("LGREG is then less biased than GREG.", "LGREG", "GREG", *_EASY_BINARY),
-    _more_efficient("LGREG is then more efficient than GREG.", "LGREG", "GREG", *_EASY_BINARY),
+    _less_biased("Under the non-informative design, LGREG is less biased than GREG.", "LGREG", "GREG", *_EASY_BINARY),
+    _more_efficient(
+        "Under the non-informative design, LGREG is more efficient than GREG.", "LGREG", "GREG", *_EASY_BINARY
+    ),
     Claim(
         "Under the informative design, BHF's bias for a normal outcome is unacceptably high.",
         "its absolute relative bias, as a share",
         lambda r: _bias(r, "BHF", *_HARD),
         above=0.05,
     ),
-    _more_efficient("Its MSE still competes with GREG's.", "BHF", "GREG", *_HARD, below=1.1),
-    _less_biased("Weights in the fit reduce that bias.", "wUL", "BHF", *_HARD),
-    _more_efficient("They bring important gains in efficiency.", "wUL", "BHF", *_HARD, below=0.9),
-    _more_efficient("wUL and YR then give comparable results.", "wUL", _YR, *_HARD, above=0.9, below=1.1),
+    _more_efficient(
+        "Under the informative design, BHF's MSE still competes with GREG's.", "BHF", "GREG", *_HARD, below=1.1
+    ),
+    _less_biased("Weights in the fit reduce BHF's bias under the informative design.", "wUL", "BHF", *_HARD),
+    _more_efficient(
+        "Weights in the fit bring important gains in efficiency under the informative design.",
+        "wUL",
+        "BHF",
+        *_HARD,
+        below=0.9,
+    ),
+    _more_efficient(
+        "Under the informative design, wUL and YR give comparable results.", "wUL", _YR, *_HARD, above=0.9, below=1.1
+    ),
     _less_biased(
         "For a binary outcome under the informative design, wUL is less biased than BHF.", "wUL", "BHF", *_HARD_BINARY
     ),
-    _more_efficient("It is also more efficient than BHF.", "wUL", "BHF", *_HARD_BINARY),
-    _less_biased("It is less biased than YR, as the paper seems to have computed that.", "wUL", _YR, *_HARD_BINARY),
-    _more_efficient("It is also more efficient than that YR.", "wUL", _YR, *_HARD_BINARY),
-    _less_biased("It is less biased than the textbook YR.", "wUL", "YR", *_HARD_BINARY),
+    _more_efficient(
+        "For a binary outcome under the informative design, wUL is more efficient than BHF.",
+        "wUL",
+        "BHF",
+        *_HARD_BINARY,
+    ),
+    _less_biased(
+        "For a binary outcome under the informative design, wUL is less biased than the paper's apparent YR.",
+        "wUL",
+        _YR,
+        *_HARD_BINARY,
+    ),
+    _more_efficient(
+        "For a binary outcome under the informative design, wUL is more efficient than the paper's apparent YR.",
+        "wUL",
+        _YR,
+        *_HARD_BINARY,
+    ),
+    _less_biased(
+        "For a binary outcome under the informative design, wUL is less biased than the textbook YR.",
+        "wUL",
+        "YR",
+        *_HARD_BINARY,
+    ),
     *(
         Claim(
             f"The MSE estimator of eq. 8 is a lower bound, for a {response} outcome.",

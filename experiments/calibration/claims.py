@@ -86,13 +86,13 @@ CLAIMS = [
         above=0,
     ),
     Claim(
-        "They can be extreme.",
+        "Calibrated weights can be extreme.",
         "% of those samples with a Raking weight over 3 times, or under a third of, its design weight",
         lambda r: share_with(r, "extreme_weights", "Raking", "bounds,sampler.n=25"),
         above=0,
     ),
     Claim(
-        "They can be restricted to a range.",
+        "Calibrated weights can be restricted to a range.",
         "% of samples with an extreme weight under Truncated, plus that under Logit",
         lambda r: Measured.stack(
             [share_with(r, "extreme_weights", x, "bounds,sampler.n=25") for x in ("Truncated", "Logit")]

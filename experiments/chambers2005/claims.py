@@ -138,7 +138,7 @@ CLAIMS = [
         above=0,
     ),
     Claim(
-        "Nor is it as good for the population.",
+        "The population's coverage is not as good with fixed effects or random intercepts.",
         "coverage of RSW, less the larger of FEW's and RIW's, as shares",
         lambda r: (
             _coverage(r, "RSW", "population")

@@ -57,7 +57,7 @@ CLAIMS = [
         for scenario, model in _MODELS.items()
     ),
     Claim(
-        "They stay efficient even for variables that did not define them.",
+        "Multipurpose weights stay efficient even for variables that did not define them.",
         "largest mean relative RMSE of MBD1-A over MBD0's, for Crops, Equity and Debt",
         lambda r: _ratios(r, "MBD1-A", "MBD0", OTHERS, "model_I").max(),
         below=1.1,

@@ -50,7 +50,7 @@ CLAIMS = [
         below=1,
     ),
     Claim(
-        "Where they are related, it costs YR little.",
+        "Where the weights are related to the errors, smoothing the regression costs YR little.",
         "mean relative RMSE of YR-smoothed over YR's",
         _ratio("relative_rmse", "YR-smoothed", "YR", "mean", scenario="regression_informative"),
         below=1.05,
@@ -94,14 +94,14 @@ CLAIMS = [
         below=1,
     ),
     Claim(
-        "Its pseudo-linear MSE is within a tenth of the true one.",
+        "MQ-corrected's pseudo-linear MSE is within a tenth of the true one.",
         "median over the areas of estimated over true MSE",
         measure("mse_ratio", "MQ-corrected", "median", scenario="skewed"),
         above=0.9,
         below=1.1,
     ),
     Claim(
-        "Under an informative design, it does as well with Elliott's smoothed weights as with design weights.",
+        "Under an informative design, MQ-corrected does as well with smoothed weights as with design weights.",
         "ratio of their mean relative RMSEs",
         _ratio("relative_rmse", "MQ-corrected-XRE", "MQ-corrected-weighted", "mean", scenario="skewed_informative"),
         below=1.02,

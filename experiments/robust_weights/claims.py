@@ -60,19 +60,19 @@ CLAIMS = [
         below=1,
     ),
     Claim(
-        "It has a smaller population RMSE than EGREG as printed, under every model.",
+        "The consistent EGREG has a smaller population RMSE than EGREG as printed, under every model.",
         "largest ratio of the two",
         lambda r: _ratios(r, CONSISTENT, "population").max(),
         below=1,
     ),
     Claim(
-        "It has a smaller regional RMSE than EGREG as printed, under SizeZone*Area.",
+        "The consistent EGREG has a smaller regional RMSE than EGREG as printed, under SizeZone*Area.",
         "larger ratio of the mean regional RMSEs, for random intercepts and for slopes",
         lambda r: _ratios(r, CONSISTENT, "mean")[:2].max(),
         below=1,
     ),
     Claim(
-        "Its random effects make it better than plain GREG weights in the regions.",
+        "Its random effects make the consistent EGREG better than plain GREG weights in the regions.",
         "mean regional RMSE of EGREG-RS-consistent over GREGW's",
         partial(rmse_ratio, name="EGREG-RS-consistent", other="GREGW", level="mean"),
         below=1,
