@@ -68,7 +68,7 @@ def test_a_column_has_the_decimals_of_its_errors_or_of_the_paper_and_the_errors_
         "",
         "Monte Carlo standard errors are 0.2 to 0.9.",
     ]
-    assert table.compared.columns == [("Bias", "simstudy"), ("RMSE", "simstudy"), ("RMSE", "paper")]
+    assert table.compared.columns == [("Bias", "ours"), ("RMSE", "ours"), ("RMSE", "paper")]
     assert [entry.value for entry in table.compared.body[0][1]] == ["0.0", "5.4322", "5.4221"]
 
 

@@ -107,7 +107,8 @@ def band(values: np.ndarray, errors: np.ndarray, failures: Mapping[str, int] | N
     most = np.nanargmax(values)
     low, high = values[least] - 2 * errors[least], values[most] + 2 * errors[most]
     median, typical_error = median_figure(values, errors)
-    return Band(values[0], errors[0], low, high, median, typical_error, bool(values[least] < values[most]), failures)
+    varies = not math.isclose(values[least], values[most], rel_tol=1e-7)
+    return Band(values[0], errors[0], low, high, median, typical_error, varies, failures)
 
 
 def claim_verdict(claim: Claim, band: Band) -> str:

@@ -78,7 +78,9 @@ def brief_verdict(comparison: Comparison) -> list[str]:
     if claims["verdict"].notna().any():
         lines.append(findings_line(claims)[:-1] + (":" if refuted else "."))
     for row in refuted[:_MOST_REFUTED]:
-        found = f"{row['test'][:1].upper()}{row['test'][1:]}: we find {_range(row)}, and not {row['threshold']}."
+        found = (
+            f"{row['test'][:1].upper()}{row['test'][1:]}: we find {_range(row)}, but it should be {row['threshold']}."
+        )
         lines += [f"  {row['finding'].rstrip('.')}.", f"    {found}"]
     if len(refuted) > _MOST_REFUTED:
         lines.append(f"  The report has {len(refuted) - _MOST_REFUTED} more.")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rich.cells import cell_len, chop_cells
 
-from simstudy.results.tables.grid import OURS, Entry, Grid, header_lines
+from simstudy.results.tables.grid import Entry, Grid, header_lines
 from simstudy.results.tables.rounding import decimals_in, fixed, supported_decimals
 
 _ROWS = 24
@@ -59,9 +59,12 @@ def _beside_published(grid: Grid, width: int) -> Grid:
         return grid
     brief = _briefly(grid)
     in_columns = brief.with_published_columns()
-    in_columns = replace(in_columns, columns=[(*x[:-1], x[-1].replace(OURS, "ours")) for x in in_columns.columns])
     prefers_columns = len(grid.body) > _PAIRED_ROWS or len(grid.columns) <= 2
-    return in_columns if prefers_columns and len(_Table(in_columns, width).parts) == 1 else brief.with_published_rows()
+    return (
+        in_columns
+        if prefers_columns and len(_Table(in_columns, width).parts) == 1
+        else brief.with_published_rows("simstudy")
+    )
 
 
 def _briefly(grid: Grid) -> Grid:

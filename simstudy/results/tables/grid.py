@@ -11,7 +11,7 @@ import pandas as pd
 
 Heading: TypeAlias = tuple[str, ...]  # of a row or a column, from the outermost part in
 
-OURS, THEIRS = "simstudy", "paper"
+OURS, THEIRS = "ours", "paper"
 
 
 class Entry(NamedTuple):
@@ -83,10 +83,10 @@ class Grid:
         is_long = len(self.body) > 18 and len(self.columns) <= 5
         return self.with_published_columns() if len(self.columns) <= 3 or is_long else self.with_published_rows()
 
-    def with_published_rows(self) -> "Grid":
+    def with_published_rows(self, ours: str = OURS) -> "Grid":
         body: list[Row] = []
         for row, entries in self.body:
-            body.append(((*row, OURS), [entry._replace(published="") for entry in entries]))
+            body.append(((*row, ours), [entry._replace(published="") for entry in entries]))
             if any(entry.published for entry in entries):
                 body.append(((*row, THEIRS), [Entry(entry.published) for entry in entries]))
         return replace(self, stub=(*self.stub, "Source"), body=body)

@@ -110,8 +110,8 @@ def _aligned(entries: Sequence[Entry]) -> list[str]:
             text = rf"{{\fontseries{{b}}\selectfont {text}}}"
         padding = longest[len(fraction(entry)) :] if re.fullmatch(r"-?[\d.]+", entry.value) else ""
         if entry.differs:
-            text += r"\dag"
+            text += r"$\dagger$"
         elif has_marks and entry.value:
-            padding += r"\dag"
+            padding += r"$\dagger$"
         cells.append(text + (rf"\phantom{{{padding}}}" if padding else ""))
     return cells
