@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from simstudy.results.tables.fitting import fit
 from simstudy.results.tables.formats import csv_text, markdown
 from simstudy.results.tables.grid import Grid
@@ -28,3 +30,9 @@ def compared_version(grid: Grid) -> Grid | None:
     return min(
         (replace(version, name=name, title=title) for version in versions), key=lambda version: fit(version).cost
     )
+
+
+def result_files(summary: pd.DataFrame, diagnostics: pd.DataFrame, parameters: pd.DataFrame) -> dict[str, str]:
+    """The CSV files of a run or a sweep. One whose estimators have no model has no file of parameters."""
+    files = {"summary.csv": csv_text(summary), "diagnostics.csv": csv_text(diagnostics)}
+    return files | {"parameters.csv": csv_text(parameters)} if len(parameters) else files
