@@ -22,7 +22,7 @@ def write_table(directory: str, arguments: Sequence[str], width: int) -> None:
     options = table_options(given)
     grid = tabulate(load_results(directory).cases(), options)
     if path is None:
-        print("\n".join(terminal(grid, width, most_rows=len(grid.body))))
+        print("\n".join(terminal(grid.with_error_columns(), width, most_rows=len(grid.body))))
     else:
         Tabulation(grid).save(path)
         print(f"Wrote {path}")

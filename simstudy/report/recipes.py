@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Statistic: TypeAlias = Callable[[Results], Measured]
 STANDARD_NAMES = (  # of the tables that any report may have
     *("scorecard", "estimators", "best", "diagnostics", "reported"),
-    *("by_group", "by_level", "mse_estimators", "model_parameters"),
+    *("by_group", "by_level", "mse_accuracy", "model_parameters"),
 )
 
 

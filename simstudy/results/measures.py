@@ -147,6 +147,10 @@ MEASURES = {
 }
 
 
+# The measures that a study has only if it sets another key.
+NEEDED_KEYS = {"mse_vs_reference": "reference", "cv_met": "cv_limit"}
+
+
 def measure_named(name: str) -> Measure:
     """Any other name is a user's own measure, whose losses the run has stored."""
     return MEASURES.get(name) or Measure(lambda e: [e.block.losses[name]], mean)

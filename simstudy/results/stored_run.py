@@ -16,7 +16,7 @@ from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.diagnostics import diagnostics_table, failures_table, warnings_table
 from simstudy.results.measured import GROUPS, Measured
-from simstudy.results.measures import MEASURES, measure_names
+from simstudy.results.measures import MEASURES, NEEDED_KEYS, measure_names
 from simstudy.results.parameters import PARAMETER_MEASURES, ParameterSummary
 from simstudy.results.summary import LEVELS, Summary
 
@@ -69,6 +69,17 @@ class StoredRun:
     def summary(self) -> pd.DataFrame:
         """Every measure at every level, with its Monte Carlo error: the content of summary.csv."""
         return self._by_scenario(lambda record: self._summary(record).table(self._measure_names))
+
+    def summary_of(self, measures: Sequence[str]) -> pd.DataFrame:
+        """The rows of `summary` for these measures. Any of ours that it lacks is computed, if it needs no setting."""
+        further = [name for name in measures if name in MEASURES and name not in (*self._measure_names, *NEEDED_KEYS)]
+
+        def computed(name: str) -> pd.DataFrame:
+            return self._by_scenario(lambda record: self._summary(record, name).table([name]))
+
+        return pd.concat(
+            [self.summary[self.summary["measure"].isin(measures)], *map(computed, further)], ignore_index=True
+        )
 
     @cached_property
     def parameters(self) -> pd.DataFrame:

@@ -138,6 +138,26 @@ def test_a_report_makes_the_listed_tables_again_and_can_be_given_others(study):
     assert (study / "out/tables/other.md").exists() and not (study / "out/tables/by_size.md").exists()
 
 
+def test_groups_levels_and_parameters_can_head_the_rows(study):
+    census = small_table()
+    census.assign(half=np.where(census["area"] < "A3", "east", "west")).to_csv("census.csv", index=False)
+    keys = {"levels": ["half"], "groups": {"east": 'half == "east"'}, "parameters": {"x": 1}}
+    results = simstudy.load_study("study.yaml", **keys).run()
+    rows = results.replicates().query("estimator == 'GREG'")
+    rmse = ((rows["estimate"] - rows["truth"]) ** 2).groupby(rows["area"], observed=True).mean() ** 0.5
+
+    def column(key, measure="rmse"):
+        return (
+            results.table(key, "estimator", measure).to_frame().set_index(key if key == "half" else key.title())["GREG"]
+        )
+
+    assert column("half").to_dict() == pytest.approx(rmse[["east", "west"]].to_dict())
+    assert column("group")["east"] == pytest.approx(rmse[["A1", "A2"]].mean())
+    assert column("parameter", "bias")["x"] == pytest.approx(column("parameter", "mean")["x"] - 1)
+    on_demand = results.measure("root_mse_relative_bias", "GREG", "mean").value
+    assert column("group", "root_mse_relative_bias")["All areas"] == pytest.approx(100 * on_demand)
+
+
 def test_a_slip_in_a_listed_table_is_named_before_any_work(study):
     with pytest.raises(InputError, match=r"In tables\.by_size: Unknown measure 'rsme'"):
         simstudy.load_study("study.yaml", "tables.by_size.measures=rsme").run("out")

@@ -30,7 +30,7 @@ def _accuracy(case: Case, name: str, over: str, heading: str) -> Iterator[Cell]:
     for key, label in {**columns, "coverage": "Coverage (%)"}.items():
         applies = key == "coverage" or key.startswith("relative") == case.relative
         figure = ((100 if "%" in label else 1) if applies else math.nan) * case.measure(key, name, "mean", over)
-        yield Cell((*case.labels.values(), name), (heading, label), known(figure), digits=1)
+        yield Cell((*case.labels.values(), name), (heading, label), known(figure), digits=1, measure=label)
 
 
 def _by_group(cases: Sequence[Case]) -> Table:
@@ -43,7 +43,7 @@ def _by_group(cases: Sequence[Case]) -> Table:
     ]
     conditions = dict.fromkeys(f"{name} ({text})" for case in cases for name, text in case.record.groups.items())
     note = f"Each figure is the mean over the areas in a group: {'; '.join(conditions)}."
-    return Table("by_group", "Estimators in each group of areas", stub(cases, "Estimator"), cells, note=plain(note))
+    return Table("by_group", "Estimators in each group of areas", stub(cases, "Estimator"), cells, note=note)
 
 
 def _by_level(cases: Sequence[Case]) -> Table:
@@ -70,13 +70,15 @@ def _mse_estimators(cases: Sequence[Case]) -> Table:
                     ("95% interval", "Coverage (%)"): 100 * case.measure("coverage", name, "mean", over),
                     ("95% interval", "Width"): case.measure("interval_width", name, "mean", over),
                 }
-                cells += [Cell(row, column, known(figure), digits=1) for column, figure in figures.items()]
+                cells += [
+                    Cell(row, column, known(figure), digits=1, measure=column[1]) for column, figure in figures.items()
+                ]
     note = (
         "Each figure is a mean over the areas. An area's true MSE is its mean squared error over the replicates, "
         "and the relative figures are shares of that. Widths are in the target's own units."
     )
     headings = stub(cases, *(["Areas"] if is_split else []), "Estimator")
-    return Table("mse_estimators", "How well the errors are estimated", headings, cells, note=note)
+    return Table("mse_accuracy", "How well the errors are estimated", headings, cells, note=note)
 
 
 def _parameters(cases: Sequence[Case]) -> Table:
@@ -105,8 +107,3 @@ def reporting(case: Case, parameter: str) -> list[str]:
 
 def _decimals(value: float) -> int:
     return next((digits for digits in range(6) if round(value, digits) == value), 6)
-
-
-def plain(text: str) -> str:
-    """A table's note may hold formulas between dollar signs, and a user's condition is not one."""
-    return text.replace("$", "\\$")

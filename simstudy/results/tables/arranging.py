@@ -22,6 +22,7 @@ class Figure:
     value: float  # NaN if the run lacks it
     mcse: float
     measure: str = ""  # figures of one measure are rounded alike. By default, those of one column are
+    unit: Heading = ()  # what tells figures in other units apart. By default it is the row's outer headings
     decimals: int | None = None  # as someone chose them
     decimals_if_exact: int | None = None
     published: str = ""
@@ -126,7 +127,7 @@ def _supported(figures: Sequence[Figure]) -> int | None:
 
 def _natural_decimals(figures: Sequence[Figure]) -> int:
     if (supported := _supported(figures)) is not None:
-        return supported
+        return max(supported, 0)
     stated = [figure.decimals_if_exact for figure in figures if figure.decimals_if_exact is not None]
     return max(stated) if stated else three_digits([figure.value for figure in figures])
 
@@ -139,6 +140,8 @@ def _of_one_size(figures: list[Figure]) -> list[list[Figure]]:
         decimals = [own for part in parts if (own := _supported(part)) is not None]
         return parts if decimals and max(decimals) - min(decimals) > most else [alike]
 
+    if any(figure.unit for figure in figures):
+        return parted(figures, lambda figure: figure.unit, 0)
     by_column = parted(figures, lambda figure: figure.column, 1)
     return [part for alike in by_column for part in parted(alike, lambda figure: figure.row[:-1], 2)]
 

@@ -7,10 +7,11 @@ from typing import Any
 
 from simstudy.core.errors import InputError, check_choice, check_flag, check_integer, check_number, listing
 from simstudy.engine.storage.manifest import ScenarioRecord
+from simstudy.results.measures import MEASURES, NEEDED_KEYS
+from simstudy.results.parameters import PARAMETER_MEASURES
 from simstudy.results.tables.markup import check_formulas
 
 ALL_AREAS = "all"  # the group that holds every area
-PARAMETER_MEASURES = ("mean", "empirical_se", "bias", "rmse")
 OWN_KEYS = ("estimator", "measure", "level", "area", "group", "parameter")
 OVER_AREAS = ("mean", "median")
 _ERRORS = ("note", "columns", "none")
@@ -141,11 +142,11 @@ def case_levels(records: Sequence[ScenarioRecord]) -> dict[str, list[str]]:
 
 
 def level_columns(records: Sequence[ScenarioRecord]) -> list[str]:
-    return list(dict.fromkeys(name for record in records for name in getattr(record, "levels", ())))
+    return list(dict.fromkeys(name for record in records for name in record.levels))
 
 
 def group_names(records: Sequence[ScenarioRecord]) -> list[str]:
-    return list(dict.fromkeys(name for record in records for name in getattr(record, "groups", ())))
+    return list(dict.fromkeys(name for record in records for name in record.groups))
 
 
 def check_options(
@@ -153,7 +154,10 @@ def check_options(
 ) -> None:
     """Refuse a name that the study lacks. `levels` has those of each key that tells its cases apart."""
     columns = level_columns(records)
-    known = PARAMETER_MEASURES if options.is_of_parameters else measures
+    on_demand = [name for name in MEASURES if name not in (*measures, *NEEDED_KEYS)]
+    known = PARAMETER_MEASURES if options.is_of_parameters else [*measures, *on_demand]
+    for name in [name for name in options.measures if name in NEEDED_KEYS and name not in measures]:
+        raise InputError(f"The measure {name} needs a study that has the key {NEEDED_KEYS[name]}.")
     for kind, names, choices in [
         ("key for rows or columns", options.keys, [*OWN_KEYS, *levels, *columns]),
         ("measure", [*options.measures, *filter(None, [*options.decimals, *options.times])], known),

@@ -22,6 +22,7 @@ _LEVEL_NOTES = {
     "population": "Figures are for the whole population.",
 }
 _WHOLE = "\0"  # marks a level, such as the population, that has a row among the areas
+_UNITS = ("outcome", "estimand", "parameter")  # the keys that decide the unit of a bias or an RMSE
 _CAPITALISED = (*OWN_KEYS, "scenario", "outcome", "estimand")
 
 
@@ -137,6 +138,7 @@ class Pivot:
             self._times(measure) * selected.value,
             self._times(measure) * selected.mcse,
             measure=self._label("measure", measure) or measure,
+            unit=() if is_share(measure) else tuple(selected.keys.get(key, "") for key in _UNITS),
             decimals=decimals.get(measure, decimals.get("")),
             failures={self._label("estimator", name): self.selection.failures[name]},
         )

@@ -47,13 +47,13 @@ def percent(share: float) -> str:
 def supported_decimals(values: Sequence[float], errors: Sequence[float]) -> int | None:
     """Those that reach the first digit of the figures' smaller errors, but no more than a typical figure's fourth.
 
-    It is None if no figure has an error.
+    It is below 0 if the errors are in the tens or more, and None if no figure has an error.
     """
     known = [(abs(value), mcse) for value, mcse in zip(values, errors, strict=True) if has_error(value, mcse)]
     if not known:
         return None
     size, error = np.median([max(pair) for pair in known]), np.quantile([mcse for _, mcse in known], 0.25)
-    return max(min(_first_digit(float(error)), _first_digit(float(size)) + 3), 0)
+    return min(_first_digit(float(error)), _first_digit(float(size)) + 3)
 
 
 def three_digits(values: Sequence[float]) -> int:

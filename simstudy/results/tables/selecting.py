@@ -11,6 +11,7 @@ from simstudy.core.errors import NotInRunError
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.results.cases import Case
 from simstudy.results.measures import measure_names
+from simstudy.results.parameters import PARAMETER_MEASURES
 from simstudy.results.stored_run import StoredRun
 from simstudy.results.tables.medians import median_figure
 from simstudy.results.tables.options import (
@@ -54,8 +55,12 @@ def select(cases: Sequence[Case], options: TableOptions) -> Selection:
     failures: dict[str, int] = defaultdict(int)
     for run in dict.fromkeys(case.results for case in chosen):
         for population in _populations(run, options):
-            for case in [case for case in chosen if case.results is run]:
-                for keys, value, mcse in _figures(case, population, options):
+            own = [case for case in chosen if case.results is run and _has_replicates(case, population)]
+            if not own:  # the run has not reached this population
+                continue
+            table = population.parameters if options.is_of_parameters else population.summary_of(options.measures)
+            for case in own:
+                for keys, value, mcse in _figures(case, table, options):
                     numbers[tuple(keys.items())].append((value, mcse))
                 for name, count in _failures(case, population, options):
                     failures[name] += count
@@ -89,7 +94,7 @@ def _is_chosen(case: Case, where: dict[str, tuple[str, ...]]) -> bool:
 
 def _filled_in(options: TableOptions, cases: Sequence[Case], records: Sequence[ScenarioRecord]) -> TableOptions:
     if options.is_of_parameters:
-        return replace(options, measures=options.measures or ("mean", "empirical_se", "bias", "rmse"))
+        return replace(options, measures=options.measures or PARAMETER_MEASURES)
     is_relative = all(case.relative for case in cases)
     named = [key for key in [*options.keys, *options.where] if key in ("area", *level_columns(records))]
     return replace(
@@ -119,10 +124,7 @@ def _has_replicates(case: Case, population: StoredRun) -> bool:
     return bool(population.folder.count(case.where["scenario"], population.population_index))
 
 
-def _figures(case: Case, population: StoredRun, options: TableOptions) -> Iterator[Selected]:
-    if not _has_replicates(case, population):
-        return
-    table = getattr(population, "parameters") if options.is_of_parameters else population.summary  # noqa: B009
+def _figures(case: Case, table: pd.DataFrame, options: TableOptions) -> Iterator[Selected]:
     rows = _rows_of(case, table, options)
     rows = rows[rows["measure"].isin(options.measures)]
     if not options.is_of_parameters:
@@ -145,7 +147,7 @@ def _figures(case: Case, population: StoredRun, options: TableOptions) -> Iterat
 
 
 def _failures(case: Case, population: StoredRun, options: TableOptions) -> Iterator[tuple[str, int]]:
-    for name in case.estimators if _has_replicates(case, population) else ():
+    for name in case.estimators:
         if not options.estimators or name in options.estimators:
             yield name, sum(population.measure("failure_rate", name, **case.where).failures.values())
 
