@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -39,6 +40,11 @@ def test_a_table_of_any_size_has_each_figure_once_with_one_label_and_one_note(n_
 def test_a_wide_table_is_turned_only_if_that_saves_a_page():
     assert "rotatebox" not in latex(grid(3, 9))
     assert "rotatebox" in latex(grid(12, 9, stub=("Area",)))
+
+
+def test_a_wider_text_spares_a_table_from_being_split():
+    assert latex(grid(3, 9)).count("toprule") == 2
+    assert latex(replace(grid(3, 9), text_width=18)).count("toprule") == 1
 
 
 def test_figures_with_fewer_decimals_are_padded_so_that_the_points_line_up():

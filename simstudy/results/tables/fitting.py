@@ -58,9 +58,9 @@ class Fitted:
 def fit(grid: Grid) -> Fitted:
     """In the largest type and with the widest gaps that cost nothing. It is turned only if that saves pages."""
     pages = [_SMALL, _NINE_POINTS]
-    if grid.text_width is not None:  # the widest ems that these fonts have, in points
+    if grid.text_width is not None:  # in points, over the widest ems that these fonts have
         pages = [
-            page._replace(width=72.27 * grid.text_width / em) for page, em in zip(pages, (10.95, 9.25), strict=True)
+            page._replace(width=28.45 * grid.text_width / em) for page, em in zip(pages, (10.95, 9.25), strict=True)
         ]
     fits = []
     for page in [*pages, pages[-1]._replace(gap=_TIGHT), _TURNED]:

@@ -44,7 +44,7 @@ class Grid:
         numbers: For the CSV file: the rows' headings, and then the unrounded figures.
         maths: The formulas, with their dollar signs, that an author wrote in its labels. All else is plain text.
         panels: Whether the rows' outermost heading is printed on a line of its own, above its rows.
-        text_width: That of the document for which LaTeX is to fit it, in inches.
+        text_width: That of the document for which LaTeX is to fit it, in cm.
     """
 
     name: str

@@ -14,6 +14,7 @@ from simstudy.results.tables.markup import check_formulas
 ALL_AREAS = "all"  # the group that holds every area
 OWN_KEYS = ("estimator", "measure", "level", "area", "group", "parameter")
 OVER_AREAS = ("mean", "median")
+_WIDTHS = {"single": 8.25, "double": 15.9}  # in cm, as those of figures
 _ERRORS = ("note", "columns", "none")
 _LISTS = ("rows", "columns", "measures", "level", "groups", "estimators", "parameters")
 
@@ -73,7 +74,7 @@ def table_options(given: Mapping[str, Any]) -> TableOptions:
         bold_best=given.get("bold_best", False),
         caption=_text("caption", given["caption"]) if "caption" in given else None,
         note=_text("note", given.get("note", "")),
-        width=given.get("width"),
+        width=_WIDTHS.get(str(given.get("width")), given.get("width")),
     )
     _check_form(options)
     return options
@@ -89,7 +90,7 @@ def _check_form(options: TableOptions) -> None:
     if options.population_index is not None:
         check_integer("population_index", options.population_index, 1)
     if options.width is not None:
-        check_number("width, in cm,", options.width, above=5)
+        check_number("width, unless it is single or double, is in cm. It", options.width, above=5)
     if both := [key for key in options.rows if key in options.columns]:
         raise InputError(f"{listing(both)} cannot be in both the rows and the columns.")
     if options.is_of_parameters and (options.level or options.groups or {"level", "area", "group"} & set(options.keys)):

@@ -105,7 +105,7 @@ class Tabulating:
         bold_best: bool = False,
         caption: str | None = None,
         note: str | None = None,
-        width: float | None = None,
+        width: str | float | None = None,
         output: str | Path | None = None,
     ) -> Tabulation:
         """A table for a journal. Each list may also be one name.
@@ -131,7 +131,8 @@ class Tabulating:
             errors: Where the Monte Carlo standard errors go: "note", "columns" or "none".
             bold_best: Whether the best estimator's figure is bold, in each case and for each measure.
             caption, note: The texts above and below. Like the labels, they may hold formulas between dollar signs.
-            width: That of your document's text, in cm. LaTeX splits or turns a wider table. By default it is 12.
+            width: That of your document's text, to which LaTeX fits the table: "single" for 8.3 cm, "double" for
+                15.9 cm, or a number of cm. By default it is the 12 cm of the article class.
             output: A .tex, .md, .csv or .xlsx file to write.
         """
         given = locals()  # every argument but the output is one of the options
