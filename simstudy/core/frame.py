@@ -14,6 +14,7 @@ from simstudy.core.coding import Coding, without_attrs
 from simstudy.core.domains import Domains, Level
 from simstudy.core.errors import InputError
 from simstudy.core.memo import Memo
+from simstudy.core.neighbours import Neighbours
 
 
 class Frame(Memo):
@@ -30,9 +31,11 @@ class Frame(Memo):
         persons: The people in each row, if means are over people and not over rows.
         counts: How much each row counts in a total: its units times its persons. None if that is 1 for all rows.
         working_sizes: The same as `sizes`, except where only the sample can estimate those.
+        neighbours: Which areas touch, if the study says so.
     """
 
     has_sizes = True  # whether the areas' sizes are known
+    neighbours: Neighbours | None = None
 
     def __init__(
         self,

@@ -11,13 +11,26 @@ from simstudy.formulas.terms import expand, term_name
 
 _NEVER_COLUMNS = {"0", "1", "TRUE", "FALSE", "True", "False", "NULL", "None", "NA", "Inf"}
 _BARS = ("|", "||")
+SPATIAL = ("sar", "car")
+CORRELATED = (*SPATIAL, "ar1")
+_HOW_TO_CORRELATE = "Write correlated effects as a term of their own: sar(1 | area), car(1 | area) or ar1(year | area)."
 
 
 class RandomTerm(NamedTuple):
-    """`(terms | group)`: correlated random coefficients for each combination of the columns in `group`."""
+    """`(terms | group)`: correlated random coefficients for each combination of the columns in `group`.
+
+    `kind` says how the groups' effects are correlated, if they are: "sar", "car", or "ar1" over the column `time`.
+    """
 
     terms: str
     group: tuple[str, ...]
+    kind: str | None = None
+    time: str | None = None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Each combination of these has an effect."""
+        return self.group if self.time is None else (*self.group, self.time)
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,12 @@ class Formula:
 
     @property
     def groups(self) -> set[tuple[str, ...]]:
-        return {term.group for term in self.random}
+        return {term.columns for term in self.random}
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether it has effects that are correlated over space or time."""
+        return any(term.kind for term in self.random)
 
 
 def parse_formula(text: object) -> Formula:
@@ -63,6 +81,11 @@ def _parse(text: str) -> Formula:
         elif _is_random(head):
             random += _random_terms(head)
             fixed += removed
+        elif is_call(head, *CORRELATED):
+            random.append(_correlated_term(head))
+            fixed += removed
+        elif any(is_call(branch, *CORRELATED) for branch in branches(term)):
+            raise InputError(f"Cannot read '{term.source}' in the formula '{text}'. {_HOW_TO_CORRELATE}")
         elif any(map(_is_random_intercept, branches(term))):
             raise _misplaced_bar(term.source, text)
         else:
@@ -120,6 +143,19 @@ def _random_terms(part: Call) -> list[RandomTerm]:
     terms, groups = sides
     blocks = _apart(terms.source) if is_call(bar, "||") else [terms.source]
     return [RandomTerm(block, group) for group in _groupings(groups) for block in blocks]
+
+
+def _correlated_term(part: Call) -> RandomTerm:
+    """glmmTMB writes `ar1(0 + year | area)`, which means the same as `ar1(year | area)`."""
+    sides = operands(part.arguments[0], "|") if len(part.arguments) == 1 else []
+    if len(sides) == 2 and all(side.source for side in sides) and len(groupings := _groupings(sides[1])) == 1:
+        inside = [term.source.strip("`") for term in operands(sides[0], "+")]
+        if part.function in SPATIAL and inside == ["1"]:
+            return RandomTerm("1", groupings[0], part.function)
+        times = [name for name in inside if name != "0"]
+        if part.function == "ar1" and len(times) == 1 and times[0] not in ("1", *groupings[0]):
+            return RandomTerm("1", groupings[0], "ar1", times[0])
+    raise InputError(f"Cannot read '{part.source}'. {_HOW_TO_CORRELATE}")
 
 
 def _groupings(tree: Node) -> list[tuple[str, ...]]:
