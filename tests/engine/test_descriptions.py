@@ -1,6 +1,10 @@
 import json
+import operator
 from dataclasses import dataclass, field
+from functools import cache, partial
 
+import numba
+import numpy as np
 import pytest
 
 from simstudy.engine.identity.descriptions import describe, in_words
@@ -46,6 +50,27 @@ def test_a_scripts_function_is_known_by_its_code_whatever_its_line():
 
     text = "def mine(sample, target):\n    return 1 if len(sample) else 2"
     assert defined(text) == defined("\n\n" + text) != defined(text.replace("2", "3"))
+
+
+def with_function(sample, target, function):
+    return Hajek()(sample, target)
+
+
+@pytest.mark.parametrize(
+    "function", [np.log, np.median, abs, operator.itemgetter(1), cache(values_of), numba.njit(with_function)]
+)
+def test_a_compiled_function_can_be_a_parameter_and_differs_from_another(function):
+    own, other = (values_of(partial(with_function, function=x)) for x in (function, np.mean))
+    assert own != other
+
+
+def test_an_object_from_a_module_with_random_in_its_name_is_known_by_its_attributes():
+    def holding(variance):
+        effects = type("Effects", (), {"__module__": "random_effects"})()
+        effects.variance = variance
+        return values_of(lambda sample, target: effects)
+
+    assert holding(1) == holding(1) != holding(2)
 
 
 def test_a_plugin_fits_a_description_from_before_it_gained_parameters():

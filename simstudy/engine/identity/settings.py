@@ -29,7 +29,8 @@ KIND = "the kind"  # the setting that names a plugin's class or function
 UNKNOWN = {"unknown": True}  # the value of a setting that cannot be compared
 _LONGEST_PLAIN = 400  # characters
 _DEEPEST = 30
-_STATEFUL = ("logging", "_io", "_thread", "numba", "simstudy")  # their objects hold no part of a method
+# The objects of these modules hold a state, and no part of a method.
+_STATEFUL = ("logging.", "_io.", "_thread.", "random.", "numpy.random.", "numba.", "simstudy.")
 
 
 class Setting(NamedTuple):
@@ -89,10 +90,14 @@ def _held(plugin: Any) -> Iterator[tuple[str, Any]]:
         own = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
         yield from ((field.name, getattr(plugin, field.name)) for field in own if not field.repr)
     elif not inspect.isclass(plugin):
-        yield from [*_attributes(plugin).items(), *_held(inspect.getattr_static(plugin, "__call__", type))]
+        yield from _attributes(plugin).items()
+        if inspect.isfunction(call := inspect.getattr_static(plugin, "__call__", None)):
+            yield from _held(call)
 
 
 def _attributes(thing: object) -> dict[str, Any]:
+    if f"{type(thing).__module__}.".startswith(_STATEFUL):
+        return {}
     slots = [name for name in getattr(type(thing), "__slots__", ()) if not name.startswith("__")]
     return {**getattr(thing, "__dict__", {}), **{name: getattr(thing, name, None) for name in slots}}
 
@@ -137,17 +142,14 @@ def _as_data(value: Any, above: tuple[int, ...]) -> Any:
         return value.name
     if isinstance(value, CodeType):  # without its line numbers
         return each([value.co_code, value.co_names, value.co_consts])
-    if inspect.isfunction(value) and (variables := _variables(value)):
-        return each([value.__code__, variables])
-    if isinstance(value, functools.partial):
-        return each([value.func, value.args, value.keywords])
+    if inspect.isfunction(value) or isinstance(value, functools.partial):
+        return each([name_of(value), arguments(value), *_held(value)])
     if inspect.isclass(value) or inspect.isroutine(value) or inspect.ismodule(value):
         return getattr(value, "__name__", "")
-    module = type(value).__module__
     if is_ours(value) and dataclasses.is_dataclass(value):
         return each([type(value), arguments(value)])
-    if module.partition(".")[0] in _STATEFUL or "random" in module:
-        return type(value).__name__
-    if module.partition(".")[0] in sys.stdlib_module_names and module not in ("types", "__main__"):
+    module = type(value).__module__
+    is_standard = module.partition(".")[0] in sys.stdlib_module_names and module not in ("types", "__main__")
+    if is_standard and not f"{module}.".startswith(_STATEFUL):  # such as a date, which its text shows whole
         return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
     return each([type(value), _attributes(value)])
