@@ -14,7 +14,7 @@ from typing import Any
 import numba
 from filelock import FileLock
 
-from simstudy.system.children import Scratch
+from simstudy.system.children import scratch_folder
 from simstudy.system.platforms import cache_folder, has_locks, is_windows
 from simstudy.system.whereabouts import setting_up
 
@@ -71,16 +71,17 @@ def _load_quickly(kernel: Any) -> None:
 
     A compiled kernel needs only the memory manager. This shortcut uses numba's private parts, so it is optional.
     """
-    with suppress(ImportError, AttributeError):
-        from numba.core.runtime import rtsys
 
-        initialise, load = rtsys.initialize, kernel._cache._load_overload
+    def load_overload(signature: Any, context: Any) -> Any:
+        with suppress(ImportError, AttributeError, TypeError):
+            from numba.core.runtime import rtsys
 
-        def load_overload(signature: Any, context: Any) -> Any:
-            initialise(context)
-            return load(signature, context)
+            rtsys.initialize(context)
+            return kernel._cache._load_overload(signature, context)
+        return numbas_own(signature, context)
 
-        kernel._cache.load_overload = load_overload
+    with suppress(AttributeError):
+        numbas_own, kernel._cache.load_overload = kernel._cache.load_overload, load_overload
 
 
 @cache
@@ -105,12 +106,7 @@ def _folder() -> Path | None:
     return None
 
 
-@cache
-def _spare_folder() -> Path:
-    """It lasts as long as this process."""
-    return Scratch().path
-
-
+_spare_folder = cache(scratch_folder)  # it lasts as long as this process
 _has_locks = cache(has_locks)
 
 

@@ -33,9 +33,7 @@ def go_on(plan: Plan, path: Path, progress: bool) -> RunFolder:
     with RunFolder.open(path).locked():
         folder = RunFolder.open(path)
         stored = {record.name: list(record.estimators) for record in folder.manifest.scenarios}
-        new = {own.name: [x for x in own.estimators if x not in stored.get(own.name, [x])] for own in plan.scenarios}
-        lacks_old = any(set(stored.get(own.name, [""])) - set(own.estimators) for own in plan.scenarios)
-        if lacks_old or not any(new.values()):
+        if not (new := _new_estimators(plan, stored)):
             folder = resume_run(plan, path, progress)
             if plan.origin.config:  # an addition that was cut short at its very end
                 Output(path / ADDING).remove()
@@ -49,6 +47,14 @@ def go_on(plan: Plan, path: Path, progress: bool) -> RunFolder:
                 folder = resume_run(before, path, progress)
             _join(plan, folder, _run_apart(plan, new, folder, progress))
     return folder
+
+
+def _new_estimators(plan: Plan, stored: dict[str, list[str]]) -> dict[str, list[str]]:
+    """By scenario. There are none if the plan has lost an estimator or gained a scenario, which resuming refuses."""
+    if any(own.name not in stored or set(stored[own.name]) - set(own.estimators) for own in plan.scenarios):
+        return {}
+    new = {own.name: [name for name in own.estimators if name not in stored[own.name]] for own in plan.scenarios}
+    return new if any(new.values()) else {}
 
 
 def _is_complete(folder: RunFolder, plan: Plan) -> bool:

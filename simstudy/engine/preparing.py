@@ -86,7 +86,7 @@ class Prepared:
             return self.shelter
         if not isinstance(self.shelter, Processes):
             return self._stack.enter_context(closing(Processes(count, plan.timeout)))
-        self.shelter.grow(count)
+        self.shelter.count = count
         return self.shelter
 
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,8 +14,7 @@ import numpy as np
 from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, InputError
 from simstudy.r.serialise import serialised
-from simstudy.system import platforms
-from simstudy.system.children import Child, Scratch
+from simstudy.system import children, platforms
 
 _DONE = b"<simstudy: done>"
 
@@ -62,12 +62,15 @@ def find_rscript() -> str:
 class Session:
     def __init__(self) -> None:
         rscript = find_rscript()
-        self._scratch = Scratch()
+        self._scratch = children.scratch_folder()
         # One file is written over again and again, since making a file takes longer than R takes to answer.
-        self._exchange = (self._scratch.path / "exchange").open("w+b", buffering=0)
+        self._exchange = (self._scratch / "exchange").open("w+b", buffering=0)
         # R's own temporary folder goes inside ours, so that it is removed even after a kill.
-        command = [rscript, str(Path(__file__).with_name("serve.R")), str(self._scratch.path)]
-        self._child = Child(command, subprocess.STDOUT, {"TMPDIR": str(self._scratch.path)})
+        command = [rscript, str(Path(__file__).with_name("serve.R")), str(self._scratch)]
+        variables = {**os.environ, **children.ONE_THREAD, "TMPDIR": str(self._scratch)}
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        self._process: Any = subprocess.Popen(command, env=variables, **pipes, **platforms.own_group())
+        children.register(self._process.pid, children.own_folder())
         self.population: object = None  # what tells the population that R holds from others
 
     def ask(self, verb: str, request: Mapping[str, Any]) -> Reply:
@@ -78,11 +81,11 @@ class Session:
             unwritten = unwritten[self._exchange.write(unwritten) :]
         printed: deque[bytes] = deque(maxlen=3)
         try:
-            self._child.input.write(b"%d\n" % len(content))
-            self._child.input.flush()
+            self._process.stdin.write(b"%d\n" % len(content))
+            self._process.stdin.flush()
         except OSError:
             raise self._ended(printed) from None
-        while (line := self._child.output.readline(10_000)).strip() != _DONE:
+        while (line := self._process.stdout.readline(10_000)).strip() != _DONE:
             if not line:
                 raise self._ended(printed)
             if line.startswith((b" *** caught", b"Error", b"Fatal")):
@@ -91,14 +94,22 @@ class Session:
         return _reply(self._exchange.read(int(np.frombuffer(self._exchange.read(8))[0])))
 
     def _ended(self, printed: "deque[bytes]") -> REnded:
-        how = platforms.ending(self._child.stop(patience=2))
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(2)
+        self.stop()
+        how = platforms.ending(self._process.returncode)
         return REnded(f"R ended, with {how}. {b' '.join(printed).decode(errors='replace')[:300]}".strip())
 
     def stop(self) -> None:
-        self._child.stop()
-        self._child.output.close()
-        self._exchange.close()
-        self._scratch.close()
+        """End R, along with any processes that it has started."""
+        if self._process.stdout.closed:
+            return
+        platforms.kill_group(self._process.pid)
+        self._process.wait()
+        for stream in (self._process.stdin, self._process.stdout, self._exchange):
+            with suppress(OSError):
+                stream.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
 
 def _reply(content: bytes) -> Reply:

@@ -1,26 +1,24 @@
-"""Child processes and scratch folders, none of which outlives this process."""
+"""Child processes and scratch folders, none of which outlives this process. `guardian.py` sees to that."""
 
 import gc
-import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from simstudy.system import platforms, whereabouts
+from simstudy.system import platforms
 
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "BLIS_NUM_THREADS"], "1"
 )
+_GUARD = "import sys; sys.path[:] = sys.argv[2:]; from simstudy.system.guardian import guard; guard(sys.argv[1])"
 
-_guardians: dict[int, Any] = {}  # by the process that started it, since a user's program may fork
-_telling = threading.RLock()
+folders: dict[int, Path] = {}  # by the process's number, since a user's program may fork
+_guardians: list[subprocess.Popen[bytes]] = []  # a guardian acts as soon as its pipe is closed, so that is kept
+_starting = threading.Lock()
 
 
 def collect_seldom() -> None:
@@ -28,81 +26,24 @@ def collect_seldom() -> None:
     gc.set_threshold(200_000, 20, 100)
 
 
-def _guardians_command() -> list[str]:
-    """It needs no package but ours, so it starts without Python's site."""
-    code = "import sys; sys.path.insert(0, sys.argv[1]); from simstudy.system.guardian import main; main()"
-    return [sys.executable, "-S", "-c", code, str(Path(__file__).parents[2])]
+def own_folder() -> Path:
+    """This process's folder. The first call starts its guardian, unless it is a worker, which shares its parent's."""
+    with _starting:
+        if (folder := folders.get(os.getpid())) is None:
+            folder = folders[os.getpid()] = Path(tempfile.mkdtemp(prefix="simstudy-"))
+            arguments = map(str, [folder, Path(__file__).parents[2], *sys.path])
+            command = [sys.executable, "-S", "-c", _GUARD, *arguments]
+            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
+            _guardians.append(subprocess.Popen(command, **pipes, **platforms.own_group()))
+    folder.mkdir(0o700, parents=True, exist_ok=True)  # the system may have cleared it away during a long session
+    return folder
 
 
-def tell_guardian(verb: str, subject: object, stands: bool = True) -> None:
-    with _telling:
-        if os.getpid() not in _guardians:
-            command = _guardians_command()
-            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "bufsize": 0}
-            _guardians[os.getpid()] = subprocess.Popen(command, **pipes, **platforms.own_group())
-        with suppress(OSError):  # someone has killed it, and the work can go on without
-            _guardians[os.getpid()].stdin.write(json.dumps([verb, str(subject), stands]).encode() + b"\n")
+def scratch_folder() -> Path:
+    """A new, empty folder. It is removed when this process ends, if it is still there."""
+    return Path(tempfile.mkdtemp(dir=own_folder()))
 
 
-class Scratch:
-    """A temporary folder."""
-
-    parent: Path | None = None  # by default, the system's place for them
-
-    def __init__(self) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="simstudy-", dir=self.parent))
-        tell_guardian("remove", self.path)
-
-    def close(self) -> None:
-        """Windows keeps a file that is still open. The guardian then removes it in the end."""
-        shutil.rmtree(self.path, ignore_errors=True)
-        tell_guardian("remove", self.path, stands=self.path.exists())
-
-
-class Child:
-    """A process that is spoken to through its standard input and output. Its numerical libraries get one thread."""
-
-    def __init__(self, command: Sequence[str], stderr: int | None = None, variables: Mapping[str, str] = {}) -> None:
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": stderr}
-        self._process: Any = subprocess.Popen(
-            command, env={**os.environ, **ONE_THREAD, **variables}, **pipes, **platforms.own_group()
-        )
-        self._is_stopped = False
-        self.input: Any = self._process.stdin
-        self.output: Any = self._process.stdout
-        tell_guardian("kill", self._process.pid)
-
-    @property
-    def has_ended(self) -> bool:
-        return self._process.poll() is not None
-
-    def stop(self, patience: float = 0) -> int:
-        """End it and its own children, and return its exit status. With `patience`, it may first end by itself."""
-        if not self._is_stopped:
-            self._is_stopped = True
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(patience)
-            platforms.kill_group(self._process.pid)
-            self._process.wait()
-            tell_guardian("kill", self._process.pid, stands=False)
-            with suppress(OSError):
-                self.input.close()
-        return self._process.returncode
-
-
-@contextmanager
-def watched() -> Iterator[None]:
-    """Have the guardian name an estimator that hangs in this process, or that ends it."""
-    if whereabouts.marker is not None:
-        yield
-        return
-    scratch = Scratch()
-    file = whereabouts.new_file(scratch.path)
-    whereabouts.marker = whereabouts.Marker(file)
-    tell_guardian("watch", file)
-    try:
-        yield
-    finally:
-        tell_guardian("watch", file, stands=False)
-        whereabouts.marker = None
-        scratch.close()
+def register(pid: int, parents_folder: Path) -> Path:
+    """Make a child's folder inside its parent's, so that the child is ended when the parent ends."""
+    return Path(tempfile.mkdtemp(prefix=f"process-{pid}-", dir=parents_folder))

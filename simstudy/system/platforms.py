@@ -41,7 +41,7 @@ def set_up_as_worker(parent: int) -> None:
     if is_windows():
         return
     os.setpgid(0, 0)
-    if os.getppid() != parent:  # it was killed before it could tell its guardian of this process
+    if os.getppid() != parent:  # it was killed before its guardian could learn of this process
         os._exit(0)
     # glibc would give each large temporary array back to the system, and then have it cleared again for the next.
     with suppress(AttributeError):

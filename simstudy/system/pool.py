@@ -1,22 +1,21 @@
 """The worker processes on this machine. They are joblib's, and stay warm for the figures and for later runs."""
 
+import atexit
 import multiprocessing
-import multiprocessing.connection
 import os
+import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
-from simstudy.system import platforms, worker
-from simstudy.system.children import tell_guardian
+from simstudy.system import children, platforms
 
 T = TypeVar("T")
 
-_alive: dict[int, Any] = {}  # each worker's `multiprocessing.Process`, by its process number
 _warming: list[threading.Thread] = []
-_noting = threading.Lock()
 # joblib replaces a worker whose memory has grown, as it does when it first reads a large population. No work is lost.
 warnings.filterwarnings("ignore", "A worker stopped while some jobs were given to the executor")
 
@@ -50,52 +49,56 @@ def in_workers(tasks: Iterable[Callable[[], T]], count: int, all_at_once: bool =
     import joblib
 
     size = max(count, 2)  # joblib would do the work of a single worker in this process, so two take turns
-    while _warming and size != len(_alive):
+    while _warming and size != idle_count():
         _warming.pop().join()
     if multiprocessing.current_process().daemon:  # as a Dask worker is. The guardian ends our children in its place.
         multiprocessing.current_process().daemon = False
-    surroundings = worker.Surroundings.present()
-
-    def calls() -> Iterator[Any]:
-        for task in tasks:
-            yield joblib.delayed(worker.do)(task, surroundings)
-            processes()
-
+    surroundings = Path.cwd(), list(sys.path), os.environ | children.ONE_THREAD
     with joblib.parallel_config(backend="loky", inner_max_num_threads=1, nesting_level=0):
-        results = joblib.Parallel(
+        return joblib.Parallel(
             size,
             return_as="generator_unordered",
             batch_size=1,
             pre_dispatch="all" if all_at_once else 1 if count == 1 else 2 * count,
             max_nbytes=None,
-            initializer=worker.start,
-            initargs=(os.getpid(),),
-        )(calls())
-    processes()
-    return results
+            initializer=_start_worker,
+            initargs=(os.getpid(), children.own_folder()),
+        )(joblib.delayed(_do)(task, *surroundings) for task in tasks)
 
 
-def processes() -> dict[int, Any]:
-    """The workers that are alive. The guardian is told of each new one, so that none outlives this process."""
-    with _noting:
-        for process in multiprocessing.active_children():
-            if process.name.startswith("LokyProcess") and process.pid is not None and process.pid not in _alive:
-                _alive[process.pid] = process
-                tell_guardian("kill", process.pid)
-                threading.Thread(target=_after_its_end, args=(process,), daemon=True).start()
-        return {pid: process for pid, process in _alive.items() if process.is_alive()}
+def _start_worker(parent: int, parents_folder: Path) -> None:
+    """What a plugin prints goes to standard error, so that it does not mix with the tables."""
+    try:
+        children.folders[os.getpid()] = children.register(os.getpid(), parents_folder)
+    except FileNotFoundError:  # the parent has ended already
+        os._exit(0)
+    platforms.set_up_as_worker(parent)
+    os.dup2(2, 1)
+    children.collect_seldom()
+    atexit.register(os._exit, 0)  # or the command would wait while Python takes numba and pandas apart
 
 
-def _after_its_end(process: Any) -> None:
-    multiprocessing.connection.wait([process.sentinel])
-    process.join()
-    with _noting:
-        del _alive[process.pid]
-    tell_guardian("kill", process.pid, stands=False)
+def _do(task: Callable[[], T], folder: Path, path: list[str], variables: dict[str, str]) -> T:
+    """The worker first takes on its parent's surroundings, since it may have been started for an earlier run."""
+    with suppress(OSError):
+        os.chdir(folder)
+    sys.path[:] = path
+    if dict(os.environ) != variables:
+        os.environ.clear()
+        os.environ.update(variables)
+    try:
+        return task()
+    finally:
+        sys.stdout.flush()
+
+
+def processes() -> list[Any]:
+    """The `multiprocessing.Process` of each worker that is alive."""
+    return [process for process in multiprocessing.active_children() if process.name.startswith("LokyProcess")]
 
 
 def idle_count() -> int:
-    return len(processes()) if _alive else 0
+    return len(processes())
 
 
 def warm_up(tasks: Sequence[Callable[[], object]]) -> None:
@@ -113,5 +116,5 @@ def warm_up(tasks: Sequence[Callable[[], object]]) -> None:
 
 def stop_workers() -> None:
     """For the end of a command, which need not wait for workers that are still warming up."""
-    for pid in processes() if _alive else ():
-        platforms.kill_group(pid)
+    for process in processes():
+        platforms.kill_group(process.pid)

@@ -5,12 +5,12 @@ A call of an estimator that ended a worker is then left out, and counts as that 
 
 import logging
 import os
-import struct
+import shutil
 import threading
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -18,43 +18,44 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from simstudy.core.errors import RunStopped
-from simstudy.system import platforms, pool, whereabouts, worker
-from simstudy.system.children import Scratch
-from simstudy.system.whereabouts import Crash, Spot, Watch
+from simstudy.system import children, platforms, pool, whereabouts
+from simstudy.system.whereabouts import Spot, Watch
 
 T = TypeVar("T")
 log = logging.getLogger("simstudy")
 
-FIRST_CALLS_GRACE = 5.0  # seconds beyond the timeout, in which an estimator can import what it needs
 _GLANCE = 0.05  # seconds between looks at the workers
 _KILLED = -9  # the status of a process that joblib or the system ended, the latter most often for lack of memory
 
 
+class Crash(RuntimeError):
+    """An estimator ended its process."""
+
+
 class Supervisor:
-    """Uses up to `count` workers at a time. `timeout` is for one call of an estimator."""
+    """`timeout` is for one call of an estimator."""
 
-    def __init__(self, count: int, timeout: float | None = None) -> None:
-        self.count, self._timeout, self.scratch = count, timeout, Scratch()
-        self._lost: dict[Spot, Exception] = {}
-        self._known_crashes: set[tuple[str, int]] = set()
-        self._workers: dict[int, tuple[Any, Watch]] = {}  # each process, and its record
+    def __init__(self, timeout: float | None) -> None:
+        self._timeout, self.folder = timeout, children.scratch_folder()
+        self._lost: dict[Spot, Exception] = {}  # the calls that are not to be made again
+        self._known_crashes: set[tuple[str, int]] = set()  # each with its call's label and its exit status
+        self._watches: dict[Any, Watch] = {}  # by the worker's process
 
-    def map(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-        """Their results, in the order in which they finish."""
+    def map(self, tasks: Sequence[Callable[[], T]], count: int) -> Iterator[T]:
+        """Their results from up to `count` workers, in the order in which they finish."""
         waiting = dict(enumerate(tasks))
         deaths: Counter[Spot | int] = Counter()
         while waiting:
-            known, self._workers = len(self._lost), {}
-            state = self.scratch.path, dict(self._lost), self._timeout is not None or bool(deaths)
-            marked = [partial(worker.marked, number, task, *state) for number, task in waiting.items()]
+            lost, marks_ours = dict(self._lost), self._timeout is not None or bool(deaths)
+            marked = [partial(_marked, number, task, self.folder, lost, marks_ours) for number, task in waiting.items()]
             try:
-                with self._watching(pool.in_workers(marked, self.count)) as results:
+                with self._watching(pool.in_workers(marked, count)) as results:
                     for number, result in results:
                         del waiting[number]
                         yield result
-            except BrokenExecutor as error:
-                if len(self._lost) == known:  # otherwise the watchdog ended a call
-                    self._after_death(deaths, len(waiting), error)
+            except BrokenExecutor:
+                if len(self._lost) == len(lost):  # otherwise the watchdog ended a call
+                    self._after_death(deaths, len(waiting))
 
     @contextmanager
     def _watching(self, results: Any) -> Iterator[Any]:
@@ -62,7 +63,7 @@ class Supervisor:
             while not is_over.wait(_GLANCE):
                 self._look_at_workers()
 
-        is_over = threading.Event()
+        is_over, self._watches = threading.Event(), {}
         self._look_at_workers()
         (watchdog := threading.Thread(target=watch, daemon=True)).start()
         try:
@@ -74,26 +75,27 @@ class Supervisor:
                 results.close()
 
     def _look_at_workers(self) -> None:
-        for pid, process in pool.processes().items():
-            _, watch = self._workers.setdefault(pid, (process, Watch(self.scratch.path / str(pid))))
-            if (spot := _spot(watch)) is None:
-                continue
+        for process in pool.processes():
+            watch = self._watches.setdefault(process, Watch(self.folder / str(process.pid)))
+            spot = watch.look()
             if notice := watch.notice(spot):
                 log.warning("%s", notice)
-            if self._timeout is None or watch.stage == whereabouts.SETTING_UP:
-                continue
-            if watch.seconds > self._timeout + FIRST_CALLS_GRACE * (watch.stage == whereabouts.FIRST_TIME):
+            if spot and self._timeout is not None and watch.exceeds(self._timeout):
                 self._lost[spot] = TimeoutError(f"It took longer than the timeout of {self._timeout:g} s.")
-                platforms.kill_group(pid)
+                platforms.kill_group(process.pid)
 
-    def _after_death(self, deaths: Counter[Spot | int], tasks_left: int, error: BrokenExecutor) -> None:
-        """One death may be the machine's doing. A second at the same spot is the estimator's, unless it was a kill.
+    def _suspects(self) -> dict[Spot | None, int]:
+        """Where a worker may have died, with its exit status. None stands for a place outside any estimator.
 
-        joblib kills the other workers when one dies, so the one that crashed is known by its exit status.
+        joblib kills the other workers when one dies. So a crash stands out by its status, and a kill does not.
         """
-        ends = [(_spot(watch), _status(process)) for process, watch in self._workers.values()]
+        ends = [(watch.look(), _status(process)) for process, watch in self._watches.items()]
         crashes = {spot: status for spot, status in ends if status != _KILLED and (spot or status)}
-        suspects = crashes or {spot: _KILLED for spot, _ in ends if spot} or {None: _KILLED}
+        return crashes or {spot: _KILLED for spot, _ in ends if spot} or {None: _KILLED}
+
+    def _after_death(self, deaths: Counter[Spot | int], tasks_left: int) -> None:
+        """One death may be the machine's doing. A second at the same spot is the estimator's, unless it was a kill."""
+        suspects = self._suspects()
         deaths.update(spot or tasks_left for spot in suspects)
         repeated = [spot for spot in suspects if deaths[spot or tasks_left] > 1]
         for spot, status in suspects.items():
@@ -104,28 +106,28 @@ class Supervisor:
                 self._lost[spot] = Crash(f"It ended its process, with {platforms.ending(status)}.")
             elif spot in repeated:
                 place = f"during {' or '.join(map(str, filter(None, repeated)))}" if spot else "outside any estimator"
-                hint = " It may have run out of memory, so try fewer workers, with n_jobs." * (status == _KILLED)
-                message = f"A worker process ended twice {place}, with {platforms.ending(status)}.{hint}"
-                raise RunStopped(message) from error
+                hint = " It may have run out of memory, so try fewer workers, with n_jobs." if status == _KILLED else ""
+                raise RunStopped(f"A worker process ended twice {place}, with {platforms.ending(status)}.{hint}")
 
     def close(self, farewell: Callable[[], None]) -> None:
         """Each worker runs `farewell`, and is then kept for later work."""
-        if self._workers and (count := pool.idle_count()):
+        if self._watches and (count := pool.idle_count()):
             with suppress(BrokenExecutor):
-                list(pool.in_workers([partial(_once_in_each, farewell, self.scratch.path, count)] * count, count))
-        self.scratch.close()
-
-
-def _spot(watch: Watch) -> Spot | None:
-    with suppress(OSError, struct.error):  # a worker makes its record when it begins its first task
-        return watch.look()
-    return None
+                list(pool.in_workers([partial(_once_in_each, farewell, self.folder, count)] * count, count))
+        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 def _status(process: Any) -> int:
     """On Windows, joblib's kill leaves the exit status 15."""
     status = process.exitcode
     return _KILLED if status is None or (platforms.is_windows() and status == 15) else status
+
+
+def _marked(number: int, task: Callable[[], T], folder: Path, lost: Mapping[Spot, Exception], marks_ours: bool) -> Any:
+    """The task's number and result. Meanwhile a file in `folder` says which estimator this worker is in."""
+    with whereabouts.recorded(folder, str(os.getpid())) as marker:
+        marker.lost, marker.marks_ours = lost, marks_ours
+        return number, task()
 
 
 def _once_in_each(task: Callable[[], None], folder: Path, count: int) -> None:

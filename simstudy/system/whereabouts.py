@@ -1,17 +1,21 @@
 """Which estimator a process is in, kept in a small file, so that another can name it after a crash or a hang."""
 
+import math
 import mmap
 import struct
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from time import monotonic
 from typing import NamedTuple
 
-_RECORD = struct.Struct("<qqB400s")  # a count of the changes, the replicate, the stage, the label
-_HEAD = struct.Struct("<qqB")
-ELSEWHERE, WORKING, FIRST_TIME, SETTING_UP = range(4)  # a first call may import modules, and setting up may compile
+# A count of the changes, the seconds that are allowed beyond the timeout, whether a call is under way, and its spot.
+_RECORD = struct.Struct("<qd?q400s")
+_HEAD = struct.Struct("<qd")
+_FIRST_CALLS_GRACE = 5.0  # seconds, in which an estimator can import what it needs
 _FIRST_NOTICE = 60.0  # seconds
+FILE_NAME = "whereabouts"
 
 
 class Spot(NamedTuple):
@@ -24,10 +28,6 @@ class Spot(NamedTuple):
         return self.label + (f" in replicate {self.replicate}" if self.replicate else "")
 
 
-class Crash(RuntimeError):
-    """An estimator ended its process."""
-
-
 class Marker:
     """The side of the process that works."""
 
@@ -35,7 +35,7 @@ class Marker:
         with file.open("r+b") as stream:
             self._memory = mmap.mmap(stream.fileno(), 0)
         self._count = 0
-        self._seen: dict[str, bytes] = {}
+        self._seen: set[str] = set()
         self.lost: Mapping[Spot, Exception] = {}  # calls that ended an earlier process
         self.marks_ours = False  # whether our own estimators are marked too, which costs a replicate 2%
 
@@ -43,47 +43,56 @@ class Marker:
         """It raises the error of a call that must not be made again."""
         if self.lost and (error := self.lost.get(Spot(replicate, label))):
             raise error
-        stage = WORKING
-        if (encoded := self._seen.get(label)) is None:
-            stage, encoded = FIRST_TIME, self._seen.setdefault(label, label.encode(errors="replace"))
+        grace = 0.0 if label in self._seen else _FIRST_CALLS_GRACE
+        self._seen.add(label)
         self._count += 1
-        _RECORD.pack_into(self._memory, 0, self._count, replicate, stage, encoded)
+        _RECORD.pack_into(self._memory, 0, self._count, grace, True, replicate, label.encode(errors="replace"))
 
     def leave(self) -> None:
-        self._memory[_HEAD.size - 1] = ELSEWHERE
+        self._memory[_HEAD.size] = False
 
-    @property
-    def is_in_a_call(self) -> bool:
-        return self._memory[_HEAD.size - 1] != ELSEWHERE
-
-    def set_stage(self, stage: int) -> int:
-        """It returns the stage before."""
-        _, replicate, earlier = _HEAD.unpack_from(self._memory)
+    def allow(self, grace: float) -> float:
+        """Start the call's clock again, with this many seconds beyond the timeout. It returns those it had before."""
+        _, earlier = _HEAD.unpack_from(self._memory)
         self._count += 1
-        _HEAD.pack_into(self._memory, 0, self._count, replicate, stage)
+        _HEAD.pack_into(self._memory, 0, self._count, grace)
         return earlier
 
 
 marker: Marker | None = None  # this process's, while another one watches it
 
 
+def new_file(folder: Path, name: str = FILE_NAME) -> Path:
+    (file := folder / name).write_bytes(bytes(_RECORD.size))
+    return file
+
+
+@lru_cache(maxsize=1)
+def _marker_in(folder: Path, name: str) -> Marker:
+    return Marker(new_file(folder, name))
+
+
+@contextmanager
+def recorded(folder: Path, name: str = FILE_NAME) -> Iterator[Marker]:
+    """Meanwhile, this file says which estimator this process is in."""
+    global marker
+    earlier, marker = marker, _marker_in(folder, name)
+    try:
+        yield marker
+    finally:
+        marker = earlier
+
+
 @contextmanager
 def setting_up() -> Iterator[None]:
     """Work that is done once, such as compiling, does not count towards a timeout."""
     own = marker
-    if own is None or not own.is_in_a_call:
-        yield
-        return
-    earlier = own.set_stage(SETTING_UP)
+    grace = own.allow(math.inf) if own else 0.0
     try:
         yield
     finally:
-        own.set_stage(earlier)
-
-
-def new_file(folder: Path, name: str = "whereabouts") -> Path:
-    (file := folder / name).write_bytes(bytes(_RECORD.size))
-    return file
+        if own:
+            own.allow(grace)
 
 
 class Watch:
@@ -91,24 +100,26 @@ class Watch:
 
     def __init__(self, file: Path) -> None:
         self._file, self._count, self._since, self._next_notice = file, -1, monotonic(), _FIRST_NOTICE
-        self.stage = ELSEWHERE
+        self._grace = 0.0
 
     def look(self) -> Spot | None:
         """The call that is under way, if any is."""
-        count, replicate, self.stage, label = _RECORD.unpack(self._file.read_bytes())
+        try:
+            count, self._grace, is_in_a_call, replicate, label = _RECORD.unpack(self._file.read_bytes())
+        except (OSError, struct.error):  # the process has not begun its record yet
+            return None
         if count != self._count:
             self._count, self._since, self._next_notice = count, monotonic(), _FIRST_NOTICE
-        return None if self.stage == ELSEWHERE else Spot(replicate, label.rstrip(b"\0").decode(errors="ignore"))
+        return Spot(replicate, label.rstrip(b"\0").decode(errors="ignore")) if is_in_a_call else None
 
-    @property
-    def seconds(self) -> float:
-        """How long that call has been seen to last."""
-        return monotonic() - self._since
+    def exceeds(self, timeout: float) -> bool:
+        """Whether the call that was last seen has taken too long."""
+        return monotonic() - self._since > timeout + self._grace
 
-    def notice(self, spot: Spot) -> str | None:
+    def notice(self, spot: Spot | None) -> str | None:
         """Words for a call that has lasted a minute, and again whenever it has lasted five times as long."""
-        if self.seconds < self._next_notice:
+        if spot is None or (seconds := monotonic() - self._since) < self._next_notice:
             return None
         self._next_notice *= 5
         advice = " If it hangs, press Ctrl-C, and resume with timeout=SECONDS." if spot.replicate else ""
-        return f"Still waiting, after {self.seconds:.0f} s, for {spot}.{advice}"
+        return f"Still waiting, after {seconds:.0f} s, for {spot}.{advice}"

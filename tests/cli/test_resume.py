@@ -42,6 +42,21 @@ def test_a_run_that_is_cut_short_resumes_to_the_same_results(project, start, wai
     assert same_results("out", ran())
 
 
+@pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals")
+@pytest.mark.slow
+def test_a_killed_run_leaves_no_scratch_file_and_no_worker_that_hangs(project, start, wait_until, tmp_path):
+    Path("stuck.py").write_text(
+        "import ctypes\ndef stuck(sample, target):\n    open('busy', 'w').close()\n    ctypes.PyDLL(None).sleep(999)\n"
+    )
+    (temporary := tmp_path / "temporary").mkdir()
+    process = start("simstudy", "run", "experiment=study.yaml", "estimators=[stuck.stuck]", TMPDIR=str(temporary))
+    wait_until(Path("busy").exists)
+    family = psutil.Process(process.pid).children(recursive=True)
+    assert list(temporary.glob("simstudy-*/*/population-*"))
+    process.kill()
+    wait_until(lambda: not alive(family) and not list(temporary.glob("simstudy-*")))
+
+
 def test_a_full_disk_leaves_a_partial_run_that_reports_and_resumes(project, monkeypatch, capsys):
     def write_bytes(path, content):
         write(path, content[: None if len(chunks()) < 5 else 100])

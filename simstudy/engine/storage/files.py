@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,6 @@ from simstudy.system import platforms
 log = logging.getLogger("simstudy")
 
 _PAUSES = (0.05, 0.2, 0.5)  # seconds. On Windows, a virus scanner holds a new file for a moment.
-_unlockable: set[Path] = set()
 
 
 def write_whole(file: Path, content: bytes) -> None:
@@ -65,8 +65,8 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
+@cache
 def _has_locks(file: Path) -> bool:
-    if file not in _unlockable and not platforms.has_locks(file.parent):
+    if not (has_locks := platforms.has_locks(file.parent)):
         log.warning("'%s' is on a file system without locks. Take care that only one run writes to it.", file.parent)
-        _unlockable.add(file)
-    return file not in _unlockable
+    return has_locks

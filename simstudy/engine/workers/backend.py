@@ -16,7 +16,7 @@ from simstudy.engine.workers.shipping import Parcel
 from simstudy.system import helpers, pool
 
 T = TypeVar("T")
-_QUEUED = 4  # chunks for each worker
+QUEUED = 4  # chunks for each worker
 
 # An estimator's warnings, its working folder and its R session belong to the whole process, so threads take turns.
 _turn = threading.Lock()
@@ -56,9 +56,6 @@ class CallersBackend(Remote):
         super().__init__()
         self.count, self._timeout = count, timeout
 
-    def _send(self, role: str, parcel: Parcel) -> Parcel:
-        return parcel.portable()
-
     def _map(
         self, work: Callable[[Job, range], T], population: Parcel, scenario: Parcel, chunks: Sequence[range]
     ) -> Iterator[T]:
@@ -66,12 +63,11 @@ class CallersBackend(Remote):
         helpers.stop_all()  # a backend that forks must not share this process's R
         calls = [joblib.delayed(run_as_guest)(work, population, scenario, x, self._timeout, False) for x in chunks]
         streams = pool.callers_choice()[0].supports_return_generator
-        step = len(calls) if streams else _QUEUED * self.count
+        step = len(calls) if streams else QUEUED * self.count
+        form = "generator_unordered" if streams else "list"
         try:
             for first in range(0, len(calls), step):
-                parallel = joblib.Parallel(
-                    self.count, return_as="generator_unordered" if streams else "list", batch_size=1
-                )
+                parallel = joblib.Parallel(self.count, return_as=form, batch_size=1, max_nbytes=None)
                 yield from parallel(calls[first : first + step])
         except BrokenExecutor as error:
             raise RunStopped("A worker of the chosen joblib backend has died.") from error

@@ -6,11 +6,11 @@ joblib's Dask backend is not used here, since it would wait for ever on a schedu
 import logging
 import queue
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
 from functools import cache
+from itertools import islice
 from typing import Any, TypeVar
 
 from distributed import Client, KilledWorker, WorkerPlugin
@@ -18,14 +18,13 @@ from distributed import Client, KilledWorker, WorkerPlugin
 from simstudy.core.errors import InputError, RunStopped
 from simstudy.engine.identity.provenance import versions
 from simstudy.engine.replicate.job import Job
-from simstudy.engine.workers.backend import leave_as_guest, run_as_guest
+from simstudy.engine.workers.backend import QUEUED, leave_as_guest, run_as_guest
 from simstudy.engine.workers.local import Remote
 from simstudy.engine.workers.shipping import Parcel
 
 T = TypeVar("T")
 PATIENCE = 900  # seconds without a worker, or without a result
 _CONNECTING = 10  # seconds
-_QUEUED = 4  # chunks for each worker
 
 _delivered: dict[str, "_Delivery"] = {}  # on a worker
 
@@ -34,7 +33,7 @@ class _Delivery(WorkerPlugin):
     """The scheduler hands a plugin to each worker once, also to one that joins later."""
 
     def __init__(self, name: str, parcel: Parcel) -> None:
-        self.name, self.versions, self.parcel = name, versions(), parcel.portable()
+        self.name, self.versions, self.parcel = name, versions(), parcel
 
     def setup(self, worker: Any) -> None:
         _delivered[self.name] = self
@@ -88,28 +87,22 @@ class Cluster(Remote):
         self, work: Callable[[Job, range], T], population: str, scenario: str, chunks: Sequence[range]
     ) -> Iterator[T]:
         """Only a few chunks for each worker are under way at a time, so that results never pile up in memory."""
-        waiting = deque(chunks)
+        waiting = iter(chunks)
         running: set[Any] = set()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
-            while waiting or running:
+            for _ in chunks:
                 with self._in_touch():
                     threads = max(sum(self._client.nthreads().values()), 1)  # workers may come and go
-                    while waiting and len(running) < _QUEUED * threads:
-                        arguments = work, population, scenario, self._timeout, waiting.popleft()
-                        future = self._client.submit(_run, *arguments, pure=False)
+                    for chunk in islice(waiting, max(QUEUED * threads - len(running), 0)):
+                        future = self._client.submit(_run, work, population, scenario, self._timeout, chunk, pure=False)
                         future.add_done_callback(finished.put)
                         running.add(future)
-                    future = finished.get(timeout=PATIENCE)
-                    running.remove(future)
+                    running.remove(future := finished.get(timeout=PATIENCE))
                     result = future.result(timeout=PATIENCE)
                 yield result
         except (queue.Empty, TimeoutError) as error:
             raise RunStopped(f"The Dask cluster sent no result for {PATIENCE // 60} minutes.") from error
-        finally:
-            if running and self._client.status == "running":
-                with suppress(OSError):
-                    self._client.cancel(list(running))
 
     def close(self) -> None:
         for name in self._addresses.values() if self._client.status == "running" else ():

@@ -50,8 +50,8 @@ class Remote(Workers):
         yield from self._map(work, self._addresses["population"], self._addresses["scenario"], chunks)
 
     def _send(self, role: str, parcel: Parcel) -> Any:
-        """Replace the parcel of this role, and return where a worker finds it."""
-        raise NotImplementedError
+        """Replace the parcel of this role, and return where a worker finds it. By default it goes with each chunk."""
+        return parcel
 
     def _map(
         self, work: Callable[[Job, range], T], population: Any, scenario: Any, chunks: Sequence[range]
@@ -64,16 +64,12 @@ class Processes(Remote):
 
     def __init__(self, count: int, timeout: float | None) -> None:
         super().__init__()
-        self._supervisor = Supervisor(count, timeout)
-        self.count = count
+        self.count, self._supervisor = count, Supervisor(timeout)
         if count == 1 and not pool.idle_count():  # two workers take turns, and can at least start together
-            pool.warm_up([partial(_load, __name__)] * 2)
-
-    def grow(self, count: int) -> None:
-        self.count = self._supervisor.count = count
+            pool.warm_up([partial(import_module, __name__)] * 2)
 
     def _send(self, role: str, parcel: Parcel) -> Path:
-        folder = self._supervisor.scratch.path
+        folder = self._supervisor.folder
         for old in list(folder.glob(f"{role}-*")):
             with suppress(PermissionError):  # Windows keeps a file until no worker maps it
                 old.unlink()
@@ -82,14 +78,10 @@ class Processes(Remote):
     def _map(
         self, work: Callable[[Job, range], T], population: Path, scenario: Path, chunks: Sequence[range]
     ) -> Iterator[T]:
-        return self._supervisor.map([partial(_run, work, population, scenario, chunk) for chunk in chunks])
+        return self._supervisor.map([partial(_run, work, population, scenario, chunk) for chunk in chunks], self.count)
 
     def close(self) -> None:
         self._supervisor.close(_forget_run)
-
-
-def _load(module: str) -> None:
-    import_module(module)
 
 
 def _run(work: Callable[[Job, range], T], population: Path, scenario: Path, replicates: range) -> T:

@@ -6,11 +6,12 @@ import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from simstudy.engine.identity.sources import users_modules
 from simstudy.engine.plan import Scenario
@@ -31,13 +32,9 @@ class Parcel:
     def unpack(self) -> Any:
         return cloudpickle.loads(self.content, buffers=self.buffers)
 
-    def portable(self) -> "Parcel":
-        """A copy that can itself be pickled, for workers that share no disk."""
-        return replace(self, buffers=[bytearray(buffer) for buffer in self.buffers])
-
     def write(self, file: Path) -> Path:
         with file.open("wb") as stream:
-            pickle.dump((self.content, [memoryview(buffer).nbytes for buffer in self.buffers]), stream)
+            pickle.dump((self.content, [buffer.nbytes for buffer in self.buffers]), stream)
             for buffer in self.buffers:
                 stream.write(bytes(-stream.tell() % _ALIGNMENT))
                 stream.write(buffer)
@@ -97,7 +94,7 @@ def _pack(job: Job, thing: object) -> Parcel:
     def dump() -> Parcel:
         buffers: list[pickle.PickleBuffer] = []
         content = cloudpickle.dumps(thing, protocol=5, buffer_callback=buffers.append)
-        return Parcel(content, [buffer.raw() for buffer in buffers])
+        return Parcel(content, [np.asarray(buffer.raw()) for buffer in buffers])
 
     try:
         with _by_value(job):
