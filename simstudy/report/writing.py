@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from simstudy.core.errors import InputError, NotInRunError
 from simstudy.engine.plan import PaperRecord
+from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import Manifest
 from simstudy.engine.storage.output import Output
 from simstudy.engine.storage.sweep import SweepFolder
@@ -13,18 +14,19 @@ from simstudy.report.findings.answer import answer, names_in_words
 from simstudy.report.findings.caveats import caveats, progress_notes
 from simstudy.report.findings.explorer import views
 from simstudy.report.findings.ranking import against_reference
-from simstudy.report.papers.comparison import compare
+from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.opening import PaperSource, open_paper, stored_paper
 from simstudy.report.papers.own import check_published
 from simstudy.report.papers.verdict import scorecard_grid, verdict_lines
 from simstudy.report.recipes import Drawing, Paper
 from simstudy.report.rendering import formats
-from simstudy.report.rendering.layout import lay_out
+from simstudy.report.rendering.layout import lay_out, lay_out_paper
 from simstudy.report.rendering.page import Report, Show, prepare_for_figures, publish
+from simstudy.report.screens import run_screen
 from simstudy.report.sweep import write_sweep_report
 from simstudy.results.cases import cases
 from simstudy.results.measures import measure_names
-from simstudy.results.results import Results, load_results
+from simstudy.results.results import Results
 from simstudy.system.platforms import quoted
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ def write_report(
     with output.locked():
         if is_sweep:
             return write_sweep_report(SweepFolder.open(output.path), figures, show)
-        results = run if isinstance(run, Results) else load_results(run)
+        results = run if isinstance(run, Results) else Results(RunFolder.open(run))
         if paper is not None:
             _adopt(results, opened.record)
         return write_run_report(results, opened.code, figures, show)
@@ -77,16 +79,21 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
             f"'{folder.path}' holds no replicates yet. Go on with: simstudy resume {quoted(folder.path)}"
         )
     paper = own_paper or stored_paper(manifest.name, manifest.paper, manifest.own_paper, manifest.published)
-    tables = [*paper.tables(results), *standard.tables(all_cases)]
-    compared = compare(tables, paper.claims, results)
+    tables = paper.tables(results)
+    bands = paper_bands(tables, paper.claims, results)
+    compared = compare(tables, paper.claims, results, bands)
+    own = [grid for table in tables if (grid := lay_out_paper(table, bands))]
+    grids = [*own, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
     comparison, claims = compared.figures, compared.claims
     names = names_in_words(all_cases)
+    advice, lacking = answer(all_cases, names), _lacking_paper(manifest, own_paper)
+    screen = run_screen(results, paper, grids, bool(own), compared, advice)
     report = Report(
         paper.title,
         paper.source,
         [*progress_notes(results), *verdict_lines(compared, manifest.populations), *against_reference(all_cases)],
-        [*_lacking_paper(manifest, own_paper), *caveats(results, all_cases, comparison, claims)],
-        [grid for table in tables if (grid := lay_out(table, results, comparison))],
+        [*lacking, *caveats(results, all_cases, comparison, claims)],
+        grids,
         folder.path / "report.html",
         comparison,
         claims,
@@ -95,9 +102,10 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
         compared.scorecard,
         scorecard_grid(compared.scorecard),
         results.warnings,
-        answer(all_cases, names),
+        advice,
         names,
         views(all_cases),
+        screen=screen._replace(cautions=[*lacking, *screen.cautions]),
     )
     drawings = [
         *_published(comparison, manifest.populations),
