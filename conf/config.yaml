@@ -13,6 +13,8 @@ name: study
 # What to compare the results with: a file of published figures, a Python file that defines `PAPER`, or the name of a
 # built-in study. `paper=null` gives the standard report alone.
 paper: null
+# Tables of your own, which every report writes to `tables/`. Each has a name, and the keys of `simstudy table`.
+tables: {}
 
 ## What is simulated
 
@@ -31,11 +33,17 @@ add_estimators: []
 scenarios: {}
 # Factors, whose every combination becomes a scenario.
 grid: {}
+# Runs only this scenario, or this list of them, with the samples that it has in the whole study. With `-m`,
+# `scenario=a,b` makes a job of each.
+scenario: null
 
 ## What is estimated
 
-# The column that says which area a unit is in. A built-in population knows its own.
+# The column that says which area a unit is in, or a list of columns that say so together, such as `[district, sex]`.
+# A built-in population knows its own.
 area: ???
+# Columns whose categories are made of whole areas, such as `[state]`. Each category gets estimates and measures too.
+levels: []
 # The columns to estimate for. In a file, an outcome may also be an expression, such as `smoker == "Yes"`.
 outcomes: ???
 # What to estimate in each area: `mean`, `total`, `poverty_rate`, `poverty_gap`, `poverty_severity`, `median`, a
@@ -64,7 +72,7 @@ replications: 1000
 seed: 1
 # Decides the generated populations.
 population_seed: 1
-# Repeats the study on this many generated populations. The tables show the first.
+# Repeats the study on this many generated populations. A paper's tables, and your own, show the median over them.
 populations: 1
 
 ## What is measured
@@ -73,8 +81,15 @@ populations: 1
 reference: null
 # The largest acceptable coefficient of variation, as a fraction. The report then says how often it is met.
 cv_limit: null
-# Further measures: `mean_absolute_error`, `interval_score`, or a function of yours.
+# Further measures: `mean_absolute_error`, `interval_score`, `mse_relative_rmse`, `root_mse_relative_bias`,
+# `root_mse_relative_rmse`, or a function of yours.
 measures: []
+# Named sets of areas, each with its condition, as in `{outlying: area > 36, unsampled: n == 0}`. Every measure is also
+# averaged over each set.
+groups: {}
+# The true values of the models' parameters, as in `{x: 0.03, "variance:area": 0.02}`. The report then gives their bias
+# and RMSE.
+parameters: {}
 
 ## How it runs
 

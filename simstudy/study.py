@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -20,10 +20,12 @@ from simstudy.engine.replicate.replay import Replay, job_to_replay, replay
 from simstudy.engine.runner import resumable, start_run
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.engine.storage.output import Output
+from simstudy.formulas.groups import group_columns
 from simstudy.formulas.used_columns import design_columns, named_columns
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
-from simstudy.report.papers.opening import OpenedPaper, open_paper
+from simstudy.report.listed import adopt_tables, check_listed, checked_tables
+from simstudy.report.papers.opening import OpenedPaper, open_paper, without_scenarios
 from simstudy.report.papers.own import check_published
 from simstudy.report.rendering.page import Report
 from simstudy.report.writing import write_run_report
@@ -55,6 +57,7 @@ class Study(Plan):
         name: The report's title.
         paper: What the report compares the results with: a file of published figures, a `Paper` of your own or a
             Python file that defines one as `PAPER`, or the name of a built-in study.
+        tables: Tables of your own for the report. It maps each one's name to the arguments of `Results.table`.
         added: Estimators that are not that paper's own, and join its tables and figures.
         origin: The config that the study came from, for the record.
     """
@@ -62,6 +65,7 @@ class Study(Plan):
     def __post_init__(self) -> None:
         super().__post_init__()
         _ = self.opened_paper
+        object.__setattr__(self, "tables", checked_tables(self.tables or {}))
         object.__setattr__(self, "scenarios", _with_used_columns(self.scenarios))
 
     @cached_property
@@ -70,15 +74,19 @@ class Study(Plan):
 
     @property
     def paper_record(self) -> PaperRecord:
-        return self.opened_paper.record
+        return without_scenarios(self.opened_paper.record, self.origin.left_out)
 
     def check_records(self, records: Sequence[ScenarioRecord]) -> None:
         measures = measure_names(self.reference, self.cv_limit, self.measure_names)
         check_published(self.paper_record.published, records, measures)
+        if not self.origin.left_out:  # a table may name a scenario that this run leaves out
+            check_listed(self.tables, records, measures)
 
     def write_report(self, results: Results, show: Callable[[Report], None] | None = None) -> Report:
         """The report of a run of this study. `show` is given it as soon as the tables are there."""
         with resumable(self, results.folder.path), results.folder.locked():
+            if self.tables:
+                adopt_tables(results, self.tables)
             return write_run_report(results, self.opened_paper.code, self.figures, show)
 
     def with_estimators(self, estimators: Estimators) -> "Study":
@@ -125,13 +133,16 @@ def run(
     sampler: Sampler,
     estimators: Estimators,
     *,
-    area: str | None = None,
+    area: str | Sequence[str] | None = None,
     outcomes: Sequence[str] | None = None,
     estimands: Sequence[Estimand] = ("mean",),
     poverty_line: float | str = DEFAULT_LINE,
     redraw_outcomes: bool = False,
     fixed_sample: bool = False,
     persons: str | None = None,
+    levels: Sequence[str] = (),
+    groups: Mapping[str, str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     output: str | Path | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -156,6 +167,9 @@ def run(
         redraw_outcomes=redraw_outcomes,
         fixed_sample=fixed_sample,
         persons=persons,
+        levels=levels,
+        groups=groups or {},
+        parameters=parameters or {},
     )
     return Study([scenario], **settings).run(output, overwrite=overwrite, resume=resume, progress=progress)
 
@@ -167,6 +181,7 @@ def _with_used_columns(scenarios: Sequence[Scenario]) -> list[Scenario]:
         [*samplers, *(estimator for scenario in scenarios for estimator in scenario.estimators.values())]
     )
     used |= {scenario.persons for scenario in scenarios if scenario.persons}
+    used |= {name for scenario in scenarios for name in (*scenario.levels, *group_columns(scenario.groups))}
     sources: list[Any] = [scenario.population for scenario in scenarios]
     files = {
         id(source): source.using(used, design_columns(samplers)) for source in sources if isinstance(source, TableFile)

@@ -17,6 +17,8 @@ from simstudy.results.tables.grid import Grid
 
 _MOST_ROWS = 24  # of the ranked table. With more, the table of each case's best estimator is printed in its place
 
+_ASKED_FOR = ("by_group", "by_level", "model_parameters")  # the tables that only a study's own keys bring
+
 
 def run_screen(
     results: Results, paper: Paper, grids: Sequence[Grid], has_own: bool, compared: Comparison, answer: Sequence[str]
@@ -33,17 +35,30 @@ def run_screen(
         cautions.append(f"These estimators gave warnings: {listing(warned['estimator'].unique(), 4)}.")
     return Screen(
         [title, what_was_run(results), *precision_notes(results)],
-        [grids[0] if has_own else _ranked(grids)],
+        [grids[0]] if has_own else [_ranked(grids), *(grid for grid in grids if grid.name in _ASKED_FOR)],
         cautions,
         [*brief_verdict(compared), *([] if has_own else answer)],
     )
 
 
-def sweep_screen(sweep: SweepResults, opening: Sequence[str], grids: Sequence[Grid], answer: Sequence[str]) -> Screen:
+def sweep_screen(
+    sweep: SweepResults,
+    opening: Sequence[str],
+    grids: Sequence[Grid],
+    has_own: bool,
+    compared: Comparison,
+    answer: Sequence[str],
+) -> Screen:
+    """As `run_screen`."""
     cases = sweep.cases()
     own = dict.fromkeys(line for job in sweep.jobs for line in run_cautions(job.results))
     cautions = [*sweep.problems, *own, *estimator_cautions(sweep.diagnostics, cases, _leaders(cases))]
-    return Screen(opening, [_ranked(grids)], cautions, answer)
+    return Screen(
+        opening,
+        [grids[0] if has_own else _ranked(grids)],
+        cautions,
+        [*brief_verdict(compared), *([] if has_own else answer)],
+    )
 
 
 def _leaders(cases: Sequence[Case]) -> set[str]:

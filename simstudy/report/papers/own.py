@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.core.errors import InputError, check_choice, listing, unknown
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.io.tables import Reading, TableFile
-from simstudy.report.recipes import Cell, Table, measure
+from simstudy.report.recipes import STANDARD_NAMES, Cell, Table, measure
 from simstudy.results.summary import LEVELS
 from simstudy.results.tables.words import LEVEL_LABELS, estimand_label, is_share, measure_label
 
@@ -19,19 +19,20 @@ Row = Mapping[str, Any]
 
 _NEEDED = ("estimator", "measure")
 _WHERE = ("scenario", "outcome", "estimand")
-_LABELS = (*_NEEDED, "table", *_WHERE, "level", "area", "fitted")
+_LABELS = (*_NEEDED, "table", *_WHERE, "level", "area", "group", "fitted")
 _NUMBERS = ("published", "times", "margin")
 _YES, _NO = ("yes", "true", "1"), ("no", "false", "0", "")
 
 
-def read_published(file: str | Path) -> list[dict[str, Any]]:
+def read_published(file: str | Path, swept: Sequence[str] = ()) -> list[dict[str, Any]]:
     """The rows of a table with the columns estimator, measure and published, and any of the optional ones."""
-    table = TableFile(file, columns=[*_LABELS, *_NUMBERS])
+    known = list(dict.fromkeys([*_LABELS, *swept]))
+    table = TableFile(file, columns=[*known, *_NUMBERS])
     present = list(Reading(table, _NEEDED, ["published"], "paper").table().columns)
     # A slip in an optional header would otherwise compare a figure with the wrong one of ours.
-    for name in [name for name in present if name not in (*_LABELS, *_NUMBERS, "note")]:
-        raise InputError(f"In '{file}': " + unknown("column", name, [*_LABELS, *_NUMBERS, "note"]))
-    labels, numbers = ([name for name in names if name in present] for names in (_LABELS, _NUMBERS))
+    for name in [name for name in present if name not in (*known, *_NUMBERS, "note")]:
+        raise InputError(f"In '{file}': " + unknown("column", name, [*known, *_NUMBERS, "note"]))
+    labels, numbers = ([name for name in names if name in present] for names in (known, _NUMBERS))
     content = Reading(table, labels, numbers, "paper").table()[[*labels, *numbers]].dropna(subset="published")
     if content.empty:
         raise InputError(f"'{file}' has no published figure.")
@@ -48,10 +49,17 @@ def _row(number: object, values: Mapping[Any, Any], file: str) -> dict[str, Any]
             raise InputError(f"it has no {key}.")
         if not all(math.isfinite(float(row.get(key, 1))) for key in _NUMBERS) or row.get("times") == 0:
             raise InputError("its numbers must be finite, and times cannot be 0.")
-        level = str(row.get("level", "area" if "area" in row else "mean")).lower()
-        check_choice("level", level, LEVELS)
-        if (level == "area") != ("area" in row):
-            raise InputError("the level 'area' goes with a value in the column area, and no other level does.")
+        if "group" in row:  # summary.csv names a group in the column area
+            if "area" in row:
+                raise InputError("it names both a group and an area.")
+            row = {"level": "mean", **row, "area": row["group"]}
+            del row["group"]
+        level = str(row.get("level", "area" if "area" in row else "mean"))
+        level = level.lower() if level.lower() in LEVELS else level
+        if level == "population" and "area" in row:
+            raise InputError("the level 'population' takes no value in the column area.")
+        if level == "area" and "area" not in row:
+            raise InputError("the level 'area' goes with a value in the column area.")
         check_choice("value of fitted", fitted := str(row.get("fitted", "")).lower(), (*_YES, *_NO))
     except InputError as error:
         raise InputError(f"In row {number} of '{file}': {error}") from None
@@ -76,11 +84,23 @@ def check_published(rows: Sequence[Row], scenarios: Sequence[ScenarioRecord], me
             record = records[_chosen("scenario", row, list(records))]
             choices = {"outcome": record.outcomes, "estimand": record.estimands, "estimator": list(record.estimators)}
             named = [_chosen(key, row, names) for key, names in {**choices, "measure": measures}.items()]
+            _check_domain(row, record)
             first = seen.setdefault((row["table"], record.name, *named, row["level"], row.get("area")), row)
             if first is not row:
                 raise InputError(f"it names the same figure as row {first['row']}.")
         except InputError as error:
             raise InputError(f"In row {row['row']} of the paper's table: {error}") from None
+
+
+def _check_domain(row: Row, record: ScenarioRecord) -> None:
+    level = row["level"]
+    check_choice("level", level, [*LEVELS, *record.levels])
+    if level in record.levels and "area" not in row:
+        raise InputError(
+            f"it needs a {level} in the column area. For the mean over them all, write {level} as the group."
+        )
+    if level in ("mean", "median") and "area" in row:
+        check_choice("group or level", row["area"], [*record.groups, *record.levels])
 
 
 def _chosen(key: str, row: Row, choices: Sequence[str]) -> str:
@@ -94,7 +114,7 @@ def tables_of(rows: Sequence[Row]) -> list[Table]:
     """In each table, estimators lie down the side and measures along the top."""
     titles = list(dict.fromkeys(row["table"] for row in rows))
     names = [_file_name(title) for title in titles]
-    taken = [*names, "scorecard", "estimators", "best", "diagnostics", "reported"]
+    taken = [*names, *STANDARD_NAMES]
     names = [name if taken.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)]
     return [
         _table(title, name, [row for row in rows if row["table"] == title])
@@ -119,7 +139,7 @@ def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
         cells.append(
             Cell(
                 tuple(row.get(key, "") for key in side),
-                (*(row.get(key, "") for key in top), name, LEVEL_LABELS[row["level"]]),
+                (*(row.get(key, "") for key in top), name, LEVEL_LABELS.get(row["level"], row["level"])),
                 measure(row["measure"], row["estimator"], row["level"], times=row["times"], **where),
                 f"{row['published']:.12g}",
                 fitted=row["fitted"],

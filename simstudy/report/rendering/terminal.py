@@ -25,6 +25,7 @@ class Screen(NamedTuple):
     grids: Sequence[Grid]
     cautions: Sequence[str]
     closing: Sequence[str]
+    most_rows: int = _ROWS  # of a table
 
 
 def printable(text: str) -> str:
@@ -35,17 +36,19 @@ def screen_text(screen: Screen, width: int) -> str:
     def prose(lines: Sequence[str]) -> list[str]:
         return [part for line in lines for part in _paragraph(line, min(width, _PROSE))]
 
-    tables = [terminal(grid, width) for grid in screen.grids]
+    tables = [terminal(grid, width, screen.most_rows) for grid in screen.grids]
     cautions = [part for line in screen.cautions for part in _paragraph(f"Caution: {line}", width)]
     blocks = [prose(screen.opening), *tables, prose(screen.closing), cautions]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def terminal(grid: Grid, width: int) -> list[str]:
+def terminal(grid: Grid, width: int, most_rows: int = _ROWS) -> list[str]:
     """The lines of one table or, if that would be wider than `width`, of several that share out its columns."""
     shown = _beside_published(grid, width)
-    more = f"The report has all {len(shown.body):,} rows. " if len(shown.body) > _ROWS else ""
-    table = _Table(replace(shown, body=shown.body[:_ROWS]), width)
+    more = f"The report has all {len(shown.body):,} rows. " if len(shown.body) > most_rows else ""
+    if any(entry.bold for _, entries in grid.body for entry in entries):
+        more += "A star stands for bold type. "
+    table = _Table(replace(shown, body=shown.body[:most_rows]), width)
     parts = [list(table.lines(part)) for part in table.parts]
     lines = [line for part in parts for line in ["", *part]][1:]
     return [*_paragraph(grid.title, width), *lines, *_paragraph(more + grid.note, min(width, _PROSE))]
@@ -140,7 +143,11 @@ class _Table:
             stub = self.grid.stub if line is header[-1] else [""] * len(self.stub)
             stops = itertools.accumulate(span for _, span in line)
             spans = [sum(widths[stop - n : stop]) + _GAP * (n - 1) for (_, n), stop in zip(line, stops, strict=True)]
-            yield from self._row(stub, [label for label, _ in line], spans, is_heading=True)
+            labels = [
+                label if line is header[-1] else _spanning(label, span)
+                for (label, _), span in zip(line, spans, strict=True)
+            ]
+            yield from self._row(stub, labels, spans, is_heading=True)
         yield "-" * (sum([*self.stub, *widths]) + _GAP * (len(self.stub) + len(widths) - 1))
         for r, (row, _) in enumerate(self.grid.rows):
             yield from self._row(row, [self.cells[c][r] for c in part], widths, is_heading=False)
@@ -162,12 +169,23 @@ class _Table:
             yield (" " * _GAP).join(texts).rstrip()
 
 
+def _spanning(label: str, width: int) -> str:
+    """A heading with a rule on each side, which shows the columns that it covers."""
+    spare = width - cell_len(label) - 2
+    if not label or spare < 2:
+        return label
+    return f"{'-' * (spare // 2)} {label} {'-' * (spare - spare // 2)}"
+
+
 def _aligned(entries: Sequence[Entry]) -> list[str]:
     """A column's cells, padded on the right so that their decimal points line up."""
 
+    def text(entry: Entry) -> str:
+        return entry.ours + ("*" if entry.bold else "")
+
     def tail(entry: Entry) -> int:
-        whole = re.match(r"-?\d+(?=$|\.| ±|†)", entry.ours)
-        return len(entry.ours) - whole.end() if whole else 0
+        whole = re.match(r"-?\d+(?=$|\.| ±|†|\*)", text(entry))
+        return len(text(entry)) - whole.end() if whole else 0
 
     longest = max(map(tail, entries), default=0)
-    return [entry.ours + " " * (longest - tail(entry)) for entry in entries]
+    return [text(entry) + " " * (longest - tail(entry)) for entry in entries]
