@@ -68,10 +68,10 @@ def brief_verdict(comparison: Comparison) -> list[str]:
     scored = measures if len(measures) else by_measure(comparison.labelled_scorecard, fewest=1)
     if len(scored):
         lines.append("Our mean distance from the published figures (the baseline fills each table with its median):")
-    for measure, row in scored.head(_MOST_LINES).iterrows():
+    for measure, own in scored.head(_MOST_LINES).iterrows():
         lines.append(
-            f"  {measure or 'All figures'}: {two_digits(row['distance'])}, against a baseline of "
-            f"{two_digits(row['baseline'])}."
+            f"  {measure or 'All figures'}: {two_digits(own['distance'])}, against a baseline of "
+            f"{two_digits(own['baseline'])}."
         )
     lines += _order_lines(comparison.scorecard)
     refuted = claims[claims["verdict"] == "fails"].to_dict("records")
