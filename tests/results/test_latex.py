@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -38,7 +39,12 @@ def test_a_table_of_any_size_has_each_figure_once_with_one_label_and_one_note(n_
 
 def test_a_wide_table_is_turned_only_if_that_saves_a_page():
     assert "rotatebox" not in latex(grid(3, 9))
-    assert "rotatebox" in latex(grid(12, 9, stub=("Area",)))
+    assert "rotatebox" in latex(grid(17, 9, stub=("Area",)))
+
+
+def test_a_wider_text_spares_a_table_from_being_split():
+    assert latex(grid(3, 9)).count("toprule") > 1
+    assert latex(replace(grid(3, 9), text_width=20)).count("toprule") == 1
 
 
 def test_figures_with_fewer_decimals_are_padded_so_that_the_points_line_up():
@@ -68,7 +74,7 @@ def test_a_column_has_the_decimals_of_its_errors_or_of_the_paper_and_the_errors_
         "",
         "Monte Carlo standard errors are 0.2 to 0.9.",
     ]
-    assert table.compared.columns == [("Bias", "simstudy"), ("RMSE", "simstudy"), ("RMSE", "paper")]
+    assert table.compared.columns == [("Bias", "ours"), ("RMSE", "ours"), ("RMSE", "paper")]
     assert [entry.value for entry in table.compared.body[0][1]] == ["0.0", "5.4322", "5.4221"]
 
 
