@@ -203,9 +203,9 @@ def test_a_hidden_estimator_leaves_the_papers_tables_and_a_print_says_so(paper, 
     def table(name):
         return paper.inner_text(f"#table-{name} table")
 
-    assert "-1.0523" in table("table2") and "FEW" in table("table3")
+    assert "-1.0523" in table("table2") and "Fixed effects" in table("table3")
     paper.uncheck(".names input[value=FEW]")
-    assert "-1.0523" not in table("table2") and "-0.1790" in table("table2") and "FEW" not in table("table3")
+    assert "-1.0523" not in table("table2") and "-0.1790" in table("table2") and "Fixed effects" not in table("table3")
     assert "Hidden in this table: FEW." in "".join(printed(paper, tmp_path))
     paper.check(".names input[value=FEW]")
     assert "-1.0523" in table("table2") and not paper.locator(".left-out:visible").count()
@@ -221,7 +221,7 @@ def test_sorting_keeps_each_published_row_below_ours(paper):
 
 def test_a_printed_table_repeats_its_headings_on_each_page(paper, tmp_path):
     pages = [text for text in printed(paper, tmp_path) if re.search(r"\d\s+(inside|outside)", text)]
-    assert len(pages) > 2 and all("Our median" in text for text in pages)
+    assert len(pages) > 2 and all("Verdict" in text for text in pages)
 
 
 @pytest.mark.parametrize("only_the_best", [True, False])
