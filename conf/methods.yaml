@@ -39,6 +39,14 @@ methods:
       _target_: simstudy.weights.ModelCalibratedWeights
       formula: ${covariates}
       family: ${family}
+  Synthetic:
+    description: The area's mean of the fitted values of one weighted regression
+    _target_: simstudy.estimators.Synthetic
+    formula: ${covariates}
+  Composite:
+    description: Hajek's estimate, shrunk towards the synthetic one where the area's sample is smaller than expected
+    _target_: simstudy.estimators.Composite
+    formula: ${covariates}
   FEW:
     description: Weighted area mean with BLUP weights under a fixed-effects model
     _target_: simstudy.estimators.WeightedMean

@@ -3,6 +3,7 @@
 from simstudy.estimators.area_level.fay_herriot import FayHerriot
 from simstudy.estimators.design_based.direct import Hajek, HorvitzThompson, Ratio
 from simstudy.estimators.design_based.greg import Greg
+from simstudy.estimators.design_based.synthetic import Composite, Synthetic
 from simstudy.estimators.unit_level.eblup import Eblup
 from simstudy.estimators.unit_level.ebp import ELL, CensusEB, Ebp
 from simstudy.estimators.unit_level.glmm_predictor import Bhf, GlmmPredictor
@@ -22,6 +23,7 @@ __all__ = [
     "Bhf",
     "Bootstrap",
     "CensusEB",
+    "Composite",
     "Eblup",
     "Ebp",
     "FayHerriot",
@@ -36,6 +38,7 @@ __all__ = [
     "PrasadRao",
     "REstimator",
     "Ratio",
+    "Synthetic",
     "TwoPart",
     "WeightedMean",
     "YouRao",

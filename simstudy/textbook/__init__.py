@@ -8,7 +8,10 @@ N × N matrices, so they are for populations of some hundreds of units. The test
     burgard_dorr        wUL, BHF, YR
     elliott             PR, Trim, XRE, AR1, LIN, NPAR, PSpline, the posteriors, the jackknife, YR-smoothed
     calibration         HT, Hajek, Ratio, GREG, LGREG, GREGW, Raking, ModelCalibration
+    synthetic           Synthetic, Composite
     fay_herriot         FH
+    gaussian            EBLUP and FH with nested, crossed, spatial and temporal effects
+    sinha_rao           their robust fits
     molina_rao          EBP, CensusEB, ELL
     rojas_perilla       their transformations
     inequality          quantiles, the Gini coefficient, the quintile share
@@ -28,10 +31,13 @@ from . import (
     chandra_chambers,
     elliott,
     fay_herriot,
+    gaussian,
     inequality,
     intervals,
     molina_rao,
     rojas_perilla,
+    sinha_rao,
+    synthetic,
 )
 
 __all__ = [
@@ -42,8 +48,11 @@ __all__ = [
     "chandra_chambers",
     "elliott",
     "fay_herriot",
+    "gaussian",
     "inequality",
     "intervals",
     "molina_rao",
     "rojas_perilla",
+    "sinha_rao",
+    "synthetic",
 ]

@@ -84,11 +84,11 @@ class Greg(DesignBased):
             return self._estimate(own, target, means, linear, own.counts == 0, weights, fit.diagnostics)
 
         estimate = at_every_level(sample, estimate_on)
-        estimate.model = _WeightedRegression(sample, target, fit, residuals, slope)
+        estimate.model = WeightedRegression(sample, target, fit, residuals, slope)
         return without_unpredictable(estimate, fit.design.unmet, frame)
 
 
-class _WeightedRegression(FittedModel):
+class WeightedRegression(FittedModel):
     """The GREG's model. Its standard errors are design-based, as those of svyglm in R's survey package are."""
 
     def __init__(self, sample: Sample, target: Target, fit: Fitted, residuals: Array, slope: Array) -> None:
