@@ -42,6 +42,8 @@ def test_a_category_with_no_sample_is_named_or_its_areas_get_no_estimate(name):
     found = plain_answer(name, "unsampled category", estimands_of(name, "skewed")[0])
     if found.failure:
         assert "g is 'd'" in found.failure
+    elif name == "Composite":  # the weights of A02 add up to its size, so it needs no model
+        assert found.table.index[found.table["estimate"].isna()].tolist() == ["A01", "population"]
     elif found.result.areas is not None:
         assert found.table["estimate"].isna()[["A01", "A02", "population"]].all()
         assert found.table["estimate"].notna().sum() == 10
