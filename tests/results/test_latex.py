@@ -82,6 +82,7 @@ def test_blocks_in_other_units_keep_their_digits():
     sizes = {"income": (1523.4, 21), "rate": (0.02314, 0.0004)}
     table = arrange("t", "T", ("Outcome", "Estimator"), [Figure((y, "A"), ("RMSE",), *x) for y, x in sizes.items()])
     assert [entries[0].value for _, entries in table.body] == ["1523", "0.0231"]
+    assert table.note.endswith("about 21 for RMSE / income; about 0.0004 for RMSE / rate.")
 
 
 def test_figures_are_rounded_once_and_zero_has_no_sign():

@@ -75,7 +75,7 @@ def test_areas_are_rows_with_the_population_last(results):
 def test_the_best_is_bold_and_errors_can_have_columns(results):
     text = results.table(measures="rmse", decimals=1, bold_best=True, errors="columns").to_markdown()
     head, _, worse, better = text.splitlines()[2:6]
-    assert head == "| Estimator | RMSE | RMSE / SE |" and "**" not in worse
+    assert head == "| Estimator | RMSE | SE |" and "**" not in worse
     assert f"**{np.median([rmse_by_area(results, k).mean() for k in (1, 2, 3)]):.1f}**" in better
     assert "Monte Carlo" not in results.table(errors="none").to_markdown()
 

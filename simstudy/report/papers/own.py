@@ -139,7 +139,7 @@ def _table(title: str, file_name: str, rows: Sequence[Row]) -> Table:
         cells.append(
             Cell(
                 tuple(row.get(key, "") for key in side),
-                (*(row.get(key, "") for key in top), name, LEVEL_LABELS.get(row["level"], row["level"])),
+                (*(row.get(key, "") for key in top), name, LEVEL_LABELS.get(row["level"], str(row["level"]))),
                 measure(row["measure"], row["estimator"], row["level"], times=row["times"], **where),
                 f"{row['published']:.12g}",
                 fitted=row["fitted"],

@@ -12,6 +12,8 @@ from simstudy.core.errors import listing
 from simstudy.results.tables.grid import Entry, Grid, Heading, heading
 from simstudy.results.tables.rounding import decimals_in, error_text, fixed, has_error, supported_decimals, three_digits
 
+_MOST_RANGES = 10  # of errors, in a note
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -133,32 +135,44 @@ def _natural_decimals(figures: Sequence[Figure]) -> int:
 
 
 def _of_one_size(figures: list[Figure]) -> list[list[Figure]]:
-    """Figures share their decimals unless their columns, or their blocks of rows, have quite different units."""
-
-    def parted(alike: list[Figure], key: Callable[[Figure], Hashable], most: int) -> list[list[Figure]]:
-        parts = _grouped(alike, key)
-        decimals = [own for part in parts if (own := _supported(part)) is not None]
-        return parts if decimals and max(decimals) - min(decimals) > most else [alike]
-
+    """Figures share their decimals unless they have quite different units."""
     if any(figure.unit for figure in figures):
-        return parted(figures, lambda figure: figure.unit, 0)
-    by_column = parted(figures, lambda figure: figure.column, 1)
-    return [part for alike in by_column for part in parted(alike, lambda figure: figure.row[:-1], 2)]
+        return _by_unit(figures)
+    return [part for alike in _parted(figures, lambda figure: figure.column, 1) for part in _by_unit(alike)]
+
+
+def _by_unit(figures: list[Figure]) -> list[list[Figure]]:
+    if any(figure.unit for figure in figures):
+        return _parted(figures, lambda figure: figure.unit, 0)
+    return _parted(figures, lambda figure: figure.row[:-1], 2)
+
+
+def _parted(figures: list[Figure], key: Callable[[Figure], Hashable], most: int) -> list[list[Figure]]:
+    """By the key, if the decimals that those parts support differ by more than `most`."""
+    parts = _grouped(figures, key)
+    decimals = [own for part in parts if (own := _supported(part)) is not None]
+    return parts if decimals and max(decimals) - min(decimals) > most else [figures]
 
 
 def _error_note(figures: Sequence[Figure], label: Callable[[str], str]) -> str:
     ranges: dict[str, list[float]] = defaultdict(list)
-    for figure in figures:
-        if has_error(figure.value, figure.error):
-            ranges[label(figure.measure) or heading([*map(label, figure.column)])].append(figure.mcse)
+    for alike in _grouped([figure for figure in figures if has_error(figure.value, figure.error)], _kind):
+        name = label(alike[0].measure) or heading([*map(label, alike[0].column)])
+        parts = _by_unit(alike)
+        units = [part[0].unit or part[0].row[:-1] for part in parts]
+        for part, unit in zip(parts, units, strict=True):
+            telling = [label(own) for k, own in enumerate(unit) if len({other[k] for other in units}) > 1]
+            ranges[heading([name, *telling])] += [figure.mcse for figure in part]
     if not ranges:
         return ""
     every = [mcse for errors in ranges.values() for mcse in errors]
     typical = [float(np.median(errors)) for errors in ranges.values()]
     if max(typical) <= 3 * min(typical):
         return f"Monte Carlo standard errors are {_range(every)}."
-    parts = [f"{_range(errors)} for {name}" for name, errors in ranges.items()]
-    return f"Monte Carlo standard errors are {listing(parts, 12, '; ')}."
+    if len(ranges) > _MOST_RANGES:
+        return "The figures have different units. The table's CSV file has each one's Monte Carlo standard error."
+    each = "; ".join(f"{_range(errors)} for {name}" for name, errors in ranges.items())
+    return f"Monte Carlo standard errors are {each}."
 
 
 def _range(errors: Sequence[float]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from simstudy.results.tables.grid import Grid, Heading, Row, header_lines
+from simstudy.results.tables.grid import ERROR, Grid, Heading, Row, header_lines
 from simstudy.results.tables.widths import HANG, label_lines, width_of, wrapped
 
 _T = TypeVar("_T")
@@ -57,13 +57,13 @@ class Fitted:
 
 def fit(grid: Grid) -> Fitted:
     """In the largest type and with the widest gaps that cost nothing. It is turned only if that saves pages."""
-    pages = [_SMALL, _NINE_POINTS]
-    if grid.text_width is not None:  # in points, over the widest ems that these fonts have
-        pages = [
-            page._replace(width=28.45 * grid.text_width / em) for page, em in zip(pages, (10.95, 9.25), strict=True)
-        ]
+    small, nine_points, turned = _SMALL, _NINE_POINTS, _TURNED
+    if grid.text_width is not None:
+        points = 28.45 * grid.text_width  # an em is at most 10.95 and 9.25 points in the two fonts, and a line is 11
+        small, nine_points = small._replace(width=points / 10.95), nine_points._replace(width=points / 9.25)
+        turned = turned._replace(lines=points / 11 - 1)
     fits = []
-    for page in [*pages, pages[-1]._replace(gap=_TIGHT), _TURNED]:
+    for page in [small, nine_points, nine_points._replace(gap=_TIGHT), turned]:
         fits.append(_Fitter(grid, page).fitted())
         if fits[-1].cost == (1, False, 1) and fits[-1].folded <= grid.panels:
             break
@@ -171,7 +171,12 @@ class _Fitter:
                     parts.append(group)
             return parts
 
-        together = list(groups(list(range(len(self.figures))), 1))
+        together: list[list[int]] = []
+        for group in groups(list(range(len(self.figures))), 1):
+            is_error = self.grid.columns[group[0]][-1] == ERROR
+            if is_error and together and self._span(together[-1] + group) <= room:
+                group = together.pop() + group
+            together.append(group)
         return _evenly(packed, room)
 
     def _room(self) -> float:

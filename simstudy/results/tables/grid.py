@@ -12,6 +12,7 @@ import pandas as pd
 Heading: TypeAlias = tuple[str, ...]  # of a row or a column, from the outermost part in
 
 OURS, THEIRS = "ours", "paper"
+ERROR = "SE"  # heads a column of the errors of the one before it
 
 
 class Entry(NamedTuple):
@@ -107,10 +108,10 @@ class Grid:
         columns: list[tuple[Heading, list[Entry]]] = []
         for position, column in enumerate(self.columns):
             entries = self.column(position)
-            columns.append(((*column, ""), [entry._replace(error="") for entry in entries]))
+            columns.append((column, [entry._replace(error="") for entry in entries]))
             if any(entry.error for entry in entries):
                 errors = [Entry(entry.error, number=entry.mcse) for entry in entries]
-                columns.append(((*column, "SE"), errors))
+                columns.append(((*column[:-1], ERROR), errors))
         return self._with_columns(columns)
 
     def _with_columns(self, columns: Sequence[tuple[Heading, list[Entry]]]) -> "Grid":

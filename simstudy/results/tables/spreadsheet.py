@@ -13,6 +13,7 @@ from openpyxl.utils import get_column_letter
 from simstudy.results.tables.grid import Entry, Grid
 
 _RULE = Side(style="thin")
+_BOLD = Font(name="Calibri", size=11, bold=True)
 _WIDEST = 40  # characters
 
 
@@ -22,7 +23,7 @@ def workbook(grid: Grid) -> bytes:
     book = Workbook()
     sheet = book.worksheets[0]
     sheet.title = "Table"
-    _text(sheet.cell(1, 1), grid.title).font = Font(bold=True)
+    _text(sheet.cell(1, 1), grid.title).font = _BOLD
     header, n_stub = grid.header(), len(grid.stub)
     first = len(header) + 2
     for row, line in enumerate(header, 2):
@@ -66,7 +67,7 @@ def _number(cell: Any, entry: Entry) -> None:
     fraction = entry.value.partition(".")[2]
     cell.number_format = "0.00E+00" if "e" in entry.value else "0." + "0" * len(fraction) if fraction else "0"
     if entry.bold:
-        cell.font = Font(bold=True)
+        cell.font = _BOLD
 
 
 def _widths(grid: Grid) -> list[int]:
