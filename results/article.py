@@ -50,7 +50,9 @@ def _section(run: Path, output: Path, with_standard: bool) -> Iterator[str]:
     standard = [file for file in tables if file.stem == "scorecard" or (with_standard and file not in own)]
     for file in [*own, *standard]:
         text = file.read_text(encoding="utf-8").replace(r"\label{tab:", rf"\label{{tab:{name}:")
-        yield text.replace(r"\caption{", rf"\caption{{(Their Table {_number(file)}.) ") if _number(file) else text
+        yield (
+            text.replace(r"\caption{", rf"\caption{{(Table {_number(file)} of the study.) ") if _number(file) else text
+        )
     captions = {"published": _PUBLISHED, **{drawing.name: drawing.caption for drawing in paper.drawings}}
     for key, caption in captions.items():
         if (figure := run / "figures" / f"{key}.pdf") in files:
