@@ -6,7 +6,6 @@ import itertools
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
-from matplotlib.container import ErrorbarContainer
 from matplotlib.lines import Line2D
 
 MILLIMETRES = (83, 159)  # one column, and two
@@ -70,8 +69,7 @@ def _faults_in_grey(figure):
     found = []
     for legend in figure.legends:
         seen = {}
-        for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
-            line = handle[0] if isinstance(handle, ErrorbarContainer) else handle
+        for line, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
             assert isinstance(line, Line2D), "a legend's keys are lines or markers"
             is_open = to_rgb(line.get_markerfacecolor()) == (1, 1, 1)
             in_grey = (line.get_marker(), is_open, line.get_fillstyle(), line.get_linestyle(), line.get_linewidth())

@@ -29,5 +29,5 @@ def coverage_and_width(results: Results) -> Figure:
         axes.set_xlabel(label)
     panels[0].set_yticks(range(len(rows)), [f"{name}, {scenario}" for _, name, scenario in rows])
     panels[0].invert_yaxis()
-    add_legend(figure, *panels[0].get_legend_handles_labels())
+    add_legend(figure, [bars[0] for bars in panels[0].containers], list(_KINDS))
     return figure

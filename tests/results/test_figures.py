@@ -147,6 +147,13 @@ def test_the_figures_of_a_real_survey_suit_a_journal(journal_rules, tmp_path):
     assert main(["estimate", *files, *keys]) == 0 and len(journal_rules) == 2
 
 
+def test_a_script_that_the_small_font_lacks_comes_from_the_whole_one(results, tmp_path):
+    for label, fonts in (("Région", [b"SimstudySans"]), ("Область", [b"SimstudySans", b"DejaVuSans"])):
+        results.plot(kind="lollipop", labels={"GREG": label}, output=tmp_path / "figure.pdf")
+        written = (tmp_path / "figure.pdf").read_bytes()
+        assert [name for name in (b"SimstudySans", b"DejaVuSans") if name in written] == fonts
+
+
 def test_the_rules_catch_a_figure_that_breaks_them():
     figure = Figure(figsize=(8.5, 9))
     axes = figure.subplots()

@@ -9,13 +9,13 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from simstudy.core.errors import InputError
+from simstudy.results.plots.font import FAMILIES
 
 SINGLE = 3.25  # one column: 83 mm
 DOUBLE = 6.25  # two columns: 159 mm, which fits A4 and US letter paper with margins of an inch
 TALLEST = 8.25  # 210 mm, which leaves room for a caption
 POINTS = 8  # the size of all text
 LINE = 1.25 * POINTS / 72  # the height of a line of it
-FONT = "DejaVu Sans"  # it comes with matplotlib, so figures are the same everywhere
 
 _NARROWEST, _WIDEST = 6, 40  # cm
 
@@ -34,7 +34,7 @@ def inches(width: object) -> float:
 @lru_cache(4096)
 def text_width(text: str) -> float:
     """That of its longest line. Mathematics is measured roughly, by leaving out the names of its commands."""
-    font = FontProperties(family=[FONT], size=POINTS)
+    font = FontProperties(family=FAMILIES, size=POINTS)
     plain = re.sub(r"[${}_^]", "", re.sub(r"\\[a-zA-Z]+", "x", text)) if text.count("$") > 1 else text
     return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in plain.split("\n")) / 72
 

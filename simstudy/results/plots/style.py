@@ -11,14 +11,15 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from simstudy.results.axes import COLOURS
-from simstudy.results.plots.sizes import DOUBLE, FONT, LINE, POINTS, TALLEST, text_width
+from simstudy.results.plots.font import FAMILIES
+from simstudy.results.plots.sizes import DOUBLE, LINE, POINTS, TALLEST, text_width
 
 _SHAPES = "os^DvPX*<>"
 _HALVES = ("left", "right", "bottom", "top")
 _SIZED = ("font.size", "axes.titlesize", "axes.labelsize", "figure.labelsize", "xtick.labelsize", "ytick.labelsize")
 _STYLE: Any = {
     "text.parse_math": False,  # a label such as $x$ is the user's text
-    "font.family": FONT,
+    "font.family": FAMILIES,
     **dict.fromkeys([*_SIZED, "legend.fontsize"], POINTS),
     "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
     "ps.fonttype": 42,
