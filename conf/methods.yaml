@@ -68,6 +68,10 @@ methods:
   EBLUP:
     <<: *rip
     description: Empirical best linear unbiased predictor under random intercepts, with the Prasad-Rao MSE
+  REBLUP:
+    <<: *rip
+    description: Sinha and Rao's robust EBLUP under random intercepts, with a pseudo-linear MSE
+    robust: 1.345
   EGREG:
     description: Weighted area mean with Chambers' mixed-model GREG weights, which can be badly biased
     _target_: simstudy.estimators.WeightedMean
@@ -221,10 +225,18 @@ methods:
     description: The population's posterior mean and credible interval under NPAR's model, with no areas
     _target_: simstudy.estimators.PosteriorMean
     model: NPAR
-  FH:
+  FH: &fh
     description: Fay and Herriot's area-level EBLUP, on Hajek's estimates and variances
     _target_: simstudy.estimators.FayHerriot
     formula: ${covariates}
+  SFH:
+    <<: *fh
+    description: FH with area effects that are correlated between neighbours
+    formula: ${covariates} + sar(1 | `${area}`)
+  RFH:
+    <<: *fh
+    description: FH with Sinha and Rao's robust fit, and a pseudo-linear MSE
+    robust: 1.345
   EBP:
     description: Molina and Rao's empirical best predictor under a model for the log, or another transformation
     _target_: simstudy.estimators.Ebp

@@ -44,6 +44,10 @@ class Sample(Memo):
         stages: How the sample was drawn, for design variances.
         population_pi: Every unit's inclusion probability, if the design reveals them.
         whole_design: If this is a subpopulation's part of a larger sample, the design of that.
+
+    Attributes:
+        direct_variances: If each row is an area's direct estimate, as from `sampler=direct`, the rows' known sampling
+            variances. It is None for a sample of units.
     """
 
     def __init__(
@@ -66,6 +70,7 @@ class Sample(Memo):
         self.population_pi = population_pi
         self.whole_design = whole_design
         self.response: Response | None = None  # set by a sampler whose variances must allow for nonresponse
+        self.direct_variances: Array | None = None
         self.structure = Memo()  # shared work that depends on no outcome
         self._observed = observed
         self._pi = pi
@@ -89,6 +94,11 @@ class Sample(Memo):
         """`values(target)` as an array."""
         if target.outcome not in self._observed:
             raise InputError(unknown("outcome", target.outcome, self._observed))
+        if self.direct_variances is not None and target.estimand not in ("mean", "total"):
+            raise InputError(
+                f"sampler=direct observes each area's mean, from which its {target.estimand} does not follow. To "
+                "study a rate, make the rate itself the outcome."
+            )
         y = self._observed[target.outcome]
         return y if target.poverty_line is None else self.shared(target, lambda: target.unit_values(y))
 
@@ -96,6 +106,7 @@ class Sample(Memo):
     def pi(self) -> Array:
         """`inclusion_probability` as an array."""
         if self._pi is None:
+            check_has_units(self)
             raise InputError("It needs design weights. Name the sample's column of weights with weight=COLUMN.")
         return self._pi
 
@@ -227,6 +238,14 @@ class Sample(Memo):
             changed.frame, changed.rows, changed.structure = joined, joined.sampled_rows, Memo()
             changed.population_pi = None
         return changed
+
+
+def check_has_units(sample: Sample) -> None:
+    if sample.direct_variances is not None:
+        raise InputError(
+            "It needs a sample of units, and sampler=direct gives one direct estimate for each area. FH, SFH and RFH "
+            "take those, and Hajek returns them as they are."
+        )
 
 
 def at_level(sample: Sample, level: Level) -> Sample:

@@ -54,7 +54,7 @@ class SealedSample(Sample):
         self.use_streams(sample._streams, sample._estimator)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("frame", "rows", "codes", "counts", "whole_design", "response", "_pi"):
+        if name not in ("frame", "rows", "codes", "counts", "whole_design", "response", "direct_variances", "_pi"):
             raise AttributeError(f"A Sample has no attribute '{name}'", name=name, obj=self)
         vars(self)[name] = value = _sealed(getattr(self._open, name))
         return value

@@ -19,6 +19,8 @@ class Traits:
         any_estimand: An estimator also serves targets that are not means, such as a median.
         counts_persons: An estimator allows for `persons`, though it reads neither `sample.persons` nor the design
             weights. Without this, such an estimator is refused in a study that has persons.
+        is_area_level: An estimator takes each area's value as a direct estimate with a sampling error. A study in which
+            that value is the truth itself is refused.
         totals_need_sizes: If false, an estimator can give totals where the areas' sizes are unknown.
         family: The distribution that an estimator assumes. An outcome that does not suit it is refused.
         formula: An estimator's model. If its estimate has no `model`, the bootstrap assumes this one, and says so.
@@ -36,6 +38,7 @@ class Traits:
 
     any_estimand: bool = False
     counts_persons: bool = False
+    is_area_level: bool = False
     totals_need_sizes: bool = True
     family: str | None = None
     formula: str | None = None

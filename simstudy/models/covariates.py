@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.errors import EstimationError
 from simstudy.core.persons import sampled_totals
-from simstudy.core.sample import Sample
+from simstudy.core.sample import Sample, check_has_units
 from simstudy.formulas.basis import ModelMatrix, Unmet, full_rank
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix, frame_offset
@@ -74,6 +74,7 @@ def estimable(x: Array, design: ModelMatrix, unit: Array) -> Columns:
 
 def fixed_columns(sample: Sample, formula: str) -> Columns:
     def build() -> Columns:
+        check_has_units(sample)
         if not len(sample):
             raise EstimationError("The sample has no units.")
         return estimable(gathered(sample, terms), frame_matrix(sample.frame, terms), ones(sample))

@@ -211,6 +211,8 @@ def _sample(sample: Sample, target: Target) -> dict[str, Any]:
     frame = sample.frame
     own: dict[str, Any] = {".y": sample.y(target)}
     own[".weight"] = sample.d if sample.has_weights else np.full(len(sample), np.nan)
+    if sample.direct_variances is not None:
+        own[".variance"] = sample.direct_variances
     if sample.is_linked:
         return {"rows": sample.rows + 1, "columns": {name: sample.y(Target(name)) for name in sample.outcomes} | own}
     if frame.persons is not None:

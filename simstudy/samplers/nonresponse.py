@@ -48,6 +48,8 @@ class Nonresponse:
 
     def __call__(self, population: Population, rng: np.random.Generator) -> Sample:
         drawn = self.sampler(population, rng)
+        if drawn.direct_variances is not None:
+            raise InputError("nonresponse is for a sample of units, and sampler=direct draws none.")
         chance = population.planned(self, [self.on], lambda: self.probabilities(population))
         responds = rng.random(len(drawn)) < chance.take(drawn.rows)
         rate = np.ones(int(responds.sum()))

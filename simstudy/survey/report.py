@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _WARNINGS = {
     "boundary_fit": "estimated a variance as 0, or a correlation as ±1, so they may shrink the areas too far",
+    "correlation_on_bound": "estimated a correlation over space or time at its bound, and their MSE takes it as known",
+    "confounded_variances": "cannot tell two variances apart, because their groups hold the same sampled units",
     "not_converged": "had a fit that did not converge",
     "diverged": "had a fit that diverged",
     "unmet_constraints": "had model columns that the sample cannot support",

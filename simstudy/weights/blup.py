@@ -6,11 +6,14 @@ import numpy as np
 
 from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.errors import check_choice, check_flag, check_number
+from simstudy.core.errors import InputError, check_choice, check_flag, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.models.algebra import add_columns, add_effects, dots
+from simstudy.models.covariates import fixed_columns
 from simstudy.models.fitted.mixed import WorkingModel
+from simstudy.models.gaussian.methods import check_method
+from simstudy.models.gaussian.units import calibrated, gaussian_fit, is_general
 from simstudy.models.linear_mixed.gls import solve_effects
 from simstudy.models.linear_mixed.model import (
     METHODS,
@@ -57,10 +60,12 @@ class BlupWeights:
     Formula: `textbook.chambers.blup_weights`.
 
     Args:
-        formula: The model, such as `x` or `x + (1 | area)`. The weights meet the totals of its fixed columns.
+        formula: The model, such as `x`, `x + (1 | area)` or `x + sar(1 | area)`, with any number of random terms. The
+            weights meet the totals of its fixed columns.
         method: "REML" or "ML", for the variances.
         lower: If given, no weight is below this. The weights are then those that still meet the totals
-            and add the least to the prediction variance. A sample that has no such weights is a failure.
+            and add the least to the prediction variance. A sample that has no such weights is a failure. It needs
+            independent effects by area.
     """
 
     formula: str = "1"
@@ -68,22 +73,39 @@ class BlupWeights:
     lower: float | None = None
 
     def __post_init__(self) -> None:
-        check_model(self.formula, self.method)
+        check_method(self.method)
         check_no_offset(self.formula)
         if self.lower is not None:
             check_number("lower", self.lower)
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
+        if is_general(sample.frame, self.formula):
+            return self._in_general(sample, target)
         model = sample_model(sample, self.formula)
         check_reachable(sample, self.formula)
-        fit = mixed_fit(sample, target, self.formula, self.method)
+        fit = mixed_fit(sample, target, self.formula, self.method.upper())
         values = own_weights(sample, fit, model)
         diagnostics = model.diagnostics(fit)
         if self.lower is not None:
             values = bounded_weights(fit.gls, values, self.lower)
             diagnostics["weights_on_bound"] = (values == self.lower).sum()
         regression = Regression(model.fixed.x, model.fixed.area_totals, fit.beta)
-        return Weights(values, regression, diagnostics, (), WorkingModel(sample, target, self.formula, self.method))
+        return Weights(values, regression, diagnostics, (), self._model(sample, target))
+
+    def _in_general(self, sample: Sample, target: Target) -> Weights:
+        if self.lower is not None:
+            raise InputError(f"A lower bound needs independent effects by area, and '{self.formula}' has others.")
+        fixed = fixed_columns(sample, self.formula)
+        check_reachable(sample, self.formula)
+        fit = gaussian_fit(sample, target, self.formula, self.method)
+        values, regression = (
+            calibrated(fit, sample.persons, fixed.totals),
+            Regression(fixed.x, fixed.area_totals, fit.beta),
+        )
+        return Weights(values, regression, fixed.diagnostics | fit.diagnostics, (), self._model(sample, target))
+
+    def _model(self, sample: Sample, target: Target) -> WorkingModel:
+        return WorkingModel(sample, target, self.formula, self.method.upper())
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array
@@ -11,6 +12,7 @@ from simstudy.core.columns import row_number
 from simstudy.core.errors import InputError
 from simstudy.core.families import FAMILIES, check_values
 from simstudy.core.plugins import Estimator, is_ours, parts
+from simstudy.core.population import Population
 from simstudy.core.sample import Sample
 from simstudy.core.sealed import SealedSample
 from simstudy.core.target import Target
@@ -43,6 +45,20 @@ def check_counts_persons(call: Call, sample: Sample) -> None:
                 f"{call.name} takes no account of persons, so it would estimate a mean over rows. "
                 "Have it use sample.persons, or sample.design_weights, which include them. If it allows for them in "
                 "another way, declare that with @simstudy.Traits(counts_persons=True)."
+            )
+
+
+def check_sampling_errors(estimators: Mapping[str, Estimator], population: Population, sample: Sample) -> None:
+    """An area-level estimator must not be given the very values against which it is scored."""
+    users = [name for name, own in estimators.items() if any(traits_of(part).is_area_level for part in parts(own))]
+    for outcome in population.outcomes if users and len(sample) and sample.counts.max() == 1 else ():
+        truth = population.true_means(Target(outcome))[sample.codes]
+        if np.ptp(truth) and np.abs(sample.y(Target(outcome)) - truth).max() <= 1e-9 * np.ptp(truth):
+            raise InputError(
+                f"{users[0]} would take '{outcome}' as a direct estimate, but in this study it is also the true value "
+                "that the estimates are compared with.\nMake the outcome the area's true value, with no sampling error "
+                "in it, and set sampler=direct sampler.variance=COLUMN, which adds that error. For real direct "
+                "estimates, use simstudy estimate."
             )
 
 

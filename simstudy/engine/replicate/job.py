@@ -121,7 +121,10 @@ class Job:
                 raise InputError(
                     f"fixed_sample=true cannot go with a design that depends on '{column}', which is redrawn."
                 )
-        return self._sample(self.population, 0)
+        sample = self._sample(self.population, 0)
+        if sample.direct_variances is not None:
+            raise InputError("fixed_sample=true keeps the same units, and sampler=direct draws none. Leave it out.")
+        return sample
 
     def _sample(self, population: Population, replicate: int) -> Sample:
         rng = seeds.sample_stream(self.seed, self.name, self.population_index, replicate)

@@ -11,6 +11,7 @@ from simstudy.engine.replicate.block import Task
 from simstudy.engine.replicate.checks import (
     check_counts_persons,
     check_families,
+    check_sampling_errors,
     place_of,
     refuse_bad_input,
 )
@@ -51,6 +52,7 @@ def pilot(job: Job, timed: range) -> Trial:
             errors.setdefault(attempt.call.task, attempt.error)
 
     check_families(job.scenario.family, job.scenario.estimators, job.population.table, job.values())
+    check_sampling_errors(job.scenario.estimators, *job.draw(1))
     always_failed = job.layout.tasks
     for replicate in range(1, PILOT_REPLICATES + 1):
         block = job.simulate(range(replicate, replicate + 1), note)

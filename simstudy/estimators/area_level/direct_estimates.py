@@ -14,6 +14,7 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased, design_variance
 from simstudy.estimators.design_based.direct import Hajek, Ratio
+from simstudy.estimators.design_based.observed import sample_by_area
 from simstudy.estimators.design_based.wholly_sampled import known_values
 from simstudy.models.area_scales import AREA_SCALES
 
@@ -74,7 +75,16 @@ def given(sample: Sample, target: Target, column: str, variances: str, scale: st
             f"The standard error column '{column}' must be above 0 by more than rounding, and is {errors[first]:g} in "
             f"row {sample.row_number(first)}.{advice}"
         )
-    has_one = (sample.counts > 0) & ~is_zero
+    return _without_units(y, psi, (sample.counts > 0) & ~is_zero, is_zero, scale)
+
+
+def observed(sample: Sample, target: Target, scale: str) -> DirectEstimates:
+    """From a sample that consists of direct estimates."""
+    y, psi = sample_by_area(sample, target)
+    return _without_units(y, psi, sample.counts > 0, np.zeros(len(y), bool), scale)
+
+
+def _without_units(y: Array, psi: Array, has_one: Array, is_zero: Array, scale: str) -> DirectEstimates:
     y, psi = _transformed(y, psi, has_one, scale)
     counted = _diagnostics(is_zero, has_one & np.isnan(psi), scale)
     return DirectEstimates(y, np.where(np.isnan(psi), np.inf, psi), np.full(len(y), np.nan), counted)

@@ -1,80 +1,53 @@
 """The area-level EBLUP."""
 
 import re
-from collections.abc import Hashable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 from simstudy.core.arrays import Array
-from simstudy.core.errors import EstimationError, InputError, check_choice
+from simstudy.core.errors import EstimationError, InputError, check_choice, check_number
 from simstudy.core.estimate import NORMAL_95, Estimate, from_domains
 from simstudy.core.frame import Frame
-from simstudy.core.model import FittedModel, Simulated, Simulator
 from simstudy.core.plugins import Estimator, check_plugin
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.core.traits import traits_of
+from simstudy.core.traits import Traits, traits_of
 from simstudy.estimators.area_level import direct_estimates
+from simstudy.estimators.area_level.area_model import AreaData, AreaModel, KnownAreas, by_domain
 from simstudy.estimators.area_level.direct_estimates import DirectEstimates
 from simstudy.estimators.bootstrap_methods import BootstrapMethods
 from simstudy.estimators.design_based.direct import Hajek
 from simstudy.estimators.unpredictable import without_unpredictable
-from simstudy.formulas.basis import ModelMatrix, Unmet, full_rank
 from simstudy.formulas.formula import parse_formula
-from simstudy.formulas.frames import frame_matrix, frame_offset
-from simstudy.formulas.model_matrix import INTERCEPT
 from simstudy.models.area_scales import AREA_SCALES, AreaScale
-from simstudy.models.fay_herriot import AreaFit, fit_area_level
-from simstudy.models.fitted.parameters import coefficient_errors, coefficients
-
-
-class _Data(NamedTuple):
-    """By area. One with no direct estimate has ψ = ∞, and one that is wholly sampled has ψ = 0."""
-
-    x: Array  # [column, area]
-    y: Array  # transformed, less the offset
-    psi: Array
-    offset: Array | float
-    known: Array  # the true value of a wholly sampled area, on the outcome's own scale; NaN for the others
-    unmet: Unmet | None
-    diagnostics: dict[str, float]
-    design: ModelMatrix
-
-    @property
-    def fitted(self) -> Array:
-        return np.isfinite(self.psi) & (self.psi > 0)
-
-    def unless_known(self, values: Array) -> Array:
-        return np.where(np.isnan(self.known), values, self.known)
-
-    def fit(self) -> AreaFit:
-        return fit_area_level(self.x[:, self.fitted], self.y[self.fitted], self.psi[self.fitted])
-
-    def shrinkage(self, fit: AreaFit) -> Array:
-        """1 − γ."""
-        return np.divide(self.psi, self.psi + fit.variance, out=1.0 * (self.psi > 0), where=self.fitted)
-
-    def predict(self, fit: AreaFit) -> Array:
-        return self.y + self.shrinkage(fit) * (fit.beta @ self.x - self.y)
+from simstudy.models.gaussian import area_variances
+from simstudy.models.gaussian.methods import LIKELIHOODS, check_method, check_robust, fit_by, mse_of
+from simstudy.models.gaussian.model import GaussianFit
+from simstudy.models.gaussian.targets import Targets, sharing
 
 
 @dataclass(frozen=True)
 class FayHerriot(BootstrapMethods):
-    """γy + (1 − γ)x̄β̂, from each area's direct estimate y and its variance ψ, by REML, with the MSE g1 + g2 + 2 g3.
+    """γy + (1 − γ)x̄β̂, from each area's direct estimate y and its variance ψ, with a second-order MSE.
 
-    An area with no sample gets x̄β̂. One that is wholly sampled gets its true value.
+    An area with no sample gets x̄β̂, plus what any correlated or shared effects predict. One that is wholly sampled gets
+    its true value.
 
     A target that is not a mean needs a direct estimator that serves it, and gets no estimate for the whole population.
 
-    Formula: `textbook.fay_herriot.eblup`, `textbook.fay_herriot.eblup_mse` and `textbook.fay_herriot.back_transformed`.
+    Formula: `textbook.fay_herriot.eblup`, `textbook.fay_herriot.eblup_mse`, `textbook.fay_herriot.back_transformed`,
+    `textbook.gaussian.second_order_mse` and `textbook.sinha_rao.equations`.
 
     Args:
-        formula: x̄ is each area's population mean of these columns.
-        direct: Any estimator that gives variances.
+        formula: x̄ is each area's population mean of these columns. It may have random intercepts by groups of whole
+            areas, such as `sar(1 | county) + ar1(year | county)`. Unless one of them gives each area an effect of its
+            own, an independent area effect is added.
+        direct: Any estimator that gives variances. A sample from `sampler=direct` needs none.
         variances: A direct variance is unknown for a single unit or cluster, and 0 where all sampled values are
             equal. "own" replaces just those by the pooled S²(1 − n/N)/m, for m primary units, and "pooled" replaces
             all. "drop" treats those areas as unsampled, which biases a rate upwards.
@@ -83,6 +56,12 @@ class FayHerriot(BootstrapMethods):
             not used, and a standard error of 0 is refused unless `variances` is "drop".
         transformation: "none", "log", or for values from 0 to 1 "arcsin". The direct variances are carried over by
             the delta method. The estimate is the mean of the inverse given the data, which corrects its bias.
+        method: How the variance is found: "reml" or "ml"; or, for independent area effects alone, the moment methods
+            "fay_herriot" and "prasad_rao", or Yoshimori and Lahiri's "adjusted_reml", which is never 0.
+        robust: Huber's constant, such as 1.345, for Sinha and Rao's (2009) robust fit and a pseudo-linear MSE. That
+            MSE takes the fitted model as true, and so is far too low in an outlying area.
+        limit: Keeps each estimate within this many standard errors of the direct one. An area that is held at the
+            limit gets the MSE ψ(1 + limit²), and a domain that has such an area gets none.
     """
 
     formula: str = "1"
@@ -91,10 +70,25 @@ class FayHerriot(BootstrapMethods):
     standard_error: str | Mapping[str, str] | None = field(default=None, hash=False)
     _: KW_ONLY
     transformation: str = "none"
+    method: str = "reml"
+    robust: float | None = None
+    limit: float | None = None
+
+    traits: ClassVar[Traits] = Traits(is_area_level=True)
 
     def __post_init__(self) -> None:
-        if parse_formula(self.formula).random:
-            raise InputError(f"Its area effect needs no term, so leave the random part out of '{self.formula}'.")
+        random = parse_formula(self.formula).random
+        if any(term.terms != "1" for term in random):
+            raise InputError(f"An area-level model takes random intercepts, and '{self.formula}' has a random slope.")
+        check_method(self.method, (*LIKELIHOODS, *area_variances.METHODS))
+        check_robust(self.robust, self.formula, self.method)
+        if random and self.method.lower() not in LIKELIHOODS:
+            raise InputError(
+                f"method={self.method} is for independent area effects alone. Use reml or ml, or leave the random part "
+                f"out of '{self.formula}'."
+            )
+        if self.limit is not None:
+            check_number("limit", self.limit, above=0)
         check_plugin("direct", self.direct, "an estimator, such as Hajek()")
         check_choice("variances", self.variances, ("own", "pooled", "drop"))
         check_choice("transformation", self.transformation, list(AREA_SCALES))
@@ -108,36 +102,65 @@ class FayHerriot(BootstrapMethods):
         return AREA_SCALES[self.transformation]
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        direct, scale = self._direct(sample, target), self._scale
-        data = self._data_if_any(sample, direct)
-        if isinstance(data, EstimationError):
-            return _known_areas_alone(sample, target, direct, data)
-        fit = data.fit()
-        left = data.shrinkage(fit)
-        precision = data.fitted / (fit.variance + np.where(data.fitted, data.psi, 1))
-        g1 = left * fit.variance
-        g3 = left**2 * precision * 2 / (precision**2).sum()
-        rest = left * data.x
-        g2 = (rest * (fit.covariance @ rest)).sum(axis=0)
-        theta, mse = data.predict(fit) + data.offset, g1 + g2 + 2 * g3
-        frame, is_open = sample.frame, np.isnan(data.known)
-        slopes = is_open * frame.sizes * scale.slope_of_inverse(theta)
-        of_totals = frame.domains.variances(slopes**2 * (g1 + 2 * g3), slopes * rest, fit.covariance)
+        frame, direct, scale = sample.frame, self._direct(sample, target), self._scale
+        try:
+            data, fit = self._fit(sample, direct)
+        except EstimationError as error:
+            if np.isnan(direct.known).all():
+                raise
+            return _known_areas_alone(sample, target, direct, error)
+        theta, is_limited = self._predict(data, fit, direct.y)
+        is_open, areas = np.isnan(direct.known), frame.domains.areas
+        by_domains, g1 = mse_of(fit, _targets(frame, data, is_open * frame.sizes * scale.slope_of_inverse(theta)))
+        mse = np.where(is_limited, direct.psi * (1 + (self.limit or 0) ** 2), by_domains[areas])
         estimate = _estimate(
             frame,
             target,
-            data.unless_known(scale.mean(theta, g1)),
+            data.unless_known(scale.mean(theta, g1[areas])),
             is_open * scale.variance(theta, mse),
-            of_totals / frame.domain_sizes**2,
+            np.where(frame.domains.any(is_limited), np.nan, by_domains / frame.domain_sizes**2),
         )
-        estimate.diagnostics = {**data.diagnostics, "boundary_fit": fit.variance == 0}
-        estimate.model = _AreaModel(sample, target, self._key, scale, direct, data, fit)
+        estimate.diagnostics = {**direct.diagnostics, "rank_deficient": bool(data.columns.unmet), **fit.diagnostics}
+        estimate.model = AreaModel(sample, target, self._key, scale, data, fit)
         if isinstance(self.standard_error, str) and re.search(r"[*/^+(]", target.outcome):
             estimate.notes = [f"The column '{self.standard_error}' must be on the scale of {target.outcome} itself."]
         if self.transformation != "none":
             lower, upper = (data.unless_known(scale.inverse(theta + z * np.sqrt(mse))) for z in (-NORMAL_95, NORMAL_95))
             estimate.interval = lower, upper
-        return without_unpredictable(estimate, data.unmet, sample.frame)
+        return without_unpredictable(estimate, data.unmet, frame)
+
+    def _fit(self, sample: Sample, direct: DirectEstimates) -> tuple[AreaData, GaussianFit]:
+        def fit() -> tuple[AreaData, GaussianFit]:
+            data = AreaData.of(sample.frame.known, self.formula, direct)
+            return data, fit_by(data.design, data.response(direct.y), self.method, self.robust)
+
+        how = self.formula, self.method, self.robust, direct.y.tobytes(), direct.psi.tobytes(), direct.known.tobytes()
+        return sample.shared(("area fit", *how), fit)
+
+    def _predict(self, data: AreaData, fit: GaussianFit, y: Array) -> tuple[Array, Array]:
+        """On the model's scale, and whether each area is held at its limit."""
+        theta = data.mean(fit.beta, fit.effects)
+        if self.limit is None:
+            return theta, np.zeros(len(theta), bool)
+        reach = self.limit * np.sqrt(data.direct.psi)
+        is_limited = data.fitted & (np.abs(theta - y) > reach)
+        return np.where(is_limited, y + np.copysign(reach, theta - y), theta), is_limited
+
+    def bootstrap_at_once(self, sample: Sample, target: Target, draws: int, for_mse_alone: bool) -> Array | None:
+        """Every draw's errors, without the MSEs that would take most of the time. None if the estimates need those."""
+        try:
+            data, truth = self._fit(sample, self._direct(sample, target))
+        except EstimationError:
+            return None
+        if self.transformation != "none" or data.unmet:
+            return None
+        errors = np.full((draws, len(data.fitted)), np.nan)
+        for own in errors:
+            true_values, y = data.draw(truth, sample.rng)
+            with suppress(EstimationError, np.linalg.LinAlgError):
+                fit = fit_by(data.design, data.response(y), self.method, self.robust)
+                own[:] = np.isnan(data.direct.known) * (self._predict(data, fit, y)[0] - true_values)
+        return by_domain(sample.frame, target, errors)
 
     @cached_property
     def _key(self) -> tuple[object, ...]:
@@ -149,6 +172,8 @@ class FayHerriot(BootstrapMethods):
         return sample.shared(self._key, compute) if sample.has(self._key) else compute()
 
     def _from_the_units(self, sample: Sample, target: Target) -> DirectEstimates:
+        if self.standard_error is None and sample.direct_variances is not None:
+            return direct_estimates.observed(sample, target, self.transformation)
         if self.standard_error is None:
             return direct_estimates.computed(sample, target, self.direct, self.variances, self.transformation)
         column = self._standard_error_of(sample, target.outcome)
@@ -168,31 +193,11 @@ class FayHerriot(BootstrapMethods):
             )
         return str(self.standard_error)
 
-    def _data(self, sample: Sample, direct: DirectEstimates) -> _Data:
-        y, psi, known, formula = direct.y, direct.psi, sample.frame.known, parse_formula(self.formula)
-        fitted = np.isfinite(psi) & (psi > 0)
-        design = frame_matrix(known, formula.fixed)
-        means = design.area_totals / known.sizes[:, None]
-        offset = known.totals(frame_offset(known, formula.offset)) / known.sizes if formula.offset else 0.0
-        if fitted.sum() < 2:
-            raise EstimationError("Fewer than two areas have a direct estimate with a variance above 0.")
-        design = full_rank(replace(design, values=means[fitted], area_totals=means, index=None))
-        if fitted.sum() <= design.matrix.shape[1]:
-            raise EstimationError(f"{fitted.sum()} areas are too few for {len(design.names)} coefficients.")
-        unmet = design.unmet and design.unmet._replace(areas=design.unmet.areas & (psi > 0))  # the others need no model
-        counted = {**direct.diagnostics, "rank_deficient": bool(design.unmet)}
-        return _Data(
-            design.area_totals.T, np.where(fitted, y - offset, 0), psi, offset, direct.known, unmet, counted, design
-        )
 
-    def _data_if_any(self, sample: Sample, direct: DirectEstimates) -> "_Data | EstimationError":
-        """Where too few areas are left for a model, those that are wholly sampled still have their values."""
-        try:
-            return self._data(sample, direct)
-        except EstimationError as error:
-            if np.isnan(direct.known).all():
-                raise
-            return error
+def _targets(frame: Frame, data: AreaData, shares: Array) -> Targets:
+    """Each area's x̄β + u. Above the areas, they are summed with these shares."""
+    layout = data.design.layout
+    return Targets(layout, sharing(frame.known, layout), data.columns.area_totals, layout.cell_totals, shares)
 
 
 def _estimate(frame: Frame, target: Target, values: Array, mse: Array, mse_by_domain: Array) -> Estimate:
@@ -206,73 +211,7 @@ def _estimate(frame: Frame, target: Target, values: Array, mse: Array, mse_by_do
 def _known_areas_alone(sample: Sample, target: Target, direct: DirectEstimates, reason: EstimationError) -> Estimate:
     exact = 0 * np.abs(direct.known)
     estimate = _estimate(sample.frame, target, direct.known, exact, sample.frame.domains.totals(exact))
-    estimate.diagnostics, estimate.model = direct.diagnostics, _KnownAreas(sample, target, direct.known)
+    estimate.diagnostics, estimate.model = direct.diagnostics, KnownAreas(sample, target, direct.known)
     if np.isnan(direct.known).any():
         estimate.notes = [f"Only the wholly sampled areas have an estimate. {reason}"]
     return estimate
-
-
-def _by_domain(frame: Frame, target: Target, values: Array) -> Array:
-    return frame.domains.means(values, frame.sizes) if target.is_mean else frame.domains.without_levels(values, np.nan)
-
-
-class _KnownAreas(FittedModel):
-    """No model could be fitted. The wholly sampled areas are the same in every draw."""
-
-    def __init__(self, sample: Sample, target: Target, known: Array) -> None:
-        super().__init__(sample, target)
-        self._draw = Simulated(sample, target, _by_domain(sample.frame, target, known))
-
-    def simulator(self) -> Simulator:
-        return lambda rng: self._draw
-
-
-class _AreaModel(FittedModel):
-    def __init__(
-        self,
-        sample: Sample,
-        target: Target,
-        key: Hashable,
-        scale: AreaScale,
-        direct: DirectEstimates,
-        data: _Data,
-        fit: AreaFit,
-    ) -> None:
-        super().__init__(sample, target)
-        self._key, self._scale, self._direct, self._data, self._fit = key, scale, direct, data, fit
-        self._variance_name = f"variance:{sample.frame.area}"
-
-    def parameters(self) -> dict[str, float]:
-        return coefficients(self._data.design, self._fit.beta) | {self._variance_name: self._fit.variance}
-
-    def standard_errors(self) -> dict[str, float]:
-        precisions = 1 / (self._fit.variance + self._data.psi[self._data.fitted])
-        of_variance = {self._variance_name: float(np.sqrt(2 / (precisions @ precisions)))}
-        return coefficient_errors(self._data.design, self._fit.covariance) | of_variance
-
-    def residuals(self) -> pd.Series:
-        data = self._data
-        return pd.Series(np.where(data.fitted, data.y - data.predict(self._fit), np.nan), self.sample.frame.labels)
-
-    def effects(self) -> dict[str, pd.DataFrame]:
-        data, frame = self._data, self.sample.frame
-        effects = data.fitted * (data.predict(self._fit) - self._fit.beta @ data.x)
-        return {frame.area: pd.DataFrame({INTERCEPT: effects}, frame.labels)}
-
-    def simulator(self) -> Simulator:
-        """A draw has new direct estimates, with the same variances.
-
-        For a mean, each area's units move by as much as its direct estimate does, so other estimators see the draw too.
-        """
-        sample, target, data, fit, scale = self.sample, self.target, self._data, self._fit, self._scale
-
-        def draw(rng: np.random.Generator) -> Simulated:
-            truth = rng.normal(fit.beta @ data.x, np.sqrt(fit.variance)) + data.offset
-            y = rng.normal(truth, np.sqrt(np.where(data.fitted, data.psi, 0)))
-            moves = np.where(data.fitted, scale.inverse(y) - scale.inverse(data.y + data.offset), 0) * target.is_mean
-            drawn = sample.with_outcome(target.outcome, sample.y(target) + moves.take(sample.codes))
-            drawn.shared(self._key, lambda: self._direct._replace(y=y))
-            true_values = _by_domain(sample.frame, target, data.unless_known(scale.inverse(truth)))
-            return Simulated(drawn, Target(target.outcome) if target.is_mean else target, true_values)
-
-        return draw

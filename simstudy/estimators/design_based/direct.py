@@ -12,6 +12,7 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.design_based.base import DesignBased, Linearised, ratio_has_no_variance
 from simstudy.estimators.design_based.levels import at_every_level
+from simstudy.estimators.design_based.observed import as_observed
 from simstudy.estimators.design_based.weighted_statistic import weighted_statistic
 from simstudy.estimators.design_based.wholly_sampled import with_known_values
 from simstudy.estimators.unpredictable import without_uncalibrated
@@ -36,6 +37,8 @@ class _Weighted(DesignBased):
         check_weighting(self.weights)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
+        if sample.direct_variances is not None and self._is_plain:
+            return as_observed(sample, target)
         if not len(sample):
             return self._of_empty_sample(sample, target)
         weights = weigh(self.weights, sample, target)
@@ -44,6 +47,11 @@ class _Weighted(DesignBased):
         estimate = at_every_level(sample, lambda own, _: self._mean(own, target, weights))
         estimate.model = weights.model
         return without_uncalibrated(estimate, sample)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it uses nothing but the outcome and the design."""
+        return self.weights == DesignWeights() and not isinstance(self, Ratio)
 
     def _of_empty_sample(self, sample: Sample, target: Target) -> Estimate:
         raise EstimationError("The sample has no units.")

@@ -7,15 +7,16 @@ from typing import ClassVar
 import numpy as np
 
 from simstudy.core.arrays import Array
-from simstudy.core.errors import check_flag, check_integer
+from simstudy.core.errors import InputError, check_flag, check_integer
 from simstudy.core.estimate import Estimate, from_domains
 from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap_methods import WildBootstrapMethods
 from simstudy.estimators.unpredictable import without_unpredictable
+from simstudy.formulas.formula import parse_formula
+from simstudy.models.covariates import fixed_columns
 from simstudy.models.fitted.transformed import TransformedModel
-from simstudy.models.linear_mixed.model import check_intercept_model, sample_model
 from simstudy.models.transformed.expectations import LEAST_SD
 from simstudy.models.transformed.fit import (
     CEILING,
@@ -48,7 +49,8 @@ class _NestedError(WildBootstrapMethods):
     A mean's expectation is computed exactly. For any other target, whole censuses are simulated.
 
     Args:
-        formula: With a random intercept by area.
+        formula: With random intercepts, such as `(1 | area)`, or `(1 | area/cluster)` for the twofold model of
+            Marhuenda and others (2017). They may be by any columns of the population, and be spatial or temporal.
         shift: What is added to y before a log or a power. "symmetric", for the log, leaves the least-squares residuals
             of the logs unskewed. "auto" is 0 if all sampled values are above 0, and otherwise that same shift.
             "minimum" is emdi's, which then raises the smallest value to 1, and so depends on the outcome's unit.
@@ -57,6 +59,7 @@ class _NestedError(WildBootstrapMethods):
         parameter: A fixed power for "box_cox" or "dual", in place of the chosen one.
         weights: Any weighting with positive weights, such as `DesignWeights()`. The coefficients and the areas' effects
             are then You and Rao's (Guadarrama, Molina and Rao 2018). The variances and the parameter stay unweighted.
+            It needs one random intercept, by area.
         draws: The number of simulated censuses.
     """
 
@@ -71,14 +74,17 @@ class _NestedError(WildBootstrapMethods):
     _keeps_sample: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        check_intercept_model(self.formula)
+        if {term.terms for term in parse_formula(self.formula).random} != {"1"}:
+            raise InputError(
+                f"It needs a random intercept, as in x + (1 | area), and no slope; found '{self.formula}'."
+            )
         check_integer("draws", self.draws, 2, 1_000_000)
         if self.weights is not None:
             check_weighting(self.weights)
         _ = self._family
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        model, columns = self._model_on(sample, target), sample_model(sample, self.formula)
+        model = self._model_on(sample, target)
         doubts = self._doubts(target, model)
         y = sample.y(Target(target.outcome))
         if self.transformation != "none":
@@ -86,11 +92,11 @@ class _NestedError(WildBootstrapMethods):
             doubts["large_losses"] = _has_large_losses(y)
         estimate = replace(
             self._predict(sample, target, model),
-            diagnostics={**columns.diagnostics(model.fit), **model.diagnostics, **doubts},
+            diagnostics={**model.diagnostics, **doubts},
             notes=[_note(name, y) for name, applies in doubts.items() if applies],
             model=model,
         )
-        return without_unpredictable(estimate, columns.fixed.unmet, sample.frame)
+        return without_unpredictable(estimate, fixed_columns(sample, self.formula).unmet, sample.frame)
 
     @cached_property
     def _family(self) -> Family:
@@ -159,7 +165,8 @@ class CensusEB(_NestedError):
 class ELL(_NestedError):
     """Elbers, Lanjouw and Lanjouw's method, in Molina and Rao's (2010) form: it ignores each area's own sample.
 
-    The clusters are the areas, the errors are normal with one variance, and the parameters are not drawn again.
+    The clusters are the formula's groups. The errors are normal with one variance, and the parameters are not drawn
+    again.
 
     Formula: `textbook.molina_rao.ell`.
 

@@ -1,6 +1,7 @@
 """Burgard and Dörr's predictors from a survey-weighted generalized linear mixed model."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from simstudy.core.families import FAMILIES, mean_and_variance
 from simstudy.core.persons import sampled_totals
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.core.traits import Traits
+from simstudy.core.traits import Traits, traits_of
 from simstudy.estimators.bootstrap_methods import MixedBootstrapMethods
 from simstudy.estimators.design_based.base import DesignBased
 from simstudy.estimators.unit_level.eblup import Eblup
@@ -22,7 +23,7 @@ from simstudy.models.algebra import area_totals, block_diagonal
 from simstudy.models.fitted.mixed import GeneralizedModel
 from simstudy.models.glmm.curvature import joint_columns, solve_curvature
 from simstudy.models.glmm.model import Algorithm, Fitted, frame_terms, glmm_fit
-from simstudy.models.linear_mixed.model import AreaSums, Gls, is_by_area, random_totals
+from simstudy.models.linear_mixed.model import AreaSums, Gls, check_independent, is_by_area, random_totals
 from simstudy.weights.design import DesignWeights
 from simstudy.weights.result import Weighting, Weights, check_weighting, positive_weights
 
@@ -42,8 +43,8 @@ class GlmmPredictor(DesignBased, MixedBootstrapMethods):
             is the variance of the linearised prediction, which the paper offers as a lower bound.
         scaling: In the fit, the weights sum to the size of the "sample", to each "area"'s sample size, or to
             each area's "effective" sample size. "none" leaves them as they are.
-        algorithm: "auto" uses the closed form or adaptive quadrature for one grouping, and Monte Carlo EM
-            for several, or for random slopes outside the Gaussian family. "mcem" always uses the latter.
+        algorithm: "auto" uses the closed form for the Gaussian family. Outside it, it uses adaptive quadrature for one
+            random intercept, and otherwise Monte Carlo EM. "mcem" always uses the latter.
         nodes: Of the quadrature; 1 is Laplace's approximation.
         tolerance, max_steps: Of Monte Carlo EM: the Monte Carlo error at which it stops, on the link scale
             or in residual standard deviations, and its limit on steps.
@@ -64,6 +65,7 @@ class GlmmPredictor(DesignBased, MixedBootstrapMethods):
         super().__post_init__()
         if not parse_formula(self.formula).random:
             raise InputError(f"The formula '{self.formula}' needs a random part, such as (1 | area). See GREG.")
+        check_independent(self.formula)
         check_choice("family", self.family, FAMILIES)
         check_choice("form", str(self.form), ("7", "8", "10"))
         check_choice("scaling", self.scaling, ("sample", "area", "effective", "none"))
@@ -116,7 +118,7 @@ class GlmmPredictor(DesignBased, MixedBootstrapMethods):
 class Bhf:
     """Eq. 8 on an unweighted fit, made as lme4 makes it by default: by REML, or by Laplace's approximation.
 
-    A Gaussian model by area gives the `Eblup`. Crossed and nested effects are fitted by Monte Carlo EM, and so by ML.
+    A Gaussian model gives the `Eblup`. In other families, crossed and nested effects are fitted by Monte Carlo EM.
 
     Formula: `textbook.burgard_dorr.wul_8`.
 
@@ -131,22 +133,17 @@ class Bhf:
     nodes: int = 1
 
     def __post_init__(self) -> None:
-        general = GlmmPredictor(self.formula, self.family, weights=None, nodes=self.nodes)
-        is_linear = self.family == "gaussian" and len(parse_formula(self.formula).groups) == 1
-        vars(self).update(_general=general, _linear=Eblup(self.formula) if is_linear else None)
+        is_linear = self.family == "gaussian" and bool(parse_formula(self.formula).random)
+        check_integer("nodes", self.nodes, 1, 100)
+        general = partial(GlmmPredictor, family=self.family, weights=None, nodes=self.nodes)
+        vars(self)["_predictor"] = (Eblup if is_linear else general)(self.formula)
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
-        return (self._eblup_on(sample) or vars(self)["_general"])(sample, target)
+        return vars(self)["_predictor"](sample, target)
 
     @property
     def traits(self) -> Traits:
-        def at_once(sample: Sample, *others: Any) -> Array | None:
-            return eblup.bootstrap_at_once(sample, *others) if (eblup := self._eblup_on(sample)) else None
-
-        return Traits(bootstrap_at_once=at_once)
-
-    def _eblup_on(self, sample: Sample) -> Eblup | None:
-        return vars(self)["_linear"] if is_by_area(sample.frame, self.formula) else None
+        return Traits(bootstrap_at_once=traits_of(vars(self)["_predictor"]).bootstrap_at_once)
 
 
 class Prediction:

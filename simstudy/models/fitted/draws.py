@@ -40,6 +40,8 @@ def true_totals(sample: Sample, values: Array, expected: Callable[[], Array]) ->
 
 def _effects(model: Fitted, rng: np.random.Generator) -> list[Array]:
     fit = model.fit
+    if fit.draw is not None:
+        return list(fit.draw(rng))
     return [rng.standard_normal(u.shape) @ root.T for u, root in zip(fit.effects, fit.factors, strict=True)]
 
 
@@ -54,15 +56,18 @@ def same_units(sample: Sample, target: Target, model: Fitted) -> Simulator:
     frame, family = sample.frame, model.family
     formula = parse_formula(model.formula)
     fixed = model.beta @ model.design.x + model.offset.sampled
-    is_linear = family == "gaussian" and is_by_area(frame, model.formula)
-    every_fixed = np.empty(0) if is_linear else model.every_fixed(sample)
+    every_fixed = np.empty(0) if family == "gaussian" else model.every_fixed(sample)
+
+    def effect_totals(effects: list[Array]) -> Array:
+        if is_by_area(frame, model.formula):
+            return np.vecdot(random_totals(frame, formula.random), np.hstack(effects))
+        return frame.totals(np.asarray(random_part(frame_terms(sample, model.formula), effects)))
 
     def draw(rng: np.random.Generator) -> Simulated:
         effects = _effects(model, rng)
         mean, variance = mean_and_variance(family, fixed + random_part(model.terms, effects))
-        if is_linear:
-            totals = model.fixed_totals() + np.vecdot(random_totals(frame, formula.random), np.hstack(effects))
-            variances = frame.squared_persons
+        if family == "gaussian":
+            totals, variances = model.fixed_totals() + effect_totals(effects), frame.squared_persons
         else:
             predictors = every_fixed + random_part(frame_terms(sample, model.formula), effects)
             every_mean, every_variance = mean_and_variance(family, predictors)

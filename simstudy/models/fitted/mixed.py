@@ -16,6 +16,7 @@ from simstudy.formulas.formula import parse_formula
 from simstudy.models.algebra import block_diagonal
 from simstudy.models.covariates import fixed_columns
 from simstudy.models.fitted.draws import new_units, same_units
+from simstudy.models.fitted.gaussian import gaussian_parameters, gaussian_standard_errors
 from simstudy.models.fitted.parameters import (
     RESIDUAL_VARIANCE,
     coefficient_errors,
@@ -23,6 +24,8 @@ from simstudy.models.fitted.parameters import (
     components,
     effect_tables,
 )
+from simstudy.models.gaussian.model import GaussianFit
+from simstudy.models.gaussian.units import gaussian_fit, is_general
 from simstudy.models.glmm.curvature import solve_curvature
 from simstudy.models.glmm.model import Algorithm, Fitted, as_fitted, quadrature_information, unweighted_fit
 from simstudy.models.linear_mixed.model import MixedFit, mixed_fit
@@ -66,19 +69,23 @@ class MixedModel(FittedModel):
 
 
 class LinearMixedModel(MixedModel):
-    """The unweighted fit of a Gaussian model by area. Draws always come from its REML fit."""
+    """The unweighted fit of a Gaussian model. Draws come from its robust fit if it has one, and otherwise from REML."""
 
-    def __init__(self, sample: Sample, target: Target, formula: str, method: str = "REML") -> None:
-        self.sample, self.target, self.formula, self.method = sample, target, formula, method
+    def __init__(
+        self, sample: Sample, target: Target, formula: str, method: str = "REML", robust: float | None = None
+    ) -> None:
+        self.sample, self.target, self.formula, self.method, self.robust = sample, target, formula, method, robust
 
-    def _fit(self) -> MixedFit:
+    def _fit(self) -> MixedFit | GaussianFit:
+        if self.robust or is_general(self.sample.frame, self.formula):
+            return gaussian_fit(self.sample, self.target, self.formula, self.method, self.robust)
         return mixed_fit(self.sample, self.target, self.formula, self.method)
 
     def fitted(self) -> Fitted:
         return as_fitted(self.sample, self.formula, self._fit())
 
     def _to_draw_from(self) -> Fitted:
-        return unweighted_fit(self.sample, self.target, self.formula, "gaussian")
+        return self.fitted() if self.robust else unweighted_fit(self.sample, self.target, self.formula, "gaussian")
 
     def parameters(self) -> dict[str, float]:
         return linear_parameters(self.sample, self.formula, self._fit())
@@ -93,13 +100,17 @@ class WorkingModel(LinearMixedModel):
     is_working_model = True
 
 
-def linear_parameters(sample: Sample, formula: str, fit: MixedFit) -> dict[str, float]:
+def linear_parameters(sample: Sample, formula: str, fit: MixedFit | GaussianFit) -> dict[str, float]:
+    if isinstance(fit, GaussianFit):
+        return gaussian_parameters(sample.frame, formula, fixed_columns(sample, formula), fit)
     named = coefficients(fixed_columns(sample, formula), fit.beta)
     return named | components(sample.frame, formula).named(fit.covariance) | {RESIDUAL_VARIANCE: fit.variance}
 
 
-def linear_standard_errors(sample: Sample, formula: str, fit: MixedFit) -> dict[str, float]:
+def linear_standard_errors(sample: Sample, formula: str, fit: MixedFit | GaussianFit) -> dict[str, float]:
     """Those of the variances come from the expected information, and mean little for a variance near 0."""
+    if isinstance(fit, GaussianFit):
+        return gaussian_standard_errors(sample.frame, formula, fixed_columns(sample, formula), fit)
     errors = coefficient_errors(fixed_columns(sample, formula), fit.variance * fit.gls.beta_covariance)
     own = components(sample.frame, formula)
     variances = fit.variance * _root_of_inverse_diagonal(fit.gls.variance_information(own.directions()))

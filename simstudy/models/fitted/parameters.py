@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.core import columns
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.frame import Frame
 from simstudy.formulas.basis import ModelMatrix
-from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.formula import RandomTerm, parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.formulas.model_matrix import INTERCEPT
 from simstudy.models.algebra import block_diagonal
 from simstudy.models.covariates import Columns
+from simstudy.models.gaussian.groupings import grouping_of, labels_of_rows
 
 RESIDUAL_VARIANCE = "variance:residual"
 
@@ -67,11 +67,12 @@ def components(frame: Frame, formula: str) -> Components:
     def build() -> Components:
         names, places = [], []
         bases: list[Array] = []
-        for term in parse_formula(formula).random:
+        terms = parse_formula(formula).random
+        for term in terms:
             design, first = frame_matrix(frame, term.terms), sum(map(len, bases))
             for i, j in zip(*np.tril_indices(len(design.names)), strict=True):
                 slopes = [name for name in dict.fromkeys([design.names[j], design.names[i]]) if name != INTERCEPT]
-                names.append(":".join(["variance" if i == j else "covariance", *term.group, *slopes]))
+                names.append(":".join(["variance" if i == j else "covariance", term_name(term, terms), *slopes]))
                 places.append((first + i, first + j))
             bases.append(design.basis)
         rows, columns = np.array(places, np.intp).reshape(-1, 2).T
@@ -80,19 +81,22 @@ def components(frame: Frame, formula: str) -> Components:
     return frame.shared(("components", formula), build)
 
 
+def term_name(term: RandomTerm, terms: Sequence[RandomTerm]) -> str:
+    """Its grouping. A correlated term adds its kind if another term has the same grouping, as in area:sar."""
+    name = ":".join(term.columns)
+    is_shared = sum(":".join(other.columns) == name for other in terms) > 1
+    return f"{name}:{term.kind}" if term.kind and is_shared else name
+
+
 def effect_tables(frame: Frame, formula: str, effects: Sequence[Array]) -> dict[str, pd.DataFrame]:
-    """`effects` has an array for each random part. Parts with the same grouping share a table."""
+    """`effects` has an array for each random part. Parts with the same name share a table."""
     tables: dict[str, list[pd.DataFrame]] = {}
-    for term, own in zip(parse_formula(formula).random, effects, strict=True):
+    terms = parse_formula(formula).random
+    for term, own in zip(terms, effects, strict=True):
         design = frame_matrix(frame, term.terms)
-        table = pd.DataFrame(own @ design.basis.T, _group_labels(frame, term.group), list(design.names))
-        tables.setdefault(":".join(term.group), []).append(table)
+        groups, firsts = np.unique(grouping_of(frame, term).codes, return_index=True)
+        labels = frame.labels if frame.is_area(term.columns) and not term.time else None
+        labels = labels_of_rows(frame, term.columns, firsts) if labels is None else labels
+        table = pd.DataFrame(own[groups] @ design.basis.T, labels, list(design.names))
+        tables.setdefault(term_name(term, terms), []).append(table)
     return {name: pd.concat(parts, axis=1) for name, parts in tables.items()}
-
-
-def _group_labels(frame: Frame, group: Sequence[str]) -> pd.Index:
-    if frame.is_area(group):
-        return frame.labels
-    firsts = np.unique(frame.grouping(group), return_index=True)[1]
-    parts = [labels[codes[firsts]] for codes, labels in (columns.groups(frame.data, x, "grouping") for x in group)]
-    return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)

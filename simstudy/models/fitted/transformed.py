@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.arrays import Array, totals_by
+from simstudy.core.errors import InputError
 from simstudy.core.model import FittedModel, Simulated, Simulator
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target, values_by_domain
@@ -16,8 +17,12 @@ from simstudy.models.covariates import every_row, fixed_columns, offset_of, rows
 from simstudy.models.fitted.draws import true_totals
 from simstudy.models.fitted.mixed import linear_parameters, linear_standard_errors
 from simstudy.models.fitted.parameters import coefficients, effect_tables
+from simstudy.models.gaussian.model import GaussianFit
+from simstudy.models.linear_mixed.model import MixedFit, sample_model
 from simstudy.models.linear_mixed.pseudo_eblup import Components, pseudo_eblup
 from simstudy.models.linear_mixed.refits import draw_refits
+from simstudy.models.transformed import effects
+from simstudy.models.transformed.effects import Effects
 from simstudy.models.transformed.expectations import expected_values
 from simstudy.models.transformed.fit import Family, hold_shift, transformed_fit
 from simstudy.models.transformed.prediction import Predictive, cells_of
@@ -43,32 +48,49 @@ class TransformedModel(FittedModel):
     def __init__(self, sample: Sample, target: Target, formula: str, family: Family, w: Array | None) -> None:
         super().__init__(sample, target)
         self._formula, self._family, self._is_weighted = formula, family, w is not None
-        self.scale, self.fit, self.diagnostics = transformed_fit(sample, target.outcome, formula, family)
-        fit, offset = self.fit, offset_of(sample, formula)
-        # z is a column of ones, so that `effects` is û, and σ²Ω is its variance given the sample.
-        self._beta, effects, variances = fit.beta, fit.effects[:, 0], fit.variance * fit.gls.omega[:, 0, 0]
+        self.scale, fit, chosen = transformed_fit(sample, target.outcome, formula, family)
+        self.fit = fit
+        if isinstance(fit, MixedFit):
+            self._beta, own = self._by_area(fit, w)
+            self.diagnostics = sample_model(sample, formula).diagnostics(fit) | chosen
+        elif w is None:
+            self._beta, own = fit.beta, effects.given_sample(fit)
+            self.diagnostics = fixed_columns(sample, formula).diagnostics | fit.diagnostics | chosen
+        else:
+            raise InputError(f"With weights, it needs one independent random intercept, by area; found '{formula}'.")
+        centre = every_row(sample, formula, self._beta) + offset_of(sample, formula).every
+        cells = cells_of(sample.frame, formula, own.group)
+        self.given_sample = Predictive(self.scale, cells, centre, own, np.sqrt(fit.variance))
+
+    def _by_area(self, fit: MixedFit, w: Array | None) -> tuple[Array, Effects]:
+        """z is a column of ones, so that `fit.effects` is û, and σ²Ω is its variance given the sample."""
+        sample = self.sample
+        beta, means, variances = fit.beta, fit.effects[:, 0], fit.variance * fit.gls.omega[:, 0, 0]
         if w is not None:
-            y = self._transformed() - offset.sampled
+            y = self._transformed() - offset_of(sample, self._formula).sampled
             weighted = pseudo_eblup(sample, fit.gls.sums.x, w, Components(fit.covariance[0, 0], fit.variance))
-            self._beta = weighted.operator @ y
-            means = totals_by(sample.codes, weighted.shares * y, len(sample.counts))
-            effects = weighted.gamma * means - weighted.shrunk_x @ self._beta
+            beta = weighted.operator @ y
+            direct = totals_by(sample.codes, weighted.shares * y, len(sample.counts))
+            means = weighted.gamma * direct - weighted.shrunk_x @ beta
             variances = fit.covariance[0, 0] * (1 - weighted.gamma)
-        centre, cells = every_row(sample, formula, self._beta) + offset.every, cells_of(sample.frame, formula)
-        self.given_sample = Predictive(self.scale, cells, centre, effects, np.sqrt(variances), np.sqrt(fit.variance))
+        return beta, effects.independent(sample.frame.codes, means, np.sqrt(variances))
 
     @cached_property
     def ignoring_sample(self) -> Predictive:
-        """What the model says of every unit, with each area's effect unknown."""
-        zeros, effect_sd = np.zeros(len(self.sample.counts)), np.sqrt(self.fit.covariance[0, 0])
-        return replace(self.given_sample, effect_means=zeros, effect_sds=zeros + effect_sd)
+        """What the model says of every unit, with the effects unknown."""
+        if isinstance(self.fit, GaussianFit):
+            return replace(self.given_sample, effects=effects.ignoring_sample(self.fit))
+        zeros, sd = np.zeros(len(self.sample.counts)), np.sqrt(self.fit.covariance[0, 0])
+        return replace(self.given_sample, effects=effects.independent(self.sample.frame.codes, zeros, zeros + sd))
 
     def _transformed(self) -> Array:
         return self.scale.forward(self.sample.y(Target(self.target.outcome)))
 
     def fitted_and_residuals(self) -> tuple[Array, Array]:
         model = self.given_sample
-        fitted = model.centre.take(self.sample.rows) + model.effect_means.take(self.sample.codes)
+        fitted = model.centre.take(self.sample.rows) + model.effects.means.take(
+            model.effects.group.take(self.sample.rows)
+        )
         return fitted, self._transformed() - fitted
 
     def parameters(self) -> dict[str, float]:
@@ -89,7 +111,10 @@ class TransformedModel(FittedModel):
         return pd.Series(self.fitted_and_residuals()[1])
 
     def effects(self) -> dict[str, pd.DataFrame]:
-        return effect_tables(self.sample.frame, self._formula, [self.given_sample.effect_means[:, None]])
+        by_term = [self.given_sample.effects.means[:, None]]
+        if isinstance(self.fit, GaussianFit):
+            by_term = [self.fit.effects[part.effects] for part in self.fit.layout.parts]
+        return effect_tables(self.sample.frame, self._formula, by_term)
 
     def simulator(self) -> Simulator:
         sd = self.given_sample.error_sd
@@ -104,7 +129,7 @@ class TransformedModel(FittedModel):
             return {}
         model, frame = self.ignoring_sample, self.sample.frame
         deviations = model.centre - (frame.totals(model.centre) / frame.sizes).take(frame.codes)
-        has_few_donors = frame.totals(deviations**2).sum() / frame.size < model.effect_sds[0] ** 2
+        has_few_donors = frame.totals(deviations**2).sum() / frame.size < model.effects.sds[0] ** 2
         return {"few_donors": _FEW_DONORS} if has_few_donors else {}
 
     def _censuses(self, unit_errors: UnitErrors) -> Simulator:
@@ -112,7 +137,7 @@ class TransformedModel(FittedModel):
         sample, target, model, frame = self.sample, self.target, self.ignoring_sample, self.sample.frame
 
         def draw(rng: np.random.Generator) -> Simulated:
-            means = model.centre + rng.normal(0, model.effect_sds).take(frame.codes)
+            means = model.centre + model.effects.draw(rng, 1)[0].take(model.effects.group)
             y = model.scale.inverse(means + unit_errors(means, rng))
             drawn = sample.with_outcome(target.outcome, y.take(sample.rows))
             if self._family.name == "log" and self._family.shift != "minimum":
@@ -131,6 +156,8 @@ class TransformedModel(FittedModel):
         """
         sample, target, model, family = self.sample, self.target, self.given_sample, self._family
         has_own_scale = family.name not in ("none", "log") or (family.shift == "minimum" and self.scale.shift)
+        if not isinstance(self.fit, MixedFit):
+            return None
         is_plain = target.is_mean and not self._is_weighted and sample.is_linked
         if has_own_scale or not is_plain or fixed_columns(sample, self._formula).unmet or not self.fit.variance:
             return None

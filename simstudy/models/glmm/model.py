@@ -19,9 +19,20 @@ from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
 from simstudy.models.algebra import cholesky_factor, cholesky_solve, dots, gram
 from simstudy.models.covariates import LOG_OF_0, Columns, Offset, fixed_columns, offset_of, ones
+from simstudy.models.gaussian.design import Design
+from simstudy.models.gaussian.groupings import grouping_of
+from simstudy.models.gaussian.layout import unit_layout
+from simstudy.models.gaussian.model import GaussianFit, fit_gaussian
+from simstudy.models.gaussian.units import gaussian_fit, is_general
 from simstudy.models.glmm import quadrature
 from simstudy.models.glmm.terms import DIVERGED_SD, GlmmFit, Term
-from simstudy.models.linear_mixed.model import MixedFit, canonical, fit_weighted, is_by_area, mixed_fit
+from simstudy.models.linear_mixed.model import (
+    MixedFit,
+    canonical,
+    check_independent,
+    fit_weighted,
+    mixed_fit,
+)
 
 _EXTREME_PREDICTOR = 15.0
 
@@ -104,6 +115,7 @@ def glm_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted
 
 def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array, how: Algorithm) -> Fitted:
     def fit() -> Fitted:
+        check_independent(formula)
         design = fixed_columns(sample, formula)
         y = sample.y(target)
         check_values(family, target, y, sample.row_number)
@@ -111,6 +123,9 @@ def glmm_fit(sample: Sample, target: Target, formula: str, family: str, w: Array
         offset = _possible_offset(sample, formula, family, y)
         if len(parse_formula(formula).groups) == 1 and not how.monte_carlo and family == "gaussian":
             solution = fit_closed_form(x, terms, y - offset.sampled, w)
+        elif not how.monte_carlo and family == "gaussian":
+            weighted = Design(unit_layout(sample.frame, formula), sample.rows, x, w)
+            solution = _from_general(fit_gaussian(weighted, y - offset.sampled, "ML", float(w.sum())))
         elif len(terms) == 1 and not how.monte_carlo and terms[0].z.shape[1] == 1:
             solution = fit_quadrature(family, x, terms[0], y, w, how.nodes, offset.sampled)
         else:
@@ -138,15 +153,26 @@ def _possible_offset(sample: Sample, formula: str, family: str, y: Array) -> Off
 
 
 def unweighted_fit(sample: Sample, target: Target, formula: str, family: str) -> Fitted:
-    """By REML for a Gaussian model by area, and otherwise by ML."""
-    if family != "gaussian" or not is_by_area(sample.frame, formula):
+    """By REML for a Gaussian model, and otherwise by ML."""
+    if family != "gaussian":
         return glmm_fit(sample, target, formula, family, ones(sample), Algorithm())
-    return as_fitted(sample, formula, mixed_fit(sample, target, formula))
+    fit = gaussian_fit if is_general(sample.frame, formula) else mixed_fit
+    return as_fitted(sample, formula, fit(sample, target, formula))
 
 
-def as_fitted(sample: Sample, formula: str, fit: MixedFit) -> Fitted:
+def as_fitted(sample: Sample, formula: str, fit: MixedFit | GaussianFit) -> Fitted:
     design, terms = fixed_columns(sample, formula), _sampled_terms(sample, formula)
-    return Fitted(formula, "gaussian", design, terms, as_glmm_fit(fit), offset_of(sample, formula))
+    solution = as_glmm_fit(fit) if isinstance(fit, MixedFit) else _from_general(fit)
+    return Fitted(formula, "gaussian", design, terms, solution, offset_of(sample, formula))
+
+
+def _from_general(fit: GaussianFit) -> GlmmFit:
+    def by_term(effects: Array) -> list[Array]:
+        return [effects[part.effects] for part in fit.layout.parts]
+
+    factors = [np.sqrt(fit.variance) * fit.factor[part.columns, part.columns] for part in fit.layout.parts]
+    draw = (lambda rng: by_term(fit.draw_effects(rng)[:, 0])) if fit.layout.correlated else None
+    return GlmmFit(fit.beta, factors, by_term(fit.effects), fit.variance, fit.converged, draw=draw)
 
 
 def random_part(terms: Sequence[Term], effects: Sequence[Array]) -> Array | float:
@@ -156,11 +182,8 @@ def random_part(terms: Sequence[Term], effects: Sequence[Array]) -> Array | floa
 
 def frame_terms(sample: Sample, formula: str) -> list[Term]:
     def build() -> list[Term]:
-        groups = [
-            (frame_matrix(frame, term.terms).matrix, frame.grouping(term.group))
-            for term in parse_formula(formula).random
-        ]
-        return [Term(z, codes, int(codes.max()) + 1) for z, codes in groups]
+        terms = parse_formula(formula).random
+        return [Term(frame_matrix(frame, term.terms).matrix, *grouping_of(frame, term)[:2]) for term in terms]
 
     frame = sample.frame
     return frame.shared(("terms", formula), build)

@@ -1,8 +1,10 @@
 """A mixed model's random terms, and what each way of fitting it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from simstudy.core.arrays import Array, Codes
 
@@ -27,6 +29,7 @@ class GlmmFit:
         dispersion: The residual variance of a Gaussian model, and otherwise 1.
         diverged: Whether the data are separated, or a standard deviation passed `DIVERGED_SD`.
         errors: Of a Monte Carlo fit: its own errors in β, and then in each effect's standard deviation.
+        draw: If the effects are correlated between groups, a function that draws each term's from the model.
     """
 
     beta: Array
@@ -36,3 +39,4 @@ class GlmmFit:
     converged: bool = True
     diverged: bool = False
     errors: Array | None = None
+    draw: Callable[[np.random.Generator], Sequence[Array]] | None = None

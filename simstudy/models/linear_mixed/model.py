@@ -189,15 +189,24 @@ def check_model(formula: str, method: str = "REML") -> Formula:
     if len(parsed.groups) > 1:
         raise InputError(
             f"The formula '{formula}' has {len(parsed.groups)} groupings, and this model takes one. "
-            "BHF and wUL take crossed and nested effects."
+            "EBLUP, EBP, RIW, BHF and wUL take crossed and nested effects."
         )
+    check_independent(formula)
     return parsed
 
 
+def check_independent(formula: str) -> None:
+    if parse_formula(formula).is_correlated:
+        raise InputError(
+            f"This model takes no effects that are correlated over space or time, as those of '{formula}' are. "
+            "EBLUP, FH, EBP and RIW take them."
+        )
+
+
 def is_by_area(frame: Frame, formula: str) -> bool:
-    """Whether the formula has random parts, and they are all grouped by the area."""
-    groups = parse_formula(formula).groups
-    return len(groups) == 1 and all(map(frame.is_area, groups))
+    """Whether the formula has random parts, and they are all grouped by the area and independent between areas."""
+    parsed = parse_formula(formula)
+    return len(parsed.groups) == 1 and all(map(frame.is_area, parsed.groups)) and not parsed.is_correlated
 
 
 def check_no_offset(formula: str) -> None:
@@ -251,7 +260,7 @@ def _random_columns(sample: Sample, terms: tuple[RandomTerm, ...]) -> _RandomCol
     if not frame.is_area(terms[0].group):
         raise InputError(
             f"Random effects must be grouped by the area '{frame.area}', not by '{':'.join(terms[0].group)}'. "
-            "BHF and wUL take other groups."
+            "EBLUP, EBP, RIW, BHF and wUL take other groups."
         )
     by_term = [gathered(sample, term.terms) for term in terms]
     z = by_term[0] if len(terms) == 1 else np.vstack(by_term)

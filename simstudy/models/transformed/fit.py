@@ -10,7 +10,9 @@ from simstudy.core.arrays import Array
 from simstudy.core.errors import EstimationError, InputError, check_choice, check_number
 from simstudy.core.sample import Sample
 from simstudy.core.target import Target
-from simstudy.models.covariates import Columns, offset_of
+from simstudy.models.covariates import Columns, fixed_columns, offset_of
+from simstudy.models.gaussian.model import GaussianFit, fit_gaussian
+from simstudy.models.gaussian.units import is_general, unit_design
 from simstudy.models.linear_mixed.model import MixedFit, canonical, fit_mixed, sample_model
 from simstudy.models.transformed.scales import BoxCox, Dual, Log, Scale
 
@@ -47,25 +49,27 @@ class Family:
 
 class TransformedFit(NamedTuple):
     scale: Scale
-    fit: MixedFit
+    fit: MixedFit | GaussianFit
     diagnostics: dict[str, float]
 
 
 def transformed_fit(sample: Sample, outcome: str, formula: str, family: Family) -> TransformedFit:
     def build() -> TransformedFit:
-        model, y, offset = sample_model(sample, formula), sample.y(Target(outcome)), offset_of(sample, formula).sampled
-        shift = sample.shared(("shift", *key), lambda: _shift(family, model.fixed, y, offset))
+        fixed, y, offset = fixed_columns(sample, formula), sample.y(Target(outcome)), offset_of(sample, formula).sampled
+        shift = sample.shared(("shift", *key), lambda: _shift(family, fixed, y, offset))
         if family.name != "none" and y.min() + shift <= 0:
             raise EstimationError(f"The outcome plus the shift of {shift:g} is not above 0. Raise the shift.")
 
-        def fit_on(scale: Scale) -> MixedFit:
-            return fit_mixed(model.sums, scale.forward(y) - offset)
+        def fit_on(scale: Scale) -> MixedFit | GaussianFit:
+            if is_general(sample.frame, formula):
+                return fit_gaussian(unit_design(sample, formula), scale.forward(y) - offset)
+            return fit_mixed(sample_model(sample, formula).sums, scale.forward(y) - offset)
 
         def criterion(scale: Scale) -> float:
             """The REML deviance of T(y) over its mean slope. That has a Jacobian of 1, so scales can be compared."""
-            return fit_on(scale).deviance - 2 * (len(y) - len(model.fixed.x)) * scale.mean_log_slope(y)
+            return fit_on(scale).deviance - 2 * (len(y) - len(fixed.x)) * scale.mean_log_slope(y)
 
-        scale, chosen = _choose(family, y, shift, _centre(model.fixed, y + shift, family), criterion)
+        scale, chosen = _choose(family, y, shift, _centre(fixed, y + shift, family), criterion)
         return TransformedFit(scale, fit_on(scale), {"shifted": shift != 0, **chosen})
 
     key = family, canonical(formula), outcome

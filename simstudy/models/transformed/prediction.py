@@ -11,6 +11,7 @@ from simstudy.core.sample import Sample
 from simstudy.core.target import Target
 from simstudy.formulas.formula import parse_formula
 from simstudy.formulas.frames import frame_matrix
+from simstudy.models.transformed.effects import Effects
 from simstudy.models.transformed.expectations import expected_values
 from simstudy.models.transformed.scales import Scale
 
@@ -19,7 +20,7 @@ _VALUES_IN_CACHE = 50_000
 
 
 class Cells(NamedTuple):
-    """A cell is a frame's rows that have the same area and covariates, and so the same expectations.
+    """A cell is a frame's rows that have the same area, effects and covariates, and so the same expectations.
 
     The cells are in the order of their areas.
     """
@@ -30,41 +31,42 @@ class Cells(NamedTuple):
     of_row: Codes
 
 
-def cells_of(frame: Frame, formula: str) -> Cells:
+def cells_of(frame: Frame, formula: str, group: Codes) -> Cells:
+    """`group` numbers the rows that share their effects, in the order of their areas."""
+
     def build() -> Cells:
         index = None if parsed.offset else frame_matrix(frame, parsed.fixed).index
         if index is None:
             rows = np.argsort(frame.codes, kind="stable")
             of_row = np.argsort(rows)
         else:
-            _, rows, of_row = np.unique(frame.codes * (int(index.max()) + 1) + index, True, True)
+            _, rows, of_row = np.unique(group * (int(index.max()) + 1) + index, True, True)
         sizes = np.bincount(of_row, frame.counts).astype(np.float64)
         return Cells(rows, frame.codes.take(rows), sizes, of_row)
 
     parsed = parse_formula(formula)
-    return frame.shared(("cells", parsed.fixed, parsed.offset), build)
+    return frame.shared(("cells", parsed), build)
 
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
-    """A unit's T(y) is its `centre`, plus a normal effect that its area's units share, plus a normal error."""
+    """A unit's T(y) is its `centre`, plus normal effects that it shares with other units, plus a normal error."""
 
     scale: Scale
     cells: Cells
     centre: Array  # xβ and any offset, for each row of the frame
-    effect_means: Array
-    effect_sds: Array
+    effects: Effects
     error_sd: float
 
     def expected(self, target: Target) -> Array:
         """The expectation of the target's unit value in each cell."""
-        area = self.cells.area
-        sd = np.hypot(self.effect_sds, self.error_sd)
-        mean = self.centre.take(self.cells.rows) + self.effect_means.take(area)
-        return expected_values(target, self.scale, mean, sd.take(area))
+        group = self.effects.group.take(self.cells.rows)
+        sd = np.hypot(self.effects.sds, self.error_sd)
+        mean = self.centre.take(self.cells.rows) + self.effects.means.take(group)
+        return expected_values(target, self.scale, mean, sd.take(group))
 
     def totals(self, by_cell: Array) -> Array:
-        return totals_by(self.cells.area, self.cells.sizes * by_cell, len(self.effect_means))
+        return totals_by(self.cells.area, self.cells.sizes * by_cell)
 
     def simulated(self, sample: Sample, target: Target, draws: int, keep_sample: bool) -> Array:
         """The target's value in each of `draws` censuses, as [draw, domain]. Sampled units may keep their outcomes."""
@@ -78,13 +80,14 @@ class Predictive:
         observed = np.full(len(self.centre), np.nan)
         if keep_sample:
             observed[sample.rows] = sample.y(Target(target.outcome))
-        effects = rng.normal(self.effect_means, self.effect_sds, (count, len(frame.labels)))
+        effects, group = self.effects.draw(rng, count), self.effects.group
+        is_by_area = effects.shape[1] == len(frame.labels)
         outcomes, values = [], []
-        for rows, effect in zip(frame.rows_by_area, effects.T, strict=True):
+        for area, rows in enumerate(frame.rows_by_area):
             transformed = rng.standard_normal((count, len(rows)))
             transformed *= self.error_sd
             transformed += self.centre.take(rows)
-            transformed += effect[:, None]
+            transformed += effects[:, area, None] if is_by_area else effects[:, group.take(rows)]
             y = self.scale.inverse(transformed)
             is_known = ~np.isnan(observed[rows])
             y[:, is_known] = observed[rows[is_known]]

@@ -34,6 +34,8 @@ _COLUMNS = {
 _COUNTS = {
     "failed": "Failed",
     "boundary_fit": "Boundary fit",
+    "correlation_on_bound": "Correlation on a bound",
+    "confounded_variances": "Confounded variances",
     "not_converged": "Not converged",
     "diverged": "Diverged",
     "rank_deficient": "Rank deficient",
@@ -47,6 +49,8 @@ _COUNTS = {
 }
 _MEANINGS = {
     "boundary_fit": "A boundary fit estimated a variance as 0, or a correlation as ±1.",
+    "correlation_on_bound": "A correlation over space or time is kept between −0.999 and 0.999.",
+    "confounded_variances": "Two variances are confounded if their groups hold the same sampled units.",
     "rank_deficient": "A model is rank deficient if some of its columns repeat others in the sample.",
     "unmet_constraints": "Constraints are unmet if the population has a category or a column that the sample lacks.",
 }
