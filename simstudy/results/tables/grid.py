@@ -12,6 +12,7 @@ import pandas as pd
 Heading: TypeAlias = tuple[str, ...]  # of a row or a column, from the outermost part in
 
 OURS, THEIRS = "ours", "paper"
+ERROR = "SE"  # heads a column of the errors of the one before it
 
 
 class Entry(NamedTuple):
@@ -24,6 +25,7 @@ class Entry(NamedTuple):
     bold: bool = False
     number: float = math.nan  # the value before it was rounded
     mcse: float = math.nan
+    estimator: str = ""  # the one that it is about, perhaps with its case in brackets. The page hides cells by it
 
     @property
     def ours(self) -> str:
@@ -88,7 +90,7 @@ class Grid:
         for row, entries in self.body:
             body.append(((*row, ours), [entry._replace(published="") for entry in entries]))
             if any(entry.published for entry in entries):
-                body.append(((*row, THEIRS), [Entry(entry.published) for entry in entries]))
+                body.append(((*row, THEIRS), [Entry(entry.published, estimator=entry.estimator) for entry in entries]))
         return replace(self, stub=(*self.stub, "Source"), body=body)
 
     def with_published_columns(self) -> "Grid":
@@ -97,7 +99,7 @@ class Grid:
             entries = self.column(position)
             columns[*column, OURS] = [entry._replace(published="") for entry in entries]
             if any(entry.published for entry in entries):
-                columns[*column, THEIRS] = [Entry(entry.published) for entry in entries]
+                columns[*column, THEIRS] = [Entry(entry.published, estimator=entry.estimator) for entry in entries]
         return self._with_columns(list(columns.items()))
 
     def with_error_columns(self) -> "Grid":
@@ -107,10 +109,10 @@ class Grid:
         columns: list[tuple[Heading, list[Entry]]] = []
         for position, column in enumerate(self.columns):
             entries = self.column(position)
-            columns.append(((*column, ""), [entry._replace(error="") for entry in entries]))
+            columns.append((column, [entry._replace(error="") for entry in entries]))
             if any(entry.error for entry in entries):
-                errors = [Entry(entry.error, number=entry.mcse) for entry in entries]
-                columns.append(((*column, "SE"), errors))
+                errors = [Entry(entry.error, number=entry.mcse, estimator=entry.estimator) for entry in entries]
+                columns.append(((*column[:-1], ERROR), errors))
         return self._with_columns(columns)
 
     def _with_columns(self, columns: Sequence[tuple[Heading, list[Entry]]]) -> "Grid":

@@ -141,6 +141,7 @@ class Pivot:
             unit=() if is_share(measure) else tuple(selected.keys.get(key, "") for key in _UNITS),
             decimals=decimals.get(measure, decimals.get("")),
             failures={self._label("estimator", name): self.selection.failures[name]},
+            estimator=name,
         )
 
     def _with_best_in_bold(self, figures: list[Figure]) -> list[Figure]:
