@@ -10,6 +10,7 @@ from tests.laws.awkward import estimators, has_design_variance
 
 # A sampler that is added to the catalogue fails here until it has an entry.
 DESIGNS = {
+    "direct": [],  # It draws no units. test_direct_samples.py holds it to its variance.
     "srs": [{"n": 400}, {"per_area": [60, 90, 120, 130]}],
     "stratified": [{"by": "stratum", "n": 400, "minimum": 4}],
     "poisson": [{"n": 400, "size": "x"}],

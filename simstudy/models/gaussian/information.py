@@ -70,30 +70,44 @@ class Errors(NamedTuple):
         return change @ self.covariance @ change.T
 
 
-def errors_of(fit: GaussianFit, derivatives: Derivatives) -> Errors:
+def errors_of(fit: GaussianFit, derivatives: Derivatives, for_mse: bool = False) -> Errors:
     """From the inverse information. A ρ is taken as known if it is on its bound, or if its variance is 0.
 
     Prasad and Rao, and Datta and Lahiri, use the ML information even after REML. Singh, Shukla and Kundu use the
     restricted one for correlated effects. Each kind of model follows its own literature, and so agrees with R's sae.
+
+    Args:
+        for_mse: An MSE expands the predictor in these errors, which means nothing if ρ's error reaches past ±1, as it
+            does beside a small variance. The MSE could then be negative, or millions of times too large. So such a fit
+            takes the ML information, and as much more as keeps that error within ρ's distance from ±1.
     """
-    design, count = fit.design, len(derivatives.values)
-    information = _traces(fit, derivatives)
-    information[-1, -1] = len(design)
-    losses = np.zeros(count + 1)  # what estimating β takes from each trace
-    if fit.method == "ML" or derivatives.sizes:
-        q, f = fit.beta_covariance, design.totals(fit.weigh(design.x))
-        changed = derivatives.times(f)
-        inner = np.array([q @ f.T @ own for own in changed])
-        losses = np.append(np.einsum("aii->a", inner), len(q))
-    if derivatives.sizes:
-        crossed = np.einsum("aep,beq,pq->ab", changed, [fit.left_over(fit.times_zz(own)) for own in changed], q)
-        information[:-1, :-1] += np.einsum("aij,bji->ab", inner, inner) - crossed - crossed.T
-        information[-1] -= losses
-        information[:-1, -1] = information[-1, :-1]
-    is_estimated = np.append(np.ones(count, bool), design.known_variance is None)
-    is_estimated[count - len(derivatives.sizes) : -1] = ~fit.rho_on_bound
-    covariance, is_singular = _inverse(information / 2, is_estimated)
-    return Errors(covariance, -covariance @ losses / 2 * (fit.method == "ML"), is_singular)
+    count, rhos = len(derivatives.values), slice(len(fit.layout.free), -1)
+    information = _traces(fit, derivatives) / 2
+    information[-1, -1] = len(fit.design) / 2
+    is_estimated = np.append(np.ones(count, bool), fit.design.known_variance is None)
+    is_estimated[rhos] = ~fit.rho_on_bound & (derivatives.values[derivatives.sizes] > 0)
+    lost = _lost_to_beta(fit, derivatives) if fit.method == "ML" or derivatives.sizes else 0 * information
+    covariance, is_singular = _inverse(information - lost * bool(derivatives.sizes), is_estimated)
+    room = (1 - np.abs(fit.rho[:-1])) ** 2
+    is_vague = is_singular or fit.rho_on_bound.any() or (covariance.diagonal()[rhos] > room).any()
+    if for_mse and derivatives.sizes and is_vague:
+        for k, most in enumerate(room, rhos.start):
+            covariance, is_singular = _inverse(information, is_estimated)
+            information[k, k] += max(1 / most - (0 if is_singular else 1 / (covariance[k, k] or most)), 0)
+        covariance, _ = _inverse(information, is_estimated)
+    return Errors(covariance, -covariance @ lost[-1] * (fit.method == "ML"), is_singular)
+
+
+def _lost_to_beta(fit: GaussianFit, derivatives: Derivatives) -> Array:
+    """The ML information less the restricted one. Its last row is also minus the expected ML score."""
+    q, f = fit.beta_covariance, fit.design.totals(fit.weigh(fit.design.x))
+    changed = derivatives.times(f)
+    inner = np.array([q @ f.T @ own for own in changed])
+    crossed = np.array([[np.vdot(one @ q, fit.left_over(fit.times_zz(x))) for one in changed] for x in changed])
+    lost = np.empty((len(changed) + 1,) * 2)
+    lost[:-1, :-1] = crossed + crossed.T - np.einsum("aij,bji->ab", inner, inner)
+    lost[-1] = lost[:, -1] = np.append(np.einsum("aii->a", inner), len(q))
+    return lost / 2
 
 
 def _traces(fit: GaussianFit, derivatives: Derivatives) -> Array:

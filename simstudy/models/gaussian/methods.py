@@ -16,7 +16,8 @@ LIKELIHOODS = ("reml", "ml")
 
 def check_method(method: str, choices: tuple[str, ...] = LIKELIHOODS) -> None:
     """A method may be written in capitals."""
-    check_choice("method", method.lower() if isinstance(method, str) else method, choices)
+    if str(method).lower() not in choices:
+        check_choice("method", method, choices)
 
 
 def check_robust(robust: float | None, formula: str, method: str) -> None:

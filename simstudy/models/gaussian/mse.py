@@ -31,7 +31,7 @@ def second_order_mse(fit: GaussianFit, targets: Targets, errors: Errors | None =
         errors: J and b, if the variances were not found by maximising a likelihood.
     """
     derivatives = Derivatives(fit)
-    errors = errors or errors_of(fit, derivatives)
+    errors = errors or errors_of(fit, derivatives, for_mse=True)
     covariance, with_scale = errors.covariance[:-1, :-1], errors.with_scale(derivatives.values)
 
     def forms(m: Array) -> list[Array]:

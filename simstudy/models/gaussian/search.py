@@ -8,7 +8,7 @@ from simstudy.models.algebra import diagonalise
 from simstudy.models.gaussian.likelihood import Problem, Solution, evaluate
 
 MOST_STEPS = 200
-_ZERO = 1e-5  # a smaller coordinate stands for a variance of 0
+_SMALL = 0.05  # a coordinate whose variance may be 0
 _LONGEST_STEP = 1.5
 _VAGUE = 0.25  # a standard error of atanh ρ beyond which the likelihood may have further peaks
 _OTHER_RHOS = np.array([0.7, 1.5, 2.5, 3.7])  # as atanh ρ
@@ -40,12 +40,14 @@ def _from_the_best_of(problem: Problem, starts: Array) -> tuple[float, Array, bo
 
 
 def tidied(problem: Problem, point: Array) -> Array:
-    """A variance that is 0 but for the search's tolerance becomes 0, and so does the ρ that then means nothing."""
+    """A small variance becomes 0 if that fits as well, and so does the ρ that then means nothing."""
     free, _, owners, _, _ = problem.coordinates
-    is_zero = np.abs(point[: len(free)]) < _ZERO
-    tidy = np.append(point, 0.0)
-    tidy[: len(free)][is_zero] = tidy[len(free) + owners[is_zero]] = 0
-    return tidy[:-1]
+    for k in np.flatnonzero(np.abs(point[: len(free)]) < _SMALL):
+        tidy = np.append(point, 0.0)
+        tidy[k] = tidy[len(free) + owners[k]] = 0
+        if evaluate(problem, tidy[:-1], 0.0).deviance <= evaluate(problem, point, 0.0).deviance + 1e-10:
+            point = tidy[:-1]
+    return point
 
 
 def _standard_errors(hessian: Array) -> Array:
@@ -109,7 +111,7 @@ def descend(problem: Problem, point: Array, hessian: Array, most_steps: int) -> 
 def _has_small_variance(problem: Problem, point: Array) -> bool:
     is_small = False
     for k in range(len(problem.coordinates.free)):
-        is_small = is_small or abs(point[k]) < 0.05
+        is_small = is_small or abs(point[k]) < _SMALL
     return is_small
 
 
