@@ -44,6 +44,9 @@ scenario: null
 area: ???
 # Columns whose categories are made of whole areas, such as `[state]`. Each category gets estimates and measures too.
 levels: []
+# Which areas touch, for spatial models and spatial effects: `line`, a grid such as `6x5`, a GAL file, or a table with
+# the columns `from`, `to` and perhaps `weight`. A file may have the options `encoding`, `decimal`, `sheet` and `rename`.
+neighbours: null
 # The columns to estimate for. In a file, an outcome may also be an expression, such as `smoker == "Yes"`.
 outcomes: ???
 # What to estimate in each area: `mean`, `total`, `poverty_rate`, `poverty_gap`, `poverty_severity`, `median`, a

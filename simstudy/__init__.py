@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simstudy.core.target import Target
     from simstudy.core.traits import Traits
     from simstudy.engine.plan import Scenario
+    from simstudy.io.neighbours import NeighbourFile
     from simstudy.io.tables import TableFile
     from simstudy.report.writing import write_report
     from simstudy.results.loading import load_results
@@ -35,6 +36,7 @@ __all__ = [
     "FittedModel",
     "InputError",
     "Measured",
+    "NeighbourFile",
     "Population",
     "Precision",
     "Results",
@@ -65,6 +67,7 @@ _HOMES = {
     "FittedModel": "core.model",
     "InputError": "core.errors",
     "Measured": "results.measured",
+    "NeighbourFile": "io.neighbours",
     "Population": "core.population",
     "Precision": "results.precision",
     "Results": "results.results",

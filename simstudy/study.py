@@ -11,6 +11,7 @@ from typing import Any, cast
 
 from simstudy.core.errors import InputError, listing
 from simstudy.core.estimands import Estimand
+from simstudy.core.neighbour_sources import GivenNeighbours, names_a_file
 from simstudy.core.plugins import Estimators, PopulationSource, Sampler
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE
@@ -22,6 +23,7 @@ from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.engine.storage.output import Output
 from simstudy.formulas.groups import group_columns
 from simstudy.formulas.used_columns import design_columns, named_columns
+from simstudy.io.neighbours import NeighbourFile
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
 from simstudy.report.listed import adopt_tables, check_listed, checked_tables
@@ -66,7 +68,7 @@ class Study(Plan):
         super().__post_init__()
         _ = self.opened_paper
         object.__setattr__(self, "tables", checked_tables(self.tables or {}))
-        object.__setattr__(self, "scenarios", _with_used_columns(self.scenarios))
+        object.__setattr__(self, "scenarios", _with_neighbour_files(_with_used_columns(self.scenarios)))
 
     @cached_property
     def opened_paper(self) -> OpenedPaper:
@@ -141,6 +143,7 @@ def run(
     fixed_sample: bool = False,
     persons: str | None = None,
     levels: Sequence[str] = (),
+    neighbours: GivenNeighbours = None,
     groups: Mapping[str, str] | None = None,
     parameters: Mapping[str, Any] | None = None,
     output: str | Path | None = None,
@@ -168,10 +171,18 @@ def run(
         fixed_sample=fixed_sample,
         persons=persons,
         levels=levels,
+        neighbours=neighbours,
         groups=groups or {},
         parameters=parameters or {},
     )
     return Study([scenario], **settings).run(output, overwrite=overwrite, resume=resume, progress=progress)
+
+
+def _with_neighbour_files(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """Scenarios that name the same file share one reading of it."""
+    named = {str(scenario.neighbours) for scenario in scenarios if names_a_file(scenario.neighbours)}
+    files = {name: NeighbourFile(name) for name in named}
+    return [replace(x, neighbours=files[str(x.neighbours)]) if names_a_file(x.neighbours) else x for x in scenarios]
 
 
 def _with_used_columns(scenarios: Sequence[Scenario]) -> list[Scenario]:

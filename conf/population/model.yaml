@@ -4,4 +4,4 @@ population:
   _target_: simstudy.populations.FromModel
   areas: 50
   area_size: 200
-area: area
+area: ${oc.select:population.area_column,area}

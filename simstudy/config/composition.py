@@ -26,7 +26,7 @@ from simstudy.resources import CONF
 _USERS_FILE = "users_file"
 _NESTED = (
     *("population", "sampler", "nonresponse", "methods", "scenarios", "grid", "precision", "sample"),
-    *("tables", "groups", "parameters"),
+    *("tables", "groups", "parameters", "neighbours"),
 )
 
 
@@ -173,6 +173,8 @@ def _apply(config: DictConfig, key: str, value: Any) -> None:
     top, *below = key.split(".")
     if top == "experiment" or (below and top not in _NESTED):
         raise InputError(f"Unknown key '{key}': {top} has no keys below it.")
+    if top == "neighbours" and below and isinstance(config.neighbours, str):
+        config.neighbours = {"path": config.neighbours}  # so that the file can be given options
     if top == "grid" and below and OmegaConf.is_dict(config.grid):
         if not OmegaConf.is_dict(config.grid.get(below[0])):
             config.grid[".".join(below)] = value  # the factor is a key, such as sampler.n

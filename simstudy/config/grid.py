@@ -11,7 +11,7 @@ MAX_SCENARIOS = 999
 SCENARIO_KEYS = (
     *("population", "sampler", "nonresponse", "estimators", "methods", "area", "outcomes", "estimands"),
     *("poverty_line", "covariates", "slope", "family", "redraw_outcomes", "fixed_sample", "persons"),
-    *("levels", "groups", "parameters"),
+    *("levels", "neighbours", "groups", "parameters"),
 )
 
 

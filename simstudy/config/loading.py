@@ -16,6 +16,7 @@ from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import R_ESTIMATOR, build_estimator, build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
 from simstudy.core.errors import InputError, check_flag
+from simstudy.core.neighbour_sources import names_a_file
 from simstudy.engine.plan import Origin, Scenario
 from simstudy.report.papers.opening import is_file_name
 from simstudy.resources import CONF
@@ -146,10 +147,24 @@ def _scenario(name: str, values: dict[str, Any], built: dict[str, Any], folders:
         )
     estimators = build_estimators(values["methods"], folders)
     options = {key: values[key] for key in _OPTIONS if key in values}
+    options["neighbours"] = build_neighbours(values, folders)
     options["descriptions"] = descriptions_of(values["methods"])
     return Scenario(
         name, built[same], sampler, estimators, estimands=with_functions(values["estimands"], "estimands"), **options
     )
+
+
+def build_neighbours(values: dict[str, Any], folders: Sequence[Path]) -> Any:
+    """The config's `neighbours`. Its entry gets the path at which a file was found."""
+    entry = values.get("neighbours")
+    if names_a_file(entry):
+        entry = values["neighbours"] = located(str(entry), folders)
+    if not isinstance(entry, dict):
+        return entry
+    if "path" not in entry:
+        raise InputError("Name the file of neighbours with neighbours=FILE, before its options.")
+    entry["path"] = located(str(entry["path"]), folders)
+    return build_plugin({**entry, "_target_": "simstudy.NeighbourFile"}, "neighbours")
 
 
 def build_estimators(methods: dict[str, Any], folders: Sequence[Path]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from simstudy.config.composition import compose_config
-from simstudy.config.loading import build_estimators, descriptions_of, destination, located
+from simstudy.config.loading import build_estimators, build_neighbours, descriptions_of, destination, located
 from simstudy.config.overrides import Override, parse_override
 from simstudy.config.plugins import build_plugin, with_functions
 from simstudy.config.scenarios import resolve_scenarios, resolved
@@ -52,6 +52,7 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
         key: resolved(config, key) if key in config else default for key, default in _DESIGN.items()
     }
     settings = {key: resolved(config, key) for key in ("seed", "cv_limit", "figures")}
+    neighbours = build_neighbours(values, folders)
     kept = {key: value for key, value in values.items() if key not in _ONLY_IN_STUDIES}
     if not population and count is None:
         del kept["population"]
@@ -70,6 +71,7 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
         estimands=with_functions(values["estimands"], "estimands"),
         **{key: values[key] for key in ("poverty_line", "family", "groups")},
         **settings,
+        neighbours=neighbours,
         descriptions=descriptions_of(values["methods"]),
         config=yaml.safe_dump({"sample": sample, **design, **settings, **kept}, sort_keys=False, allow_unicode=True),
     )

@@ -24,6 +24,7 @@ def check_levels(levels: str | Sequence[str]) -> tuple[str, ...]:
         raise InputError(
             f"A level cannot be called '{name}', because the results use that word for something else. "
             f"Give the column another name. For a file, set population.rename={{{name}:NEW_NAME}}."
+            + (" For population=model, set population.area_column=NEW_NAME." if name == "area" else "")
         )
     return names
 
@@ -52,6 +53,12 @@ def with_area_column(table: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
     codes = np.full(len(table), -1)
     codes[is_named] = combined
     return table.assign(**{area_name(key): pd.Categorical.from_codes(codes, texts)})
+
+
+def labels_of_places(table: pd.DataFrame, key: Sequence[str], levels: Sequence[str]) -> dict[str, pd.Index]:
+    """The labels of each column whose values could have neighbours, beginning with the first that names the area."""
+    names = dict.fromkeys([*key, area_name(key), *levels])
+    return {name: columns.groups(table[[name]].dropna(), name, "area")[1] for name in names}
 
 
 def level_of(table: pd.DataFrame, name: str, area: Codes, area_labels: pd.Index) -> Level:

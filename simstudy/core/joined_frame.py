@@ -52,7 +52,7 @@ class JoinedFrame(Frame):
         joined.attrs = {"coding": known.coding}
         counts = np.append(np.ones(len(table)) if known.counts is None else known.counts, np.zeros(len(own)))
         super().__init__(joined, known.key, withheld, counts)
-        self.domains = known.domains
+        self.domains, self.neighbours = known.domains, known.neighbours
         self.sampled_rows = np.arange(len(table), len(joined))
         self._weights = weights
         if persons is not None:

@@ -10,12 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simstudy.core import columns
-from simstudy.core.area_keys import area_name, check_levels, with_area_column
+from simstudy.core.area_keys import area_name, check_levels, labels_of_places, with_area_column
 from simstudy.core.arrays import Array, Codes
 from simstudy.core.coding import without_attrs
 from simstudy.core.errors import InputError, check_names, listing
 from simstudy.core.frame import Frame
 from simstudy.core.memo import Memo
+from simstudy.core.neighbour_sources import GivenNeighbours, matched_neighbours
 from simstudy.core.persons import read_persons
 from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage
@@ -38,6 +39,8 @@ class Population(Memo):
             with any hidden columns and covariates that change with them.
         persons: The column of how many people each row stands for, if means are to be over people.
         levels: Columns whose categories are made of whole areas, and get estimates too.
+        neighbours: Which areas touch: "line", a grid such as "6x5", a `NeighbourFile`, or a DataFrame with the columns
+            `from`, `to` and perhaps `weight`.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Population(Memo):
         redraw: Redraw | None = None,
         persons: str | None = None,
         levels: Sequence[str] = (),
+        neighbours: GivenNeighbours = None,
     ) -> None:
         super().__init__()
         if not isinstance(data, pd.DataFrame) or data.empty:
@@ -77,6 +81,8 @@ class Population(Memo):
         self.frame = Frame(data, key, {*self.outcomes, *self.hidden}, persons=people, levels=self.levels)
         if len(empty := self.frame.labels[self.frame.sizes == 0]):
             raise InputError(f"The persons column '{persons}' is 0 throughout the areas {listing(empty, 5)}.")
+        if neighbours is not None:
+            self.frame.neighbours = matched_neighbours(neighbours, labels_of_places(data, key, self.levels))
 
     def __len__(self) -> int:
         return len(self.frame.codes)
@@ -99,12 +105,14 @@ class Population(Memo):
         outcomes: Sequence[str] | None,
         persons: str | None = None,
         levels: Sequence[str] = (),
+        neighbours: GivenNeighbours = None,
     ) -> "Population":
         """The same units with other columns in these roles. An outcome never becomes auxiliary."""
         added = [name for name in outcomes or () if name not in self._outcomes]
         key = self.frame.key if area in (None, self.area) else check_names("area", area)
         levels = tuple(levels) or self.levels
-        if (key, levels) == (self.frame.key, self.levels) and persons in (None, self.persons) and not added:
+        has_same_roles = (key, levels) == (self.frame.key, self.levels) and persons in (None, self.persons)
+        if has_same_roles and not added and neighbours is None:
             changed = copy.copy(self)
         else:
             changed = Population(
@@ -116,6 +124,7 @@ class Population(Memo):
                 redraw=self.redraw,
                 persons=persons or self.persons,
                 levels=levels,
+                neighbours=self.frame.neighbours if neighbours is None else neighbours,
             )
         changed.outcomes = tuple(outcomes or self.outcomes)
         return changed
@@ -141,7 +150,7 @@ class Population(Memo):
         changed._outcomes = {name: new.get(name, values) for name, values in self._outcomes.items()}
         if not set(new) <= self.frame.withheld:
             changed.frame = Frame(changed.table, self.frame.key, self.frame.withheld, persons=self.frame.persons)
-            changed.frame.domains = self.frame.domains
+            changed.frame.domains, changed.frame.neighbours = self.frame.domains, self.frame.neighbours
         return changed
 
     def y(self, outcome: str) -> Array:

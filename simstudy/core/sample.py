@@ -166,6 +166,11 @@ class Sample(Memo):
         return self.frame.units("sample.population_data").reset_index(drop=True).copy()
 
     @property
+    def neighbours(self) -> pd.DataFrame | None:
+        """The pairs of areas that touch, in the columns `from`, `to` and `weight`, if the study has `neighbours`."""
+        return None if self.frame.neighbours is None else self.frame.neighbours.table
+
+    @property
     def population_inclusion_probability(self) -> pd.Series | None:
         """Every unit's, if the design takes them from auxiliary variables alone."""
         return None if self.population_pi is None else pd.Series(self.population_pi, copy=True)

@@ -26,6 +26,7 @@ class Traits:
         wraps_others_code: A built-in estimator calls a user's code, and so is guarded as a user's estimator is.
         difference: For a wrapper, how its results differ from those of its `estimator`, in a few words.
         is_fixed: A source of populations always gives the same one.
+        needs_neighbours: A source of populations is called with the study's neighbours, as `(rng, neighbours=...)`.
         derived_settings: The settings that a study fills in, which are not compared when a run is resumed.
         bootstrap_at_once: A function `(sample, target, draws, for_mse_alone)` that gives the errors of all bootstrap
             draws as [draw, domain], or None if they must be made one by one.
@@ -43,6 +44,7 @@ class Traits:
     wraps_others_code: bool = False
     difference: str = ""
     is_fixed: bool = False
+    needs_neighbours: bool = False
     derived_settings: tuple[str, ...] = ()
     bootstrap_at_once: Callable[..., Any] | None = None
     bootstrap_errors: Callable[..., Any] | None = None
@@ -57,6 +59,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(["any_estimand", "counts_persons", "totals_need_sizes", "wraps_others_code", "is_fixed"], bool),
     **dict.fromkeys(["family", "formula", "difference"], str),
     **dict.fromkeys(["bootstrap_at_once", "bootstrap_errors", "save_for_debugging"], Callable),
+    "needs_neighbours": bool,
     "versions": Mapping,
     "derived_settings": tuple,
 }

@@ -19,6 +19,8 @@ from simstudy.core.errors import (
 )
 from simstudy.core.estimands import Estimand, check_estimands, estimand_name
 from simstudy.core.families import FAMILIES
+from simstudy.core.neighbour_sources import GivenNeighbours, names_a_file, neighbour_source
+from simstudy.core.neighbours import Neighbours
 from simstudy.core.plugins import Estimator, PopulationSource, Sampler, check_estimators, check_plugin, check_served
 from simstudy.core.population import Population
 from simstudy.core.target import DEFAULT_LINE, median_share
@@ -49,6 +51,7 @@ class Scenario:
         fixed_sample: With `redraw_outcomes`, whether the same units are sampled in every replicate.
         persons: The column of how many people each row stands for, in the truth, the poverty line and all estimates.
         levels: Columns whose categories are made of whole areas. Each category gets estimates and measures too.
+        neighbours: Which areas touch: a file, a DataFrame of pairs, "line", or a grid such as "6x5".
         groups: Conditions that name sets of areas, such as `{"unsampled": "n == 0"}`. Measures are averaged over each.
         parameters: The true values of the models' parameters, by name. Several outcomes need such a mapping each.
         factors: Its level of each factor in a grid. They become columns in tables and panels in plots.
@@ -69,6 +72,7 @@ class Scenario:
     fixed_sample: bool = False
     persons: str | None = None
     levels: Sequence[str] = ()
+    neighbours: GivenNeighbours = None
     groups: Mapping[str, str] = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
     factors: Mapping[str, object] = field(default_factory=dict)
@@ -83,6 +87,8 @@ class Scenario:
         if self.area is not None:
             check_names("area", self.area)
         object.__setattr__(self, "levels", check_levels(self.levels))
+        if not (isinstance(self.neighbours, Neighbours | None) or names_a_file(self.neighbours)):
+            object.__setattr__(self, "neighbours", neighbour_source(self.neighbours))
         object.__setattr__(self, "groups", check_groups(self.groups, self.levels))
         if not isinstance(self.parameters, Mapping):
             raise InputError(f"parameters must map names to true values, as in {{x: 0.03}}; found {self.parameters!r}.")
@@ -124,7 +130,14 @@ class Scenario:
     @property
     def plugins(self) -> list[object]:
         """All of its parts that may be a user's code or data."""
-        return [self.population, self.sampler, *self.estimators.values(), *filter(callable, self.estimands)]
+        neighbours = [] if self.neighbours is None else [self.neighbours]
+        return [
+            self.population,
+            self.sampler,
+            *self.estimators.values(),
+            *filter(callable, self.estimands),
+            *neighbours,
+        ]
 
 
 class StoppingRule(Protocol):

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -140,10 +140,16 @@ def _takes(function: Callable[..., Any], arguments: list[Any], keywords: dict[st
     return True
 
 
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> Node:
+    """A generator and a group evaluate the same expressions in every replicate."""
+    return parse_expression(text)
+
+
 def evaluate_column(text: str, scope: Scope, role: str, logical: bool = False, allow_constant: bool = False) -> Array:
     """A number for each row, such as 1 where a condition holds. It is NaN where R would give NA."""
     try:
-        value = scope.evaluate(parse_expression(text))
+        value = scope.evaluate(_parsed(text))
         if logical and not isinstance(value, Logical):
             raise InputError("it must be true or false for each row, as age >= 50 is.")
         if allow_constant and np.ndim(numbers(value)) == 0:

@@ -32,8 +32,7 @@ _LARGE = 1_000_000  # bytes
 
 def read_delimited(content: bytes, request: Request) -> Raw:
     path, wanted = str(request.path), request.wanted
-    text, encoding = _decode(content, request.encoding, path, request.key)
-    text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text, encoding = decoded(content, request.encoding, path, request.key)
     if not text or text.isspace():
         raise InputError(f"'{path}' is empty.")
     if "\0" in text:
@@ -141,6 +140,12 @@ def _any_rows(body: bytes, separator: str, path: str) -> pd.DataFrame:
     except (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError) as error:
         reason = str(error).strip().removeprefix("Error tokenizing data. C error: ")
         raise InputError(f"Cannot read '{path}' as a table separated by {_SEPARATORS[separator]}: {reason}.") from None
+
+
+def decoded(content: bytes, encoding: str | None, path: str, key: str) -> tuple[str, str]:
+    """The text with one kind of line end, and how it was decoded."""
+    text, how = _decode(content, encoding, path, key)
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), how
 
 
 def _decode(content: bytes, encoding: str | None, path: str, key: str) -> tuple[str, str]:

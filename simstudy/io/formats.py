@@ -61,6 +61,12 @@ def read_file(request: Request) -> Raw:
         raise InputError(f"Cannot read '{request.path}' as {name}: {str(error)[:300] or repr(error)}") from None
 
 
+def is_text(data: bytes) -> bool:
+    """Whether it has the mark of no other format."""
+    marks = [*_NOT_READ, *(known.mark for known in FORMATS.values() if known.mark)]
+    return not any(re.match(mark, data, re.DOTALL) for mark in marks)
+
+
 def _format(content: Content, request: Request) -> str:
     for mark, (kind, advice) in _NOT_READ.items():
         if re.match(mark, content.data, re.DOTALL):

@@ -1,13 +1,13 @@
 """Finding a table's header, and the columns that were asked for in it."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from simstudy.core.errors import InputError, listing, unknown
+from simstudy.core.labels import fold
 from simstudy.io.numerals import MISSING, is_numeral
 
 HEADER_WITHIN = 50  # lines
@@ -22,10 +22,6 @@ class Body(NamedTuple):
     positions: list[int]  # of its columns, among those that were given
     aliases: dict[str, list[str]]
     left_out: list[str]
-
-
-def fold(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
 
 
 def _bare(name: object) -> str:

@@ -1,7 +1,6 @@
 """Matches the labels of a sample to those of its population."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
@@ -12,16 +11,9 @@ from simstudy.core.coding import Coding
 from simstudy.core.columns import is_digits
 from simstudy.core.dates import is_dates
 from simstudy.core.errors import InputError, listing
+from simstudy.core.labels import plain_label
 from simstudy.formulas.formula import expression_names
-from simstudy.io.headers import fold
 from simstudy.io.numerals import as_text, words_among_numbers
-
-
-def plain_label(label: object) -> str:
-    """Without letter case, extra spaces, a final stop, leading zeros, a fraction of .0, or a time of midnight."""
-    text = fold(unicodedata.normalize("NFKC", str(label))).removesuffix(".").removesuffix(" 00:00:00")
-    number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)
-    return number[1] if number else text
 
 
 def spelt_alike(column: pd.Series) -> list[str]:

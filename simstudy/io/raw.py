@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from simstudy.core.errors import InputError, listing, unknown
-from simstudy.io.headers import fold
+from simstudy.core.labels import fold
 
 
 class Request(NamedTuple):

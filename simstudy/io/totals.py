@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.core.arrays import Array
 from simstudy.core.columns import text_columns
-from simstudy.io.headers import fold
+from simstudy.core.labels import fold
 
 _TOTAL_WORDS = r"(?:sub-?)?totals?|(?:ins)?gesamt|summe|ergebnis|totale|totaal|ensemble|i alt|yhteensä"
 _TOTAL = re.compile(rf"(?:grand )?(?:{_TOTAL_WORDS}|sum|all|all areas)")

@@ -53,6 +53,9 @@ class Distribution:
         values = {name: evaluate(value, f"{self.key}.{name}") for name, value in self.parameters.items()}
         if self.name == "mixture":
             return self._draw_mixture(count, list(values.values()), evaluate, rng)
+        if self.name == "norm" and np.all(np.greater(values.get("scale", 1), 0)):
+            # These are scipy's own numbers, without checks that take longer than a small population's draws.
+            return rng.standard_normal(count) * values.get("scale", 1) + values.get("loc", 0)
         try:
             drawn = (_gb2 if self.name == "gb2" else _scipy(self.name).rvs)(size=count, random_state=rng, **values)
         except (ValueError, TypeError) as error:

@@ -1,47 +1,55 @@
 """A population from a model that a config states in full, as a paper's model-based study does."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.core.arrays import Array, Codes
-from simstudy.core.coding import Coding
-from simstudy.core.errors import InputError, check_flag, check_names, check_number, check_numbers
+from simstudy.core.errors import InputError, check_flag, check_names, listing
+from simstudy.core.neighbour_sources import GivenNeighbours, matched_neighbours
 from simstudy.core.population import Population
-from simstudy.formulas.evaluation import Scope, evaluate_column
+from simstudy.io.neighbours import with_file_reader
 from simstudy.populations.distributions import Distribution
-from simstudy.populations.sizes import area_sizes
+from simstudy.populations.model_draws import Draws, correlations, draw, redraw
+from simstudy.populations.model_layout import Layout, checked_sizes
+from simstudy.populations.model_variables import GROUPS, SPATIAL, Variable, named_entries, read_constants, read_variable
 
-
-class _Variable(NamedTuple):
-    name: str
-    key: str
-    source: Distribution | str  # or an expression
-    by_area: bool
-    is_redrawn: bool
-    is_hidden: bool
+log = logging.getLogger("simstudy")
 
 
 @dataclass(frozen=True, eq=False)
 class FromModel:
     """Units in areas numbered from 1, with variables that are drawn or computed in the order of the arguments below.
 
-    A variable is a mapping with a `distribution` and its parameters, or an expression as R writes it. The distribution
-    is any of scipy.stats, with scipy's parameters; "gb2", with a, p, q and scale; or "mixture", whose `components` each
-    have a `share`. A parameter is a number, a list with a number for each area, or an expression in `area` and in
-    earlier variables.
+    A variable is a mapping with a `distribution` and its parameters, an expression as R writes it, a number, or a list
+    with a number for each area. The distribution is any of scipy.stats, with scipy's parameters; "gb2", with a, p, q
+    and scale; or "mixture", whose `components` each have a `share`. A parameter is a number, a list with a number for
+    each area, or an expression. An expression may use `area`, `period`, `cluster`, the constants and earlier variables.
+
+    A variable with one value for each area may also have `sar: RHO` or `car: RHO`, and is then correlated between the
+    study's `neighbours`. One with a value for each area and period may have `ar1: RHO`, and is then a stationary series
+    in each area. The distribution is then that of the innovations. RHO is a number or the name of a constant.
 
     With `redraw_outcomes`, each replicate has new effects, errors and outcomes.
 
     Args:
         areas, area_size: The number of areas, and one size for all or a list with each one's.
+        area_column: The name of the column that numbers the areas. It needs another name if it is to be a level.
+        periods: The number of periods, which the column `period` counts. Each has `area_size` units in each area.
+        clusters: The number of clusters in every area, or a list with each one's. The column `cluster` counts them
+            within the area. They share the area's units as evenly as possible.
+        constants: Numbers by name, for the expressions. They are not columns.
         area_covariates: Variables with one value for each area, which estimators may use.
+        cluster_covariates: Variables with one value for each cluster, which estimators may use.
+        period_covariates: Variables with one value for each area and period, which estimators may use.
         covariates: Variables with one value for each unit, which estimators may use.
         effects: Variables with one value for each area, which only samplers see.
+        cluster_effects: Variables with one value for each cluster, which only samplers see.
+        period_effects: Variables with one value for each area and period, which only samplers see.
         errors: Variables with one value for each unit, which only samplers see.
         outcomes: Variables that estimators see for sampled units. One on a transformed scale is `exp(1 + x + u + e)`.
         redraw_covariates: Whether each replicate also has new covariates.
@@ -50,89 +58,100 @@ class FromModel:
     areas: int = 50
     area_size: int | Sequence[int] = 200
     _: KW_ONLY
+    area_column: str = "area"
+    periods: int | None = None
+    clusters: int | Sequence[int] | None = None
+    constants: Mapping[str, float] = field(default_factory=dict)
     area_covariates: Mapping[str, Any] = field(default_factory=dict)
+    cluster_covariates: Mapping[str, Any] = field(default_factory=dict)
+    period_covariates: Mapping[str, Any] = field(default_factory=dict)
     covariates: Mapping[str, Any] = field(default_factory=dict)
     effects: Mapping[str, Any] = field(default_factory=dict)
+    cluster_effects: Mapping[str, Any] = field(default_factory=dict)
+    period_effects: Mapping[str, Any] = field(default_factory=dict)
     errors: Mapping[str, Any] = field(default_factory=dict)
     outcomes: Mapping[str, Any] = field(default_factory=dict)
     redraw_covariates: bool = False
 
     def __post_init__(self) -> None:
-        area_sizes(self.areas, self.area_size)
+        checked_sizes(self.areas, self.area_size, self.periods, self.clusters)
         check_flag("population.redraw_covariates", self.redraw_covariates)
-        check_names("The population's variables", ["area", *(variable.name for variable in self._variables)])
+        check_names("population.area_column", [self.area_column])
+        names = [*self._numbering.values(), *self._constants, *(variable.name for variable in self._variables)]
+        check_names("The population's variables", names)
+        for variable in self._variables:
+            if variable.tier not in (*self._numbering, "unit"):
+                raise InputError(f"{variable.key} needs population.{variable.tier}s, the number of {variable.tier}s.")
         if not self._names("outcomes"):
             raise InputError("Set population.outcomes, as in {y: 1 + x + u + e}.")
 
     def _names(self, group: str) -> list[str]:
-        """A variable that is set to null is left out, so that a scenario can take one away."""
-        if not isinstance(entries := getattr(self, group), Mapping):
-            raise InputError(f"population.{group} must map each variable's name to a distribution or an expression.")
-        for name in entries:
-            if not isinstance(name, str) or not name.isidentifier():
-                hint = " YAML reads y, n, on and off as true or false unless they are quoted." * isinstance(name, bool)
-                raise InputError(f"population.{group}: {name!r} cannot be a variable's name.{hint}")
-        return [name for name, entry in entries.items() if entry is not None]
+        return [variable.name for variable in self._variables if variable.group == group]
+
+    @property
+    def _numbering(self) -> dict[str, str]:
+        """The columns that number the areas, periods and clusters, by their tier."""
+        given = {"period": self.periods, "cluster": self.clusters}
+        return {"area": self.area_column, **{tier: tier for tier, count in given.items() if count is not None}}
 
     @cached_property
-    def _variables(self) -> list[_Variable]:
-        variables = []
-        for group in ("area_covariates", "covariates", "effects", "errors", "outcomes"):
-            by_area, is_hidden = group in ("area_covariates", "effects"), group in ("effects", "errors")
-            is_redrawn = self.redraw_covariates or not group.endswith("covariates")
-            for name in self._names(group):
-                entry, key = getattr(self, group)[name], f"population.{group}.{name}"
-                source = entry if isinstance(entry, str) else Distribution.of(entry, key)
-                variables.append(_Variable(name, key, source, by_area, is_redrawn, is_hidden))
-        return variables
+    def _constants(self) -> dict[str, float]:
+        return read_constants(self.constants)
 
-    def __call__(self, rng: np.random.Generator) -> Population:
-        area = np.repeat(np.arange(self.areas), area_sizes(self.areas, self.area_size))
-        columns = self._draw(self._variables, area, {"area": area + 1}, rng)
-        redrawn = [variable for variable in self._variables if variable.is_redrawn]
-        kept = {name: columns[name] for name in columns.keys() - {variable.name for variable in redrawn}}
+    @cached_property
+    def _variables(self) -> list[Variable]:
+        return [
+            read_variable(name, group, entry, self._constants)
+            for group in GROUPS
+            for name, entry in named_entries(getattr(self, group), group).items()
+        ]
+
+    @property
+    def needs_neighbours(self) -> bool:
+        return any(variable.correlation in SPATIAL for variable in self._variables)
+
+    def __call__(self, rng: np.random.Generator, neighbours: GivenNeighbours = None) -> Population:
+        layout = Layout(self.areas, self.area_size, self.periods, self.clusters)
+        touching = matched_neighbours(
+            with_file_reader(neighbours), {self.area_column: pd.Index(layout.numbers["area"])}
+        )
+        for variable in self._variables:
+            if variable.correlation in SPATIAL and touching is None:
+                raise InputError(
+                    f"{variable.key} has {variable.correlation}, so the study must say which areas are neighbours. "
+                    "Set neighbours to a file, to line, or to a grid such as 6x5."
+                )
+        correlated = correlations(self._variables, layout, touching)
+        numbering = Draws(layout, self._constants)
+        for tier, name in self._numbering.items():
+            numbering.add(name, tier, layout.numbers[tier])
+        draws = draw(self._variables, numbering, correlated, rng)
+        table = pd.DataFrame({name: draws.at(name, "unit") for name in draws.tier_of})
+        self._note_unused_constants()
+        redrawn = self._redrawn()
+        kept = draws.only([name for name in draws.tier_of if name not in redrawn])
         return Population(
-            pd.DataFrame(columns),
-            "area",
+            table,
+            self.area_column,
             self._names("outcomes"),
-            hidden=[variable.name for variable in self._variables if variable.is_hidden],
-            redraw=partial(self._redraw, redrawn, area, kept),
+            hidden=[variable.name for variable in self._variables if GROUPS[variable.group].is_hidden],
+            redraw=partial(redraw, list(redrawn.values()), kept, correlated),
+            neighbours=touching,
         )
 
-    def _redraw(
-        self, variables: list[_Variable], area: Codes, kept: dict[str, Array], rng: np.random.Generator
-    ) -> dict[str, Array]:
-        columns = self._draw(variables, area, kept, rng)
-        return {variable.name: columns[variable.name] for variable in variables}
+    def _redrawn(self) -> dict[str, Variable]:
+        """The outcomes, and all else that can differ between replicates. A fixed covariate can thus be a level."""
+        redrawn: dict[str, Variable] = {}
+        for variable in self._variables:
+            if variable.group.endswith("covariates") and not self.redraw_covariates:
+                continue
+            is_random = isinstance(variable.source, Distribution) or not variable.used_names.isdisjoint(redrawn)
+            if is_random or variable.group == "outcomes":
+                redrawn[variable.name] = variable
+        return redrawn
 
-    def _draw(
-        self, variables: list[_Variable], area: Codes, earlier: dict[str, Array], rng: np.random.Generator
-    ) -> dict[str, Array]:
-        columns = dict(earlier)
-        firsts = np.searchsorted(area, np.arange(self.areas))
-        of_areas = {"area", *(variable.name for variable in self._variables if variable.by_area)}
-        for variable in variables:
-            if variable.by_area:
-                known = {name: values[firsts] for name, values in columns.items() if name in of_areas}
-                columns[variable.name] = self._values(variable, known, rng).take(area)
-            else:
-                columns[variable.name] = self._values(variable, columns, rng)
-        return columns
-
-    def _values(self, variable: _Variable, known: dict[str, Array], rng: np.random.Generator) -> Array:
-        def evaluate(value: Any, key: str) -> Any:
-            if isinstance(value, str):
-                scope = Scope(pd.DataFrame(known, copy=False), Coding())
-                return evaluate_column(value, scope, f"expression for {key}", allow_constant=True)
-            if not isinstance(value, list | tuple):
-                check_number(key, value)
-                return value
-            if len(check_numbers(key, value)) != self.areas:
-                raise InputError(f"{key} lists {len(value)} numbers, but population.areas is {self.areas}.")
-            return np.array(value).take(known["area"] - 1)
-
-        source, count = variable.source, len(known["area"])
-        values = evaluate(source, variable.key) if isinstance(source, str) else source.draw(count, evaluate, rng)
-        if not np.isfinite(values).all():
-            raise InputError(f"{variable.key} gives values that are not finite numbers.")
-        return values
+    def _note_unused_constants(self) -> None:
+        """A constant that is misspelt in a scenario or a sweep would otherwise change nothing, in silence."""
+        used = {name for variable in self._variables for name in variable.used_names}
+        if unused := [name for name in self._constants if name not in used]:
+            log.info("No variable of the population uses the constant %s.", listing(unused))

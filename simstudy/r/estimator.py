@@ -36,6 +36,8 @@ class REstimator:
     `upper`. A row whose area is ".population" is for the whole population. The result may have the attributes
     `parameters` and `parameter_se`, each a named vector such as `coef(fit)`.
 
+    If the function has an argument `neighbours`, it gets the study's as a data frame with `from`, `to` and `weight`.
+
     A file that also serves targets that are not means says so with `any_estimand <- TRUE`.
 
     Args:
@@ -122,7 +124,7 @@ class REstimator:
             session = helpers.running(key, lambda: _started(*key)[0])
             if session.population != (mark := sample.frame.shared("mark for R", uuid.uuid4)):
                 with setting_up():
-                    session.ask("keep_population", _population(sample))
+                    session.ask("keep_population", _population(sample) | _neighbours(sample.frame))
                 session.population = mark
             return session.ask(verb, request)
         except BaseException:  # after Ctrl-C too, R would be in the middle of an answer
@@ -204,6 +206,14 @@ def _population(sample: Sample) -> dict[str, Any]:
     if frame.persons is not None:
         columns[".persons"] = frame.persons[: len(units)]
     return {"population": data_frame(columns, len(units))}
+
+
+def _neighbours(frame: Frame) -> dict[str, Any]:
+    """Both factors have every place among their levels, so a table of the two is the matrix of neighbours."""
+    if (pairs := frame.neighbours) is None:
+        return {}
+    first, second = (Categories(codes, list(pairs.places)) for codes in (pairs.first, pairs.second))
+    return {"neighbours": data_frame({"from": first, "to": second, "weight": pairs.weights}, len(pairs.weights))}
 
 
 def _sample(sample: Sample, target: Target) -> dict[str, Any]:

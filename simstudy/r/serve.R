@@ -9,6 +9,7 @@ local(envir = new.env(parent = baseenv()), {
   WHOLE <- ".population"
   population <- NULL
   why_no_population <- NULL
+  neighbours <- NULL
   arguments <- list()
 
   for (locale in c("C.UTF-8", "en_US.UTF-8", "UTF-8")) {
@@ -75,7 +76,16 @@ local(envir = new.env(parent = baseenv()), {
   keep_population <- function(request) {
     population <<- request$population
     why_no_population <<- request$why_not
+    neighbours <<- request$neighbours
     list()
+  }
+
+  # A function with an argument called neighbours gets the study's, unless the user has given it a value.
+  further_arguments <- function() {
+    takes <- formals(globalenv()$estimator)
+    if (!"neighbours" %in% setdiff(names(takes), names(arguments))) return(arguments)
+    has_default <- !identical(takes[["neighbours"]], quote(expr = ))
+    if (is.null(neighbours) && has_default) arguments else c(arguments, list(neighbours = neighbours))
   }
 
   sample_of <- function(request) {
@@ -132,7 +142,8 @@ local(envir = new.env(parent = baseenv()), {
     population_or_error <- function() {
       if (is.null(population)) stop(why_no_population, call. = FALSE) else copy_of(population)
     }
-    call <- as.call(c(quote(estimator), quote(sample), quote(population), quote(target), copy_of(arguments)))
+    further <- copy_of(further_arguments())
+    call <- as.call(c(quote(estimator), quote(sample), quote(population), quote(target), further))
     where <- list2env(list(sample = copy_of(sample), target = request$target), parent = globalenv())
     delayedAssign("population", population_or_error(), assign.env = where)
     result <- eval(call, where)
@@ -144,7 +155,7 @@ local(envir = new.env(parent = baseenv()), {
 
   save_inputs <- function(request) {
     inputs <- list(sample = sample_of(request), population = population, target = request$target,
-                   arguments = arguments, seed = request$seed)
+                   arguments = further_arguments(), seed = request$seed)
     saveRDS(inputs, request$file)
     list()
   }

@@ -11,6 +11,7 @@ import pandas as pd
 from simstudy.core.errors import check_choice, check_flag, check_integer, check_share
 from simstudy.core.estimands import Estimand, check_estimands
 from simstudy.core.families import FAMILIES
+from simstudy.core.neighbour_sources import GivenNeighbours, neighbour_source
 from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
 from simstudy.engine.identity.descriptions import describe, in_words
@@ -20,6 +21,7 @@ from simstudy.engine.replicate.checks import check_families
 from simstudy.engine.storage.output import Output
 from simstudy.formulas.groups import check_groups, group_columns
 from simstudy.formulas.used_columns import named_columns
+from simstudy.io.neighbours import with_file_reader
 from simstudy.io.tables import TableFile
 from simstudy.r.estimator import with_r_files
 from simstudy.report.rendering.page import Report, Show
@@ -49,11 +51,13 @@ class Estimation:
     descriptions: Mapping[str, str] = field(default_factory=dict)
     config: str | None = None
     groups: Mapping[str, str] = field(default_factory=dict)
+    neighbours: GivenNeighbours = None
 
     def __post_init__(self) -> None:
         check_estimators(self.estimators)
         check_served(self.estimators, check_estimands(self.estimands))
         object.__setattr__(self, "groups", check_groups(self.groups, self.roles.levels))
+        object.__setattr__(self, "neighbours", with_file_reader(self.neighbours))
         check_flag("figures", self.figures)
         check_integer("seed", self.seed, 0)
         check_choice("family", self.family, FAMILIES)
@@ -64,6 +68,8 @@ class Estimation:
         covariates = named_columns(self.estimators.values(), also=())
         of_sample = named_columns(self.estimators.values()) - covariates
         files = SurveyFiles(self.sample, self.population, self.roles, of_sample, covariates, group_columns(self.groups))
+        if self.neighbours is not None:
+            files.use_neighbours(neighbour_source(self.neighbours))
         targets = [
             self._target(files, outcome, estimand)
             for outcome in self.roles.outcomes
@@ -93,11 +99,12 @@ class Estimation:
             "area": self.roles.area,
             **{key: value for key, value in vars(self.roles).items() if key != "key" and value != ()},
             "groups": dict(self.groups),
+            **({} if self.neighbours is None else {"neighbours": describe(self.neighbours)}),
             "seed": self.seed,
             "estimators": {name: describe(estimator) for name, estimator in self.estimators.items()},
             "descriptions": {name: self.descriptions.get(name) or in_words(x) for name, x in self.estimators.items()},
             "versions": versions(list(self.estimators.values())),
-            "input_hashes": input_hashes([self.sample, self.population, *self.estimators.values()]),
+            "input_hashes": input_hashes([self.sample, self.population, self.neighbours, *self.estimators.values()]),
         }
         with output.emptied(overwrite):
             output.write_manifest("estimate", record)
@@ -120,6 +127,7 @@ def estimate(
     persons: str | None = None,
     subset: str | None = None,
     levels: Sequence[str] = (),
+    neighbours: GivenNeighbours = None,
     groups: Mapping[str, str] | None = None,
     rescale_weights: bool = False,
     estimands: Sequence[Estimand] = ("mean",),
@@ -137,6 +145,7 @@ def estimate(
             estimates need no population, so it may be None.
         area: The column that names the areas, or several columns that do so together.
         levels: Columns whose categories are made of whole areas. Each category gets estimates too.
+        neighbours: Which areas touch: a file, a DataFrame of pairs, "line", or a grid such as "6x5".
         groups: Conditions that name sets of areas, such as `{"unsampled": "n == 0"}`, by which the report is split.
         weight: The sample's column of design weights. Without it, only estimators that need none can run.
         cluster: The sample's column of primary units, which are then taken as drawn with replacement.
@@ -153,6 +162,7 @@ def estimate(
         Output(output).check_free(overwrite)
     roles = Roles(area, outcomes, weight, strata, cluster, count, persons, subset, rescale_weights, levels)
     options: dict[str, Any] = {"estimands": estimands, "poverty_line": poverty_line, "seed": seed, "cv_limit": cv_limit}
+    options["neighbours"] = neighbours
     files = _as_file(sample), None if population is None else _as_file(population)
     estimation = Estimation(*files, with_r_files(estimators), roles, figures=figures, groups=groups or {}, **options)
     estimates = estimation.compute()

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core import columns
-from simstudy.core.area_keys import with_area_column
+from simstudy.core.area_keys import labels_of_places, with_area_column
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, listing
+from simstudy.core.neighbour_sources import NeighbourSource
+from simstudy.core.neighbours import Neighbours
 from simstudy.formulas.formula import expression_names
 from simstudy.io.matching import spelt_as_one
 from simstudy.io.missing import complete_rows, dropped_note
@@ -34,6 +36,7 @@ class SurveyFiles:
         weights: Of `rows`, on the population's scale.
         table: The population's rows that are in the subpopulation, or all of them if it cannot tell.
         lack: Why the population cannot count what is estimated, if it cannot.
+        neighbours: Which areas touch, once `use_neighbours` has been called.
         notes: What a reader of the results must know.
     """
 
@@ -48,6 +51,7 @@ class SurveyFiles:
     ) -> None:
         self.roles, self.lack = roles, ""
         self.notes: list[str] = []
+        self.neighbours: Neighbours | None = None
         self.has_population = population is not None
         self.always_used = {"sample": sample.columns, "population": population.columns if population else ()}
         covariates = set(of_both) - set(roles.outcomes)
@@ -65,6 +69,11 @@ class SurveyFiles:
         self._check_levels()
         self._note_populations_codes()
 
+    def use_neighbours(self, source: NeighbourSource) -> None:
+        """The map has all the file's areas, even those that are empty or outside the subpopulation."""
+        labels = labels_of_places(self._every_area, self.roles.key, self.roles.levels)
+        self.neighbours = source.matched(labels, has_all_areas=self.has_population)
+
     def _use_sample_alone(self) -> None:
         """The sample's own rows stand in for the population's, and say only which areas there are."""
         roles = self.roles
@@ -73,7 +82,7 @@ class SurveyFiles:
             raise InputError(f"Without a population's file, estimates need {need}. Or else set population=FILE.")
         self._population, self.counts_people = self._sample, False
         self.lack = "it needs the population's file, which population=FILE names"
-        self.rows = self.table = self._with_areas(self.rows)
+        self.rows = self.table = self._every_area = self._with_areas(self.rows)
         in_sample = membership(self.rows, self.rows[[roles.area]], roles).of_sample
         self._check_subset(self._sample, self.rows, in_sample)
         if roles.subset is not None:
@@ -99,6 +108,7 @@ class SurveyFiles:
         self._drop_total_rows(covariates)
         self.table = self._complete(self._population, self.table, [roles.area, *counts])
         self._check_one_row_an_area()
+        self._every_area = self.table
         self._drop_empty_areas()
         self.counts_people = self._counts_people()
         in_sample, in_population = self._subpopulation()

@@ -61,6 +61,7 @@ def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Surve
         key, names = ("sample", needs.of_sample) if rows.empty else ("population", needs.of_population)
         raise InputError(f"In the {key}, every row lacks a value in one of {listing(names)}.")
     known = _known_frame(files, table)
+    known.neighbours = files.neighbours
     for name in [area, *sorted(name for name in covariates if name in rows and name in known.data and name != area)]:
         if name == area or needs_match(rows[name], covariates):
             check_matched(rows[name], known.data[name], "areas" if name == area else "values")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.core.arrays import Array
 from simstudy.core.errors import InputError, listing, unknown
-from simstudy.io.matching import plain_label
+from simstudy.core.labels import plain_label
 from simstudy.io.totals import is_called_total, mentions_total, summing_rows
 from simstudy.survey.roles import Roles
 from simstudy.survey.weight_scale import is_nearer, weight_sums

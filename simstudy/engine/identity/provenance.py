@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.core.estimands import POVERTY_ESTIMANDS, estimand_name
+from simstudy.core.neighbours import Neighbours
 from simstudy.core.plugins import parts
 from simstudy.core.traits import traits_of
 from simstudy.engine.identity.descriptions import describe, in_words
 from simstudy.engine.identity.settings import settings_of
-from simstudy.engine.identity.sources import input_hashes, source_hashes
+from simstudy.engine.identity.sources import input_hashes, source_hashes, table_hash
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.replicate.job import Job
 from simstudy.engine.replicate.losses import measure_name
@@ -41,10 +42,17 @@ def scenario_record(scenario: Scenario, job: Job) -> ScenarioRecord:
         persons=job.population.persons,
         fixed_sample=scenario.fixed_sample,
         levels=list(job.population.levels),
+        neighbours=_neighbours_in_words(job.population.frame.neighbours),
         groups=dict(scenario.groups),
         parameters=scenario.true_parameters(job.population.outcomes),
         descriptions={name: scenario.descriptions.get(name) or in_words(x) for name, x in scenario.estimators.items()},
     )
+
+
+def _neighbours_in_words(neighbours: Neighbours | None) -> str | None:
+    if neighbours is None:
+        return None
+    return f"{len(neighbours.weights):,} pairs with the hash {table_hash(neighbours.table)[:16]}"
 
 
 def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) -> Manifest:

@@ -14,6 +14,7 @@ from simstudy.core.plugins import parameters, parts
 from simstudy.core.population import Population
 from simstudy.core.sample import Sample, Streams, restricted
 from simstudy.core.target import Target, make_target
+from simstudy.core.traits import traits_of
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.replicate import seeds
 from simstudy.engine.replicate.applying import Attempt, Call, Observer, all_calls, apply_calls
@@ -205,11 +206,13 @@ class Jobs:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._last: tuple[object, int, Population] | None = None
+        self._last: tuple[object, object, Population] | None = None
 
     def make(self, scenario: Scenario, index: int) -> Job:
         roles = scenario.area, scenario.outcomes, scenario.persons, scenario.levels
-        population = self._population(scenario, index).with_roles(*roles)
+        # A generator that needs the neighbours has matched them to its own areas.
+        neighbours = None if traits_of(scenario.population).needs_neighbours else scenario.neighbours
+        population = self._population(scenario, index).with_roles(*roles, neighbours)
         groups.check_groups(scenario.groups, population.levels)
         return Job(replace(scenario, population=population), index, population, self._plan.seed, self._plan.losses)
 
@@ -217,11 +220,12 @@ class Jobs:
         source = scenario.population
         if isinstance(source, Population):
             return source
-        if self._last is None or self._last[0] is not source or self._last[1] != index:
+        given = {"neighbours": scenario.neighbours} if traits_of(source).needs_neighbours else {}
+        if self._last is None or self._last[0] is not source or self._last[1] != (index, given):
             self._last = None
             with threadpool_limits(1):
-                population = source(seeds.population_stream(self._plan.population_seed, index))
+                population = source(seeds.population_stream(self._plan.population_seed, index), **given)
             if not isinstance(population, Population):
                 raise InputError(f"The population function returned {type(population).__name__}, not a Population.")
-            self._last = (source, index, population)
+            self._last = (source, (index, given), population)
         return self._last[2]

@@ -29,6 +29,7 @@ class ScenarioRecord:
     levels: list[str] = field(default_factory=list)
     groups: dict[str, str] = field(default_factory=dict)  # each one's condition
     parameters: dict[str, dict[str, float]] = field(default_factory=dict)  # the true values, by outcome
+    neighbours: str | None = None  # their number, and a hash of the pairs
 
     @property
     def parts(self) -> list[list[str]]:

@@ -111,6 +111,6 @@ def _blank_population(frame: Frame, outcome: str) -> Population:
     if frame.persons is not None:
         table[persons] = frame.persons[: len(table)]
     table.attrs = {"coding": frame.coding}
-    blank = Population(table, frame.area, outcome, hidden=hidden, persons=persons)
+    blank = Population(table, frame.area, outcome, hidden=hidden, persons=persons, neighbours=frame.neighbours)
     blank.frame.key, blank.frame.domains = frame.key, frame.domains
     return blank
