@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from simstudy import Measured, Results
 from simstudy.report import Cell, Claim, Drawing, Paper, Table, published_tables
-from simstudy.report.panels import box_panel
+from simstudy.report.panels import box_panel, journal_figure
 
 SOURCE = (
     "A reproduction of Rojas-Perilla, Pannier, Schmid and Tzavidis (2020), Journal of the Royal Statistical Society A "
@@ -33,13 +33,14 @@ def _mean_parameter(results: Results, estimator: str, scenario: str) -> Measured
 def _as_printed(table: Table) -> Table:
     """Half of Table 7, with the paper's headings and its four decimals."""
     cells = [replace(cell, published=f"{float(cell.published or 0):.4f}") for cell in table.cells]
+    measure = "RMSE" if table.title.endswith("RMSE") else "Bias"
     labels = {
         **table.labels,
-        **{cell.measure: _INDICATORS[cell.column[0]] for cell in cells},
+        **{cell.measure: f"{measure} of {_INDICATORS[cell.column[0]]}" for cell in cells},
         **_INDICATORS,
         **{"rmse": "", "bias": "", "Median of areas": "Median", "Mean of areas": "Mean"},
     }
-    title = f"Table 7. {'RMSE' if table.title.endswith('RMSE') else 'Bias'} of the predictors, over the areas"
+    title = f"Table 7. {measure} of the predictors, over the areas"
     note = "HCR is the head count ratio, PGAP the poverty gap, and QSR the quintile share ratio."
     return replace(table, title=title, cells=cells, labels=labels, note=note, panels=True)
 
@@ -56,12 +57,12 @@ def _tables(results: Results) -> list[Table]:
 
 
 def _figure_6(results: Results) -> Figure:
-    figure = Figure(figsize=(10, 5))
+    figure = journal_figure(4)
     for column, scenario in zip(figure.subplots(2, 4).T, SCENARIOS, strict=True):
         for axes, names in zip(column, (_DATA_DRIVEN[:1], _DATA_DRIVEN[1:]), strict=True):
             box_panel(axes, {name: _parameters(results, name, scenario) for name in names}, results)
         column[0].set_title(scenario)
-    figure.supylabel("The chosen parameter λ", fontsize=9)
+    figure.supylabel("The chosen parameter λ")
     return figure
 
 

@@ -16,26 +16,27 @@ _MAPPINGS = ("where", "labels", "decimals", "times")
 
 def write_table(directory: str, arguments: Sequence[str], width: int) -> None:
     """Without `output`, the table is printed."""
-    given = _given(arguments)
+    given = read_options(arguments, "table", [*OPTIONS, "output"])
     output = given.pop("output", None)
     path = None if output is None else checked_output(str(output))
     options = table_options(given)
     grid = tabulate(load_results(directory).cases(), options)
     if path is None:
-        print("\n".join(terminal(grid, width, most_rows=len(grid.body))))
+        print("\n".join(terminal(grid.with_error_columns(), width, most_rows=len(grid.body))))
     else:
         Tabulation(grid).save(path)
         print(f"Wrote {path}")
 
 
-def _given(arguments: Sequence[str]) -> dict[str, Any]:
+def read_options(arguments: Sequence[str], command: str, keys: Sequence[str]) -> dict[str, Any]:
+    """Those of `table` or of `plot`, as their twins in Python take them."""
     given: dict[str, Any] = {}
     for text in arguments:
         key, equals, raw = text.partition("=")
         top, dot, name = key.partition(".")
         if not equals:
-            raise InputError(f"Cannot read '{text}'. Write KEY=VALUE, as in rows=estimator.")
-        check_choice("key of table", top if top in _MAPPINGS else key, [*OPTIONS, "output"])
+            raise InputError(f"Cannot read '{text}'. Write KEY=VALUE, as in level=median.")
+        check_choice(f"key of {command}", top if top in _MAPPINGS else key, keys)
         is_text = top in _TEXTS and (top != "labels" or dot)
         value = raw if is_text else parse_override(f"{top}={raw}").value
         if top == "where" and dot and not raw.startswith("["):

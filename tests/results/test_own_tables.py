@@ -75,7 +75,7 @@ def test_areas_are_rows_with_the_population_last(results):
 def test_the_best_is_bold_and_errors_can_have_columns(results):
     text = results.table(measures="rmse", decimals=1, bold_best=True, errors="columns").to_markdown()
     head, _, worse, better = text.splitlines()[2:6]
-    assert head == "| Estimator | RMSE | RMSE / SE |" and "**" not in worse
+    assert head == "| Estimator | RMSE | SE |" and "**" not in worse
     assert f"**{np.median([rmse_by_area(results, k).mean() for k in (1, 2, 3)]):.1f}**" in better
     assert "Monte Carlo" not in results.table(errors="none").to_markdown()
 
@@ -136,6 +136,26 @@ def test_a_report_makes_the_listed_tables_again_and_can_be_given_others(study):
     assert main(["report", "out", "figures=false", "tables=study.yaml"]) == 0
     assert main(["resume", "out", "replications=7"]) == 0
     assert (study / "out/tables/other.md").exists() and not (study / "out/tables/by_size.md").exists()
+
+
+def test_groups_levels_and_parameters_can_head_the_rows(study):
+    census = small_table()
+    census.assign(half=np.where(census["area"] < "A3", "east", "west")).to_csv("census.csv", index=False)
+    keys = {"levels": ["half"], "groups": {"east": 'half == "east"'}, "parameters": {"x": 1}}
+    results = simstudy.load_study("study.yaml", **keys).run()
+    rows = results.replicates().query("estimator == 'GREG'")
+    rmse = ((rows["estimate"] - rows["truth"]) ** 2).groupby(rows["area"], observed=True).mean() ** 0.5
+
+    def column(key, measure="rmse"):
+        return (
+            results.table(key, "estimator", measure).to_frame().set_index(key if key == "half" else key.title())["GREG"]
+        )
+
+    assert column("half").to_dict() == pytest.approx(rmse[["east", "west"]].to_dict())
+    assert column("group")["east"] == pytest.approx(rmse[["A1", "A2"]].mean())
+    assert column("parameter", "bias")["x"] == pytest.approx(column("parameter", "mean")["x"] - 1)
+    on_demand = results.measure("root_mse_relative_bias", "GREG", "mean").value
+    assert column("group", "root_mse_relative_bias")["All areas"] == pytest.approx(100 * on_demand)
 
 
 def test_a_slip_in_a_listed_table_is_named_before_any_work(study):
