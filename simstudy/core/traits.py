@@ -19,6 +19,8 @@ class Traits:
         any_estimand: An estimator also serves targets that are not means, such as a median.
         counts_persons: An estimator allows for `persons`, though it reads neither `sample.persons` nor the design
             weights. Without this, such an estimator is refused in a study that has persons.
+        is_area_level: An estimator takes each area's value as a direct estimate with a sampling error. A study in which
+            that value is the truth itself is refused.
         totals_need_sizes: If false, an estimator can give totals where the areas' sizes are unknown.
         family: The distribution that an estimator assumes. An outcome that does not suit it is refused.
         formula: An estimator's model. If its estimate has no `model`, the bootstrap assumes this one, and says so.
@@ -26,6 +28,7 @@ class Traits:
         wraps_others_code: A built-in estimator calls a user's code, and so is guarded as a user's estimator is.
         difference: For a wrapper, how its results differ from those of its `estimator`, in a few words.
         is_fixed: A source of populations always gives the same one.
+        needs_neighbours: A source of populations is called with the study's neighbours, as `(rng, neighbours=...)`.
         derived_settings: The settings that a study fills in, which are not compared when a run is resumed.
         bootstrap_at_once: A function `(sample, target, draws, for_mse_alone)` that gives the errors of all bootstrap
             draws as [draw, domain], or None if they must be made one by one.
@@ -36,6 +39,7 @@ class Traits:
 
     any_estimand: bool = False
     counts_persons: bool = False
+    is_area_level: bool = False
     totals_need_sizes: bool = True
     family: str | None = None
     formula: str | None = None
@@ -43,6 +47,7 @@ class Traits:
     wraps_others_code: bool = False
     difference: str = ""
     is_fixed: bool = False
+    needs_neighbours: bool = False
     derived_settings: tuple[str, ...] = ()
     bootstrap_at_once: Callable[..., Any] | None = None
     bootstrap_errors: Callable[..., Any] | None = None
@@ -57,6 +62,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(["any_estimand", "counts_persons", "totals_need_sizes", "wraps_others_code", "is_fixed"], bool),
     **dict.fromkeys(["family", "formula", "difference"], str),
     **dict.fromkeys(["bootstrap_at_once", "bootstrap_errors", "save_for_debugging"], Callable),
+    "needs_neighbours": bool,
     "versions": Mapping,
     "derived_settings": tuple,
 }
