@@ -42,7 +42,7 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
             _sticks(axes, own, values.loc[k, own].to_numpy(), errors.loc[k, own].to_numpy(), ideal, sheet)
             panel_width = (width - gutter) / len(panels) - 0.12
             _spaced_ticks(axes, panel_width)
-            axes.set_title("\n".join(sheet.label(level, panel_width) for level in factors.loc[k]))
+            axes.set_title("\n".join(sheet.label(level, panel_width) for level in factors.iloc[k].tolist()))
         panels[0].set_yticks(range(len(own)), [sheet.label(name, room) for name in own])
         if not is_single:
             keys = "\n".join(sheet.label(key, room) for key in factors.columns)
