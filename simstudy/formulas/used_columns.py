@@ -6,7 +6,8 @@ from simstudy.core.plugins import parameters, parts
 from simstudy.formulas.formula import formula_names
 
 _SAMPLE_PARAMETERS = {"column", "standard_error"}  # their columns are read for sampled units only
-_COLUMN_PARAMETERS = {"by", "size", "on", "cluster", "probability", "order_by", "neyman_on", "classes", "q", "variance"}
+_COLUMN_PARAMETERS = {"by", "size", "on", "cluster", "probability", "order_by", "neyman_on", "classes", "q"}
+_COLUMN_PARAMETERS |= {"variance", "unsampled"}
 _FORMULA_PARAMETERS = {"formula", "x"}
 
 

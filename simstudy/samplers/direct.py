@@ -20,11 +20,12 @@ class Direct:
     yours finds the variances in `sample.direct_variances`, or in R's column `.variance`.
 
     Args:
-        variance: The sampling variance: a number, or a column that is constant within each area. Where that column is
-            missing or infinite, the area has no direct estimate.
+        variance: The sampling variance: a number, or a column that is constant within each area.
+        unsampled: A column that is 1 for the areas that get no direct estimate, and 0 for the others.
     """
 
     variance: float | str
+    unsampled: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.variance, str):
@@ -33,7 +34,7 @@ class Direct:
     def __call__(self, population: Population, rng: np.random.Generator) -> Sample:
         if population.persons is not None:
             raise InputError("sampler=direct observes whole areas, so leave out persons.")
-        names = [self.variance] if isinstance(self.variance, str) else []
+        names = [name for name in (self.variance, self.unsampled) if isinstance(name, str)]
         rows, variances = population.planned(self, names, lambda: self._plan(population))
         areas, errors = population.frame.codes.take(rows), np.sqrt(variances)
         observed = {y: rng.normal(population.true_means(Target(y))[areas], errors) for y in population.outcomes}
@@ -43,17 +44,29 @@ class Direct:
 
     def _plan(self, population: Population) -> tuple[Codes, Array]:
         """The first row of each area that is observed, and its variance."""
-        frame = population.frame
-        firsts = np.unique(frame.codes, return_index=True)[1]
-        if not isinstance(name := self.variance, str):
-            return firsts, np.full(len(firsts), float(name))
-        table, values = population.table, np.full(len(population), np.inf)
-        is_given = ~table[name].isin([np.inf]) & table[name].notna() if name in table else np.ones(len(table), bool)
-        values[is_given] = columns.positive_numbers(table[is_given], name, "sampling variance")
-        if (differs := values != values[firsts].take(frame.codes)).any():
-            raise InputError(
-                f"sampler.variance must be the same throughout an area, but '{name}' varies inside "
-                f"'{frame.labels[frame.codes[differs.argmax()]]}'."
-            )
-        rows = firsts[np.isfinite(values[firsts])]
-        return rows, values[rows]
+        rows = np.unique(population.frame.codes, return_index=True)[1]
+        if self.unsampled is not None:
+            flags = _by_area(population, self.unsampled, "unsampled", rows)
+            if not np.isin(flags, (0, 1)).all():
+                raise InputError(f"sampler.unsampled needs a column of 0s and 1s, and '{self.unsampled}' is not one.")
+            rows = rows[flags == 0]
+        if not isinstance(self.variance, str):
+            return rows, np.full(len(rows), float(self.variance))
+        variances = _by_area(population, self.variance, "variance", rows)
+        if (variances <= 0).any():
+            row = columns.row_number(population.table, rows[np.argmax(variances <= 0)])
+            raise InputError(f"The sampling variance '{self.variance}' must be above 0, and is not in row {row}.")
+        return rows, variances
+
+
+def _by_area(population: Population, name: str, key: str, rows: Codes) -> Array:
+    """A column's values in these rows, once it is known to be constant within areas."""
+    frame, values = population.frame, columns.numbers(population.table, name, f"sampler's {key}")
+    of_areas = np.empty(len(frame.labels))
+    of_areas[frame.codes] = values
+    if (differs := values != of_areas.take(frame.codes)).any():
+        raise InputError(
+            f"sampler.{key} must be the same throughout an area, but '{name}' varies inside "
+            f"'{frame.labels[frame.codes[differs.argmax()]]}'."
+        )
+    return values.take(rows)

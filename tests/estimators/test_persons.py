@@ -18,7 +18,7 @@ from tests.support import Y, draw, small_table
 
 TABLE = small_table().assign(members=lambda t: 1 + (t["y"].rank() + t.index).astype(int) % 3 + 3 * (t["y"] > 26))
 PEOPLE = TABLE.loc[TABLE.index.repeat(TABLE["members"])]
-HOUSEHOLDS = Population(TABLE, "area", "y", persons="members")
+HOUSEHOLDS = Population(TABLE, "area", "y", persons="members", neighbours="line")
 MODEL = "x + g + (1 | area)"
 
 
@@ -48,7 +48,7 @@ def test_every_preset_gives_the_peoples_means_from_a_census():
     presets = load_study(population="households", estimators=names, **keys).scenarios[0].estimators
     sample, truth = HOUSEHOLDS.sample(np.arange(len(TABLE)), 1), PEOPLE.groupby("area")["y"].mean()
     by_household = TABLE.groupby("area")["y"].mean()
-    for name in [name for name in names if name not in ("FH", "ELL", "Synthetic")]:
+    for name in [name for name in names if name not in ("FH", "SFH", "RFH", "ELL", "Synthetic")]:
         error = np.abs(presets[name](sample, Y).areas - truth).mean()
         assert error < (0.5 * np.abs(by_household - truth).mean() if name in shrinking else 1e-8), name
 

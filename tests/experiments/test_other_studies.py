@@ -11,6 +11,7 @@ EXPECTED = {
     "calibration": (0, {"lollipop"}),
     "poverty": (0, {"rate_rmse", "rate_by_area"}),
     "robust_weights": (0, {"bounded"}),
+    "spatial": (0, set()),
     "shootout": (0, {"cost"}),
     "further_methods": (0, {"crops"}),
     "molina_rao": (3, {"figure1"}),

@@ -47,9 +47,9 @@ VARIANTS = {
     "FH-adjusted": {"like": "FH", "method": "adjusted_reml"},
     "FH-car": {"like": "FH", "formula": "x + car(1 | area)"},
     "RFH-limited": {"like": "RFH", "limit": 1},
-    "EBLUP-nested": {"like": "EBLUP", "formula": "x + (1 | area/g)"},
+    "EBLUP-nested": {"like": "EBLUP", "formula": "x + g + (1 | area/g)"},
     "EBLUP-spatial": {"like": "EBLUP", "formula": "x + g + sar(1 | area)"},
-    "EBP-nested": {"like": "EBP", "formula": "x + (1 | area/g)"},
+    "EBP-nested": {"like": "EBP", "formula": "x + g + (1 | area/g)"},
     "RIW-spatial": {"like": "RIW", "weights": {"formula": "x + g + sar(1 | area)"}},
     "FH-pooled": {"like": "FH", "variances": "pooled"},
     "GREG-poisson": {"like": "GREG", "family": "poisson"},
@@ -115,6 +115,12 @@ def census(kind, seed=0):
     return pd.DataFrame({"area": [f"A{d + 1:02}" for d in area], "x": x, "g": g, "y": y, "pi": pi})
 
 
+def neighbours(table):
+    """The areas lie on a line in the order of their sizes, whatever their names. The largest is an island."""
+    line = table["area"].value_counts(ascending=True).index[:-1]
+    return pd.DataFrame({"from": line[:-1], "to": line[1:]})
+
+
 def target_for(table, estimand):
     """The poverty line lies between two values, so that no rounding can move a unit across it."""
     values = np.unique(table["y"][table["y"] > 0])
@@ -130,7 +136,7 @@ class Answer(NamedTuple):
 
 def answer(name, table, estimand):
     """What the estimator gives in a simulation."""
-    population = Population(table.drop(columns="pi"), "area", "y")
+    population = Population(table.drop(columns="pi"), "area", "y", neighbours=neighbours(table))
     rows = np.flatnonzero(table["pi"] > 0)
     pi = table["pi"].to_numpy()[rows]
     sample = population.sample(rows, pi, Stage(pi, population.frame.codes[rows]))

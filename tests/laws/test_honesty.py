@@ -15,6 +15,7 @@ from tests.laws.awkward import (
     estimands_of,
     estimators,
     has_design_variance,
+    neighbours,
     plain_answer,
     quick_and_thorough,
     target_for,
@@ -62,6 +63,7 @@ def test_a_real_survey_gets_no_false_mse_of_0_and_no_impossible_value_without_a_
         outcomes="y",
         weight="w",
         strata="area",
+        neighbours=neighbours(table),
         estimands=[estimand],
         poverty_line=target.poverty_line or 1000,
     )

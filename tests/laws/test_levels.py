@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from simstudy import EstimationError, Population
 from simstudy.core.estimate import by_domain, parameters_of, standard_errors_of
 from simstudy.core.stages import Stage
-from tests.laws.awkward import NAMES, census, estimands_of, estimators, target_for
+from tests.laws.awkward import NAMES, census, estimands_of, estimators, neighbours, target_for
 
 # These give the population an MSE by another formula than they give to its parts.
 OTHER_MSE_FOR_THE_POPULATION = {"YouRao": "A level adds 2 g3.", "PrasadRao": "A level adds 2 g3."}
@@ -16,7 +16,7 @@ OTHER_MSE_FOR_THE_POPULATION = {"YouRao": "A level adds 2 g3.", "PrasadRao": "A 
 def answered(name, estimand, levels):
     table = census("skewed").assign(everywhere="all", alone=lambda rows: rows["area"])
     table = table[table["area"] != "A01"].reset_index(drop=True)  # without an empty area, all estimators have a total
-    population = Population(table.drop(columns="pi"), "area", "y", levels=levels)
+    population = Population(table.drop(columns="pi"), "area", "y", levels=levels, neighbours=neighbours(table))
     rows = np.flatnonzero(table["pi"] > 0)
     pi = table["pi"].to_numpy()[rows]
     sample = population.sample(rows, pi, Stage(pi, population.frame.codes[rows]))
@@ -44,7 +44,8 @@ def test_levels_change_no_other_estimate_and_agree_with_the_domains_that_they_eq
         if kind not in OTHER_MSE_FOR_THE_POPULATION:
             assert_allclose(found[1, -2], found[1, -1], rtol=1e-7)
         # The MSE of a transformed FH is linearised above the areas, and MQ pools the spread of an area with one unit.
-        if kind not in ("YouRao", "MQuantile") and name not in ("FH-log", "FH-arcsin", "PR-jackknife"):
+        # A level has no MSE if one of its areas is held at a limit.
+        if kind not in ("YouRao", "MQuantile") and name not in ("FH-log", "FH-arcsin", "PR-jackknife", "RFH-limited"):
             assert_allclose(alone[1], areas[1], rtol=1e-7, atol=1e-12)
 
 
@@ -57,4 +58,4 @@ def test_a_model_answers_every_question_of_the_protocol(name):
     assert np.isfinite(parameters["(Intercept)"]) and set(errors) <= set(parameters)
     assert all(se > 0 for se in errors.values())
     assert len(estimate.model.residuals()) in (len(estimate.model.sample), 11)
-    assert all(len(effects) == 11 for effects in estimate.model.effects().values())
+    assert all(len(effects) == 11 for group, effects in estimate.model.effects().items() if group != "area:g")

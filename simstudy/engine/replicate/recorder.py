@@ -132,7 +132,7 @@ class Recorder:
         values = self._values.reshape(4, *self._shape, -1)
         if rates := [s for s, task in enumerate(tasks) if task.estimand == "poverty_rate"]:
             ends, is_default = values[2:, :, rates], default.reshape(*self._shape, -1)[:, rates]
-            values[2:, :, rates] = np.where(is_default, np.clip(ends, 0, 1), ends)
+            values[2:, :, rates] = np.where(is_default, _within_0_and_1(ends), ends)
         sizes = self._sizes
         if totals := [s for s, task in enumerate(tasks) if task.estimand == "total"]:
             truth[:, totals] *= sizes
@@ -169,3 +169,10 @@ def failure_message(error: BaseException) -> str:
     if isinstance(error, ValueError) and "read-only" in text:
         text += ". It changes its input, which all estimators share. Have it work on a copy."
     return text[:1000].encode(errors="replace").decode()
+
+
+def _within_0_and_1(ends: Array) -> Array:
+    """An interval that lies wholly outside would be cut to a point, and look exact. It is centred on that point."""
+    half = (ends[1] - ends[0]) / 2
+    centred = np.clip(ends[0], 0, 1) + np.array([-half, half])
+    return np.clip(np.where((ends[1] <= 0) | (ends[0] >= 1), centred, ends), 0, 1)

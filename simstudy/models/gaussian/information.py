@@ -79,7 +79,8 @@ def errors_of(fit: GaussianFit, derivatives: Derivatives, for_mse: bool = False)
     Args:
         for_mse: An MSE expands the predictor in these errors, which means nothing if ρ's error reaches past ±1, as it
             does beside a small variance. The MSE could then be negative, or millions of times too large. So such a fit
-            takes the ML information, and as much more as keeps that error within ρ's distance from ±1.
+            takes the ML information, and as much more as keeps that error within ρ's distance from ±1. A fit in
+            which estimating β takes three quarters of a parameter's information is treated in the same way.
     """
     count, rhos = len(derivatives.values), slice(len(fit.layout.free), -1)
     information = _traces(fit, derivatives) / 2
@@ -90,7 +91,8 @@ def errors_of(fit: GaussianFit, derivatives: Derivatives, for_mse: bool = False)
     covariance, is_singular = _inverse(information - lost * bool(derivatives.sizes), is_estimated)
     room = (1 - np.abs(fit.rho[:-1])) ** 2
     is_vague = is_singular or fit.rho_on_bound.any() or (covariance.diagonal()[rhos] > room).any()
-    if for_mse and derivatives.sizes and is_vague:
+    is_swallowed = (is_estimated & (lost.diagonal() > 0.75 * information.diagonal())).any()
+    if for_mse and derivatives.sizes and (is_vague or is_swallowed):
         for k, most in enumerate(room, rhos.start):
             covariance, is_singular = _inverse(information, is_estimated)
             information[k, k] += max(1 / most - (0 if is_singular else 1 / (covariance[k, k] or most)), 0)

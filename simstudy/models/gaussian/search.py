@@ -45,7 +45,7 @@ def tidied(problem: Problem, point: Array) -> Array:
     for k in np.flatnonzero(np.abs(point[: len(free)]) < _SMALL):
         tidy = np.append(point, 0.0)
         tidy[k] = tidy[len(free) + owners[k]] = 0
-        if evaluate(problem, tidy[:-1], 0.0).deviance <= evaluate(problem, point, 0.0).deviance + 1e-10:
+        if evaluate(problem, tidy[:-1], 0.0).deviance <= evaluate(problem, point, 0.0).deviance + 1e-8:
             point = tidy[:-1]
     return point
 
