@@ -1,8 +1,8 @@
 """python -m results.fit_farms [costs] [outcomes] fits the constants of `Farms`, by simulated moments.
 
 `costs` sees the RMSEs of Chambers' Table 2 and the fixed-effects column of his Table 3. `outcomes` sees Chandra and
-Chambers' EBLUP under Model I, for all outcomes but TCC, and takes the costs as fitted. Their figures for TCC come from
-the same real farms, and are the test: nothing here reads them.
+Chambers' mean and median RMSEs under Model I, for all outcomes but TCC, and takes the costs as fitted. Their biases,
+their coverages, Model II and all of their figures for TCC are the test: nothing here uses them.
 
 A moment is a figure's mean over the populations. Its gap from the published figure is divided by its standard
 deviation over the populations at the starting values, which stays fixed, so that noisier farms gain nothing. The loss
@@ -11,12 +11,12 @@ at every step, and are not those of the committed results.
 """
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import joblib
 import numpy as np
@@ -25,16 +25,17 @@ from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
 from simstudy import Study, load_study
-from simstudy.core.arrays import Array
+from simstudy.core.arrays import Array, Codes
 from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicate.block import Block
-from simstudy.engine.replicate.job import Jobs
+from simstudy.engine.replicate.job import Job, Jobs
 from simstudy.populations import Farms
 from simstudy.populations.broadacre import OUTLIER_COPIES, OUTLIER_REGION, REGIONS
 from simstudy.report.papers.opening import load_paper
 
 HERE = Path(__file__).parent
-SEED, POPULATIONS, SAMPLES = 2005, 20, 300
+SEED, POPULATIONS = 2005, 20
+COST_SAMPLES, OUTCOME_SAMPLES = 300, 100
 STEP = 0.08  # of a finite difference, as a share of a constant's range
 Ranges: TypeAlias = Mapping[str, tuple[float, float, float]]  # each constant's start, least and greatest value
 
@@ -48,12 +49,43 @@ COSTS: Ranges = {
     "lopsided_share": (0.1, 0.01, 0.4),
     "large_in_sample": (0.5, 0.05, 2.0),
 }
+# The starts for crops and animals come from a coarse grid, which was judged on RMSEs under Model I too. Those for the
+# other outcomes are the constants of `Broadacre`, or near them.
 OUTCOMES: Ranges = {
     "TCR margin": (0.2, 0.05, 0.6),
     "TCR spread": (0.3, 0.05, 0.8),
-    **{f"{name} spread": (0.9, 0.1, 2.0) for name in ("Crops", "Cattle", "Sheep", "Equity", "Debt")},
-    **{f"{name} regional spread": (2.2, 0.2, 5.0) for name in ("Crops", "Cattle", "Sheep")},
+    "Crops log odds": (2.5, -1.0, 4.0),
+    "Crops regional spread": (2.6, 0.5, 4.0),
+    "Crops spread": (0.9, 0.1, 2.0),
+    "Cattle log odds": (0.0, -1.0, 4.0),
+    "Cattle regional spread": (1.8, 0.5, 4.0),
+    "Cattle spread": (0.9, 0.1, 2.0),
+    "Sheep log odds": (1.0, -1.0, 4.0),
+    "Sheep regional spread": (2.6, 0.5, 4.0),
+    "Sheep spread": (0.6, 0.1, 2.0),
+    "Equity spread": (0.9, 0.1, 2.0),
+    "Debt spread": (0.9, 0.1, 2.0),
 }
+OVER_REGIONS = {"ARRMSE": np.mean, "MRRMSE": np.median}
+
+
+class Rmse(NamedTuple):
+    """One of Chandra and Chambers' figures."""
+
+    scenario: str
+    outcome: str
+    estimator: str
+    criterion: str
+
+    def __str__(self) -> str:
+        return f"log {self.criterion}, {self.estimator}, {self.outcome}, {self.scenario}"
+
+
+class Group(NamedTuple):
+    """The positions of some constants, and of the moments that depend on them and on no others."""
+
+    constants: Codes
+    moments: Codes
 
 
 def published(paper: str) -> Any:
@@ -66,14 +98,9 @@ def study_of(experiment: str) -> Study:
     return load_study(experiment, seed=SEED, population_seed=SEED)
 
 
-def simulate(experiment: str, farms: Farms, index: int, **changes: Any) -> tuple[list[Any], Block]:
-    """The tasks and the replicates of an experiment's first scenario, on one population."""
-    study = study_of(experiment)
-    scenario = study.scenarios[0]
-    estimators = {name: scenario.estimators[name] for name in changes.pop("estimators")}
-    job = Jobs(study).make(replace(scenario, population=farms, estimators=estimators, **changes), index)
+def simulate(job: Job, samples: int) -> Block:
     with threadpool_limits(1):
-        return list(job.layout.tasks), job.simulate(range(1, SAMPLES + 1))
+        return job.simulate(range(1, samples + 1))
 
 
 def cost_figures() -> tuple[dict[str, float], list[str]]:
@@ -87,7 +114,10 @@ def cost_figures() -> tuple[dict[str, float], list[str]]:
 
 def cost_moments(constants: Mapping[str, Any], index: int) -> Array:
     names = cost_figures()[1]
-    _, block = simulate("chambers2005", Farms(**constants), index, estimators=names)
+    study = study_of("chambers2005")
+    estimators = {name: study.scenarios[0].estimators[name] for name in names}
+    scenario = replace(study.scenarios[0], population=Farms(**constants), estimators=estimators)
+    block = simulate(Jobs(study).make(scenario, index), COST_SAMPLES)
     # The few samples with the outlier make up half of an MSE, so they are given their known share, and not their own.
     farms, sampled = REGIONS["farms"][OUTLIER_REGION], REGIONS["sampled"][OUTLIER_REGION]
     chance = 1 - np.prod([1 - sampled / (farms - copy) for copy in range(OUTLIER_COPIES)])
@@ -100,35 +130,81 @@ def cost_moments(constants: Mapping[str, Any], index: int) -> Array:
 
 @dataclass(frozen=True)
 class _TrialFarms(Farms):
-    _outcome_constants: Mapping[str, float] = field(default_factory=dict)  # type: ignore[misc]
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    def _outcome_constants(self) -> Mapping[str, float]:
+        return self.constants
 
 
-def outcome_figures() -> dict[tuple[str, str], float]:
-    """On the scale of asinh, which is like a log that allows for negative biases."""
+def outcome_figures() -> dict[Rmse, float]:
+    """The logs of the RMSEs under Model I. Table 5 repeats those of Tables 2 and 4 for K = 5, which count once."""
     slides = published("chandra_chambers")
-    figures: dict[tuple[str, str], float] = {}
+    figures = {}
     for table, outcomes in ((slides.MODEL_I, slides.WELL_BEHAVED), (slides.ZERO_CONTAMINATED, slides.OTHERS)):
-        for criterion in [name for name in ("ARB", "ARRMSE", "MRRMSE") if (name, "EBLUP") in table]:
-            by_outcome = zip(outcomes, table[criterion, "EBLUP"].split(), strict=True)
-            figures |= {(name, criterion): np.arcsinh(float(figure)) for name, figure in by_outcome if name != "TCC"}
-    return figures
+        for (criterion, estimator), row in table.items():
+            for outcome, figure in zip(outcomes, row.split(), strict=True):
+                figures[Rmse("model_I", outcome, estimator, criterion)] = figure
+    for outcome, row in slides.FIVE_OR_EIGHT.items():
+        figures[Rmse("model_I", outcome, "MBD1-A-K8", "ARRMSE")] = row.split()[4]
+    for (outcome, criterion), row in slides.TWO_VARIABLES.items():
+        for estimator, figure in zip(("MBD0", "MBD1-A", "MBD1-B"), row.split(), strict=True):
+            figures[Rmse("two_variables", outcome, estimator, criterion)] = figure
+    return {
+        key: np.log(float(figure))
+        for key, figure in figures.items()
+        if key.criterion in OVER_REGIONS and key.outcome != "TCC"
+    }
 
 
 def outcome_moments(constants: Mapping[str, float], index: int) -> Array:
-    tasks, block = simulate("chandra_chambers", _TrialFarms(_outcome_constants=constants), index, estimators=["EBLUP"])
-    figures = {}
-    for position, task in enumerate(tasks):
-        truth = block.of_areas("truth", position)[0]
-        errors = 100 * (block.of_areas("estimate", position) - truth)[:, truth != 0] / np.abs(truth[truth != 0])
-        rmse = np.sqrt((errors**2).mean(axis=0))
-        figures[task.outcome] = {"ARB": errors.mean(), "ARRMSE": rmse.mean(), "MRRMSE": np.median(rmse)}
-    return np.arcsinh([figures[outcome][criterion] for outcome, criterion in outcome_figures()])
+    study, farms, wanted = study_of("chandra_chambers"), _TrialFarms(constants=constants), outcome_figures()
+    jobs, by_region = Jobs(study), {}
+    for scenario in study.scenarios:
+        if scenario.name not in {key.scenario for key in wanted}:
+            continue
+        job = jobs.make(replace(scenario, population=farms), index)
+        block = simulate(job, OUTCOME_SAMPLES)
+        for position, task in enumerate(job.layout.tasks):
+            truth = block.of_areas("truth", position)[0]
+            errors = 100 * (block.of_areas("estimate", position)[:, truth != 0] / truth[truth != 0] - 1)
+            by_region[scenario.name, task.outcome, task.estimator] = np.sqrt((errors**2).mean(axis=0))
+    return np.log([OVER_REGIONS[key.criterion](by_region[key.scenario, key.outcome, key.estimator]) for key in wanted])
+
+
+def outcome_groups() -> list[Group]:
+    """An outcome's constants hardly move another outcome's RMSEs. FCI has the constants of TCR."""
+    owners = [name.split()[0] for name in OUTCOMES]
+    of_moments = ["TCR" if key.outcome == "FCI" else key.outcome for key in outcome_figures()]
+    return [
+        Group(np.flatnonzero(np.array(owners) == owner), np.flatnonzero(np.array(of_moments) == owner))
+        for owner in dict.fromkeys(owners)
+    ]
+
+
+def outcome_pooling() -> Array:
+    """Averages the gaps of the weighted means, whose RMSEs are nearly equal, so that they do not outvote the EBLUP."""
+    families = [(key.outcome, key.criterion, key.estimator == "EBLUP") for key in outcome_figures()]
+    members = np.array([[own == family for own in families] for family in dict.fromkeys(families)])
+    return members / members.sum(axis=1, keepdims=True)
 
 
 def fit(
-    ranges: Ranges, moments: Callable[[Mapping[str, float], int], Array], figures: Mapping[Any, float]
+    ranges: Ranges,
+    moments: Callable[[Mapping[str, float], int], Array],
+    figures: Mapping[Any, float],
+    groups: Sequence[Group] = (),
+    pooling: Array | None = None,
+    trials: int = 14,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The constants, and the moments before and after."""
+    """The constants, and the moments before and after.
+
+    Args:
+        groups: Without them, every moment may depend on every constant.
+        pooling: A matrix that turns the moments' gaps into those that the loss counts.
+        trials: The most sets of constants that are tried, with the start, and apart from those for the slopes.
+    """
+    pool = np.eye(len(figures)) if pooling is None else pooling
+    groups = groups or [Group(np.arange(len(ranges)), np.arange(len(figures)))]
     start, low, high = np.array(list(ranges.values())).T
     target, parallel = np.array(list(figures.values())), joblib.Parallel(-1)
     seen: dict[bytes, Array] = {}
@@ -147,16 +223,30 @@ def fit(
         return (by_population(shares).mean(axis=0) - target) / scale
 
     def slopes(shares: Array) -> Array:
-        """Over long steps, since the moments are not smooth."""
-        print(np.round(low + shares * (high - low), 3), f"mean gap {np.abs(gaps(shares)).mean():.3f}", flush=True)
-        steps = np.diag(np.where(shares < 0.5, STEP, -STEP))
-        return np.column_stack([(gaps(shares + step) - gaps(shares)) / step.sum() for step in steps])
+        """Over long steps, since the moments are not smooth. One simulation moves a constant of every group."""
+        print(
+            np.round(low + shares * (high - low), 3), f"mean gap {np.abs(pool @ gaps(shares)).mean():.3f}", flush=True
+        )
+        steps, jacobian = np.where(shares < 0.5, STEP, -STEP), np.zeros((len(target), len(shares)))
+        for turn in range(max(len(group.constants) for group in groups)):
+            moved = {group.constants[turn]: group.moments for group in groups if turn < len(group.constants)}
+            change = gaps(shares + steps * np.isin(np.arange(len(shares)), list(moved))) - gaps(shares)
+            for constant, own in moved.items():
+                jacobian[own, constant] = change[own] / steps[constant]
+        return pool @ jacobian
 
-    best = least_squares(gaps, first, slopes, bounds=(0, 1), loss="soft_l1", ftol=3e-3, xtol=3e-3, max_nfev=14).x
+    best = least_squares(
+        lambda shares: pool @ gaps(shares),
+        first,
+        slopes,
+        bounds=(0, 1),
+        loss="soft_l1",
+        ftol=3e-3,
+        xtol=3e-3,
+        max_nfev=trials,
+    ).x
     constants = pd.DataFrame({"start": start, "least": low, "greatest": high}, pd.Index(ranges, name="constant"))
-    labels = pd.Index(
-        [key if isinstance(key, str) else "asinh " + ", ".join(key[::-1]) for key in figures], name="moment"
-    )
+    labels = pd.Index([str(key) for key in figures], name="moment")
     before, after = (by_population(shares).mean(axis=0) for shares in (first, best))
     table = pd.DataFrame({"published": target, "at the start": before, "fitted": after, "scale": scale}, labels)
     return constants.assign(fitted=(low + best * (high - low)).round(2)), table.round(4)
@@ -164,7 +254,9 @@ def fit(
 
 PARTS = {
     "costs": lambda: fit(COSTS, cost_moments, cost_figures()[0]),
-    "outcomes": lambda: fit(OUTCOMES, outcome_moments, outcome_figures()),
+    "outcomes": lambda: fit(
+        OUTCOMES, outcome_moments, outcome_figures(), outcome_groups(), outcome_pooling(), trials=4
+    ),
 }
 
 

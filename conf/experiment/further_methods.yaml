@@ -30,7 +30,7 @@ scenarios:
       EGREG-Region-PL: {like: EGREG-Region, method: PL}
       EGREG-RS-Region-PL: {like: EGREG-RS-Region, method: PL}
 
-  zeros: &zeros  # Of these three, the fitted farms have zeros in Crops alone.
+  zeros: &zeros
     population: *farms
     area: region
     outcomes: [Crops, Cattle, Sheep]
@@ -38,7 +38,7 @@ scenarios:
     estimators: [TwoPart, EBLUP, MBD1-A]
     methods:
       MBD1-A: {outcomes: [TCC, TCR, FCI, Cattle, Sheep]}
-  more_zeros:  # These farms have zeros in all three.
+  more_zeros:  # The simpler farms, of which more have no crops.
     <<: *zeros
     population: {_target_: simstudy.populations.Broadacre}
 

@@ -64,7 +64,7 @@ scenarios:
     sampler: *informative
     estimators: *binary
   farms:  # Chambers, and Chandra and Chambers
-    population: {_target_: simstudy.populations.Farms}
+    population: {_target_: simstudy.populations.Farms, revision: 1}  # the costs are the same in every revision
     area: region
     outcomes: [TCC]
     covariates: poststratum*size

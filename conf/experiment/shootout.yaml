@@ -15,7 +15,7 @@ estimators: [HT, Hajek, GREG, GREGW, RIW, EBLUP, YR, wUL, PR, XRE, FH, MQ, PSpli
 
 scenarios:
   farms:  # Chambers, and Chandra and Chambers
-    population: {_target_: simstudy.populations.Farms}
+    population: {_target_: simstudy.populations.Farms, revision: 1}  # the costs are the same in every revision
     area: region
     outcomes: [TCC]
     covariates: poststratum*size

@@ -10,6 +10,7 @@ import numpy as np
 from simstudy import Measured, Results
 from simstudy.report import Cell, Statistic, Table, measure
 
+from .fitted import fitted_note, is_fitted
 from .published import FIVE_OR_EIGHT, MODEL_I, MODEL_II, OTHERS, TWO_VARIABLES, WELL_BEHAVED, ZERO_CONTAMINATED
 
 _CRITERIA = {
@@ -48,7 +49,7 @@ def tables(results: Results) -> list[Table]:
     five = "The five well-behaved variables"
     return [
         _by_outcome(results, "table2", f"Table 2. {five} under Model I", MODEL_I, WELL_BEHAVED, "model_I", _CONFLICT),
-        _two_variables(),
+        _two_variables(results),
         _by_outcome(results, "table3", f"Table 3. {five} under Model II", MODEL_II, WELL_BEHAVED, "model_II"),
         _by_outcome(
             results,
@@ -58,7 +59,7 @@ def tables(results: Results) -> list[Table]:
             OTHERS,
             "model_I",
         ),
-        _five_or_eight(),
+        _five_or_eight(results),
         _empty_regions(),
     ]
 
@@ -73,25 +74,24 @@ def _by_outcome(
     note: str = "",
 ) -> Table:
     criteria, methods = (list(dict.fromkeys(part)) for part in zip(*published, strict=True))
-    guided = scenario == "model_I" and results.manifest.scenarios[0].population.startswith("Farms(path=None")
-    if guided:
-        note += " The published EBLUP guided the synthetic outcomes other than TCC."
+    note += fitted_note(results, scenario)
     cells = []
     for key, method in product(criteria, dict.fromkeys([*methods, *results.manifest.added])):
         for outcome, figure in zip_longest(outcomes, published.get((key, method), "").split()):
             statistic = criterion(key, method, outcome, scenario)
-            fitted = guided and method == "EBLUP" and outcome != "TCC"
+            fitted = is_fitted(results, key, method, outcome, scenario)
             cells.append(Cell((key, method), (outcome,), statistic, figure, fitted=fitted, **_scored(key, outcome)))
     return Table(name, title, ("Criterion", "Method"), cells, note=_NOTE + _ZEROS + note)
 
 
-def _two_variables() -> Table:
+def _two_variables(results: Results) -> Table:
     cells = [
         Cell(
             (outcome, name),
             (method,),
             criterion(name, method, outcome, "two_variables"),
             figure,
+            fitted=is_fitted(results, name, method, outcome, "two_variables"),
             **_scored(name, outcome),
         )
         for (outcome, name), figures in TWO_VARIABLES.items()
@@ -101,14 +101,21 @@ def _two_variables() -> Table:
     return Table("table1", title, ("Variable", "Criterion"), cells, note=_NOTE + _CONFLICT)
 
 
-def _five_or_eight() -> Table:
+def _five_or_eight(results: Results) -> Table:
     columns = [
         (k, method, name)
         for k, method in (("K = 5", "MBD1-A"), ("K = 8", "MBD1-A-K8"))
         for name in ("ARB", "ARRMSE", "ACR")
     ]
     cells = [
-        Cell((outcome,), (k, name), criterion(name, method, outcome, "model_I"), figure, **_scored(name, outcome))
+        Cell(
+            (outcome,),
+            (k, name),
+            criterion(name, method, outcome, "model_I"),
+            figure,
+            fitted=is_fitted(results, name, method, outcome, "model_I"),
+            **_scored(name, outcome),
+        )
         for outcome, figures in FIVE_OR_EIGHT.items()
         for (k, method, name), figure in zip(columns, figures.split(), strict=True)
     ]

@@ -4,7 +4,7 @@ import shutil
 import sys
 import traceback
 from collections.abc import Mapping, Sequence
-from contextlib import chdir
+from contextlib import chdir, suppress
 from functools import partial
 from pathlib import Path
 
@@ -16,11 +16,14 @@ from simstudy.config.overrides import CONFIG_FOLDERS, parse_override
 from simstudy.config.stored import MAY_CHANGE
 from simstudy.config.sweeps import check_launcher, is_for_launcher, launch, sweep_jobs
 from simstudy.core.errors import InputError, RunStopped, listing
+from simstudy.engine.identity.generators import with_stored_generators
 from simstudy.engine.identity.provenance import seen_from
 from simstudy.engine.identity.sources import file_hash, users_files
 from simstudy.engine.runner import say_how_to_go_on
+from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.output import SPARE
 from simstudy.engine.storage.sweep import Addition, SweepFolder, SweepJob, SweepManifest
+from simstudy.study import Study
 
 
 def start_sweep(arguments: Sequence[str]) -> tuple[SweepFolder, bool]:
@@ -133,7 +136,7 @@ def _run_job(path: Path, changes: Sequence[str], only_adding: bool, number: int)
                 _check_files(manifest.file_hashes)
                 copies = [f"{CONFIG_FOLDERS}={copy}" for copy in [path / SPARE / "configs"] if copy.is_dir()]
                 request = read_request([*copies, *job.overrides, *changes], manifest.experiments)
-                run_request(request.study, output.path, overwrite=False)
+                run_request(_as_the_sweep_began(request.study, folder), output.path, overwrite=False)
             elif not only_adding:
                 resume_stored(output.path, changes, has_own_text=bool(manifest.experiments))
         for addition in manifest.additions:
@@ -146,6 +149,15 @@ def _run_job(path: Path, changes: Sequence[str], only_adding: bool, number: int)
         message = " ".join([message, *(note for note in getattr(error, "__notes__", ()) if "Go on with" not in note)])
         print(f"Job {number} failed: {message}", file=sys.stderr, flush=True)
         folder.write(folder.job_error(number).name, f"{message}\n\n{traceback.format_exc()}")
+
+
+def _as_the_sweep_began(study: Study, folder: SweepFolder) -> Study:
+    """A job that starts under a later release takes the first job's revision of a generator, unless that is swept."""
+    if any(key in ("experiment", "population") or key.endswith("revision") for key in folder.jobs[0].levels):
+        return study
+    with suppress(InputError):  # the first job has not begun either
+        return with_stored_generators(study, RunFolder.open(folder.job(1).path).manifest)
+    return study
 
 
 def _check_files(hashes: Mapping[str, str]) -> None:

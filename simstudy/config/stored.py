@@ -13,6 +13,7 @@ from simstudy.config.loading import experiment_keys, make_request
 from simstudy.config.overrides import Override
 from simstudy.config.scenarios import estimator_name
 from simstudy.core.errors import InputError, check_names, listing
+from simstudy.engine.identity.generators import with_stored_generators
 from simstudy.engine.identity.resuming import differences
 from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.output import ADDING, SPARE
@@ -83,7 +84,7 @@ def _loaded(folder: RunFolder, source: Path, overrides: Sequence[Override]) -> S
         own = now["scenarios"][name] if name else now
         keys |= {"estimators": own["estimators"], "methods": own["methods"] | keys["methods"]}
     config = yaml.safe_dump(record, sort_keys=False, allow_unicode=True)
-    return replace(study, origin=replace(study.origin, config=config))
+    return with_stored_generators(replace(study, origin=replace(study.origin, config=config)), manifest)
 
 
 def _spare_advice(file: Path) -> str:

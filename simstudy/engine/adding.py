@@ -12,6 +12,7 @@ import numpy as np
 
 from simstudy.core.errors import InputError, StudyChanged
 from simstudy.engine.filling import areas_table
+from simstudy.engine.identity.generators import with_stored_generators
 from simstudy.engine.identity.provenance import new_manifest, scenario_record, seen_from
 from simstudy.engine.identity.resuming import changes, check_repeats, refuse_changes, version_notices
 from simstudy.engine.plan import Plan
@@ -32,6 +33,7 @@ def go_on(plan: Plan, path: Path, progress: bool) -> RunFolder:
     """Bring a stored run up to the plan, which may have more replicates, populations or estimators."""
     with RunFolder.open(path).locked():
         folder = RunFolder.open(path)
+        plan = with_stored_generators(plan, folder.manifest)
         stored = {record.name: list(record.estimators) for record in folder.manifest.scenarios}
         new = {own.name: [x for x in own.estimators if x not in stored.get(own.name, [x])] for own in plan.scenarios}
         lacks_old = any(set(stored.get(own.name, [""])) - set(own.estimators) for own in plan.scenarios)

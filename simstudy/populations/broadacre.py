@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -70,7 +69,6 @@ class Broadacre:
     cost_sd: float = 1.0
     encoding: str | None = None
     decimal: str | None = None
-    _note: ClassVar[str] = SYNTHETIC
 
     def __post_init__(self) -> None:
         check_number("population.size_sd", self.size_sd, above=0)
@@ -82,7 +80,10 @@ class Broadacre:
         large = farms["size"] >= farms.groupby("zone", observed=True)["size"].transform("median")
         farms["poststratum"] = pd.Categorical(farms["zone"].astype(str) + np.where(large, ", large", ", small"))
         outcomes = [name for name in OUTCOMES if name in farms]
-        return Population(farms, "region", outcomes, note=self._note if self.path is None else "")
+        return Population(farms, "region", outcomes, note=self._note() if self.path is None else "")
+
+    def _note(self) -> str:
+        return SYNTHETIC
 
     def _synthetic(self, rng: np.random.Generator) -> pd.DataFrame:
         # A stream for each variable, so that adding one changes no other.

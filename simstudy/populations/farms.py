@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from simstudy.populations.broadacre import (
     scaled_to,
 )
 from simstudy.populations.broadacre_outcomes import SourceFarms
-from simstudy.populations.farm_outcomes import FITTED, farm_outcomes
+from simstudy.populations.farm_outcomes import FIRST_FITTED, FITTED, farm_outcomes
 from simstudy.populations.resample import resample
 
 # Apart from the outlier's, these are the regions whose coverage with fixed effects, in Table 3, is below 0.75, and
@@ -28,6 +27,11 @@ from simstudy.populations.resample import resample
 DOMINATED_REGIONS = (3, 24)
 LOPSIDED_REGIONS = (12, 25, 28, 29)
 _LARGEST_OTHER_COST = 0.9 * OUTLIER_COST  # the paper knows of just one farm above A$30 million
+_NOTE = (
+    "The farms are synthetic, because the paper's survey is not public. They were fitted to Table 1 of Chambers "
+    "(2005), his outlier, the RMSEs of his Table 2, and the fixed-effects column of his Table 3. The outcomes "
+    "other than costs were fitted to Chandra and Chambers' {} under Model I. Fitted figures are scored apart."
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Farms(Broadacre):
         dominant_share, lopsided_share: The very large farm's share of its region's costs, with all its copies: in the
             regions 3 and 24, and in the regions 12, 25, 28 and 29.
         large_in_sample: How many copies of such a farm the paper's sample holds, on average.
+        revision: The generator's revision, 1 or 2. Revision 1 is that of release 0.2, where every farm has both cattle
+            and sheep. Sizes and costs are the same in both. A stored run keeps the revision with which it began.
     """
 
     size_sd: float = 1.08
@@ -51,12 +57,7 @@ class Farms(Broadacre):
     dominant_share: float = 0.22
     lopsided_share: float = 0.09
     large_in_sample: float = 0.68
-    _outcome_constants: ClassVar[Mapping[str, float]] = FITTED
-    _note: ClassVar[str] = (
-        "The farms are synthetic, because the paper's survey is not public. They were fitted to Table 1 of Chambers "
-        "(2005), his outlier, the RMSEs of his Table 2, and the fixed-effects column of his Table 3. The outcomes "
-        "other than costs were fitted to Chandra and Chambers' EBLUP under Model I. Fitted figures are scored apart."
-    )
+    revision: int = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,6 +66,14 @@ class Farms(Broadacre):
             check_number(f"population.{key}", getattr(self, key), above=0)
             if getattr(self, key) > most:
                 raise InputError(f"population.{key} must be at most {most}; found {getattr(self, key)}.")
+        if isinstance(self.revision, bool) or self.revision not in (1, 2):
+            raise InputError(f"population.revision must be 1 or 2; found {self.revision!r}.")
+
+    def _note(self) -> str:
+        return _NOTE.format("EBLUP" if self.revision == 1 else "RMSEs")
+
+    def _outcome_constants(self) -> Mapping[str, float]:
+        return FIRST_FITTED if self.revision == 1 else FITTED
 
     def _synthetic(self, rng: np.random.Generator) -> pd.DataFrame:
         # A stream for each variable, so that adding one changes no other.
@@ -86,7 +95,7 @@ class Farms(Broadacre):
         rest_of_costs = (REGIONS["farms"] * REGIONS["TCC"]).to_numpy() - totals_by(region, large_cost[rows])
         cost = cost * (rest_of_costs / totals_by(region, cost[rows]))[source_region] + large_cost
         source = SourceFarms(source_region, ZONE_OF_REGION[source_region], size_score, cost_score, cost)
-        outcomes = {"TCC": cost, **farm_outcomes(source, self._outcome_constants, for_others)}
+        outcomes = {"TCC": cost, **farm_outcomes(source, self.revision, self._outcome_constants(), for_others)}
         return pd.DataFrame(
             {
                 "region": region + 1,

@@ -1,9 +1,15 @@
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
 import pytest
 
+from results.fit_farms import outcome_figures
 from simstudy import load_study
 from simstudy.engine.replicate.seeds import population_stream
 from simstudy.populations import Broadacre
+
+RESULTS = Path(__file__).parents[2] / "results"
 
 
 @pytest.mark.figures
@@ -15,6 +21,18 @@ def test_the_run_has_every_published_figure_and_no_failure(tmp_path):
     assert comparison.notna().all(axis=None) and claims.notna().all(axis=None)
     assert {file.name for file in tmp_path.glob("figures/*.png")} >= {"tcc.png", "crops.png"}
     assert results.failures.empty
+
+
+def test_exactly_the_figures_that_the_fit_saw_are_marked_as_fitted():
+    seen = pd.read_csv(RESULTS / "farms" / "outcomes_moments.csv")
+    assert seen["moment"].tolist() == [str(key) for key in outcome_figures()]
+    assert {key.criterion for key in outcome_figures()} == {"ARRMSE", "MRRMSE"}
+    marked = pd.read_csv(RESULTS / "chandra_chambers" / "comparison.csv").query("fitted")
+    assert marked["measure"].str.contains("RMSE").all() and "table3" not in set(marked["table"])
+    repeated = (marked["table"] == "table5") & marked["column"].str.contains("K = 5")
+    published = np.sort(np.log(marked.loc[~repeated, "published"]))
+    assert published == pytest.approx(np.sort(seen["published"]), abs=1e-4)
+    assert repeated.sum() == 7
 
 
 def test_the_remedies_remove_negative_weights_and_egregs_bias(tmp_path):

@@ -4,6 +4,7 @@ import json
 import runpy
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,11 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose
 
-from simstudy import load_results, write_report
+from simstudy import load_results, load_study, write_report
 from simstudy.cli import main
 from simstudy.estimators import Eblup, Ebp
 from simstudy.estimators.design_based.base import DesignBased
+from simstudy.populations import Farms
 from tests.releases.interface import columns, interface
 from tests.support import same_results
 
@@ -91,7 +93,9 @@ def test_the_first_program_gives_the_same_numbers_with_the_plain_intervals(relea
 
 
 @only("v0_2")
-def test_the_second_program_gives_the_same_numbers(release, project):
+def test_the_second_program_gives_the_same_numbers_with_the_earlier_farms(release, project, monkeypatch):
+    # The farms' further outcomes have been corrected. tests/populations/test_farms.py holds what they are now.
+    monkeypatch.setattr("simstudy.populations.Farms", partial(Farms, revision=1))
     numbers = runpy.run_path(str(release / "program.py"))["numbers"]()
     for name, released in json.loads((release / "numbers.json").read_bytes()).items():
         assert_allclose(numbers[name], released, **CLOSE, err_msg=name)
@@ -171,6 +175,23 @@ def test_a_run_that_was_added_to_takes_a_further_estimator_and_keeps_the_others(
     assert now["estimator"].unique().tolist() == ["Hajek", "GREG", "EBLUP", "noisy_mean", "HT"]
     kept = now[now["estimator"] != "HT"].reset_index(drop=True)
     pd.testing.assert_frame_equal(kept.astype(object), released.astype(object))
+
+
+@only("v0_2")
+def test_a_run_on_the_farms_is_added_to_and_extended_with_the_farms_that_it_had(project):
+    def estimates(run):
+        return load_results(run).replicates().query("estimator == 'mine' and replicate <= 2")["estimate"].tolist()
+
+    # These weights depend on the sheep.
+    mine = ["methods.mine={like: MBD2, outcomes: [TCC, Sheep]}", "n_jobs=1", "figures=false"]
+    for revision in (1, 2):
+        keys = ["estimators=[mine]", "replications=2", f"population.revision={revision}", f"output=fresh{revision}"]
+        assert main(["run", "experiment=chambers2005", "paper=null", *mine, *keys]) == 0
+    assert main(["add", "runs/chambers2005", *mine]) == 0
+    assert estimates("runs/chambers2005") == estimates("fresh1") != estimates("fresh2")
+    assert main(["resume", "runs/chambers2005", "replications=3", *mine[1:]]) == 0
+    assert estimates("runs/chambers2005") == estimates("fresh1")
+    assert load_study("runs/chambers2005/config.yaml").scenarios[0].population == Farms(revision=1)
 
 
 @pytest.mark.slow

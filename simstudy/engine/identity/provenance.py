@@ -83,9 +83,17 @@ def plugins_by_role(plan: Plan) -> dict[str, object]:
 
 def by_role(scenario: Scenario | ScenarioRecord) -> dict[str, Any]:
     """A scenario's plugins, or a record's descriptions of them, under names such as "the estimator Hajek"."""
-    place = f" of '{scenario.name}'" if scenario.name != "default" else ""
+    place = _place(scenario.name)
     estimators = {f"the estimator {name}{place}": estimator for name, estimator in scenario.estimators.items()}
-    return {f"the population{place}": scenario.population, f"the sampler{place}": scenario.sampler, **estimators}
+    return {population_role(scenario.name): scenario.population, f"the sampler{place}": scenario.sampler, **estimators}
+
+
+def population_role(scenario: str) -> str:
+    return f"the population{_place(scenario)}"
+
+
+def _place(scenario: str) -> str:
+    return f" of '{scenario}'" if scenario != "default" else ""
 
 
 def plan_settings(plan: Plan) -> dict[str, dict[str, Any]]:
