@@ -16,9 +16,12 @@ if TYPE_CHECKING:
     from simstudy.engine.plan import Scenario
     from simstudy.io.tables import TableFile
     from simstudy.report.writing import write_report
+    from simstudy.results.loading import load_results
     from simstudy.results.measured import Measured
     from simstudy.results.precision import Precision
-    from simstudy.results.results import Results, load_results
+    from simstudy.results.results import Results
+    from simstudy.results.sweep_results import SweepResults
+    from simstudy.results.tables.tabulation import Tabulation
     from simstudy.study import Study, run
     from simstudy.survey.estimate import estimate
 
@@ -33,7 +36,9 @@ __all__ = [
     "Sample",
     "Scenario",
     "Study",
+    "SweepResults",
     "TableFile",
+    "Tabulation",
     "Target",
     "add",
     "any_estimand",
@@ -57,13 +62,15 @@ _HOMES = {
     "Sample": "core.sample",
     "Scenario": "engine.plan",
     "Study": "study",
+    "SweepResults": "results.sweep_results",
+    "Tabulation": "results.tables.tabulation",
     "Target": "core.target",
     "TableFile": "io.tables",
     "add": "config.adding",
     "any_estimand": "core.plugins",
     "check_estimator": "checking",
     "estimate": "survey.estimate",
-    "load_results": "results.results",
+    "load_results": "results.loading",
     "load_study": "config.loading",
     "run": "study",
     "write_report": "report.writing",

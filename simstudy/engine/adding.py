@@ -15,6 +15,7 @@ from simstudy.engine.filling import areas_table
 from simstudy.engine.identity.generators import with_stored_generators
 from simstudy.engine.identity.provenance import new_manifest, scenario_record, seen_from
 from simstudy.engine.identity.resuming import changes, check_repeats, refuse_changes, version_notices
+from simstudy.engine.identity.study_files import record_added_files
 from simstudy.engine.plan import Plan
 from simstudy.engine.preparing import prepared
 from simstudy.engine.replicate.block import Block
@@ -43,7 +44,7 @@ def go_on(plan: Plan, path: Path, progress: bool) -> RunFolder:
                 Output(path / ADDING).remove()
             return folder
         # The paper is left out, since its figures may be those of the new estimators.
-        before = plan.only(stored, paper=None, origin=replace(plan.origin, config=None))
+        before = plan.only(stored, paper=None, tables={}, origin=replace(plan.origin, config=None))
         with resumable(plan, path):
             if _is_complete(folder, plan):
                 _check_same_study(before, folder)
@@ -92,7 +93,7 @@ def _check_same_study(plan: Plan, folder: RunFolder) -> None:
 
 
 def _run_apart(plan: Plan, new: dict[str, list[str]], folder: RunFolder, progress: bool) -> RunFolder:
-    own = plan.only(new, reference=None, precision=None, paper=None, store_population=False)
+    own = plan.only(new, reference=None, precision=None, paper=None, tables={}, store_population=False)
     path, stops = folder.path / ADDING, folder.manifest.stops
     if Output(path).exists:
         try:
@@ -158,6 +159,7 @@ def _join(plan: Plan, folder: RunFolder, apart: RunFolder) -> None:
     old.source_hashes, old.input_hashes = whole.source_hashes, whole.input_hashes
     old.folders = list(dict.fromkeys(filter(None, [*old.folders, seen_from(folder.path, plan.origin.working_folder)])))
     if plan.origin.config:
+        record_added_files(old, plan.origin.config, folder.path)
         folder.write_with_spare("config.yaml", plan.origin.config)
     folder.remove_report(old.report_files)
     old.report_files = []

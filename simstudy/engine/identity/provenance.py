@@ -51,6 +51,7 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
         paper=paper.paper,
         own_paper=paper.own_paper,
         published=[dict(row) for row in paper.published],
+        tables={name: dict(keys) for name, keys in plan.tables.items()},
         measures=plan.measure_names,
         overrides=list(origin.overrides),
         replications=int(plan.replications),
@@ -68,6 +69,7 @@ def new_manifest(plan: Plan, records: Sequence[ScenarioRecord], folder: Path) ->
         experiment=seen_from(folder, origin.experiment),
         experiment_keys=dict(origin.experiment_keys),
         precision=None if plan.precision is None else plan.precision.settings(),
+        left_out=list(origin.left_out),
         revision=REVISION,
         settings=plan_settings(plan),
     )
