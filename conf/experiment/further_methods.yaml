@@ -12,7 +12,7 @@ outcomes: [y]
 
 scenarios:
   egreg:
-    population: &farms {_target_: simstudy.populations.Farms}
+    population: &farms {_target_: simstudy.populations.Farms, revision: 1}
     area: region
     outcomes: [TCC]
     covariates: poststratum*size
@@ -30,7 +30,7 @@ scenarios:
       EGREG-Region-PL: {like: EGREG-Region, method: PL}
       EGREG-RS-Region-PL: {like: EGREG-RS-Region, method: PL}
 
-  zeros: &zeros
+  zeros: &zeros  # Of these three, revision 1 of the farms has zeros in Crops alone.
     population: *farms
     area: region
     outcomes: [Crops, Cattle, Sheep]
@@ -38,7 +38,7 @@ scenarios:
     estimators: [TwoPart, EBLUP, MBD1-A]
     methods:
       MBD1-A: {outcomes: [TCC, TCR, FCI, Cattle, Sheep]}
-  more_zeros:  # The simpler farms, of which more have no crops.
+  more_zeros:  # These farms have zeros in all three.
     <<: *zeros
     population: {_target_: simstudy.populations.Broadacre}
 
