@@ -26,7 +26,6 @@ from threadpoolctl import threadpool_limits
 
 from simstudy import Study, load_study
 from simstudy.core.arrays import Array, Codes
-from simstudy.core.places import AreasAndPopulation
 from simstudy.engine.replicate.block import Block
 from simstudy.engine.replicate.job import Job, Jobs
 from simstudy.populations import Farms
@@ -123,7 +122,7 @@ def cost_moments(constants: Mapping[str, Any], index: int) -> Array:
     chance = 1 - np.prod([1 - sampled / (farms - copy) for copy in range(OUTLIER_COPIES)])
     has_outlier = block.largest[:, 0] > published("chambers2005").OUTLIER_ABOVE
     weights = np.where(has_outlier, chance / has_outlier.sum(), (1 - chance) / (~has_outlier).sum())
-    errors = AreasAndPopulation(block.estimate / block.truth - 1).population
+    errors = (block.estimate / block.truth - 1)[..., -1]
     covered = ((block.lower <= block.truth) & (block.truth <= block.upper))[:, names.index("FEW")]
     return np.concatenate([np.log(100 * np.sqrt(weights @ errors**2)), weights @ covered])
 
@@ -165,8 +164,8 @@ def outcome_moments(constants: Mapping[str, float], index: int) -> Array:
         job = jobs.make(replace(scenario, population=farms), index)
         block = simulate(job, OUTCOME_SAMPLES)
         for position, task in enumerate(job.layout.tasks):
-            truth = block.of_areas("truth", position)[0]
-            errors = 100 * (block.of_areas("estimate", position)[:, truth != 0] / truth[truth != 0] - 1)
+            truth = block.truth[0, position, :-1]  # the last is the population's
+            errors = 100 * (block.estimate[:, position, :-1][:, truth != 0] / truth[truth != 0] - 1)
             by_region[scenario.name, task.outcome, task.estimator] = np.sqrt((errors**2).mean(axis=0))
     return np.log([OVER_REGIONS[key.criterion](by_region[key.scenario, key.outcome, key.estimator]) for key in wanted])
 

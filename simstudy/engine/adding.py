@@ -36,9 +36,7 @@ def go_on(plan: Plan, path: Path, progress: bool) -> RunFolder:
         folder = RunFolder.open(path)
         plan = with_stored_generators(plan, folder.manifest)
         stored = {record.name: list(record.estimators) for record in folder.manifest.scenarios}
-        new = {own.name: [x for x in own.estimators if x not in stored.get(own.name, [x])] for own in plan.scenarios}
-        lacks_old = any(set(stored.get(own.name, [""])) - set(own.estimators) for own in plan.scenarios)
-        if lacks_old or not any(new.values()):
+        if not (new := _new_estimators(plan, stored)):
             folder = resume_run(plan, path, progress)
             if plan.origin.config:  # an addition that was cut short at its very end
                 Output(path / ADDING).remove()
@@ -52,6 +50,14 @@ def go_on(plan: Plan, path: Path, progress: bool) -> RunFolder:
                 folder = resume_run(before, path, progress)
             _join(plan, folder, _run_apart(plan, new, folder, progress))
     return folder
+
+
+def _new_estimators(plan: Plan, stored: dict[str, list[str]]) -> dict[str, list[str]]:
+    """By scenario. There are none if the plan has lost an estimator or gained a scenario, which resuming refuses."""
+    if any(own.name not in stored or set(stored[own.name]) - set(own.estimators) for own in plan.scenarios):
+        return {}
+    new = {own.name: [name for name in own.estimators if name not in stored[own.name]] for own in plan.scenarios}
+    return new if any(new.values()) else {}
 
 
 def _is_complete(folder: RunFolder, plan: Plan) -> bool:
@@ -81,6 +87,7 @@ def _check_same_study(plan: Plan, folder: RunFolder) -> None:
         job = jobs.make(scenario, 1)
         records.append(scenario_record(scenario, job))
         ours, stored = areas_table(job.population), folder.read_table(job.name, 1, "areas")
+        stored = stored.select_dtypes("number")
         ours = ours.reindex(columns=stored.columns).fillna(stored)
         if not ours.index.equals(stored.index) or not np.allclose(ours, stored, 1e-9, 0, equal_nan=True):
             refuse_changes([f"The population of '{job.name}' is not the stored one."])

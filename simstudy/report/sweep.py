@@ -47,14 +47,14 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, ow
         compared.figures,
         compared.claims,
         scorecard=compared.scorecard,
-        scorecard_grid=scorecard_grid(compared.scorecard),
+        scorecard_grid=scorecard_grid(compared),
         details={"Jobs": {folder.job(k).path.name: " ".join(job.overrides) for k, job in enumerate(folder.jobs, 1)}},
         answer=advice,
         names=names,
         views=views(all_cases),
         screen=screen._replace(cautions=[*lacking, *screen.cautions]),
     )
-    csv = {"summary.csv": formats.csv_text(summary), "diagnostics.csv": formats.csv_text(diagnostics)}
+    csv = formats.result_files(summary, diagnostics, sweep.parameters)
     drawings = [
         *published_drawings(compared.figures, populations),
         *paper.drawings,

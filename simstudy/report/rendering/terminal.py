@@ -11,7 +11,7 @@ from rich.cells import cell_len, chop_cells
 from simstudy.results.tables.grid import Entry, Grid, header_lines
 from simstudy.results.tables.rounding import decimals_in, fixed, supported_decimals
 
-_ROWS = 30
+_ROWS = 24
 _PAIRED_ROWS = 12  # with more rows, the published figures get columns of their own, and not rows
 _GAP = 2  # characters between columns
 _LONGEST_WORD = 30  # a longer word in a heading is folded
@@ -60,7 +60,11 @@ def _beside_published(grid: Grid, width: int) -> Grid:
     brief = _briefly(grid)
     in_columns = brief.with_published_columns()
     prefers_columns = len(grid.body) > _PAIRED_ROWS or len(grid.columns) <= 2
-    return in_columns if prefers_columns and len(_Table(in_columns, width).parts) == 1 else brief.with_published_rows()
+    return (
+        in_columns
+        if prefers_columns and len(_Table(in_columns, width).parts) == 1
+        else brief.with_published_rows("simstudy")
+    )
 
 
 def _briefly(grid: Grid) -> Grid:
