@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.errors import StudyChanged
+from simstudy.core.plugins import is_ours
 from simstudy.engine.identity.descriptions import describe
 from simstudy.engine.identity.older_runs import older_settings
 from simstudy.engine.identity.provenance import by_role, plugins_by_role
@@ -56,6 +57,8 @@ def changes(old: Manifest, new: Manifest, plan: Plan) -> Iterator[str]:
 
 def changed_settings(role: str, plugin: object, stored: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
     """A plugin may have gained a parameter since the run was stored, if that is at its default."""
+    if is_ours(plugin):  # a generator that had no revisions yet was at its first
+        stored = {"revision": 1, **stored}
     for name, setting in settings_of(plugin).items():
         was, value = stored.get(name, "not set"), now.get(name, UNKNOWN)
         if was == value or UNKNOWN in (was, value) or (name not in stored and setting.may_be_new):
