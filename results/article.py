@@ -54,7 +54,8 @@ def _section(run: Path, output: Path, with_standard: bool) -> Iterator[str]:
             text.replace(r"\caption{", rf"\caption{{(Table {_number(file)} of the study.) ") if _number(file) else text
         )
     captions = {"published": _PUBLISHED, **{drawing.name: drawing.caption for drawing in paper.drawings}}
-    for key, caption in captions.items():
+    for key, words in captions.items():
+        caption = re.sub(r"^(?:Their )?(Figure \w+)\. ", r"(\1 of the study.) ", words)
         if (figure := run / "figures" / f"{key}.pdf") in files:
             shutil.copy(figure, output / f"{name}-{key}.pdf")
             yield (

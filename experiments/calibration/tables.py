@@ -98,7 +98,8 @@ def _bounds(results: Results) -> Table:
                 ("MSE relative to", "GREGW"): partial(cost_of_bounds, name=name, scenario=where),
             }
             cells += [
-                Cell((n, name), column, statistic, digits=1, measure=column[0]) for column, statistic in columns.items()
+                Cell((n, name), column, statistic, digits=1, measure=column[0].replace("relative to", "ratios"))
+                for column, statistic in columns.items()
             ]
     note = (
         "The linear outcome, calibrated on four totals. An extreme weight is below a third of its design weight, or "

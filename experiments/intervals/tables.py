@@ -69,7 +69,12 @@ def _causes() -> Table:
         ("", "Mean bias / RMSE"): _bias_share,
     }
     cells = [
-        Cell((name, scenario), column, partial(statistic, name=name, scenario=scenario), measure=column[0] or column[1])
+        Cell(
+            (name, scenario),
+            column,
+            partial(statistic, name=name, scenario=scenario),
+            measure="Points lost" if column[0] else column[1],
+        )
         for name, scenarios in _EXPLAINED.items()
         for scenario in scenarios
         for column, statistic in columns.items()
@@ -92,8 +97,9 @@ def _causes() -> Table:
 
 def tables(results: Results) -> list[Table]:
     def by_population(key: str, title: str, statistic: Callable[..., Measured], note: str) -> Table:
+        measure = "" if statistic is width else title  # each population has its own units
         cells = [
-            Cell((name,), (scenario,), partial(statistic, name=name, scenario=scenario), measure=title)
+            Cell((name,), (scenario,), partial(statistic, name=name, scenario=scenario), measure=measure)
             for name in results.estimators
             for scenario in results.scenarios()
         ]
