@@ -12,8 +12,9 @@ from simstudy.core.errors import check_choice, check_flag, check_integer, check_
 from simstudy.core.estimands import Estimand, check_estimands
 from simstudy.core.families import FAMILIES
 from simstudy.core.neighbour_sources import GivenNeighbours, neighbour_source
-from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served
+from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served, parts
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
+from simstudy.core.traits import traits_of
 from simstudy.engine.identity.descriptions import describe, in_words
 from simstudy.engine.identity.provenance import versions
 from simstudy.engine.identity.sources import input_hashes
@@ -67,7 +68,9 @@ class Estimation:
     def compute(self) -> Estimates:
         covariates = named_columns(self.estimators.values(), also=())
         of_sample = named_columns(self.estimators.values()) - covariates
-        files = SurveyFiles(self.sample, self.population, self.roles, of_sample, covariates, group_columns(self.groups))
+        files = SurveyFiles(
+            self.sample, self._population, self.roles, of_sample, covariates, group_columns(self.groups)
+        )
         if self.neighbours is not None:
             files.use_neighbours(neighbour_source(self.neighbours))
         targets = [
@@ -80,6 +83,14 @@ class Estimation:
             values = target.unit_values(rows[target.outcome].to_numpy(np.float64))
             check_families(self.family, self.estimators, rows, {target: values})
         return apply_estimators(files, self.estimators, targets, self.seed, self.groups)
+
+    @property
+    def _population(self) -> TableFile | None:
+        """A table of direct estimates, which has no weights, is its own population."""
+        is_area_level = all(any(traits_of(x).is_area_level for x in parts(own)) for own in self.estimators.values())
+        return (
+            self.sample if self.population is None and self.roles.weight is None and is_area_level else self.population
+        )
 
     def _target(self, files: SurveyFiles, outcome: str, estimand: Estimand) -> Target:
         """A poverty line comes from the whole sample, and not from the subpopulation."""

@@ -84,7 +84,7 @@ def test_unsampled_areas_levels_and_the_bootstrap():
 def test_a_study_that_hands_fh_the_truth_points_to_the_direct_sampler(standard_error, size):
     population = Population(AREAS.loc[AREAS.index.repeat(size)], "area", "y")
     sampler = SimpleRandom(12) if size == 1 else Stratified("area", per_area=1)
-    with pytest.raises(InputError, match="sampler=direct sampler.variance=COLUMN"):
+    with pytest.raises(InputError, match=r"sampler=direct sampler\.variance=COLUMN"):
         simstudy.run(population, sampler, {"FH": FayHerriot("x", standard_error=standard_error)}, replications=2)
 
 

@@ -11,7 +11,7 @@ from simstudy.compiler import kernel
 from simstudy.core.arrays import Array, Codes, totals_by
 from simstudy.core.errors import EstimationError, check_choice
 from simstudy.core.estimate import Estimate, from_domains
-from simstudy.core.sample import Sample
+from simstudy.core.sample import Sample, check_has_units
 from simstudy.core.target import Target
 from simstudy.estimators.bootstrap_methods import MixedBootstrapMethods
 from simstudy.formulas.model_matrix import INTERCEPT
@@ -52,6 +52,7 @@ class PrasadRao(MixedBootstrapMethods):
         check_choice("mse", self.mse, ("analytic", "jackknife"))
 
     def __call__(self, sample: Sample, target: Target) -> Estimate:
+        check_has_units(sample)
         sampled_areas = int(np.count_nonzero(sample.counts))
         y = sample.y(target)
         if sampled_areas < 2 or len(y) == sampled_areas:
