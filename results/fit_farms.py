@@ -65,7 +65,7 @@ OUTCOMES: Ranges = {
     "Equity spread": (0.9, 0.1, 2.0),
     "Debt spread": (0.9, 0.1, 2.0),
 }
-OVER_REGIONS = {"ARRMSE": np.mean, "MRRMSE": np.median}
+OVER_REGIONS: Mapping[str, Callable[[Array], Any]] = {"ARRMSE": np.mean, "MRRMSE": np.median}
 
 
 class Rmse(NamedTuple):
