@@ -89,7 +89,7 @@ class Group(NamedTuple):
 
 def published(paper: str) -> Any:
     load_paper(paper)
-    return import_module(f"simstudy_experiments.{paper}.published")
+    return import_module(f"simstudy.experiments.{paper}.published")
 
 
 @cache

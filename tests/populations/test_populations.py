@@ -41,7 +41,7 @@ def farms():
 
 def test_synthetic_farms_meet_the_papers_table_1(farms):
     load_paper("chambers2005")
-    from simstudy_experiments.chambers2005.published import TABLE_1
+    from simstudy.experiments.chambers2005.published import TABLE_1
 
     published = np.array([row.split() for row in TABLE_1.values()], dtype=float)
     regions = farms.data.groupby("region")

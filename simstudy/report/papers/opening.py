@@ -4,8 +4,6 @@ A run's folder can name a built-in one and hold a table. It can supply no code o
 """
 
 import runpy
-import sys
-import types
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
@@ -20,7 +18,6 @@ from simstudy.report.recipes import Paper
 from simstudy.resources import EXPERIMENTS
 
 PaperSource: TypeAlias = str | Path | Paper
-_PACKAGE = "simstudy_experiments"  # not "experiments", which a user's own folder may well be called
 
 
 class OpenedPaper(NamedTuple):
@@ -31,10 +28,7 @@ class OpenedPaper(NamedTuple):
 def load_paper(name: str) -> Paper:
     """A built-in one."""
     check_choice("paper", name, sorted(file.parent.name for file in EXPERIMENTS.glob("*/__init__.py")))
-    if _PACKAGE not in sys.modules:
-        sys.modules[_PACKAGE] = types.ModuleType(_PACKAGE)
-        sys.modules[_PACKAGE].__path__ = [str(EXPERIMENTS)]
-    return import_module(f"{_PACKAGE}.{name}").PAPER
+    return import_module(f"simstudy.experiments.{name}").PAPER
 
 
 def is_file_name(paper: object) -> bool:
