@@ -26,6 +26,7 @@ STUDIES = {
     **dict.fromkeys(["intervals", "molina_rao"], 3),
     **dict.fromkeys(["rojas_perilla", "molina_rao_bootstrap", "rojas_perilla_bootstrap"], 1),
     "spatial": 1,
+    "warnholz": 1,
 }
 _LONGEST_SHOWN = 50  # rows; a longer table gets a link
 

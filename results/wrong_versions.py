@@ -20,7 +20,7 @@ from simstudy import Estimate, Population, Sample, Study, Target, load_study
 from simstudy.core.arrays import totals_by
 from simstudy.core.families import mean_and_variance
 from simstudy.core.plugins import Estimator, Sampler
-from simstudy.estimators import WeightedMean
+from simstudy.estimators import FayHerriot, WeightedMean
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm.model import fit_glm, glm_fit
 from simstudy.report import Table
@@ -160,6 +160,25 @@ def weights_ignored(study: Study) -> Study:
     return replace(study, scenarios=[replace(own, sampler=WeightsIgnored(own.sampler)) for own in study.scenarios])
 
 
+def area_models(applies: Callable[[FayHerriot], bool], **changes: Any) -> Version:
+    """Changes the settings of the Fay-Herriot models to which it applies."""
+    return wrapped(lambda own: replace(own, **changes) if isinstance(own, FayHerriot) and applies(own) else own)
+
+
+def one_effect_for_an_outlier(study: Study) -> Study:
+    """Warnholz's text gives an outlying area a single effect, in the place of both its area and its time effects."""
+
+    def changed(population: Any) -> Any:
+        return replace(
+            population,
+            effects={**population.effects, "shock": population.period_effects["shock"]},
+            period_effects={"w": population.period_effects["w"]},
+            outcomes={"y": "100 + 5 * x + ifelse(area %% 10 == 5, shock, u + w)"},
+        )
+
+    return replace(study, scenarios=[replace(own, population=changed(own.population)) for own in study.scenarios])
+
+
 VERSIONS = {
     "chambers2005": {
         "Regions shuffled": Version(tables=regions_shuffled),
@@ -186,13 +205,47 @@ VERSIONS = {
         "Random effects left out": each_estimator(synthetic),
         "Design weights ignored": Version(weights_ignored),
     },
+    "warnholz_study1": {
+        "The text's reading of the outliers": Version(one_effect_for_an_outlier),
+        "TFH and RTFH without time effects": renamed({"TFH": "Static", "RTFH": "Static"}),
+        "REML for ML": area_models(lambda own: own.robust is None, method="reml"),
+        "Plain fits for the robust ones": area_models(lambda own: own.robust is not None, robust=None),
+        "Bias correction left out": area_models(lambda own: own.limit is not None, limit=None),
+    },
+    "warnholz_study3": {
+        "REML for ML": area_models(lambda own: own.robust is None, method="reml"),
+        "Plain fits for the robust ones": area_models(lambda own: own.robust is not None, robust=None),
+        "Each area's own variance for the pooled one": renamed({"FH-SM-GVF": "FH-SM", "RFH-SM-GVF": "RFH-SM"}),
+    },
+}
+# Where only a part of a study is run: the study, and the keys that choose the part. Warnholz's population is stated, so
+# one is enough. His parts are the cases with outliers, without the slowest estimators.
+PARTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "warnholz_study1": (
+        "warnholz",
+        {
+            "populations": 1,
+            "scenario": [f"{name},rho={rho},outliers=u" for name in ("one_period", "ten_periods") for rho in (0, 0.5)],
+            "scenarios.ten_periods.estimators": ["TFH", "RTFH", "RTFH-BC", "Static"],
+        },
+    ),
+    "warnholz_study3": (
+        "warnholz",
+        {
+            "populations": 1,
+            "scenario": ["units,outliers=u", "units,outliers=both"],
+            "scenarios.units.estimators": ["SM", "FH-SM", "FH-SM-GVF", "RFH-SM", "RFH-SM-GVF", "RFH-SM-BC"],
+        },
+    ),
 }
 _BOTH_RIGHT = {RIGHT: Version(), CONTROL: Version(lambda study: replace(study, seed=2, population_seed=2))}
 
 
 def scorecard(name: str, version: Version) -> pd.DataFrame:
-    results = version.study(load_study(name, populations=POPULATIONS, replications=SAMPLES)).run(progress=False)
-    return compare(version.tables(load_paper(name).tables(results)), [], results).scorecard
+    paper, part = PARTS.get(name, (name, {}))
+    study = load_study(paper, **{"populations": POPULATIONS, "replications": SAMPLES, **part})
+    results = version.study(study).run(progress=False)
+    return compare(version.tables(load_paper(paper).tables(results)), [], results).scorecard
 
 
 def judged(card: pd.DataFrame, right: pd.DataFrame) -> dict[str, Any]:

@@ -18,10 +18,12 @@ EXPECTED = {
     "molina_rao_bootstrap": (2, {"figure2"}),
     "rojas_perilla": (216, {"figure6"}),
     "rojas_perilla_bootstrap": (24, {"published"}),
+    "warnholz": (242, {"study1_rrmspe"}),
     "intervals": (0, {"coverage_and_width"}),
 }
 SHORTER = {
     "intervals": ["replications=3"],
+    "warnholz": ["replications=3"],
     "molina_rao_bootstrap": ["replications=3"],
     "rojas_perilla_bootstrap": [
         "replications=3",
