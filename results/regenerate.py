@@ -24,7 +24,7 @@ STUDIES = {
     **dict.fromkeys(["chambers2005", "chandra_chambers", "burgard_dorr", "elliott", "calibration"], 20),
     **dict.fromkeys(["robust_weights", "poverty", "shootout", "further_methods"], 5),
     **dict.fromkeys(["intervals", "molina_rao"], 3),
-    **dict.fromkeys(["rojas_perilla", "molina_rao_bootstrap", "rojas_perilla_bootstrap"], 1),
+    **dict.fromkeys(["marhuenda", "rojas_perilla", "molina_rao_bootstrap", "rojas_perilla_bootstrap"], 1),
 }
 _LONGEST_SHOWN = 50  # rows; a longer table gets a link
 

@@ -20,7 +20,7 @@ from simstudy import Estimate, Population, Sample, Study, Target, load_study
 from simstudy.core.arrays import totals_by
 from simstudy.core.families import mean_and_variance
 from simstudy.core.plugins import Estimator, Sampler
-from simstudy.estimators import WeightedMean
+from simstudy.estimators import CensusEB, Ebp, WeightedMean
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm.model import fit_glm, glm_fit
 from simstudy.report import Table
@@ -31,6 +31,7 @@ from simstudy.weights.result import weigh
 
 OUTPUT = Path(__file__).parent / "checks"
 POPULATIONS, SAMPLES = 20, 200
+FEWER_POPULATIONS = {"marhuenda": 1}  # each of its replicates draws new outcomes anyway
 LEAST_RATIO, LEAST_SHARE = 1.5, 0.1
 RIGHT, CONTROL = "Right", "Right, with other seeds"
 
@@ -160,6 +161,14 @@ def weights_ignored(study: Study) -> Study:
     return replace(study, scenarios=[replace(own, sampler=WeightsIgnored(own.sampler)) for own in study.scenarios])
 
 
+def with_line(line: float) -> Version:
+    return Version(lambda study: replace(study, scenarios=[replace(x, poverty_line=line) for x in study.scenarios]))
+
+
+def without_own_values(estimator: Estimator) -> Estimator:
+    return CensusEB(estimator.formula) if isinstance(estimator, Ebp) else estimator
+
+
 VERSIONS = {
     "chambers2005": {
         "Regions shuffled": Version(tables=regions_shuffled),
@@ -186,12 +195,20 @@ VERSIONS = {
         "Random effects left out": each_estimator(synthetic),
         "Design weights ignored": Version(weights_ignored),
     },
+    "marhuenda": {
+        "EBdom and EBsdo swapped": swapped(("EBdom", "EBsdo")),
+        "EBtwo without the domains' effects": renamed({"EBtwo": "EBsdo"}),
+        "EBtwo without the subdomains' effects": renamed({"EBtwo": "EBdom"}),
+        "Sampled units predicted like the others": wrapped(without_own_values),
+        "Molina and Rao's poverty line of 12": with_line(12),
+    },
 }
 _BOTH_RIGHT = {RIGHT: Version(), CONTROL: Version(lambda study: replace(study, seed=2, population_seed=2))}
 
 
 def scorecard(name: str, version: Version) -> pd.DataFrame:
-    results = version.study(load_study(name, populations=POPULATIONS, replications=SAMPLES)).run(progress=False)
+    populations = FEWER_POPULATIONS.get(name, POPULATIONS)
+    results = version.study(load_study(name, populations=populations, replications=SAMPLES)).run(progress=False)
     return compare(version.tables(load_paper(name).tables(results)), [], results).scorecard
 
 

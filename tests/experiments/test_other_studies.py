@@ -15,6 +15,7 @@ EXPECTED = {
     "further_methods": (0, {"crops"}),
     "molina_rao": (3, {"figure1"}),
     "molina_rao_bootstrap": (2, {"figure2"}),
+    "marhuenda": (47, {"figure1"}),
     "rojas_perilla": (216, {"figure6"}),
     "rojas_perilla_bootstrap": (24, {"published"}),
     "intervals": (0, {"coverage_and_width"}),
