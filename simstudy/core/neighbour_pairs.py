@@ -48,6 +48,12 @@ class Pairs:
                     f"An edge list needs the columns from and to, and may have the column weight, each of them once. "
                     f"But {where} has the columns {listing(table.columns)}."
                 )
+        if "weight" not in table and len(unused := table.columns.difference(["from", "to"])):
+            log.info(
+                "In %s, no column is called weight, so all pairs count alike. These columns are not used: %s.",
+                where,
+                listing(unused, 4),
+            )
         is_pair = table["to"].notna().to_numpy()
         rows = np.array([columns.row_number(table, position) for position in np.flatnonzero(is_pair).tolist()], np.intp)
         if not is_pair.any():

@@ -55,6 +55,12 @@ def test_an_edge_list_may_have_any_format_and_other_headers(tmp_path, suffix, me
     assert neighbours.table.to_numpy().tolist() == [["1", "2", 0.5], ["2", "1", 0.5], ["2", "3", 2], ["3", "2", 2]]
 
 
+def test_weights_under_another_header_are_not_ignored_in_silence(read, caplog):
+    with caplog.at_level("INFO", "simstudy"):
+        assert read("from,to,w\n1,2,5\n").weights.tolist() == [1, 1]
+    assert "These columns are not used: w." in caplog.text and "taken as islands: '3', '4'" in caplog.text
+
+
 def test_pairs_stay_one_way_once_any_has_its_reverse(read):
     assert pairs(read("from,to\n1,2\n2,1\n2,3\n")) == CHAIN - {("3", "2")}
 
