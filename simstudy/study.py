@@ -181,11 +181,11 @@ def _with_used_columns(scenarios: Sequence[Scenario]) -> list[Scenario]:
         [*samplers, *(estimator for scenario in scenarios for estimator in scenario.estimators.values())]
     )
     used |= {scenario.persons for scenario in scenarios if scenario.persons}
-    used |= {name for scenario in scenarios for name in (*scenario.levels, *group_columns(scenario.groups))}
+    levels = {name for scenario in scenarios for name in scenario.levels}
+    used |= levels | {name for scenario in scenarios for name in group_columns(scenario.groups)}
+    design = levels | design_columns(samplers)
     sources: list[Any] = [scenario.population for scenario in scenarios]
-    files = {
-        id(source): source.using(used, design_columns(samplers)) for source in sources if isinstance(source, TableFile)
-    }
+    files = {id(source): source.using(used, design) for source in sources if isinstance(source, TableFile)}
     return [
         replace(scenario, population=cast(Any, files.get(id(scenario.population), scenario.population)))
         for scenario in scenarios

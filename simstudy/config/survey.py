@@ -43,6 +43,9 @@ def read_estimation(arguments: Sequence[str]) -> tuple[Estimation, str | None, b
     scenarios = resolve_scenarios(composed, overrides, needs=())
     values = next(iter(scenarios.values()))
     population = dict(values["population"])
+    if len(scenarios) == 1 and population and not {"_target_", "path"} & set(population):
+        key = next(iter(population))
+        raise InputError(f"population.{key} describes the population's file, so set population.path=FILE too.")
     if len(scenarios) > 1 or population.pop("_target_", None) != _FILE:
         raise InputError("estimate takes one scenario, whose population is a file: set population.path=FILE.")
     area = population.pop("area")

@@ -112,7 +112,7 @@ class UnsizedFrame(JoinedFrame):
     def _refuse(self) -> NoReturn:
         raise InputError(
             f"It needs the population's totals, and for those {self._lack}.\n"
-            "Hajek's means and rates, and HT's totals, need none."
+            "Hajek's means and rates, and HT's totals, need none, unless they have a bootstrap or calibrated weights."
         )
 
     @property

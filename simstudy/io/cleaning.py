@@ -37,6 +37,7 @@ class Cleaner:
         used: All that are used. Nothing in another can stop the reading.
         missing_codes: Gives a column's further codes for a missing value.
         decimal: "point" or "comma". If it is None, the numbers settle it.
+        codes: Those that name strata, clusters or levels. They stay text if two codes would be the same number.
         notes: What a reader of the results should know.
     """
 
@@ -47,6 +48,7 @@ class Cleaner:
     missing_codes: Callable[[str], Sequence[str]]
     decimal: str | None
     key: str
+    codes: Collection[str] = ()
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -189,7 +191,8 @@ class Cleaner:
         if is_logical(known):
             self._logical.add(name)
         cells = None if self.raw.numbers is None else self.raw.numbers[name]
-        if is_settled or not known.str.contains("[.,]").any():
+        is_codes = name in self.codes and name not in self.numeric and _differ_in_final_zeros(known)
+        if not is_codes and (is_settled or not known.str.contains("[.,]").any()):
             has_numbers = cells is not None and bool(cells.notna().any())
             known = convert_column(known, str(self.decimal), name in self.numeric, self.key, has_numbers)
         column = known.reindex(text.index)
@@ -220,6 +223,12 @@ class Cleaner:
 
 def _is_text(column: pd.Series) -> bool:
     return not (pd.api.types.is_numeric_dtype(column) or is_dates(column))
+
+
+def _differ_in_final_zeros(texts: pd.Series) -> bool:
+    """Whether it has codes such as 1.1 and 1.10, which are the first and the tenth part of region 1."""
+    distinct = texts.drop_duplicates()
+    return bool(distinct.str.replace(r"^(\d+[.,]\d*[1-9])0+$", r"\1", regex=True).duplicated().any())
 
 
 def _narrowed(column: pd.Series) -> pd.Series:

@@ -135,7 +135,10 @@ class Reading:
         sources = {name for text in derived for name in expression_names(text)}
         used = {*self._wanted, *sources}
         numeric = [*self._numeric, *self._amounts]
-        cleaner = Cleaner(raw, self._labels, numeric, used, self.missing_codes, self.file.decimal, self.key)
+        file = self.file
+        cleaner = Cleaner(
+            raw, self._labels, numeric, used, self.missing_codes, file.decimal, self.key, file.design_columns
+        )
         try:
             table = cleaner.table()
             for text in derived:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from simstudy.core.errors import check_choice, check_flag, check_integer, check_share
+from simstudy.core.errors import InputError, check_choice, check_flag, check_integer, check_share
 from simstudy.core.estimands import Estimand, check_estimands
 from simstudy.core.families import FAMILIES
 from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served
@@ -59,6 +59,11 @@ class Estimation:
         check_choice("family", self.family, FAMILIES)
         if self.cv_limit is not None:
             check_share("cv_limit", self.cv_limit)
+        if self.population is None and self.roles.rescale_weights and "total" in check_estimands(self.estimands):
+            raise InputError(
+                "A total needs weights that count the population's units. To scale them to that, rescale_weights needs "
+                "the population's file, so set population=FILE."
+            )
 
     def compute(self) -> Estimates:
         covariates = named_columns(self.estimators.values(), also=())
@@ -144,7 +149,8 @@ def estimate(
         persons: The column of how many people each row stands for. Means, rates and totals are then over people.
         subset: A condition as R writes it, such as "age >= 50". The estimates are for that subpopulation, and their
             variances are those of the whole design.
-        rescale_weights: Whether to scale the weights so that they sum to the population's size.
+        rescale_weights: Whether to scale the weights so that they sum to the population's size. Without a population,
+            their scale is then ignored, and the variances are those of sampling with replacement.
         poverty_line: A number, or a share of the whole sample's weighted median.
         output: A folder for the estimates, the weights and a report.
         figures: Whether that report has figures.

@@ -17,7 +17,7 @@ from simstudy.io.tables import Reading, TableFile
 from simstudy.survey.national_rows import find_total_rows
 from simstudy.survey.roles import Roles
 from simstudy.survey.subset import INSIDE, membership, subset_notes
-from simstudy.survey.weight_scale import check_scale, is_nearer, uneven_cover, weight_sums
+from simstudy.survey.weight_scale import check_scale, is_nearer, uneven_cover, weight_sums, weights_without_population
 
 
 class SurveyFiles:
@@ -55,7 +55,8 @@ class SurveyFiles:
         shared |= set(of_areas)
         labels = [name for name in (*roles.key, roles.strata, roles.cluster) if name]
         numeric = [*roles.outcomes, *filter(None, [roles.weight, roles.persons])]
-        self._sample = Reading(sample.using({*of_sample, *shared}, roles.design), labels, numeric, "sample")
+        sample = sample.using({*of_sample, *shared}, [*roles.design, *roles.levels])
+        self._sample = Reading(sample, labels, numeric, "sample")
         self.rows = self._design_rows()
         if population is None:
             self._use_sample_alone()
@@ -68,9 +69,13 @@ class SurveyFiles:
     def _use_sample_alone(self) -> None:
         """The sample's own rows stand in for the population's, and say only which areas there are."""
         roles = self.roles
-        if roles.weight is None or roles.rescale_weights or roles.count:
-            need = "the sample's weights, so set weight=COLUMN" if roles.weight is None else "weights as they are"
-            raise InputError(f"Without a population's file, estimates need {need}. Or else set population=FILE.")
+        if roles.weight is None:
+            raise InputError(
+                "Without a population's file, estimates need the sample's weights, so set weight=COLUMN. "
+                "Or else set population=FILE."
+            )
+        if roles.count:
+            raise InputError("population.count names a column of the population's file, so set population.path=FILE.")
         self._population, self.counts_people = self._sample, False
         self.lack = "it needs the population's file, which population=FILE names"
         self.rows = self.table = self._with_areas(self.rows)
@@ -78,9 +83,13 @@ class SurveyFiles:
         self._check_subset(self._sample, self.rows, in_sample)
         if roles.subset is not None:
             self.notes += subset_notes(self.rows.assign(**{INSIDE: in_sample == 1}), None, roles)
-        self.weights: Array | None = self.rows[roles.weight].to_numpy(np.float64)
+        weights, notes = weights_without_population(self.rows[roles.weight].to_numpy(np.float64), roles)
+        self.weights: Array | None = weights
+        self.notes += notes
         self.inside = self._standing_for_anyone(in_sample == 1)
         self.table = self.rows[self.inside].dropna(subset=roles.area)
+        for name in [name for name in roles.levels if name in self.table]:  # one row can speak for its whole area
+            self.table[name] = self.table[name].fillna(self.table.groupby(roles.area)[name].transform("first"))
 
     def _with_areas(self, table: pd.DataFrame) -> pd.DataFrame:
         key, area = self.roles.key, self.roles.area
@@ -92,13 +101,15 @@ class SurveyFiles:
     def _use_population(self, population: TableFile, shared: Collection[str], covariates: Collection[str]) -> None:
         roles = self.roles
         counts, persons = ([name] if name else [] for name in (roles.count, roles.persons))
-        self._population = Reading(population.using(shared, counts), roles.key, counts, "population", persons)
+        population = population.using(shared, [*counts, *roles.levels])
+        self._population = Reading(population, roles.key, counts, "population", persons)
         self.table = self._population.table()
         self._spell_alike(shared)
         self.rows, self.table = self._with_areas(self.rows), self._with_areas(self.table)
         self._drop_total_rows(covariates)
-        self.table = self._complete(self._population, self.table, [roles.area, *counts])
+        self.table = self._complete(self._population, self.table, [*roles.key, *counts])
         self._check_one_row_an_area()
+        self._note_unknown_sizes()
         self._drop_empty_areas()
         self.counts_people = self._counts_people()
         in_sample, in_population = self._subpopulation()
@@ -110,7 +121,7 @@ class SurveyFiles:
         """The population says which category each area is in. A sample that also says so must agree."""
         area = self.roles.area
         for name in self.roles.levels:
-            columns.complete(self.table, name, "population's level" if self.has_population else "level")
+            self._check_level_is_known(name)
             if name in self.rows and (self.table.groupby(area)[name].nunique() == 1).all():
                 rows = self.rows[self.inside].dropna(subset=[area, name])
                 known = as_text(rows[area].map(self.table.groupby(area)[name].first().astype(object)))
@@ -119,6 +130,21 @@ class SurveyFiles:
                         f"The area '{rows.loc[differs, area].iloc[0]}' has the {name} '{known[differs].iloc[0]}' in "
                         f"the population, and another in the sample: see {columns.first_rows(rows, differs)}."
                     )
+
+    def _check_level_is_known(self, name: str) -> None:
+        reading = self._population
+        if name in self.rows and name not in self.table:
+            raise InputError(
+                f"The level '{name}' is in the sample alone. The population's file needs that column too, to say where "
+                f"each area lies. If it has another name there, set population.rename={{OLD:{name}}}."
+            )
+        if name in self.table and (lacking := self.table[name].isna()).any():
+            raise InputError(
+                f"In {reading.where}, the area '{self.table.loc[lacking, self.roles.area].iloc[0]}' lacks its {name}: "
+                f"see {columns.first_rows(self.table, lacking)}. If a word such as NA is a category's name, set "
+                f"{reading.key}.labels=[{name}]."
+            )
+        columns.complete(self.table, name, "level")
 
     def _design_rows(self) -> pd.DataFrame:
         """A row of weight 0, as offices give to nonrespondents, is no part of the design."""
@@ -168,6 +194,14 @@ class SurveyFiles:
             raise InputError(
                 f"With population.count, the population has one row for each area, but '{areas[repeated].iloc[0]}' "
                 f"has more: see {columns.first_rows(self.table, repeated)}."
+            )
+
+    def _note_unknown_sizes(self) -> None:
+        if self.roles.count is None and not self.table[self.roles.area].duplicated().any():
+            self.notes.append(
+                "The population has one row for each area, and no sizes, so each area counts as one unit. An estimate "
+                "for the whole population, or for a level, is then the plain average of its areas, and a total is "
+                "wrong. Name the column of the areas' sizes with population.count."
             )
 
     def _drop_empty_areas(self) -> None:
@@ -262,10 +296,10 @@ class SurveyFiles:
         roles, studied = self.roles, self.rows[self.inside]
         if studied.empty:
             raise InputError(f"The persons column '{roles.persons}' is 0 in every row under study.")
-        counted = [roles.area, *filter(None, [roles.persons])]
+        persons = [roles.persons] if roles.persons else []
         for reading, table, used in (
-            (self._sample, studied, [*counted, *roles.outcomes, *sorted(of_sample)]),
-            (self._population, self.table, [*counted[: 1 + (roles.count is None)], *sorted(covariates)]),
+            (self._sample, studied, [*roles.key, *persons, *roles.outcomes, *sorted(of_sample)]),
+            (self._population, self.table, [*roles.key, *([] if roles.count else persons), *sorted(covariates)]),
         ):
             used = [name for name in dict.fromkeys([*used, *self.always_used[reading.key]]) if name in table]
             self.notes += [*reading.notes, *reading.doubts(table)]

@@ -17,6 +17,7 @@ from simstudy.core.sample import Sample
 from simstudy.core.stages import Stage, WholeDesign
 from simstudy.io.matching import check_matched, needs_match
 from simstudy.survey.files import SurveyFiles
+from simstudy.survey.weight_scale import NOTED
 
 
 class Needs(NamedTuple):
@@ -47,7 +48,7 @@ def needs_of(files: SurveyFiles, names: Collection[str], covariates: Collection[
     of_population = {*covariates, *files.always_used["population"], None if roles.count else roles.persons}
     of_population = of_population if files.has_population else set()
     return Needs(
-        incomplete(files.rows[files.inside], {roles.area, roles.persons, *names, *files.always_used["sample"]}),
+        incomplete(files.rows[files.inside], {*roles.key, roles.persons, *names, *files.always_used["sample"]}),
         incomplete(files.table, of_population - set(roles.outcomes)),
     )
 
@@ -85,7 +86,7 @@ def join(files: SurveyFiles, needs: Needs, covariates: Collection[str]) -> Surve
     _check_sizes(sample, known)
     notes = list(_dropped_notes(files, needs, inside, table))
     if not files.lack:
-        notes += _size_notes(sample) if sample.has_weights else []
+        notes += [*_size_notes(sample), *_uncovered_levels(files, sample)] if sample.has_weights else []
         notes += _covariate_notes(sample, rows, known, covariates, weights * (1 if persons is None else persons))
     return Survey(sample, rows, notes, files.size_of(table) / files.size_of(files.table), known)
 
@@ -163,6 +164,27 @@ def _size_notes(sample: Sample) -> list[str]:
         f"By the population's sizes, every unit of {names} is in the sample, but the weights there stand for many more "
         "units. Check those sizes: a model takes a wholly sampled area as known exactly."
     ]
+
+
+def _uncovered_levels(files: SurveyFiles, sample: Sample) -> Iterator[str]:
+    """A category can lack much of its weight even where the weights of the whole sample sum to about the right size.
+
+    An area that is a stratum is surely left out if it has no sample. Any other can be empty by chance, and the weights
+    of its neighbours then make up for it.
+    """
+    sizes, is_sampled = sample.frame.sizes, sample.counts > 0
+    weights = np.bincount(sample.codes, sample.d, len(sizes))
+    for level in sample.frame.domains.levels:
+        whole, sampled, counted = (level.totals(values) for values in (sizes, sizes * is_sampled, weights))
+        is_left_out = (np.abs(counted - sampled) <= NOTED * sampled) | (files.roles.strata in files.roles.key)
+        if (is_short := is_left_out & (sampled > 0) & (np.maximum(sampled, counted) < (1 - NOTED) * whole)).any():
+            shares = zip(level.labels[is_short], 1 - sampled[is_short] / whole[is_short], strict=True)
+            named = listing((f"'{label}' ({share:.0%})" for label, share in shares), 5)
+            yield (
+                f"Part of the {level.name} {named} lies in areas that have no sample, and the weights do not make up "
+                "for it. A direct estimate there leaves those areas out, so HT's is too small by about that share, "
+                "which its standard error does not show."
+            )
 
 
 def _covariate_notes(sample: Sample, rows: pd.DataFrame, known: Frame, used: Collection[str], w: Array) -> list[str]:

@@ -81,7 +81,8 @@ def _words(target: Target) -> str:
 
 
 def _places(estimates: pd.DataFrame, chosen: np.ndarray) -> str:
-    areas = [f"'{label}'" for _, label in estimates.index[:-1][chosen[:-1]]]
+    places = estimates.index[:-1][chosen[:-1]]
+    areas = [f"'{label}'" if level == "area" else f"the {level} '{label}'" for level, label in places]
     return " and for ".join(filter(None, [listing(areas, 5), "the whole population" if chosen[-1] else ""]))
 
 
