@@ -2,7 +2,9 @@
 
 import importlib
 import io
+import itertools
 import pickle
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -215,6 +217,15 @@ def _keep_paths_as_typed(values: Any, node: Any, above: str = "") -> None:
         _keep_paths_as_typed(value, child, f"{above}{name}.")
 
 
+def _with_codes_quoted(text: str) -> str:
+    """YAML would read the keys 01 and 010, which are the codes of areas or strata, as the numbers 1 and 8."""
+    for before, token in reversed(list(itertools.pairwise(yaml.scan(text)))):
+        is_plain_key = isinstance(before, yaml.KeyToken) and isinstance(token, yaml.ScalarToken) and token.plain
+        if is_plain_key and re.fullmatch(r"0\d+|\d+\.\d*[1-9]0+", token.value):
+            text = f'{text[: token.start_mark.index]}"{token.value}"{text[token.end_mark.index :]}'
+    return text
+
+
 def _check_whole_expressions(node: Any, path: Path) -> None:
     """Inside [ ] and { }, YAML cuts an expression such as pmin(x, 5) at its comma, unless it is in quotes."""
     if not isinstance(node, yaml.CollectionNode):
@@ -238,6 +249,7 @@ def read_experiment(path: Path, text: str | None = None, config_folders: Sequenc
     """A user's experiment. `experiment: NAME` in it extends a built-in one, and so for the other groups."""
     text = experiment_text(path) if text is None else text
     try:
+        text = _with_codes_quoted(text)
         content = OmegaConf.load(io.StringIO(text))
     except (yaml.YAMLError, OmegaConfBaseException, OSError, RecursionError) as error:
         raise InputError(f"'{path}' is not valid YAML in UTF-8: {error}") from None

@@ -13,6 +13,7 @@ DELETED = "~"  # the key's first letter, in an override that takes a key away
 CONFIG_FOLDERS = "hydra.searchpath"  # what --config-dir stands for
 _PATH_KEYS = ("output", "experiment", "paper", "sample", CONFIG_FOLDERS)
 _OTHER_NAMES = {"hydra.run.dir": "output", "hydra.sweep.dir": "output"}
+_KEY_WITH_COLONS = re.compile(r"[{,]\s*[^\W\d]\w*(:[^\W\d]\w*)+\s*:\s*[-+.\d][-+.\deE]*\s*[,}]")
 
 
 class Override(NamedTuple):
@@ -44,7 +45,8 @@ def _value(raw: str) -> Any:
         return _items(raw)
     try:
         parsed = OverridesParser.create().parse_override(f"key={raw}")
-        if not parsed.is_sweep_override():
+        # Hydra would end the key of {variance:area: 3} at its first colon.
+        if not parsed.is_sweep_override() and not (raw.startswith("{") and _KEY_WITH_COLONS.search(raw)):
             return parsed.value()
     except HydraException:
         pass

@@ -10,7 +10,7 @@ from simstudy.report.listed import listed_grids
 from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.drawings import published_drawings
 from simstudy.report.papers.opening import lacking_paper
-from simstudy.report.papers.swept import paper_of_sweep
+from simstudy.report.papers.swept import paper_of_sweep, unknown_places_of_sweep
 from simstudy.report.papers.verdict import scorecard_grid, verdict_lines
 from simstudy.report.recipes import Paper
 from simstudy.report.rendering import formats
@@ -33,7 +33,7 @@ def write_sweep_report(folder: SweepFolder, figures: bool, show: Show | None, ow
     grids = [*own, *listed, *(grid for table in standard.tables(all_cases) if (grid := lay_out(table, results)))]
     populations = results.manifest.populations
     finished = f"{len(folder.jobs) - len(problems)} of {len(folder.jobs)} jobs finished."
-    lacking = [*lacking_paper(folder.manifest, own_paper), *left_out]
+    lacking = [*lacking_paper(folder.manifest, own_paper), *left_out, *unknown_places_of_sweep(sweep)]
     names = names_in_words(all_cases)
     title, advice = f"Sweep of {folder.name}", answer(all_cases, names)
     screen = sweep_screen(sweep, [title, finished], grids, bool(own), compared, advice)

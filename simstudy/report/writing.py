@@ -18,7 +18,7 @@ from simstudy.report.listed import Listed, listed_grids, replace_tables
 from simstudy.report.papers.comparison import compare, paper_bands
 from simstudy.report.papers.drawings import published_drawings
 from simstudy.report.papers.opening import PaperSource, lacking_paper, open_paper, stored_paper, without_scenarios
-from simstudy.report.papers.own import check_published
+from simstudy.report.papers.own import check_published, unknown_places
 from simstudy.report.papers.swept import adopt_paper
 from simstudy.report.papers.verdict import scorecard_grid, verdict_lines
 from simstudy.report.recipes import Paper
@@ -96,6 +96,7 @@ def write_run_report(results: Results, own_paper: Paper | None, figures: bool, s
     comparison, claims = compared.figures, compared.claims
     names = names_in_words(all_cases)
     advice, lacking = answer(all_cases, names), [*lacking_paper(manifest, own_paper), *left_out]
+    lacking += unknown_places(manifest.published, results)
     screen = run_screen(results, paper, grids, bool(own), compared, advice)
     report = Report(
         paper.title,

@@ -56,14 +56,19 @@ def estimated_share(case: Case, name: str) -> float:
     return float(counts.mean() / case.measure("failure_rate", name, "population").n)
 
 
+def _incomplete(case: Case) -> list[str]:
+    """The estimators that lack too many of the estimates that another gives."""
+    shares = {name: estimated_share(case, name) for name in case.estimators}
+    return [name for name, share in shares.items() if not share >= max(shares.values()) - MOST_MISSING]
+
+
 def lead(case: Case) -> Lead | None:
     """An estimator that often gives no estimate is judged on easier samples or areas, so it does not compete.
 
     Nor is one with the same results as the best, under another name, its runner-up.
     """
-    shares = {name: estimated_share(case, name) for name in case.estimators}
-    complete = [name for name, share in shares.items() if share >= max(shares.values()) - MOST_MISSING]
-    order = [(name, rmse) for name, rmse in ranked(case).items() if name in complete and np.isfinite(rmse.value)]
+    lacking = _incomplete(case)
+    order = [(name, rmse) for name, rmse in ranked(case).items() if name not in lacking and np.isfinite(rmse.value)]
     if not order:
         return None
     best, least = order[0]
@@ -78,7 +83,7 @@ def headline(cases: Sequence[Case]) -> list[str]:
     """Who led, and whether by more than chance. It is empty if no estimator has an RMSE."""
     leads = [(case, own_lead) for case in cases if (own_lead := lead(case))]
     if len(leads) > 1:
-        return [_several_cases([own_lead for _, own_lead in leads])]
+        return [_several_cases([own_lead for _, own_lead in leads]) + _unopposed(leads)]
     return [_one_case(*only) for only in leads]
 
 
@@ -93,6 +98,20 @@ def _shown(measured: Measured) -> str:
     return " ± ".join(filter(None, rounded(float(measured.value), float(measured.mcse))))
 
 
+def _unopposed(leads: Sequence[tuple[Case, Lead]]) -> str:
+    """Why nobody led where all rivals were left out, however large their RMSEs."""
+    left_out = [names for case, own_lead in leads if own_lead.second is None and (names := _incomplete(case))]
+    if not left_out:
+        return ""
+    names = list(dict.fromkeys(name for names in left_out for name in names))
+    where = "Here" if len(leads) == 1 else f"In {len(left_out)} of the {len(leads)} cases"
+    verb, whose = ("is", "its") if len(names) == 1 else ("are", "their")
+    return (
+        f" {where}, no rival is left to compare with: {listing(names, 8)} {verb} not ranked, because over "
+        f"{MOST_MISSING:.0%} of {whose} estimates are missing."
+    )
+
+
 def _several_cases(leads: Sequence[Lead]) -> str:
     winners = [own_lead for own_lead in leads if own_lead.wins]
     rule = f"led by at least {LEAST_LEAD:.1%} and by more than Monte Carlo error"
@@ -100,7 +119,7 @@ def _several_cases(leads: Sequence[Lead]) -> str:
         return f"Judged by RMSE over the areas, in none of the {len(leads)} cases has an estimator {rule}."
     wins = [f"{name} won {count}" for name, count in Counter(winner.best for winner in winners).most_common()]
     least, most = (100 * extreme(winner.margin.value for winner in winners) for extreme in (min, max))
-    margins = f"{least:.1f}%" if len(winners) == 1 else f"{least:.1f} to {most:.1f}%"
+    margins = f"{least:.1f}%" if f"{least:.1f}" == f"{most:.1f}" else f"{least:.1f} to {most:.1f}%"
     text = f"Judged by RMSE over the areas, in {len(leads)} cases: {listing(wins, 8)}, by {margins}."
     if len(winners) < len(leads):
         text += f" In the other {len(leads) - len(winners)}, no estimator {rule}."
@@ -128,8 +147,8 @@ def _one_case(case: Case, own_lead: Lead) -> str:
         )
     if (first := next(iter(ranked(case)))) != best:
         text += f" {first} is left out: its RMSE was {size(case.rmse(first))}, but over {MOST_MISSING:.0%} of its "
-        text += "estimates are missing."
-    return text
+        return text + "estimates are missing."
+    return text + _unopposed([(case, own_lead)])
 
 
 def _against(reference: str, cases: Sequence[Case]) -> list[str]:

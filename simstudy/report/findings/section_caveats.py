@@ -60,8 +60,10 @@ def _thin_groups(cases: Sequence[Case]) -> Iterator[str]:
         if not any(by_case):
             yield f"No area was ever in the group {name}."
         elif (fewest := min(filter(None, by_case))) < _FEWEST_TO_JUDGE:
+            count = max(math.floor(fewest + 1e-9), 1)
             yield (
-                f"A typical area was in the group {name} in only {fewest:.0f} replicates. The group's RMSEs are "
+                f"A typical area was in the group {name} in only {count} replicate{'s' * (count > 1)}. "
+                "The group's RMSEs are "
                 "then too low, and its ratios unreliable. Its biases, MSEs and coverages are not affected."
             )
 
@@ -72,4 +74,4 @@ def _unreported_parameters(cases: Sequence[Case]) -> Iterator[str]:
     for case, name in wanted:
         if name not in found:
             text = unknown("parameter", name, case.results.parameters["parameter"].unique())
-            yield f"No estimator reports a parameter whose true value is given. {' '.join(text.split())}"
+            yield f"A true value is given for a parameter that no estimator reports. {' '.join(text.split())}"

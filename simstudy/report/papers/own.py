@@ -12,6 +12,7 @@ from simstudy.core.errors import InputError, check_choice, listing, unknown
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.io.tables import Reading, TableFile
 from simstudy.report.recipes import STANDARD_NAMES, Cell, Table, measure
+from simstudy.results.results import Results
 from simstudy.results.summary import LEVELS
 from simstudy.results.tables.words import LEVEL_LABELS, estimand_label, is_share, measure_label
 
@@ -21,6 +22,7 @@ _NEEDED = ("estimator", "measure")
 _WHERE = ("scenario", "outcome", "estimand")
 _LABELS = (*_NEEDED, "table", *_WHERE, "level", "area", "group", "fitted")
 _NUMBERS = ("published", "times", "margin")
+_MOST_NOTES = 5
 _YES, _NO = ("yes", "true", "1"), ("no", "false", "0", "")
 
 
@@ -52,6 +54,8 @@ def _row(number: object, values: Mapping[Any, Any], file: str) -> dict[str, Any]
         if "group" in row:  # summary.csv names a group in the column area
             if "area" in row:
                 raise InputError("it names both a group and an area.")
+            if str(row.get("level", "mean")).lower() not in ("mean", "median"):
+                raise InputError(f"a group goes with the level mean or median, and not with '{row['level']}'.")
             row = {"level": "mean", **row, "area": row["group"]}
             del row["group"]
         level = str(row.get("level", "area" if "area" in row else "mean"))
@@ -101,6 +105,20 @@ def _check_domain(row: Row, record: ScenarioRecord) -> None:
         )
     if level in ("mean", "median") and "area" in row:
         check_choice("group or level", row["area"], [*record.groups, *record.levels])
+
+
+def unknown_places(rows: Sequence[Row], results: Results) -> list[str]:
+    """A note for each area or category that the rows name and the run lacks. Only a run's population can tell."""
+    notes: dict[tuple[str, str], str] = {}
+    for row in [row for row in rows if "area" in row and row["level"] not in ("mean", "median")]:
+        summary, level = results.summary, row["level"]
+        is_own = summary["level"] == level
+        if "scenario" in row:
+            is_own &= summary["scenario"] == row["scenario"]
+        if len(labels := summary.loc[is_own, "area"].unique()) and row["area"] not in labels:
+            text = " ".join(unknown(level, row["area"], labels).split())
+            notes.setdefault((level, row["area"]), f"Row {row['row']} of the paper's table is not compared. {text}")
+    return list(notes.values())[:_MOST_NOTES]
 
 
 def _chosen(key: str, row: Row, choices: Sequence[str]) -> str:

@@ -15,7 +15,7 @@ from simstudy.engine.storage.folder import RunFolder
 from simstudy.engine.storage.manifest import ScenarioRecord
 from simstudy.engine.storage.sweep import SweepFolder, SweepJob
 from simstudy.report.papers.opening import PaperSource, open_paper, stored_paper, without_scenarios
-from simstudy.report.papers.own import Row, check_published, tables_of
+from simstudy.report.papers.own import Row, check_published, tables_of, unknown_places
 from simstudy.report.recipes import Cell, Paper, Statistic, Table
 from simstudy.results.joined import joined
 from simstudy.results.measured import Measured
@@ -140,6 +140,12 @@ def paper_of_sweep(sweep: SweepResults, code: Paper | None) -> tuple[Paper, Resu
     drawings = paper.drawings if len(settings) == 1 else []  # otherwise each job's own report has them
     fewest = min((setting.run for setting in settings), key=lambda run: run.manifest.populations)
     return replace(paper, tables=lambda _: tables, drawings=drawings, claims=claims), fewest
+
+
+def unknown_places_of_sweep(sweep: SweepResults) -> list[str]:
+    rows = sweep.folder.manifest.published
+    by_job = [([row for row in rows if _applies(row, own_columns(levels))], run) for levels, run in sweep.jobs]
+    return list(dict.fromkeys(note for own, run in by_job for note in unknown_places(own, run)))
 
 
 def _published_tables(rows: Sequence[Row], settings: Sequence[_Setting]) -> list[Table]:
