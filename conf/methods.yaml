@@ -39,6 +39,14 @@ methods:
       _target_: simstudy.weights.ModelCalibratedWeights
       formula: ${covariates}
       family: ${family}
+  Synthetic:
+    description: The area's mean of the fitted values of one weighted regression
+    _target_: simstudy.estimators.Synthetic
+    formula: ${covariates}
+  Composite:
+    description: Hajek's estimate, shrunk towards the synthetic one where the area's sample is smaller than expected
+    _target_: simstudy.estimators.Composite
+    formula: ${covariates}
   FEW:
     description: Weighted area mean with BLUP weights under a fixed-effects model
     _target_: simstudy.estimators.WeightedMean
@@ -68,6 +76,10 @@ methods:
   EBLUP:
     <<: *rip
     description: Empirical best linear unbiased predictor under random intercepts, with the Prasad-Rao MSE
+  REBLUP:
+    <<: *rip
+    description: Sinha and Rao's robust EBLUP under random intercepts, with a pseudo-linear MSE
+    robust: 1.345
   EGREG:
     description: Weighted area mean with Chambers' mixed-model GREG weights, which can be badly biased
     _target_: simstudy.estimators.WeightedMean
@@ -221,10 +233,18 @@ methods:
     description: The population's posterior mean and credible interval under NPAR's model, with no areas
     _target_: simstudy.estimators.PosteriorMean
     model: NPAR
-  FH:
+  FH: &fh
     description: Fay and Herriot's area-level EBLUP, on Hajek's estimates and variances
     _target_: simstudy.estimators.FayHerriot
     formula: ${covariates}
+  SFH:
+    <<: *fh
+    description: FH with area effects that are correlated between neighbours
+    formula: ${covariates} + sar(1 | `${area}`)
+  RFH:
+    <<: *fh
+    description: FH with Sinha and Rao's robust fit, and a pseudo-linear MSE
+    robust: 1.345
   EBP:
     description: Molina and Rao's empirical best predictor under a model for the log, or another transformation
     _target_: simstudy.estimators.Ebp

@@ -34,6 +34,8 @@ _COLUMNS = {
 _COUNTS = {
     "failed": "Failed",
     "boundary_fit": "Boundary fit",
+    "correlation_on_bound": "Correlation on a bound",
+    "confounded_variances": "Confounded variances",
     "not_converged": "Not converged",
     "diverged": "Diverged",
     "rank_deficient": "Rank deficient",
@@ -47,6 +49,8 @@ _COUNTS = {
 }
 _MEANINGS = {
     "boundary_fit": "A boundary fit estimated a variance as 0, or a correlation as ±1.",
+    "correlation_on_bound": "A correlation over space or time is kept between −0.999 and 0.999.",
+    "confounded_variances": "Two variances are confounded if their groups hold the same sampled units.",
     "rank_deficient": "A model is rank deficient if some of its columns repeat others in the sample.",
     "unmet_constraints": "Constraints are unmet if the population has a category or a column that the sample lacks.",
 }
@@ -180,12 +184,12 @@ def _diagnostics(cases: Sequence[Case]) -> Table:
     return Table("diagnostics", "Failures and warnings", stub(cases, "Estimator"), cells, note=note)
 
 
-def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results) -> "Figure":
+def _draw(kind: str, cases: Sequence[Case], every: Sequence[str], measure: str, _: Results, x: str = "") -> "Figure":
     from simstudy.results.plots.kinds import KINDS, Selection
 
     if not cases:
         raise NotInRunError("The run has no replicates.")
-    return KINDS[kind](Selection(cases, measure, "mean", every, every))
+    return KINDS[kind](Selection(cases, measure, "mean", every, every, x))
 
 
 def _shown(cases: Sequence[Case]) -> tuple[list[str], str, str]:
@@ -194,6 +198,15 @@ def _shown(cases: Sequence[Case]) -> tuple[list[str], str, str]:
     return (
         (every, "relative_rmse", "Relative RMSE") if all(case.relative for case in cases) else (every, "rmse", "RMSE")
     )
+
+
+def curves(cases: Sequence[Case], keys: Sequence[str]) -> Iterator[Drawing]:
+    """Of the RMSE against each of these keys that has several levels."""
+    every, rmse, words = _shown(cases)
+    varying = [key for key in keys if len({case.labels[key] for case in cases}) > 1]
+    for number, key in enumerate(varying, 1):
+        caption = f"{words} against {key}, averaged over the areas. {_BARS}"
+        yield Drawing(f"curve_{number}", caption, partial(_draw, "curve", cases, every, rmse, x=key))
 
 
 def overview_drawings(cases: Sequence[Case]) -> Iterator[Drawing]:
