@@ -222,8 +222,9 @@ def _keep_paths_as_typed(values: Any, node: Any, above: str = "") -> None:
 def _with_codes_quoted(text: str) -> str:
     """YAML would read the keys 01 and 010, which are the codes of areas or strata, as the numbers 1 and 8."""
     for before, token in reversed(list(itertools.pairwise(yaml.scan(text)))):
-        is_plain_key = isinstance(before, yaml.KeyToken) and isinstance(token, yaml.ScalarToken) and token.plain
-        if is_plain_key and re.fullmatch(r"0\d+|\d+\.\d*[1-9]0+", token.value):
+        if not (isinstance(before, yaml.KeyToken) and isinstance(token, yaml.ScalarToken)):
+            continue
+        if token.plain and re.fullmatch(r"0\d+|\d+\.\d*[1-9]0+", token.value):
             text = f'{text[: token.start_mark.index]}"{token.value}"{text[token.end_mark.index :]}'
     return text
 
