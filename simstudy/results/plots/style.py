@@ -88,8 +88,8 @@ def add_legend(figure: Figure, handles: Sequence[Artist | Any], labels: Sequence
     """
     em = POINTS / 72
     widths = [text_width(label) + (key_length + 1.7) * em for label in labels]
-    for rows in range(1, len(labels) + 1):
-        columns = -(-len(labels) // rows)
+    for columns in sorted({-(-len(labels) // rows) for rows in range(1, len(labels) + 1)}, reverse=True):
+        rows = -(-len(labels) // columns)
         full = len(labels) - columns * (rows - 1)  # matplotlib fills the first columns, and leaves the others one short
         starts = [k * rows - max(k - full, 0) for k in range(columns + 1)]
         needed = sum(max(widths[start:stop], default=0) for start, stop in itertools.pairwise(starts))
