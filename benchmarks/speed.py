@@ -57,7 +57,7 @@ def _differences(job: Job, folder: Path) -> Iterator[tuple[str, float]]:
     drawn = pd.read_csv(folder / "sample.csv")
     rows = drawn["row"].to_numpy() - 1
     codes = job.population.frame.codes[rows]
-    by_area = (np.bincount(codes, minlength=len(job.layout.areas)) / job.population.frame.sizes)[codes]
+    by_area = (np.bincount(codes, minlength=len(job.population.frame.labels)) / job.population.frame.sizes)[codes]
     pi = drawn["pi"].fillna(pd.Series(by_area))
     population = job.population
     every = population.data.get("pi")

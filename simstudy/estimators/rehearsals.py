@@ -5,9 +5,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from simstudy.core.plugins import Estimator, parts
+from simstudy.estimators.area_level.fay_herriot import FayHerriot
 from simstudy.estimators.unit_level.eblup import Eblup
 from simstudy.estimators.unit_level.ebp import ELL, CensusEB, Ebp
-from simstudy.formulas.formula import parse_formula
+from simstudy.formulas.formula import RandomTerm, parse_formula
+from simstudy.models.gaussian.design import Design
+from simstudy.models.gaussian.groupings import Grouping
+from simstudy.models.gaussian.layout import Layout
+from simstudy.models.gaussian.model import fit_gaussian
 from simstudy.models.linear_mixed.model import AreaSums, Gls
 from simstudy.models.linear_mixed.reml import Problem, derivatives
 from simstudy.models.linear_mixed.search import minimise, starting_points
@@ -22,6 +27,7 @@ def rehearsals(estimators: Iterable[Estimator]) -> list[Callable[[], object]]:
     used = [part for estimator in estimators for part in parts(estimator)]
     has_variances = any(isinstance(part, _WITH_LINEAR_MODEL) and parse_formula(part.formula).random for part in used)
     is_needed = {
+        _general_fit: any(isinstance(part, FayHerriot) for part in used),
         _search: has_variances,
         _derivatives: has_variances,  # the search comes to these last
         _prasad_rao_terms: any(isinstance(part, Eblup) for part in used),
@@ -34,6 +40,12 @@ def _two_units() -> AreaSums:
     """Of a model with a random intercept, in one area."""
     area, zz = np.zeros(2, np.intp), np.full((1, 1, 1), 2.0)
     return AreaSums(np.ones((1, 2)), np.ones((1, 2)), area, zz[0], zz, zz, (1,))
+
+
+def _general_fit() -> object:
+    area = np.arange(3)
+    layout = Layout([RandomTerm("1", ("area",))], [Grouping(area, 3)], [1], area)
+    return fit_gaussian(Design(layout, area, np.ones((1, 3)), variances=np.ones(3)), np.array([0.0, 2, 7]))
 
 
 def _search() -> object:

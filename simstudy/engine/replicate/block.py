@@ -93,7 +93,7 @@ def _combined(
 
     if len(blocks) == 1:
         return blocks[0]
-    arrays = {name: combine([getattr(block, name) for block in blocks]) for name in names}
+    arrays: dict[str, Any] = {name: combine([getattr(block, name) for block in blocks]) for name in names}
     return replace(blocks[0], **arrays | {kind: combined(kind) for kind in kinds})
 
 

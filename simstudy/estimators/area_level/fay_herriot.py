@@ -87,11 +87,6 @@ class FayHerriot(BootstrapMethods):
             raise InputError(f"An area-level model takes random intercepts, and '{self.formula}' has a random slope.")
         check_method(self.method, (*LIKELIHOODS, *area_variances.METHODS))
         check_robust(self.robust, self.formula, self.method)
-        if random and self.method.lower() not in LIKELIHOODS:
-            raise InputError(
-                f"method={self.method} is for independent area effects alone. Use reml or ml, or leave the random part "
-                f"out of '{self.formula}'."
-            )
         if self.limit is not None:
             check_number("limit", self.limit, above=0)
         check_plugin("direct", self.direct, "an estimator, such as Hajek()")

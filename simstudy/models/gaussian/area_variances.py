@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simstudy.core.errors import InputError
 from simstudy.core.arrays import Array
 from simstudy.models.gaussian.design import Design
 from simstudy.models.gaussian.information import Errors
@@ -13,6 +14,8 @@ METHODS = ("fay_herriot", "prasad_rao", "adjusted_reml")
 
 
 def fit_by(method: str, design: Design, y: Array) -> GaussianFit:
+    if len(design.layout.parts) > 1 or design.layout.correlated:
+        raise InputError(f"method={method} is for independent area effects alone. For other effects, use reml or ml.")
     _, residuals, unit = standardised(design, y)
     find = {"fay_herriot": _fay_herriot, "prasad_rao": _prasad_rao, "adjusted_reml": _adjusted_reml}[method]
     return fit_at_variance(design, y, unit**2 * find(design.x, residuals, 1 / design.weights), method)

@@ -76,7 +76,8 @@ class Layout:
         pairs = [np.broadcast_arrays(own[:, :, None], own[:, None, :]) for own in (index, *natural)]
         for own, grouping in zip(natural, groupings, strict=True):
             pairs += [(own[i], own[j]) for i, j, _ in _lower_triangles(grouping.correlation)]
-        self._analysis = analyse(*(np.concatenate([pair[k].ravel() for pair in pairs]) for k in (0, 1)), self.size)
+        first, second = (np.concatenate([pair[k].ravel() for pair in pairs]) for k in (0, 1))
+        self._analysis = analyse(first, second, self.size)
         rank, self.block, self.pattern = self._analysis
         self.index = rank[index]
         self.entries = self._analysis.entries(self.index[:, :, None], self.index[:, None, :])

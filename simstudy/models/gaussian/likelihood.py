@@ -31,7 +31,7 @@ class Coordinates(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """`Layout` describes the first five fields. `index` and `entries` are given here for each row.
+    """`Layout` describes the first five fields. `effects` is its `index`, and like `entries` is given for each row.
 
     Attributes:
         xy: The rows of X, with y as a last column.
@@ -44,7 +44,7 @@ class Problem(NamedTuple):
     pattern: Pattern
     precision: Array
     owner: Codes
-    index: Codes
+    effects: Codes
     entries: Codes
     z: Array
     xy: Array
@@ -90,7 +90,7 @@ def precision_at(pattern: Pattern, precision: Array, owner: Codes, rho: Array) -
 
 @kernel
 def evaluate(problem: Problem, point: Array, with_gradient: float) -> Solution:
-    pattern, index, entries, z, xy = problem.pattern, problem.index, problem.entries, problem.z, problem.xy
+    pattern, index, entries, z, xy = problem.pattern, problem.effects, problem.entries, problem.z, problem.xy
     (n, width), p = index.shape, xy.shape[1] - 1
     factor, rho = parameters_at(problem.coordinates, point, width)
     prior = precision_at(pattern, problem.precision, problem.owner, rho)
@@ -132,7 +132,7 @@ def evaluate(problem: Problem, point: Array, with_gradient: float) -> Solution:
 def _products(problem: Problem, scaled: Array, prior: Array, b: Array) -> tuple[Array, Array]:
     """The lower triangle of [X y]'V⁻¹[X y], and the residuals from which it is summed, so that no digits cancel."""
     products, residuals, size = problem.within.copy(), problem.xy.copy(), b.shape[1]
-    index, rows, columns = problem.index, problem.pattern.rows, problem.pattern.columns
+    index, rows, columns = problem.effects, problem.pattern.rows, problem.pattern.columns
     for i in range(len(scaled)):
         for c in range(scaled.shape[1]):
             for j in range(size):

@@ -38,9 +38,11 @@ def second_order_mse(fit: GaussianFit, targets: Targets, errors: Errors | None =
         predicted = fit.given_data(m)
         t = m - fit.times_zz(predicted)
         changed, g4 = derivatives.with_curvature(t, with_scale)
-        mixed = np.tensordot(covariance, changed, 1)
-        g3 = sum(one * fit.left_over(fit.times_zz(other)) for one, other in zip(changed, mixed, strict=True))
-        return [m * predicted, g3, g4 + t * np.tensordot(errors.bias[:-1], changed, 1)]
+        stacked = np.array(changed)
+        flat = stacked.reshape(len(changed), -1)
+        mixed = (covariance @ flat).reshape(stacked.shape)
+        g3 = np.einsum("aec,aec->ec", stacked, [fit.left_over(fit.times_zz(own)) for own in mixed])
+        return [m * predicted, g3, g4 + t * (errors.bias[:-1] @ flat).reshape(t.shape)]
 
     g1, g3, excess = targets.quadratic(forms)
     h = targets.less(fit.shrunk_x)

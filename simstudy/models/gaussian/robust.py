@@ -63,7 +63,7 @@ def fit_robust(design: Design, y: Array, k: float) -> GaussianFit:
     limits, scaled = k * np.sqrt(of_effects), problem.z * factor.diagonal()
     prior = precision_at(layout.pattern, layout.precision, layout.owner, rho)
     b, conditional, settled = robust_effects(
-        layout.pattern, solution.root, prior, problem.index, scaled, marginal, float(k), limits
+        layout.pattern, solution.root, prior, problem.effects, scaled, marginal, float(k), limits
     )
     effects = unit * scale * factor.diagonal().take(layout.column) * b
     clipped = (marginal, k * np.sqrt(variances)), (conditional, k), (b, limits)
@@ -82,7 +82,7 @@ def _diagonals(problem: Problem, factor: Array, rho: Array) -> tuple[Array, Arra
         inverse, starts = inverse_entries(pattern, root), pattern.starts
         for e in range(len(of_effects)):
             of_effects[e] = inverse[starts[e]]
-    z, index = problem.z, problem.index
+    z, index = problem.z, problem.effects
     for i in range(len(variances)):
         for c in range(len(factor)):
             variances[i] += (z[i, c] * factor[c, c]) ** 2 * of_effects[index[i, c]]

@@ -43,7 +43,7 @@ def lollipop(measure: str, by_name: Mapping[str, Measured], factors: pd.DataFram
             panel_width = (width - gutter) / len(panels) - 0.12
             _spaced_ticks(axes, panel_width)
             axes.set_title("\n".join(sheet.label(level, panel_width) for level in factors.loc[k]))
-        panels[0].set_yticks(range(len(own)), [sheet.label(name, room) for name in own])
+        panels[0].set_yticks(range(len(own)), [sheet.label(str(name), room) for name in own])
         if not is_single:
             keys = "\n".join(sheet.label(key, room) for key in factors.columns)
             where = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "baseline"}
