@@ -84,7 +84,7 @@ def _page(name: str, report: Report, pictures: dict[str, str]) -> str:
         "A claim is confirmed if all of it meets the threshold, and not confirmed if none of it does.\n",
         "| Finding | What we measured | First population | Range | Threshold | Verdict |\n|:--|:--|--:|--:|:--|:--|",
         "\n".join([*claims, ""]),
-        "## Figures\n",
+        *(["## Figures\n"] if pictures else []),
         *(f"![{key}](figures/{key}.png)\n\n{markdown_text(text)}\n" for key, text in pictures.items()),
         "## Further tables\n\nEach is in [tables/](tables) as CSV, Markdown and LaTeX. A paper's table is there twice: "
         "with our figures alone, and beside the published ones.\n",
