@@ -190,9 +190,14 @@ def spaced_names(terms: str) -> list[str]:
     return [factor for factor in _factors(terms) if re.fullmatch(r"[\w.]+( +[\w.]+)+", factor)]
 
 
+def plain_covariates(text: object) -> list[str]:
+    """The factors of the fixed part, such as x and log(z) in `x*log(z) + (1 | g)`."""
+    return [factor.strip("`") for factor in _factors(parse_formula(text).fixed)]
+
+
 def first_term(text: object) -> str:
     """The first name in a formula, such as x in `x*g + z`."""
-    return _factors(parse_formula(text).fixed)[0].strip("`")
+    return plain_covariates(text)[0]
 
 
 def formula_names(text: str) -> set[str]:

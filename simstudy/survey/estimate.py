@@ -1,6 +1,6 @@
 """Estimating from a real survey, from Python."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +12,7 @@ from simstudy.core.errors import InputError, check_choice, check_flag, check_int
 from simstudy.core.estimands import Estimand, check_estimands
 from simstudy.core.families import FAMILIES
 from simstudy.core.neighbour_sources import GivenNeighbours, neighbour_source
-from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served, parts
+from simstudy.core.plugins import Estimator, Estimators, check_estimators, check_served, is_ours, parts
 from simstudy.core.target import DEFAULT_LINE, Target, make_target
 from simstudy.core.traits import traits_of
 from simstudy.engine.identity.descriptions import describe, in_words
@@ -20,6 +20,7 @@ from simstudy.engine.identity.provenance import versions
 from simstudy.engine.identity.sources import input_hashes
 from simstudy.engine.replicate.checks import check_families
 from simstudy.engine.storage.output import Output
+from simstudy.formulas.formula import plain_covariates
 from simstudy.formulas.groups import check_groups, group_columns
 from simstudy.formulas.used_columns import named_columns
 from simstudy.io.neighbours import with_file_reader
@@ -78,6 +79,7 @@ class Estimation:
         )
         if self.neighbours is not None:
             files.use_neighbours(neighbour_source(self.neighbours))
+        files.notes += self._numbers_as_factors(files.rows)
         targets = [
             self._target(files, outcome, estimand)
             for outcome in self.roles.outcomes
@@ -96,6 +98,18 @@ class Estimation:
         return (
             self.sample if self.population is None and self.roles.weight is None and is_area_level else self.population
         )
+
+    def _numbers_as_factors(self, rows: pd.DataFrame) -> Iterator[str]:
+        """A note for each column such as a year, which R would give one slope, and which helps to name the areas."""
+        used = [part for estimator in self.estimators.values() for part in parts(estimator) if is_ours(part)]
+        names = {name for part in used for name in plain_covariates(traits_of(part).formula or "1")}
+        for name in sorted(names.intersection(self.roles.key)) if len(self.roles.key) > 1 else ():
+            values = pd.Series(rows[name].dropna().unique()).astype(str)
+            if len(values) > 2 and values.str.isdigit().all():
+                yield (
+                    f"'{name}' helps to name the areas, so as a covariate it has a category for each value. For one "
+                    f"slope, write as.numeric({name})."
+                )
 
     def _target(self, files: SurveyFiles, outcome: str, estimand: Estimand) -> Target:
         """A poverty line comes from the whole sample, and not from the subpopulation."""

@@ -55,7 +55,14 @@ def test_a_year_that_no_row_has_is_a_gap_and_not_a_step():
 
 
 def test_a_table_without_sizes_says_that_its_areas_count_alike():
-    assert any("plain averages" in note for note in estimated(panel()).notes)
+    assert any("plain average" in note for note in estimated(panel()).notes)
+
+
+@pytest.mark.parametrize(("trend", "is_noted"), [("year", True), ("as.numeric(year)", False), ("1", False)])
+def test_a_year_that_names_the_areas_is_said_to_be_a_factor(trend, is_noted):
+    found = estimated(panel(), f"{trend} + ar1(year | county)")
+    assert any("as.numeric(year)" in note for note in found.notes) == is_noted
+    assert ("year2002" in set(found.parameters["parameter"])) == is_noted
 
 
 def test_an_area_gets_an_effect_of_its_own_unless_a_term_gives_it_one():

@@ -30,11 +30,6 @@ from simstudy.models.gaussian.methods import LIKELIHOODS, check_method, check_ro
 from simstudy.models.gaussian.model import GaussianFit
 from simstudy.models.gaussian.targets import Targets, sharing
 
-_EQUAL_SIZES = (
-    "The areas have no sizes, so the estimates above them are plain averages of the areas. To weight them, name the "
-    "column of sizes with population.count."
-)
-
 
 @dataclass(frozen=True)
 class FayHerriot(BootstrapMethods):
@@ -124,8 +119,6 @@ class FayHerriot(BootstrapMethods):
         estimate.model = AreaModel(sample, target, self._key, scale, data, fit)
         if isinstance(self.standard_error, str) and re.search(r"[*/^+(]", target.outcome):
             estimate.notes = [f"The column '{self.standard_error}' must be on the scale of {target.outcome} itself."]
-        if self.standard_error is not None and (frame.sizes == 1).all():
-            estimate.notes = [*estimate.notes, _EQUAL_SIZES]
         if self.transformation != "none":
             lower, upper = (data.unless_known(scale.inverse(theta + z * np.sqrt(mse))) for z in (-NORMAL_95, NORMAL_95))
             estimate.interval = lower, upper

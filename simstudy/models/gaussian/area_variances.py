@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simstudy.core.errors import InputError
 from simstudy.core.arrays import Array
+from simstudy.core.errors import InputError
 from simstudy.models.gaussian.design import Design
 from simstudy.models.gaussian.information import Errors
 from simstudy.models.gaussian.model import GaussianFit, fit_at_variance, standardised
