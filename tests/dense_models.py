@@ -87,8 +87,9 @@ class Case:
         return members / members.sum(axis=1, keepdims=True)
 
     def theta(self, estimate):
+        """A correlation has no estimate where its variance is 0, and is then taken as 0."""
         parameters = estimate.model.parameters()
-        return np.array([parameters[name] for name in self.names])
+        return np.nan_to_num([parameters[name] for name in self.names])
 
     def G(self, theta):
         values = iter(theta)
@@ -147,9 +148,9 @@ def _with_outcome(table, terms, A, rng, sd):
 
 @cache
 def area_case(*terms, seed=0):
-    """A 5 × 4 grid and an island, in three regions. County 6 has no direct estimate, and a panel lacks a few more."""
+    """A 5 × 4 grid and an island, in three regions. Some rows have no direct estimate, and a panel skips a year."""
     rng, A, is_panel = np.random.default_rng(seed), grid(5, 4, islands=1), "year" in str(terms)
-    table = pd.MultiIndex.from_product([range(21), range(2020, 2024 if is_panel else 2021)], names=["county", "year"])
+    table = pd.MultiIndex.from_product([range(21), [2020, 2021, 2022, 2024] if is_panel else [2020]], names=["county", "year"])
     table = table.to_frame(index=False).assign(region=lambda rows: rows["county"] // 8)
     table["x"], table["se"] = rng.normal(size=len(table)), rng.uniform(0.5, 1.3, len(table))
     table["sampled"] = (table["county"] != 6) & (table.index % 13 != 9)

@@ -77,6 +77,8 @@ def second_order_mse(
     These are Prasad and Rao's (1990) terms, with Singh, Shukla and Kundu's (2005) g4 for a G that is not linear in θ.
     b is the bias of θ̂ if `method` is "ML", and 0 if it is "REML". J, the variance of θ̂, is the inverse of the "ML" or
     the "REML" `information`. R's sae takes the first for independent effects, and the second for spatial ones.
+
+    The part g1 + g3 − g4 − b'∇g1 estimates the true g1. Unlike the papers and sae, we keep it from falling below 0.
     """
     V = Z @ G(theta) @ Z.T + R(theta)
     W = inv(V)
@@ -99,4 +101,4 @@ def second_order_mse(
     g4 = np.einsum("ab,abt->t", J, error_variance(G_ab, R_ab)) / 2
     h = -np.trace(Q @ X.T @ W @ V_a @ W @ X, axis1=1, axis2=2)
     b = J @ h / 2 if method == "ML" else np.zeros(len(theta))
-    return g1 + g2 + 2 * g3 - g4 - b @ error_variance(G_a, R_a)
+    return np.maximum(g1 + g3 - g4 - b @ error_variance(G_a, R_a), 0) + g2 + g3

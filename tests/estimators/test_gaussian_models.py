@@ -33,7 +33,8 @@ SLOPES = ("(x | county)", "(1 | village)")
 
 
 def fay_herriot_on(case, method="reml"):
-    return FayHerriot(case.formula, standard_error="se", method=method.lower())(case.sample, Y)
+    formula = case.formula.removesuffix(" + (1 | county)")  # the area effect needs no term
+    return FayHerriot(formula, standard_error="se", method=method.lower())(case.sample, Y)
 
 
 def assert_dense(case, estimate, method, fpc=False, held=()):
@@ -141,6 +142,6 @@ def test_at_the_bound_of_a_correlation_the_variance_is_still_the_best_and_the_ms
     case = replace(case, table=table.assign(y=10 + table["x"] + 3 * sign + 0.1 * np.sin(table["y"])))
     estimate = fay_herriot_on(case)
     theta = case.theta(estimate)
-    assert -1 < theta[1] <= -0.99 and estimate.diagnostics["boundary_fit"]
+    assert -1 < theta[1] <= -0.99 and estimate.diagnostics["correlation_on_bound"]
     assert all(case.deviance(theta, "REML") < case.deviance(theta * [c, 1], "REML") for c in (0.999, 1.001))
     assert_dense(case, estimate, "REML", held=case.names[1:])

@@ -48,7 +48,7 @@ def test_poverty_rates_and_means_equal_the_closed_form(estimator, key):
         estimate = estimator(case.formula)(case.sample, target)
         values = by_domain(estimate, case.sample.frame)[0]
         assert_allclose(values, case.shares @ np.where(is_kept, own, expected), rtol=1e-6)
-        assert estimate.model.parameters() == pytest.approx(parameters, rel=1e-6)
+        assert estimate.model.parameters() == pytest.approx(parameters | {"transformation:shift": 0}, rel=1e-6)
 
 
 def test_simulated_censuses_share_each_countys_and_each_villages_effect():

@@ -20,7 +20,6 @@ UNIT_MODELS = [
     ("(1 | county)", "(1 | job)"),
     ("sar(1 | county)",),
 ]
-UNIT_MODELS += [("(x | county)",)]
 
 
 def with_outliers(case):

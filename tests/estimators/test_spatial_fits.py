@@ -45,7 +45,7 @@ def test_on_300_samples_from_a_small_map_every_fit_is_the_best_and_every_mse_is_
         mse = by_domain(estimate, case.sample.frame)[1]
         assert np.isfinite(mse).all() and (mse > 0).all() and not estimate.diagnostics.get("not_converged"), number
         assert case.deviance(case.theta(estimate), method) <= (constants + P @ case.y @ case.y).min() + 1e-8, number
-        at_a_bound += estimate.diagnostics["boundary_fit"]
+        at_a_bound += estimate.diagnostics["boundary_fit"] or estimate.diagnostics["correlation_on_bound"]
     assert 10 < at_a_bound < 290
 
 
