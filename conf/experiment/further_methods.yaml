@@ -12,7 +12,7 @@ outcomes: [y]
 
 scenarios:
   egreg:
-    population: &farms {_target_: simstudy.populations.Farms}
+    population: &farms {_target_: simstudy.populations.Farms, revision: 1}
     area: region
     outcomes: [TCC]
     covariates: poststratum*size
@@ -30,7 +30,7 @@ scenarios:
       EGREG-Region-PL: {like: EGREG-Region, method: PL}
       EGREG-RS-Region-PL: {like: EGREG-RS-Region, method: PL}
 
-  zeros: &zeros  # Of these three, the fitted farms have zeros in Crops alone.
+  zeros: &zeros  # Of these three, revision 1 of the farms has zeros in Crops alone.
     population: *farms
     area: region
     outcomes: [Crops, Cattle, Sheep]
