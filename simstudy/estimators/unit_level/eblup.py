@@ -95,7 +95,8 @@ class Eblup:
         fit = gaussian_fit(sample, target, self.formula, self.method, self.robust)
         targets = total_targets(sample, self.formula, self.fpc)
         diagnostics = fixed_columns(sample, self.formula).diagnostics | fit.diagnostics
-        return targets.predict(fit.beta, fit.effects), mse_of(fit, targets).total, fit.variance, diagnostics
+        mse = mse_of(fit, targets)
+        return targets.predict(fit.beta, fit.effects), mse.total, fit.variance * (1 - mse.variance_bias), diagnostics
 
     def bootstrap_at_once(self, sample: Sample, target: Target, draws: int, for_mse_alone: bool) -> Array | None:
         """Every draw's errors, or None where the draws must be made one by one. The sampled values cancel from them."""

@@ -15,6 +15,7 @@ class Mse(NamedTuple):
 
     total: Array
     g1: Array  # what it would be if all parameters were known
+    variance_bias: float = 0.0  # of the estimate of σ², as a share of it
 
 
 def second_order_mse(fit: GaussianFit, targets: Targets, errors: Errors | None = None) -> Mse:
@@ -48,4 +49,4 @@ def second_order_mse(fit: GaussianFit, targets: Targets, errors: Errors | None =
     h = targets.less(fit.shrunk_x)
     g1, g2, g3 = (np.maximum(term, 0) for term in (g1, (h * (fit.beta_covariance @ h)).sum(axis=0), g3))
     corrected = np.maximum(g1 * (1 - errors.bias[-1]) + g3 - excess, 0)
-    return Mse(fit.variance * (corrected + g2 + g3), fit.variance * g1)
+    return Mse(fit.variance * (corrected + g2 + g3), fit.variance * g1, float(errors.bias[-1]))
