@@ -120,21 +120,28 @@ class Case:
         beta, u = gaussian.blup(self.y, self.X[self.s], self.Z[self.s], self.G(theta), self.R(theta))
         return known + L @ beta + M @ u
 
-    def mse(self, theta, method, fpc=False, held=()):
-        """The parameters that are `held` count as known. With `fpc`, unsampled errors are further effects."""
+    def mse(self, theta, method, fpc=False):
+        """A ρ counts as known on its bound, or beside a variance of 0. With `fpc`, unsampled errors are effects too."""
+        is_rho = np.array([name.startswith("rho") for name in self.names])
+        on_bound = is_rho & (np.abs(theta) > 0.999 - 1e-9)
+        is_free = ~(on_bound | (is_rho & (np.roll(theta, 1) == 0)))
+        free, X = np.eye(len(theta))[is_free], self.X[self.s]
+        V_a, information = gaussian.derivatives(self.V, theta)[is_free], "ML"
+        if is_rho.any():
+            rhos = {a: theta[is_free][a] for a in np.flatnonzero(is_rho[is_free])}
+            information = gaussian.guarded_information(X, self.V(theta), V_a, rhos, on_bound.any())
         L, M, _, shares = self.targets(fpc)
-        free = np.eye(len(theta))[[name not in held for name in self.names]]
-        extra = np.diag(np.sqrt((shares**2).sum(axis=1)) * fpc)
-        Z = np.hstack([self.Z[self.s], np.zeros((len(self.s), len(extra)))])
+        of_errors = np.diag(np.sqrt((shares**2).sum(axis=1)))[:, : len(M) * fpc]
+        Z, M = np.pad(self.Z[self.s], [(0, 0), (0, of_errors.shape[1])]), np.hstack([M, of_errors])
 
         def G(change):
-            return block_diag(self.G(theta + change @ free), (theta + change @ free)[-1] * np.eye(len(extra)))
+            moved = theta + change @ free
+            return block_diag(self.G(moved), moved[-1] * np.eye(of_errors.shape[1]))
 
         def R(change):
             return self.R(theta + change @ free)
 
-        M = np.hstack([M, extra])
-        return gaussian.second_order_mse(self.X[self.s], Z, G, R, np.zeros(len(free)), L, M, method, self.information)
+        return gaussian.second_order_mse(X, Z, G, R, np.zeros(len(free)), L, M, method, information)
 
 
 def _with_outcome(table, terms, A, rng, sd):
@@ -150,7 +157,9 @@ def _with_outcome(table, terms, A, rng, sd):
 def area_case(*terms, seed=0):
     """A 5 × 4 grid and an island, in three regions. Some rows have no direct estimate, and a panel skips a year."""
     rng, A, is_panel = np.random.default_rng(seed), grid(5, 4, islands=1), "year" in str(terms)
-    table = pd.MultiIndex.from_product([range(21), [2020, 2021, 2022, 2024] if is_panel else [2020]], names=["county", "year"])
+    table = pd.MultiIndex.from_product(
+        [range(21), [2020, 2021, 2022, 2024] if is_panel else [2020]], names=["county", "year"]
+    )
     table = table.to_frame(index=False).assign(region=lambda rows: rows["county"] // 8)
     table["x"], table["se"] = rng.normal(size=len(table)), rng.uniform(0.5, 1.3, len(table))
     table["sampled"] = (table["county"] != 6) & (table.index % 13 != 9)

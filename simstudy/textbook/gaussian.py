@@ -61,6 +61,22 @@ def information_matrix(X: Array, V: Array, V_a: Array, method: str = "REML") -> 
     return np.einsum("aij,bji->ab", P @ V_a, P @ V_a) / 2
 
 
+def guarded_information(X: Array, V: Array, V_a: Array, rhos: dict[int, float], on_bound: bool = False) -> Array:
+    """The information that simstudy's MSE takes for correlated effects. This rule is in no paper.
+
+    `rhos` maps the place of each estimated ρ to its value, and `on_bound` says whether another ρ is held at its bound.
+    It is the REML information, unless a ρ is on its bound, or its standard error exceeds 1 − |ρ|, or estimating β takes
+    three quarters of a parameter's information. It is then the ML information, raised until no such error is too large.
+    """
+    reml, ml = information_matrix(X, V, V_a, "REML"), information_matrix(X, V, V_a, "ML")
+    is_vague = any(inv(reml)[a, a] > (1 - abs(rho)) ** 2 for a, rho in rhos.items())
+    if not (on_bound or is_vague or (np.diag(reml) < np.diag(ml) / 4).any()):
+        return reml
+    for a, rho in rhos.items():
+        ml[a, a] += max(1 / (1 - abs(rho)) ** 2 - 1 / inv(ml)[a, a], 0)
+    return ml
+
+
 def second_order_mse(
     X: Array,
     Z: Array,
@@ -70,13 +86,14 @@ def second_order_mse(
     L: Array,
     M: Array,
     method: str = "REML",
-    information: str = "ML",
+    information: str | Array = "ML",
 ) -> Array:
     """g1 + g2 + 2 g3 − g4 − b'∇g1 for the EBLUP of each target, where G and R are functions of the parameters θ.
 
     These are Prasad and Rao's (1990) terms, with Singh, Shukla and Kundu's (2005) g4 for a G that is not linear in θ.
     b is the bias of θ̂ if `method` is "ML", and 0 if it is "REML". J, the variance of θ̂, is the inverse of the "ML" or
     the "REML" `information`. R's sae takes the first for independent effects, and the second for spatial ones.
+    It can also be a matrix, such as the `guarded_information`.
 
     The part g1 + g3 − g4 − b'∇g1 estimates the true g1. Unlike the papers and sae, we keep it from falling below 0.
     """
@@ -86,7 +103,7 @@ def second_order_mse(
     G_a, R_a = derivatives(G, theta), derivatives(R, theta)
     G_ab, R_ab = second_derivatives(G, theta), second_derivatives(R, theta)
     V_a = Z @ G_a @ Z.T + R_a
-    J = inv(information_matrix(X, V, V_a, information))
+    J = inv(information_matrix(X, V, V_a, information) if isinstance(information, str) else information)
 
     B = M @ G(theta) @ Z.T @ W  # with known parameters, the predictor of Mu is B(y − Xβ)
     S = M - B @ Z  # and its error is Be − Su

@@ -37,10 +37,10 @@ def fay_herriot_on(case, method="reml"):
     return FayHerriot(formula, standard_error="se", method=method.lower())(case.sample, Y)
 
 
-def assert_dense(case, estimate, method, fpc=False, held=()):
+def assert_dense(case, estimate, method, fpc=False):
     theta, (values, mse) = case.theta(estimate), by_domain(estimate, case.sample.frame)
     assert_allclose(values, case.eblup(theta, fpc), rtol=1e-9)
-    assert_allclose(mse, case.mse(theta, method, fpc, held), rtol=1e-6, atol=1e-14)
+    assert_allclose(mse, case.mse(theta, method, fpc), rtol=1e-6, atol=1e-14)
 
 
 @pytest.mark.parametrize("method", ["REML", "ML"])
@@ -60,7 +60,6 @@ def test_a_unit_level_fit_is_the_best_and_gives_the_dense_estimates_and_mses(ter
     for fpc in (True, False):
         estimate = Eblup(case.formula, method, fpc)(case.sample, Y)
         assert_dense(case, estimate, method, fpc)
-    assert not estimate.diagnostics["boundary_fit"]
     if terms != SLOPES:  # the tests against lme4 show that a fit with slopes is the best
         assert case.deviance(case.theta(estimate), method) == pytest.approx(case.least_deviance(method), abs=1e-7)
 
@@ -120,7 +119,7 @@ def test_at_a_variance_of_0_the_estimate_is_synthetic_and_the_mse_leaves_the_cor
     case = replace(case, table=case.table.assign(y=10 + case.table["x"] + 0.01 * case.table["y"]))
     estimate = fay_herriot_on(case, method)
     assert estimate.diagnostics["boundary_fit"] and not case.G(case.theta(estimate)).any()
-    assert_dense(case, estimate, method, held=[name for name in case.names if name.startswith("rho")])
+    assert_dense(case, estimate, method)
 
 
 def test_a_nested_variance_of_0_leaves_the_other_in_place():
@@ -144,4 +143,4 @@ def test_at_the_bound_of_a_correlation_the_variance_is_still_the_best_and_the_ms
     theta = case.theta(estimate)
     assert -1 < theta[1] <= -0.99 and estimate.diagnostics["correlation_on_bound"]
     assert all(case.deviance(theta, "REML") < case.deviance(theta * [c, 1], "REML") for c in (0.999, 1.001))
-    assert_dense(case, estimate, "REML", held=case.names[1:])
+    assert_dense(case, estimate, "REML")

@@ -32,21 +32,25 @@ def test_on_300_samples_from_a_small_map_every_fit_is_the_best_and_every_mse_is_
     rng, psi = np.random.default_rng(0), np.linspace(0.5, 2, 30)
     table = pd.DataFrame({"county": range(30), "x": rng.normal(size=30), "se": np.sqrt(psi)})
     model = Case(table.assign(region=0, sampled=True, y=0.0), (term,), ("county",), grid(6, 5))
-    X, root = model.X, np.linalg.cholesky(model.V([0.49, 0.5]))
+    X, root = model.X, np.linalg.cholesky(model.G([0.49, 0.5]))
     # At each point of the search, the deviance is a constant plus y'Py.
     points = [(v, rho) for v in [0, *np.geomspace(1e-4, 10, 80)] for rho in np.linspace(-0.99, 0.99, 67)]
     constants = np.array([gaussian.deviance(np.zeros(30), X, model.V(point), method) for point in points])
     W = np.linalg.inv([model.V(point) for point in points])
     P = W - W @ X @ np.linalg.solve(X.T @ W @ X, X.T @ W)
-    at_a_bound = 0
+    at_a_bound, covered = 0, []
     for number in range(300):
-        case = replace(model, table=model.table.assign(y=X @ [1, 2] + root @ rng.normal(size=30)))
+        truth = X @ [1, 2] + root @ rng.normal(size=30)
+        case = replace(model, table=model.table.assign(y=rng.normal(truth, np.sqrt(psi))))
         estimate = fitted(case, method=method.lower())
         mse = by_domain(estimate, case.sample.frame)[1]
         assert np.isfinite(mse).all() and (mse > 0).all() and not estimate.diagnostics.get("not_converged"), number
         assert case.deviance(case.theta(estimate), method) <= (constants + P @ case.y @ case.y).min() + 1e-8, number
+        assert_allclose(mse, case.mse(case.theta(estimate), method), rtol=1e-6, err_msg=str(number))
+        covered.append(np.abs(estimate.areas - truth) < 1.96 * np.sqrt(estimate.mse))
         at_a_bound += estimate.diagnostics["boundary_fit"] or estimate.diagnostics["correlation_on_bound"]
     assert 10 < at_a_bound < 290
+    assert np.mean(covered) > 0.88  # with so few areas, 95% intervals are too short whenever a variance is put at 0
 
 
 @few
