@@ -82,11 +82,6 @@ class FayHerriot(BootstrapMethods):
             raise InputError(f"An area-level model takes random intercepts, and '{self.formula}' has a random slope.")
         check_method(self.method, (*LIKELIHOODS, *area_variances.METHODS))
         check_robust(self.robust, self.formula, self.method)
-        if random and self.method.lower() not in LIKELIHOODS:
-            raise InputError(
-                f"method={self.method} is for independent area effects alone. Use reml or ml, or leave the random part "
-                f"out of '{self.formula}'."
-            )
         if self.limit is not None:
             check_number("limit", self.limit, above=0)
         check_plugin("direct", self.direct, "an estimator, such as Hajek()")
@@ -111,7 +106,7 @@ class FayHerriot(BootstrapMethods):
             return _known_areas_alone(sample, target, direct, error)
         theta, is_limited = self._predict(data, fit, direct.y)
         is_open, areas = np.isnan(direct.known), frame.domains.areas
-        by_domains, g1 = mse_of(fit, _targets(frame, data, is_open * frame.sizes * scale.slope_of_inverse(theta)))
+        by_domains, g1, _ = mse_of(fit, _targets(frame, data, is_open * frame.sizes * scale.slope_of_inverse(theta)))
         mse = np.where(is_limited, direct.psi * (1 + (self.limit or 0) ** 2), by_domains[areas])
         estimate = _estimate(
             frame,

@@ -15,6 +15,7 @@ class Mse(NamedTuple):
 
     total: Array
     g1: Array  # what it would be if all parameters were known
+    variance_bias: float = 0.0  # of the estimate of σ², as a share of it
 
 
 def second_order_mse(fit: GaussianFit, targets: Targets, errors: Errors | None = None) -> Mse:
@@ -38,12 +39,14 @@ def second_order_mse(fit: GaussianFit, targets: Targets, errors: Errors | None =
         predicted = fit.given_data(m)
         t = m - fit.times_zz(predicted)
         changed, g4 = derivatives.with_curvature(t, with_scale)
-        mixed = np.tensordot(covariance, changed, 1)
-        g3 = sum(one * fit.left_over(fit.times_zz(other)) for one, other in zip(changed, mixed, strict=True))
-        return [m * predicted, g3, g4 + t * np.tensordot(errors.bias[:-1], changed, 1)]
+        stacked = np.array(changed)
+        flat = stacked.reshape(len(changed), -1)
+        mixed = (covariance @ flat).reshape(stacked.shape)
+        g3 = np.einsum("aec,aec->ec", stacked, [fit.left_over(fit.times_zz(own)) for own in mixed])
+        return [m * predicted, g3, g4 + t * (errors.bias[:-1] @ flat).reshape(t.shape)]
 
     g1, g3, excess = targets.quadratic(forms)
     h = targets.less(fit.shrunk_x)
     g1, g2, g3 = (np.maximum(term, 0) for term in (g1, (h * (fit.beta_covariance @ h)).sum(axis=0), g3))
     corrected = np.maximum(g1 * (1 - errors.bias[-1]) + g3 - excess, 0)
-    return Mse(fit.variance * (corrected + g2 + g3), fit.variance * g1)
+    return Mse(fit.variance * (corrected + g2 + g3), fit.variance * g1, float(errors.bias[-1]))

@@ -11,14 +11,15 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from simstudy.results.axes import COLOURS
-from simstudy.results.plots.sizes import DOUBLE, FONT, LINE, POINTS, TALLEST, text_width
+from simstudy.results.plots.font import FAMILIES
+from simstudy.results.plots.sizes import DOUBLE, LINE, POINTS, TALLEST, text_width
 
 _SHAPES = "os^DvPX*<>"
 _HALVES = ("left", "right", "bottom", "top")
 _SIZED = ("font.size", "axes.titlesize", "axes.labelsize", "figure.labelsize", "xtick.labelsize", "ytick.labelsize")
 _STYLE: Any = {
     "text.parse_math": False,  # a label such as $x$ is the user's text
-    "font.family": FONT,
+    "font.family": FAMILIES,
     **dict.fromkeys([*_SIZED, "legend.fontsize"], POINTS),
     "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
     "ps.fonttype": 42,
@@ -87,8 +88,8 @@ def add_legend(figure: Figure, handles: Sequence[Artist | Any], labels: Sequence
     """
     em = POINTS / 72
     widths = [text_width(label) + (key_length + 1.7) * em for label in labels]
-    for rows in range(1, len(labels) + 1):
-        columns = -(-len(labels) // rows)
+    for columns in sorted({-(-len(labels) // rows) for rows in range(1, len(labels) + 1)}, reverse=True):
+        rows = -(-len(labels) // columns)
         full = len(labels) - columns * (rows - 1)  # matplotlib fills the first columns, and leaves the others one short
         starts = [k * rows - max(k - full, 0) for k in range(columns + 1)]
         needed = sum(max(widths[start:stop], default=0) for start, stop in itertools.pairwise(starts))
