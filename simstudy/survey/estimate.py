@@ -78,7 +78,7 @@ class Estimation:
             self.sample, self._population, self.roles, of_sample, covariates, group_columns(self.groups)
         )
         if self.neighbours is not None:
-            files.use_neighbours(neighbour_source(self.neighbours))
+            files.use_neighbours(neighbour_source(self.neighbours), has_all_areas=self.population is not None)
         files.notes += self._numbers_as_factors(files.rows)
         targets = [
             self._target(files, outcome, estimand)

@@ -70,10 +70,10 @@ class SurveyFiles:
         self._check_levels()
         self._note_populations_codes()
 
-    def use_neighbours(self, source: NeighbourSource) -> None:
+    def use_neighbours(self, source: NeighbourSource, has_all_areas: bool) -> None:
         """The map has all the file's areas, even those that are empty or outside the subpopulation."""
         labels = labels_of_places(self._every_area, self.roles.key, self.roles.levels)
-        self.neighbours = source.matched(labels, has_all_areas=self.has_population)
+        self.neighbours = source.matched(labels, has_all_areas)
 
     def _use_sample_alone(self) -> None:
         """The sample's own rows stand in for the population's, and say only which areas there are."""

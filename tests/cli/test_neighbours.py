@@ -13,7 +13,7 @@ from simstudy import Estimate, InputError, Population, Scenario, Study
 from simstudy.cli import main
 from simstudy.core.sealed import SealedSample
 from simstudy.engine.replicate.job import Jobs
-from simstudy.estimators import Bootstrap, REstimator
+from simstudy.estimators import Bootstrap, FayHerriot, REstimator
 from simstudy.populations import FromModel
 from simstudy.samplers import Stratified
 from simstudy.system import helpers
@@ -167,6 +167,18 @@ def test_the_map_may_have_more_areas_than_a_subpopulation_or_a_sample_but_not_th
     assert places == [tuple(f"A{d}" for d in range(1, 9))] * 2
     with pytest.raises(InputError, match="not areas of the column 'area': 'A8'"):
         simstudy.estimate(sample, population, [watcher], **options, neighbours=edges)
+
+
+def test_an_area_that_a_table_of_direct_estimates_lacks_is_like_one_with_no_estimate():
+    direct = pd.DataFrame({"area": range(1, 13), "y": np.sin(np.arange(12) / 2), "se": 0.3})
+    edges = pd.DataFrame({"from": range(1, 12), "to": range(2, 13)})
+    estimators = {"SFH": FayHerriot("sar(1 | area)", standard_error="se")}
+    is_kept = direct["area"] != 5
+    lacking, unsampled = (
+        simstudy.estimate(direct[is_kept], known, estimators, area="area", outcomes="y", neighbours=edges).estimates
+        for known in (None, direct[["area"]])
+    )
+    assert lacking["estimate"][:11].tolist() == pytest.approx(unsampled["estimate"][:12][is_kept].tolist(), abs=1e-5)
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
