@@ -20,7 +20,7 @@ from simstudy import Estimate, Population, Sample, Study, Target, load_study
 from simstudy.core.arrays import totals_by
 from simstudy.core.families import mean_and_variance
 from simstudy.core.plugins import Estimator, Sampler
-from simstudy.estimators import FayHerriot, WeightedMean
+from simstudy.estimators import CensusEB, Ebp, FayHerriot, WeightedMean
 from simstudy.formulas.formula import parse_formula
 from simstudy.models.glmm.model import fit_glm, glm_fit
 from simstudy.report import Table
@@ -31,6 +31,7 @@ from simstudy.weights.result import weigh
 
 OUTPUT = Path(__file__).parent / "checks"
 POPULATIONS, SAMPLES = 20, 200
+FEWER_POPULATIONS = {"marhuenda": 1, "warnholz": 1}  # each of their replicates draws new outcomes anyway
 LEAST_RATIO, LEAST_SHARE = 1.5, 0.1
 RIGHT, CONTROL = "Right", "Right, with other seeds"
 
@@ -160,6 +161,14 @@ def weights_ignored(study: Study) -> Study:
     return replace(study, scenarios=[replace(own, sampler=WeightsIgnored(own.sampler)) for own in study.scenarios])
 
 
+def with_line(line: float) -> Version:
+    return Version(lambda study: replace(study, scenarios=[replace(x, poverty_line=line) for x in study.scenarios]))
+
+
+def without_own_values(estimator: Estimator) -> Estimator:
+    return CensusEB(estimator.formula) if isinstance(estimator, Ebp) else estimator
+
+
 def area_models(applies: Callable[[FayHerriot], bool], **changes: Any) -> Version:
     """Changes the settings of the Fay-Herriot models to which it applies."""
     return wrapped(lambda own: replace(own, **changes) if isinstance(own, FayHerriot) and applies(own) else own)
@@ -205,6 +214,13 @@ VERSIONS = {
         "Random effects left out": each_estimator(synthetic),
         "Design weights ignored": Version(weights_ignored),
     },
+    "marhuenda": {
+        "EBdom and EBsdo swapped": swapped(("EBdom", "EBsdo")),
+        "EBtwo without the domains' effects": renamed({"EBtwo": "EBsdo"}),
+        "EBtwo without the subdomains' effects": renamed({"EBtwo": "EBdom"}),
+        "Sampled units predicted like the others": wrapped(without_own_values),
+        "Molina and Rao's poverty line of 12": with_line(12),
+    },
     "warnholz_study1": {
         "The text's reading of the outliers": Version(one_effect_for_an_outlier),
         "TFH and RTFH without time effects": renamed({"TFH": "Static", "RTFH": "Static"}),
@@ -218,13 +234,12 @@ VERSIONS = {
         "Each area's own variance for the pooled one": renamed({"FH-SM-GVF": "FH-SM", "RFH-SM-GVF": "RFH-SM"}),
     },
 }
-# Where only a part of a study is run: the study, and the keys that choose the part. Warnholz's population is stated, so
-# one is enough. His parts are the cases with outliers, without the slowest estimators.
+# Where only a part of a study is run: the study, and the keys that choose the part. Warnholz's parts are the cases
+# with outliers, without the slowest estimators.
 PARTS: dict[str, tuple[str, dict[str, Any]]] = {
     "warnholz_study1": (
         "warnholz",
         {
-            "populations": 1,
             "scenario": [f"{name},rho={rho},outliers=u" for name in ("one_period", "ten_periods") for rho in (0, 0.5)],
             "scenarios.ten_periods.estimators": ["TFH", "RTFH", "RTFH-BC", "Static"],
         },
@@ -232,7 +247,6 @@ PARTS: dict[str, tuple[str, dict[str, Any]]] = {
     "warnholz_study3": (
         "warnholz",
         {
-            "populations": 1,
             "scenario": ["units,outliers=u", "units,outliers=both"],
             "scenarios.units.estimators": ["SM", "FH-SM", "FH-SM-GVF", "RFH-SM", "RFH-SM-GVF", "RFH-SM-BC"],
         },
@@ -243,7 +257,7 @@ _BOTH_RIGHT = {RIGHT: Version(), CONTROL: Version(lambda study: replace(study, s
 
 def scorecard(name: str, version: Version) -> pd.DataFrame:
     paper, part = PARTS.get(name, (name, {}))
-    study = load_study(paper, **{"populations": POPULATIONS, "replications": SAMPLES, **part})
+    study = load_study(paper, populations=FEWER_POPULATIONS.get(paper, POPULATIONS), replications=SAMPLES, **part)
     results = version.study(study).run(progress=False)
     return compare(version.tables(load_paper(paper).tables(results)), [], results).scorecard
 
