@@ -12,6 +12,7 @@ _SMALL = 0.05  # a coordinate whose variance may be 0
 _LONGEST_STEP = 1.5
 _VAGUE = 0.25  # a standard error of atanh ρ beyond which the likelihood may have further peaks
 _OTHER_RHOS = np.array([0.7, 1.5, 2.5, 3.7])  # as atanh ρ
+_ALL_RHOS = np.linspace(-3.7, 3.7, 75)
 
 
 def minimise(problem: Problem, levels: Array) -> tuple[Array, bool]:
@@ -27,6 +28,12 @@ def minimise(problem: Problem, levels: Array) -> tuple[Array, bool]:
         for sign in (-1, 1):
             starts = np.tile(point, (len(levels) * len(_OTHER_RHOS), 1))
             starts[:, size], starts[:, rho] = (grid.ravel() for grid in np.meshgrid(levels, sign * _OTHER_RHOS))
+            found = _from_the_best_of(problem, starts)
+            if found[0] < deviance - 1e-8:
+                deviance, point, converged, hessian = found
+        if not point[size]:  # a variance of 0 is the best only if there is no ρ at which a very small one is better
+            starts = np.tile(point, (len(_ALL_RHOS), 1))
+            starts[:, size], starts[:, rho] = 0.01, _ALL_RHOS
             found = _from_the_best_of(problem, starts)
             if found[0] < deviance - 1e-8:
                 deviance, point, converged, hessian = found
