@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from simstudy.core.estimate import by_domain
-from simstudy.estimators import Bootstrap, Eblup, FayHerriot
+from simstudy.estimators import Bootstrap, Eblup, Ebp, FayHerriot
 from simstudy.textbook import gaussian
 from simstudy.weights import BlupWeights
 from tests.dense_models import Case, area_case, grid, unit_case
@@ -34,9 +34,9 @@ def test_on_300_samples_from_a_small_map_every_fit_is_the_best_and_every_mse_is_
     model = Case(table.assign(region=0, sampled=True, y=0.0), (term,), ("county",), grid(6, 5))
     X, root = model.X, np.linalg.cholesky(model.G([0.49, 0.5]))
     # At each point of the search, the deviance is a constant plus y'Py.
-    points = [(v, rho) for v in [0, *np.geomspace(1e-4, 10, 80)] for rho in np.linspace(-0.99, 0.99, 67)]
-    constants = np.array([gaussian.deviance(np.zeros(30), X, model.V(point), method) for point in points])
-    W = np.linalg.inv([model.V(point) for point in points])
+    variances = np.append(0, np.geomspace(1e-4, 10, 80))[:, None, None]
+    V = np.concatenate([variances * model.G([1, rho]) + np.diag(psi) for rho in np.linspace(-0.99, 0.99, 67)])
+    constants, W = np.array([gaussian.deviance(np.zeros(30), X, own, method) for own in V]), np.linalg.inv(V)
     P = W - W @ X @ np.linalg.solve(X.T @ W @ X, X.T @ W)
     at_a_bound, covered = 0, []
     for number in range(300):
@@ -45,7 +45,10 @@ def test_on_300_samples_from_a_small_map_every_fit_is_the_best_and_every_mse_is_
         estimate = fitted(case, method=method.lower())
         mse = by_domain(estimate, case.sample.frame)[1]
         assert np.isfinite(mse).all() and (mse > 0).all() and not estimate.diagnostics.get("not_converged"), number
-        assert case.deviance(case.theta(estimate), method) <= (constants + P @ case.y @ case.y).min() + 1e-8, number
+        assert (
+            case.deviance(case.theta(estimate), method)
+            <= (constants + np.tensordot(P, np.outer(case.y, case.y))).min() + 1e-8
+        ), number
         assert_allclose(mse, case.mse(case.theta(estimate), method), rtol=1e-6, err_msg=str(number))
         covered.append(np.abs(estimate.areas - truth) < 1.96 * np.sqrt(estimate.mse))
         at_a_bound += estimate.diagnostics["boundary_fit"] or estimate.diagnostics["correlation_on_bound"]
@@ -92,17 +95,30 @@ def test_weighting_and_prediction_give_one_population_total(seed, term):
     assert BlupWeights(case.formula)(case.sample, Y).values @ case.y == pytest.approx(total, rel=1e-9)
 
 
+PANEL, NESTED = area_case("sar(1 | county)", "ar1(year | county)"), unit_case("(1 | county)", "(1 | village)")
+CAR = unit_case("car(1 | county)", "(1 | village)")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "case",
-    [area_case("sar(1 | county)", "ar1(year | county)"), unit_case("car(1 | county)", "(1 | village)")],
-    ids=["areas", "units"],
+    ("case", "estimator"),
+    [
+        (PANEL, FayHerriot(PANEL.formula, standard_error="se")),
+        (PANEL, FayHerriot(PANEL.formula, standard_error="se", robust=2.5)),
+        (CAR, Eblup(CAR.formula)),
+        (NESTED, Eblup(NESTED.formula, robust=2.5)),
+        (NESTED, Ebp(NESTED.formula, transformation="none")),
+    ],
+    ids=["FH", "robust FH", "EBLUP", "robust EBLUP", "EBP"],
 )
-def test_the_bootstraps_mse_is_near_the_analytic_one(case):
-    """The bootstrap estimates g1 + g2 + g3 at the fitted parameters, and its own error is 7% in each domain."""
-    estimator = Eblup(case.formula) if case.psi is None else FayHerriot(case.formula, standard_error="se")
+def test_the_bootstraps_mse_is_near_the_dense_one_in_the_sampled_areas(case, estimator):
+    """The bootstrap's own error is 8% in each area. Huber's function hardly acts at 2.5 standard deviations.
+
+    In an unsampled area of so small a map, g4 takes too much off the dense MSE for it to serve as the expected value.
+    """
     case.sample.use_streams(lambda name: np.random.default_rng(0), "")
-    estimate, frame = Bootstrap(estimator, 400)(case.sample, Y), case.sample.frame
-    ratios = by_domain(estimate, frame)[1] / by_domain(estimator(case.sample, Y), frame)[1]
+    estimate = Bootstrap(estimator, 300)(case.sample, Y)
+    dense = case.mse(case.theta(estimate), "REML", fpc=case.psi is None)
+    ratios = (estimate.mse / dense[: len(estimate.mse)])[case.sample.counts > 0]
     assert estimate.diagnostics["failed_draws"] == 0
     assert ratios.mean() == pytest.approx(1, abs=0.08) and np.abs(ratios - 1).max() < 0.3
