@@ -4,12 +4,15 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import calibration, criterion, engine, fits, footprint, plugins, profile, scaling, speed
+from benchmarks import calibration, criterion, engine, fits, footprint, gaussian, plugins, profile, scaling, speed
 
 BENCHMARKS: dict[str, Callable[[], str]] = {
     **{f"speed {name}": partial(speed.measure, name) for name in speed.RACES},
     **{f"profile {name}": partial(profile.measure, name) for name in ("chambers2005", "elliott", "rojas_perilla")},
     "fits": fits.measure,
+    "gaussian nested": gaussian.nested,
+    "gaussian spatial": gaussian.spatial,
+    "gaussian memory": gaussian.memory,
     "calibration": calibration.measure,
     "workers": engine.workers,
     "overhead": engine.overhead,
