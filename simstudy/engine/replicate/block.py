@@ -94,7 +94,8 @@ def _combined(
     if len(blocks) == 1:
         return blocks[0]
     arrays: dict[str, Any] = {name: combine([getattr(block, name) for block in blocks]) for name in names}
-    return replace(blocks[0], **arrays | {kind: combined(kind) for kind in kinds})
+    arrays.update({kind: combined(kind) for kind in kinds})
+    return replace(blocks[0], **arrays)
 
 
 _REPORTED = ("diagnostics", "parameters")  # what an estimator reports under names of its own

@@ -13,8 +13,8 @@ import numpy as np
 
 from simstudy.compiler import inlined, kernel
 from simstudy.core.arrays import Array, Codes
-from simstudy.models.algebra import cholesky, cholesky_solve
-from simstudy.models.gaussian.sparse_cholesky import Pattern, factorise, inverse_entries, solve_lower, solve_upper
+from simstudy.models.algebra import add_columns, cholesky, cholesky_solve, dots
+from simstudy.models.gaussian.sparse_cholesky import Pattern, factorise, inverse_entries, solve_each
 
 
 class Coordinates(NamedTuple):
@@ -31,10 +31,12 @@ class Coordinates(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """`Layout` describes the first five fields. `effects` is its `index`, and like `entries` is given for each row.
+    """`Layout` describes the first five fields. `effects` is its `index`.
+
+    `effects`, `entries`, `z` and `xy` have the data's rows along their last axis, so that every inner loop is long.
 
     Attributes:
-        xy: The rows of X, with y as a last column.
+        xy: The columns of X, and then y.
         within: The sums of products of any further rows of `xy`, on which no effect acts.
         dof: If σ² is unknown, what the residual sum of squares is divided by. It is 0 if σ² is known to be 1.
         reml: 1 for the restricted likelihood, and otherwise 0.
@@ -64,7 +66,7 @@ class Solution(NamedTuple):
     information: Array  # the Cholesky factor of X'V⁻¹X
     beta: Array
     squares: float  # r'V⁻¹r
-    b: Array  # M⁻¹Λ'Z' times each column of `xy`
+    b: Array  # M⁻¹Λ'Z'[X y], as [column, effect]
 
 
 @kernel
@@ -81,32 +83,31 @@ def parameters_at(coordinates: Coordinates, point: Array, width: int) -> tuple[A
 
 @kernel
 def precision_at(pattern: Pattern, precision: Array, owner: Codes, rho: Array) -> Array:
-    values, rows = np.empty(precision.shape[1]), pattern.rows
-    for a in range(len(values)):
+    values, rows = precision[0].copy(), pattern.rows
+    for a in range(len(values) if len(rho) > 1 else 0):
         own = rho[owner[rows[a]]]
-        values[a] = precision[0, a] + own * (precision[1, a] + own * precision[2, a])
+        values[a] += own * (precision[1, a] + own * precision[2, a])
     return values
 
 
 @kernel
 def evaluate(problem: Problem, point: Array, with_gradient: float) -> Solution:
-    pattern, index, entries, z, xy = problem.pattern, problem.effects, problem.entries, problem.z, problem.xy
-    (n, width), p = index.shape, xy.shape[1] - 1
+    pattern, effects, entries, z, xy = problem.pattern, problem.effects, problem.entries, problem.z, problem.xy
+    (width, n), p = z.shape, len(xy) - 1
     factor, rho = parameters_at(problem.coordinates, point, width)
     prior = precision_at(pattern, problem.precision, problem.owner, rho)
-    root, b, scaled = prior.copy(), np.zeros((len(problem.owner), p + 1)), np.zeros((n, width))
-    for i in range(n):
-        for c in range(width):
-            for d in range(c, width):
-                scaled[i, c] += z[i, d] * factor[d, c]
-            for d in range(c + 1):
-                root[entries[i, c, d]] += scaled[i, c] * scaled[i, d]
-            for j in range(p + 1):
-                b[index[i, c], j] += scaled[i, c] * xy[i, j]
+    root, b, scaled = prior.copy(), np.zeros((p + 1, len(problem.owner))), np.zeros((width, n))
+    for c in range(width):
+        add_columns(scaled[c], z, factor[:, c].copy(), 1.0)
+        for d in range(c + 1):
+            for i in range(n):
+                root[np.uintp(entries[c, d, i])] += scaled[c, i] * scaled[d, i]
+        for j in range(p + 1):
+            for i in range(n):
+                b[j, np.uintp(effects[c, i])] += scaled[c, i] * xy[j, i]
     deviance = factorise(pattern, root)
-    solve_lower(pattern, root, b)
-    solve_upper(pattern, root, b)
-    products, residuals = _products(problem, scaled, prior, b)
+    solve_each(pattern, root, b)
+    products, residuals = _products(problem, scaled, prior, b, len(rho) > 1)
     if len(rho) > 1:
         deviance -= factorise(pattern, prior)
 
@@ -129,25 +130,31 @@ def evaluate(problem: Problem, point: Array, with_gradient: float) -> Solution:
 
 
 @inlined
-def _products(problem: Problem, scaled: Array, prior: Array, b: Array) -> tuple[Array, Array]:
+def _products(problem: Problem, scaled: Array, prior: Array, b: Array, is_correlated: bool) -> tuple[Array, Array]:
     """The lower triangle of [X y]'V⁻¹[X y], and the residuals from which it is summed, so that no digits cancel."""
-    products, residuals, size = problem.within.copy(), problem.xy.copy(), b.shape[1]
-    index, rows, columns = problem.effects, problem.pattern.rows, problem.pattern.columns
-    for i in range(len(scaled)):
-        for c in range(scaled.shape[1]):
-            for j in range(size):
-                residuals[i, j] -= scaled[i, c] * b[index[i, c], j]
-        for j in range(size):
-            for k in range(j + 1):
-                products[j, k] += residuals[i, j] * residuals[i, k]
-    for a in range(len(prior)):
-        if prior[a] != 0:
-            row, column = rows[a], columns[a]
-            half = prior[a] / 2 if row == column else prior[a]
-            for j in range(size):
-                for k in range(j + 1):
-                    products[j, k] += half * (b[row, j] * b[column, k] + b[column, j] * b[row, k])
+    products, residuals, effects = problem.within.copy(), problem.xy.copy(), problem.effects
+    kb = _times(problem.pattern, prior, b) if is_correlated else b
+    for j in range(len(b)):
+        for c in range(len(scaled)):
+            for i in range(scaled.shape[1]):
+                residuals[j, i] -= scaled[c, i] * b[j, np.uintp(effects[c, i])]
+        of_rows, of_effects = dots(residuals[: j + 1], residuals[j]), dots(kb[: j + 1], b[j])
+        for k in range(j + 1):
+            products[j, k] += of_rows[k] + of_effects[k]
     return products, residuals
+
+
+@kernel
+def _times(pattern: Pattern, values: Array, b: Array) -> Array:
+    """A symmetric matrix times each row of b."""
+    product, rows, columns = np.zeros(b.shape), pattern.rows, pattern.columns
+    for j in range(len(b)):
+        for a in range(len(values)):
+            row, column = np.uintp(rows[a]), np.uintp(columns[a])
+            product[j, row] += values[a] * b[j, column]
+            if row != column:
+                product[j, column] += values[a] * b[j, row]
+    return product
 
 
 @inlined
@@ -180,35 +187,34 @@ def _add_gradient(
     scaled: Array,
     residuals: Array,
 ) -> None:
-    pattern, b, gradient = problem.pattern, solution.b, solution.gradient
+    pattern, precision, owner, effects, entries, z = problem[:6]
     free, scales, owners, powers, _ = problem.coordinates
-    precision, owner, index, entries, z = problem[1:6]
-    rows, columns = pattern.rows, pattern.columns
+    b, gradient, (width, n) = solution.b, solution.gradient, z.shape
     slopes, weighted = _slopes_by_products(problem, solution), np.zeros(b.shape)
-    for e in range(len(b)):
-        for j in range(len(slopes)):
-            for k in range(len(slopes)):
-                weighted[e, j] += slopes[j, k] * b[e, k]
-    inverse, by_factor = inverse_entries(pattern, solution.root), np.zeros(factor.shape)
-    for i in range(len(scaled)):
-        for c in range(len(factor)):
-            total = scaled[i, c] * inverse[entries[i, c, c]]
-            for d in range(len(factor)):
-                total += scaled[i, d] * inverse[entries[i, c, d]]
-            for j in range(len(slopes)):
-                total -= 2 * residuals[i, j] * weighted[index[i, c], j]
-            for d in range(c, len(factor)):
-                by_factor[d, c] += z[i, d] * total
+    for j in range(len(b)):
+        add_columns(weighted[j], b, slopes[j], 1.0)
+    inverse, by_factor, totals = inverse_entries(pattern, solution.root), np.empty(factor.shape), np.empty(n)
+    for c in range(width):
+        for i in range(n):
+            totals[i] = scaled[c, i] * inverse[np.uintp(entries[c, c, i])]
+        for d in range(width):
+            for i in range(n):
+                totals[i] += scaled[d, i] * inverse[np.uintp(entries[c, d, i])]
+        for j in range(len(b)):
+            for i in range(n):
+                totals[i] -= 2 * residuals[j, i] * weighted[j, np.uintp(effects[c, i])]
+        for d, slope in enumerate(dots(z, totals)):
+            by_factor[d, c] = slope
     if len(rho) > 1:
-        prior_inverse = inverse_entries(pattern, prior_root)
+        prior_inverse, rows, columns = inverse_entries(pattern, prior_root), pattern.rows, pattern.columns
         for a in range(len(inverse)):
-            row, column = rows[a], columns[a]
+            row, column = np.uintp(rows[a]), np.uintp(columns[a])
             k = owner[row]
             change = precision[1, a] + 2 * rho[k] * precision[2, a]
             if change != 0:
                 total = inverse[a] - prior_inverse[a]
-                for j in range(len(slopes)):
-                    total += (1 if row == column else 2) * b[row, j] * weighted[column, j]
+                for j in range(len(b)):
+                    total += (1 if row == column else 2) * b[j, row] * weighted[j, column]
                 gradient[len(free) + k] += change * total * (1 - rho[k] ** 2)
     for k in range(len(free)):
         slope, own = by_factor[free[k, 0], free[k, 1]], rho[owners[k]]

@@ -20,7 +20,6 @@ from simstudy.models.gaussian.design import Design
 from simstudy.models.gaussian.likelihood import Problem, Solution, evaluate, parameters_at, precision_at
 from simstudy.models.gaussian.search import minimise
 from simstudy.models.gaussian.sparse_cholesky import factorise, multiply, solve_upper, solved
-from simstudy.models.least_squares import EXACT_FIT
 from simstudy.models.linear_mixed.model import SATURATED, SINGULAR
 
 
@@ -81,7 +80,7 @@ class GaussianFit:
     @cached_property
     def shrunk_x(self) -> Array:
         """GZ'V⁻¹X: the effects that would be predicted for each column of X."""
-        return self.layout.mix(self.factor, self.solution.b[:, :-1])
+        return self.layout.mix(self.factor, self.solution.b[:-1].T)
 
     @cached_property
     def precision(self) -> Array:
@@ -155,18 +154,16 @@ def standardised(design: Design, y: Array) -> tuple[Array, Array, float]:
         raise np.linalg.LinAlgError(
             f"Variances cannot be estimated from {len(design)} units with {len(design.x)} fixed effects."
         )
-    beta, residuals = design.least_squares(y)
-    if residuals @ residuals <= EXACT_FIT**2 * (y @ y):
-        residuals[:] = 0
-    unit = math.sqrt(design.known_variance or residuals @ residuals / len(y)) or 1.0
-    return beta, residuals / unit, unit
+    start = design.least_squares(np.ascontiguousarray(y, dtype=np.float64))
+    unit = math.sqrt(design.known_variance or start.squares / len(y)) or 1.0
+    return start.beta, start.residuals * (bool(start.squares) / unit), unit
 
 
 def _levels(design: Design, residuals: Array) -> Array:
     """Where the search first looks. A lone variance is cheap to try, and uneven errors can give it several peaks."""
     if design.known_variance and len(design.coordinates.limits) == 1:
         return np.arange(0.1, np.arcsinh(2 * np.linalg.norm(residuals) / design.coordinates.scales[0]) + 0.5, 0.35)
-    most = max(residuals.std(), 1) / design.coordinates.scales.min()
+    most = max(math.sqrt(residuals @ residuals / len(residuals)), 1) / design.coordinates.scales.min()
     return np.append(0.15, np.arange(1, np.arcsinh(most) + 1))
 
 
@@ -183,6 +180,6 @@ def _fit(
         variance, count = unit**2, len(design) - problem.reml * len(beta)
         deviance = solution.deviance + count * math.log(2 * math.pi * variance) - np.log(design.weights).sum()
     factor = parameters_at(design.coordinates, point, design.layout.width)[0]
-    effects = design.layout.mix(unit * factor, solution.b @ np.append(-solution.beta, 1)[:, None])[:, 0]
+    effects = design.layout.mix(unit * factor, solution.b.T @ np.append(-solution.beta, 1)[:, None])[:, 0]
     beta = beta + unit * solution.beta
     return GaussianFit(design, point, solution, beta, effects, variance, float(deviance), method, converged)

@@ -60,10 +60,10 @@ def fit_robust(design: Design, y: Array, k: float) -> GaussianFit:
     factor, rho = parameters_at(problem.coordinates, point, layout.width)
     marginal = design.root * (residuals - shift @ design.x) / scale
     variances, of_effects = _diagonals(problem, factor, rho)
-    limits, scaled = k * np.sqrt(of_effects), problem.z * factor.diagonal()
+    limits, scaled = k * np.sqrt(of_effects), np.ascontiguousarray(problem.z.T * factor.diagonal())
     prior = precision_at(layout.pattern, layout.precision, layout.owner, rho)
     b, conditional, settled = robust_effects(
-        layout.pattern, solution.root, prior, problem.effects, scaled, marginal, float(k), limits
+        layout.pattern, solution.root, prior, design.index, scaled, marginal, float(k), limits
     )
     effects = unit * scale * factor.diagonal().take(layout.column) * b
     clipped = (marginal, k * np.sqrt(variances)), (conditional, k), (b, limits)
@@ -75,7 +75,7 @@ def fit_robust(design: Design, y: Array, k: float) -> GaussianFit:
 @kernel
 def _diagonals(problem: Problem, factor: Array, rho: Array) -> tuple[Array, Array]:
     """Of V and of K⁻¹."""
-    pattern, of_effects, variances = problem.pattern, np.ones(len(problem.owner)), np.ones(len(problem.z))
+    pattern, of_effects, variances = problem.pattern, np.ones(len(problem.owner)), np.ones(problem.z.shape[1])
     if len(rho) > 1:
         root = precision_at(pattern, problem.precision, problem.owner, rho)
         factorise(pattern, root)
@@ -83,9 +83,9 @@ def _diagonals(problem: Problem, factor: Array, rho: Array) -> tuple[Array, Arra
         for e in range(len(of_effects)):
             of_effects[e] = inverse[starts[e]]
     z, index = problem.z, problem.effects
-    for i in range(len(variances)):
-        for c in range(len(factor)):
-            variances[i] += (z[i, c] * factor[c, c]) ** 2 * of_effects[index[i, c]]
+    for c in range(len(factor)):
+        for i in range(len(variances)):
+            variances[i] += (z[c, i] * factor[c, c]) ** 2 * of_effects[np.uintp(index[c, i])]
     return variances, of_effects
 
 
@@ -96,13 +96,13 @@ def _solve(problem: Problem, y: Array, point: Array, beta: Array, k: float, expe
     hessian = np.empty((len(point), len(point)))
     hessian[0, 0] = np.nan
     for turn in range(_MOST_TURNS):
-        factor, rho = parameters_at(problem.coordinates, point, problem.z.shape[1])
+        factor, rho = parameters_at(problem.coordinates, point, len(problem.z))
         variances, _ = _diagonals(problem, factor, rho)
         for i in range(len(y)):
             residual, limit = y[i], k * scale * np.sqrt(variances[i])
             for j in range(p):
-                residual -= xy[i, j] * beta[j]
-            xy[i, p] = min(max(residual, -limit), limit) / np.sqrt(expected)
+                residual -= xy[j, i] * beta[j]
+            xy[p, i] = min(max(residual, -limit), limit) / np.sqrt(expected)
         before = point.copy()
         solution, _ = descend(problem, point, hessian, 1)
         change = _distance(problem.coordinates.owners, before, point)

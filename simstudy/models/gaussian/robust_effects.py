@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.compiler import inlined, kernel
 from simstudy.core.arrays import Array, Codes
-from simstudy.models.gaussian.sparse_cholesky import Pattern, solve_lower, solve_upper
+from simstudy.models.gaussian.sparse_cholesky import Pattern, solve_each
 
 _MOST_SWEEPS = 2000
 
@@ -26,24 +26,23 @@ def robust_effects(
     for place in range(index.size):
         e = index[place // width, place % width]
         following[place], first[e] = first[e], place
-    b, residuals, step = np.zeros(size), r.copy(), np.empty((size, 1))
+    b, residuals, step = np.zeros(size), r.copy(), np.empty((1, size))
     for _ in range(_MOST_SWEEPS):
         for e in range(size):
             gap, _ = _own_gap(first[e], following, scaled, residuals, k, 0.0)
-            step[e, 0] = gap - _pull(pattern, prior, b, limits, e)
-        solve_lower(pattern, root, step)
-        solve_upper(pattern, root, step)
+            step[0, e] = gap - _pull(pattern, prior, b, limits, e)
+        solve_each(pattern, root, step)
         for place in range(index.size):
             i, c = place // width, place % width
-            residuals[i] -= scaled[i, c] * step[index[i, c], 0]
+            residuals[i] -= scaled[i, c] * step[0, index[i, c]]
         for e in range(size):
-            b[e] += step[e, 0]
+            b[e] += step[0, e]
         change = 0.0
         for e in range(size):
             diagonal = prior[pattern.starts[e]]
             others = _pull(pattern, prior, b, limits, e) - diagonal * min(max(b[e], -limits[e]), limits[e])
             move = _own_root(first[e], following, scaled, residuals, k, b[e], limits[e], diagonal, others)
-            b[e], change, place = b[e] + move, max(change, (abs(move) + abs(step[e, 0])) / (1 + abs(b[e]))), first[e]
+            b[e], change, place = b[e] + move, max(change, (abs(move) + abs(step[0, e])) / (1 + abs(b[e]))), first[e]
             while place >= 0:
                 residuals[place // width] -= scaled[place // width, place % width] * move
                 place = following[place]

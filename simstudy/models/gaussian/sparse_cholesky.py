@@ -169,6 +169,25 @@ def solve_upper(pattern: Pattern, factor: Array, v: Array) -> None:
             v[j, c], known[c] = (v[j, c] - known[c]) * inverse, 0.0
 
 
+@kernel
+def solve_each(pattern: Pattern, factor: Array, v: Array) -> None:
+    """Overwrite each row of v with the matrix's inverse times that row. For a few vectors, this is the faster way."""
+    starts, rows, size = pattern.starts, pattern.rows, v.shape[1]
+    inverses = np.empty(size)
+    for j in range(np.uintp(size)):
+        inverses[j] = 1 / factor[np.uintp(starts[j])]
+    for c in range(len(v)):
+        for j in range(np.uintp(size)):
+            known = v[c, j] = v[c, j] * inverses[j]
+            for a in range(np.uintp(starts[j] + 1), np.uintp(starts[j + 1])):
+                v[c, np.uintp(rows[a])] -= factor[a] * known
+        for j in range(size - 1, -1, -1):
+            rest = v[c, j]
+            for a in range(np.uintp(starts[j] + 1), np.uintp(starts[j + 1])):
+                rest -= factor[a] * v[c, np.uintp(rows[a])]
+            v[c, j] = rest * inverses[j]
+
+
 def solved(pattern: Pattern, factor: Array, v: Array) -> Array:
     x = np.array(v, order="C")
     solve_lower(pattern, factor, x)
