@@ -62,7 +62,8 @@ def given(sample: Sample, target: Target, column: str, variances: str, scale: st
     """From a sample with a row for each area, whose `column` holds the estimate's standard error."""
     if sample.counts.max() > 1 or target.estimand != "mean":
         raise InputError("With standard_error, the sample must have one row for each area, and the estimand is mean.")
-    table = sample.data.set_axis(sample.frame.data.index[sample.rows])
+    known = sample.frame.data
+    table = known.take(sample.rows) if column in known else sample.data.set_axis(known.index[sample.rows])
     errors = columns.numbers(table, column, "standard error")
     y, psi = np.zeros(len(sample.counts)), np.full(len(sample.counts), np.inf)
     y[sample.codes], psi[sample.codes] = sample.y(target), errors**2
