@@ -9,6 +9,7 @@ import simstudy
 from simstudy import InputError, Population, Target
 from simstudy.estimators import Bhf, Eblup, Ebp, FayHerriot, GlmmPredictor, Learner, MQuantile, TwoPart, YouRao
 from simstudy.formulas.formula import RandomTerm, parse_formula
+from simstudy.models.gaussian import information
 from simstudy.samplers import Direct
 from simstudy.weights import BlupWeights, EgregWeights, MultipurposeWeights
 
@@ -52,6 +53,14 @@ def test_a_year_that_no_row_has_is_a_gap_and_not_a_step():
     joined = gapped.dropna(subset="area").merge(unsampled, on="area")
     assert len(joined) == 24
     assert_allclose(joined[["estimate_x", "mse_x"]], joined[["estimate_y", "mse_y"]], rtol=1e-7)
+
+
+@pytest.mark.parametrize("formula", ["(1 | county) + ar1(year | county)", "sar(1 | county) + ar1(year | county)"])
+def test_a_model_too_large_to_hold_whole_gets_the_same_mse(formula, monkeypatch):
+    table = panel().drop(index=[3, 4, 5])
+    whole = estimated(table, formula, neighbours="line").estimates["mse"]
+    monkeypatch.setattr(information, "_MOST_KEPT", 0)
+    assert_allclose(estimated(table, formula, neighbours="line").estimates["mse"], whole, rtol=1e-9)
 
 
 def test_a_table_without_sizes_says_that_its_areas_count_alike():

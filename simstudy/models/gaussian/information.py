@@ -9,6 +9,8 @@ from simstudy.models.gaussian.model import GaussianFit
 from simstudy.models.gaussian.sparse_cholesky import multiply
 from simstudy.models.gaussian.targets import batches
 
+_MOST_KEPT = 1_000_000  # values of a matrix that is held whole
+
 
 class Derivatives:
     """Of G by its parameters: the free entries of ΛΛ', and then each ρ.
@@ -115,12 +117,23 @@ def _lost_to_beta(fit: GaussianFit, derivatives: Derivatives) -> Array:
 def _traces(fit: GaussianFit, derivatives: Derivatives) -> Array:
     """tr(HG_a HG_b) for H = Z'V⁻¹Z, with tr(HG_a) in the last row and column. The blocks share their unit vectors."""
     layout, count = fit.layout, len(derivatives.values)
-    traces, place = np.zeros((count + 1, count + 1)), np.arange(layout.size) - layout.block_starts.take(layout.block)
-    for batch in batches(layout, int(place.max()) + 1):
-        units = 1.0 * (place[:, None] == np.arange(batch.start, batch.stop))
+    traces, starts = np.zeros((count + 1, count + 1)), layout.block_starts.take(layout.block)
+    place = np.arange(layout.size) - starts
+    columns = np.arange(place.max() + 1)
+    kept = np.empty((count, layout.size, len(columns))) if layout.size * len(columns) <= _MOST_KEPT else None
+    for batch in batches(layout, len(columns)):
+        units = 1.0 * (place[:, None] == columns[batch])
         left = derivatives.times(fit.left_over(fit.times_zz(units)))
-        right = [*(fit.left_over(fit.times_zz(own)) for own in derivatives.times(units)), units]
-        traces[:-1] += [[np.vdot(one, other) for other in right] for one in left]
+        traces[:-1, -1] += [np.vdot(own, units) for own in left]
+        if kept is None:
+            right = [fit.left_over(fit.times_zz(own)) for own in derivatives.times(units)]
+            traces[:-1, :-1] += [[np.vdot(one, other) for other in right] for one in left]
+        else:
+            kept[:, :, batch] = left
+    if kept is not None:  # HG_b is the transpose of G_b H, which saves half the solves. Outside its block, G_a H is 0.
+        mirror = np.minimum(starts[:, None] + columns, layout.size - 1) * len(columns) + place[:, None]
+        flat = kept.reshape(count, -1)
+        traces[:-1, :-1] = flat @ flat.take(mirror.ravel(), axis=1).T
     traces[-1] = traces[:, -1]
     return (traces + traces.T) / 2
 
