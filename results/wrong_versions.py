@@ -228,13 +228,8 @@ VERSIONS = {
         "Plain fits for the robust ones": area_models(lambda own: own.robust is not None, robust=None),
         "Bias correction left out": area_models(lambda own: own.limit is not None, limit=None),
     },
-    "warnholz_study3": {
-        "REML for ML": area_models(lambda own: own.robust is None, method="reml"),
-        "Plain fits for the robust ones": area_models(lambda own: own.robust is not None, robust=None),
-        "Each area's own variance for the pooled one": renamed({"FH-SM-GVF": "FH-SM", "RFH-SM-GVF": "RFH-SM"}),
-    },
 }
-# Where only a part of a study is run: the study, and the keys that choose the part. Warnholz's parts are the cases
+# Where only a part of a study is run: the study, and the keys that choose the part. Warnholz's part is the cases
 # with outliers, without the slowest estimators.
 PARTS: dict[str, tuple[str, dict[str, Any]]] = {
     "warnholz_study1": (
@@ -242,13 +237,6 @@ PARTS: dict[str, tuple[str, dict[str, Any]]] = {
         {
             "scenario": [f"{name},rho={rho},outliers=u" for name in ("one_period", "ten_periods") for rho in (0, 0.5)],
             "scenarios.ten_periods.estimators": ["TFH", "RTFH", "RTFH-BC", "Static"],
-        },
-    ),
-    "warnholz_study3": (
-        "warnholz",
-        {
-            "scenario": ["units,outliers=u", "units,outliers=both"],
-            "scenarios.units.estimators": ["SM", "FH-SM", "FH-SM-GVF", "RFH-SM", "RFH-SM-GVF", "RFH-SM-BC"],
         },
     ),
 }
