@@ -88,3 +88,10 @@ def test_the_last_period_has_the_moments_of_the_authors_model(name, periods):
 def test_a_studys_own_function_can_be_imported_from_any_folder_before_its_paper_is_opened(tmp_path):
     code = "from simstudy.experiments.warnholz.estimators import sample_mean"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("replicate", [77, 154, 470])
+def test_robust_spatial_effects_stay_bounded_where_their_equations_have_no_root(replicate):
+    """Each of these samples has a correlation near -1, at which the effects would drift to 1e10."""
+    estimates = load_study("warnholz").replay(replicate, "one_period,rho=0,outliers=0").estimates
+    assert estimates["estimate"].between(90, 125).all()

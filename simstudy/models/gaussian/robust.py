@@ -7,6 +7,7 @@ takes turns: it clips the residuals, and then takes one step towards their maxim
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from simstudy.models.gaussian.sparse_cholesky import factorise, inverse_entries
 
 _MOST_TURNS = 2000
 _TOLERANCE = 1e-10
+_ADRIFT, _NO_LIMIT = 1e6, 1e100
 _COLLAPSED = 1e-9  # of the plain fit's σ
 
 
@@ -62,9 +64,12 @@ def fit_robust(design: Design, y: Array, k: float) -> GaussianFit:
     variances, of_effects = _diagonals(problem, factor, rho)
     limits, scaled = k * np.sqrt(of_effects), np.ascontiguousarray(problem.z.T * factor.diagonal())
     prior = precision_at(layout.pattern, layout.precision, layout.owner, rho)
-    b, conditional, settled = robust_effects(
-        layout.pattern, solution.root, prior, design.index, scaled, marginal, float(k), limits
-    )
+    solve = partial(robust_effects, layout.pattern, solution.root, prior, design.index, scaled, marginal, float(k))
+    b, conditional, settled = solve(limits)
+    # With a strong correlation the effects' equations can have no root, and the effects then drift without end.
+    # They always have one if the residuals alone are clipped.
+    if not (settled := settled and np.abs(conditional).max() < _ADRIFT * np.abs(marginal).max()):
+        b, conditional, _ = solve(limits := limits + _NO_LIMIT)
     effects = unit * scale * factor.diagonal().take(layout.column) * b
     clipped = (marginal, k * np.sqrt(variances)), (conditional, k), (b, limits)
     kept = [limit / np.maximum(np.abs(values), limit) for values, limit in clipped]
