@@ -83,21 +83,24 @@ def from_domains(
     frame: Frame, values: Array, mse: Array | None = None, interval: tuple[Array, Array] | None = None, **others: Any
 ) -> Estimate:
     """An estimate from arrays by domain. `others` are its further attributes."""
-
-    def part(span: slice, **more: Any) -> Estimate:
-        ends = interval and (interval[0][span], interval[1][span])
-        return Estimate(values[span], mse=None if mse is None else mse[span], interval=ends, **more)
-
     domains = frame.domains
-    estimate = part(domains.areas, **others)
+    estimate = _part(domains.areas, values, mse, interval, others)
     estimate.population = values[-1]
     if mse is not None:
         estimate.population_mse = mse[-1]
     if interval is not None:
         estimate.population_interval = interval[0][-1], interval[1][-1]
     if domains.levels:
-        estimate.levels = LevelsOf({name: part(span) for name, span in domains.spans.items()}, estimate.areas)
+        levels = {name: _part(span, values, mse, interval, {}) for name, span in domains.spans.items()}
+        estimate.levels = LevelsOf(levels, estimate.areas)
     return estimate
+
+
+def _part(
+    span: slice, values: Array, mse: Array | None, interval: tuple[Array, Array] | None, others: Mapping[str, Any]
+) -> Estimate:
+    ends = interval and (interval[0][span], interval[1][span])
+    return Estimate(values[span], mse=None if mse is None else mse[span], interval=ends, **others)
 
 
 def by_domain(estimate: Estimate, frame: Frame, is_mean: bool = True) -> tuple[Array, Array]:

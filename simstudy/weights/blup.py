@@ -82,7 +82,8 @@ class BlupWeights:
         if is_general(sample.frame, self.formula):
             return self._in_general(sample, target)
         model = sample_model(sample, self.formula)
-        check_reachable(sample, self.formula)
+        if model.fixed.unmet:
+            check_reachable(sample, self.formula)
         fit = mixed_fit(sample, target, self.formula, self.method.upper())
         values = own_weights(sample, fit, model)
         diagnostics = model.diagnostics(fit)
@@ -136,7 +137,8 @@ class EgregWeights:
 
     def __call__(self, sample: Sample, target: Target) -> Weights:
         model = sample_model(sample, self.formula)
-        check_reachable(sample, self.formula)
+        if model.fixed.unmet:
+            check_reachable(sample, self.formula)
         if self.method == "PL":
             fit = pseudo_likelihood_fit(sample, target, self.formula)
         else:

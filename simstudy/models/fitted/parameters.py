@@ -30,7 +30,8 @@ def coefficient_errors(design: Columns | ModelMatrix, covariance: Array) -> dict
 
 
 def _named(design: Columns | ModelMatrix, values: Array) -> dict[str, float]:
-    values[~design.basis.any(axis=1)] = np.nan
+    if len(values) > design.basis.shape[1]:
+        values[~design.basis.any(axis=1)] = np.nan
     if design.unmet is not None:
         values[design.unmet.coefficients] = np.nan
     return dict(zip(design.names, values.tolist(), strict=True))

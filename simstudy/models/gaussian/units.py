@@ -18,7 +18,8 @@ from simstudy.models.linear_mixed.model import canonical, is_by_area
 
 def is_general(frame: Frame, formula: str) -> bool:
     """Whether the formula has random terms that the fast fit by area does not take."""
-    return bool(parse_formula(formula).random) and not is_by_area(frame, formula)
+    key = "is general", formula
+    return frame.shared(key, lambda: bool(parse_formula(formula).random) and not is_by_area(frame, formula))
 
 
 def unit_design(sample: Sample, formula: str) -> Design:
