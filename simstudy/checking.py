@@ -3,6 +3,7 @@
 import random
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import cloudpickle
@@ -47,11 +48,13 @@ def check_estimator(estimator: Estimator, population: Population | None = None, 
     Args:
         population: One with the columns that the estimator uses; its first outcome is the target. By default,
             generated households with the columns area, village, x, log_x and educated, and the outcome income.
+            Their areas lie on a grid.
     """
     estimator = REstimator(str(estimator)) if is_r_file(estimator) else estimator
     check_estimators({"estimator": estimator})
     check_served({"The estimator": estimator}, [estimand])
-    population = population or Households(1200, 12)(np.random.default_rng(0))
+    if population is None:
+        population = Households(1200, 12)(np.random.default_rng(0)).with_roles(None, None, neighbours="4x3")
     outcome = population.outcomes[0]
     trial = _Trial(estimator, population, make_target(outcome, estimand, "0.6*median", population.y(outcome)))
     problems = []
@@ -240,7 +243,11 @@ class _Trial:
         area = old.area if old.area in columns else old.frame.key
         roles: dict[str, Any] = {"hidden": old.hidden, "persons": old.persons, "levels": old.levels}
         changed = Population(old.table.assign(**columns), area, outcomes, **roles)
-        changed.frame.key = old.frame.key
+        changed.frame.key, changed.frame.neighbours = old.frame.key, old.frame.neighbours
+        if old.frame.neighbours and old.area in columns and len(old.frame.key) == 1:
+            names = dict(zip(old.frame.labels.astype(str)[old.frame.codes], columns[old.area].tolist(), strict=True))
+            places = tuple(names.get(place, place) for place in old.frame.neighbours.places)
+            changed.frame.neighbours = replace(old.frame.neighbours, places=places)
         return changed.with_roles(None, old.outcomes)
 
     def portable(self) -> None:

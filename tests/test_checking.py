@@ -20,7 +20,9 @@ def presets():
     )
 
 
-@pytest.mark.parametrize("name", catalogue.estimators())
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "MERF")) for name in catalogue.estimators()]
+)
 def test_every_built_in_estimator_passes(presets, name):
     assert check_estimator(presets[name], estimand="poverty_rate" if name == "LGREG" else "mean") is None
 

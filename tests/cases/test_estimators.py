@@ -180,6 +180,7 @@ def test_a_unit_on_the_poverty_line_is_not_poor_whatever_the_rounding():
     assert_allclose(whole(one_area([1, 3.09, 3.09, 5.15, 20, 30, 40], 2, "poverty_rate")), 1 / 7)
 
 
+@pytest.mark.slow
 def test_the_variance_under_nonresponse_is_right_on_the_eusilc_population(shared, tmp_path):
     population = Population(shared("data/eusilcA_pop")[["district", "eqIncome"]], "district", "eqIncome")
     sampler = Nonresponse(Stratified("district", 2000, minimum=4), 0.6)

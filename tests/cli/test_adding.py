@@ -27,6 +27,7 @@ def stored(folder="out"):
     return {file: file.read_bytes() for file in Path(folder).glob("replicates/*")}
 
 
+@pytest.mark.slow
 def test_adding_gives_what_a_run_with_all_estimators_gives_and_leaves_the_stored_files(project):
     keys = [*STUDY, "grid.sampler.n=[40,60]", "measures=[interval_score]"]
     assert main(["run", *keys, "estimators=[Hajek]", "output=out"]) == 0

@@ -57,6 +57,7 @@ def test_a_killed_run_leaves_no_scratch_file_and_no_worker_that_hangs(project, s
     wait_until(lambda: not alive(family) and not list(temporary.glob("simstudy-*")))
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_a_partial_run_that_reports_and_resumes(project, monkeypatch, capsys):
     def write_bytes(path, content):
         write(path, content[: None if len(chunks()) < 5 else 100])

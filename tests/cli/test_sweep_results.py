@@ -53,6 +53,7 @@ def test_a_sweep_gives_each_jobs_figures_by_its_levels(project):
             sweep.job(**levels)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_scenarios_gives_the_whole_studys_summary_and_comparison(scenarios):
     rows = ["small,Hajek,rmse,2", '"large,sampler.n=90",Hajek,rmse,1', "other,mine,rmse,3"]
     Path("p.csv").write_text("\n".join(["scenario,estimator,measure,published", *rows]))
@@ -81,6 +82,7 @@ def test_a_slip_in_choosing_scenarios_is_named(scenarios, capsys, keys, message)
     assert message in capsys.readouterr().err and not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_published_figures_go_with_the_jobs_that_their_levels_name(project):
     Path("p.csv").write_text("sampler.n,estimator,measure,published\n80.0,Hajek,rmse,1\n40,Hajek,rmse,2\n,mine,rmse,3")
     assert main(["run", "-m", *QUICK, "sampler.n=40,80", "paper=p.csv"]) == 0
@@ -103,6 +105,7 @@ def test_a_slip_in_a_sweeps_paper_is_refused_before_any_work(project, capsys, ro
     assert message in capsys.readouterr().err and not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_a_finished_sweep_takes_a_paper_and_each_population_is_its_jobs_own(project):
     keys = ["population=households", "population.size=600", "outcomes=[income]", "sampler=srs", "estimators=[Hajek]"]
     assert main(["run", "-m", *keys, *QUICK[1:], "n_jobs=1", "populations=3", "sampler.n=100,200"]) == 0

@@ -29,6 +29,7 @@ def test_the_run_has_every_published_figure_table_and_picture(results):
 
 
 @pytest.mark.figures
+@pytest.mark.slow
 def test_every_figure_suits_a_journal(results, journal_rules):
     write_report(results)
     assert len(journal_rules) >= 13

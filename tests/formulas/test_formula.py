@@ -1,7 +1,7 @@
 import pytest
 
 from simstudy import InputError, Population
-from simstudy.estimators import Eblup
+from simstudy.estimators import Eblup, YouRao
 from simstudy.formulas.formula import Formula, RandomTerm, first_term, formula_names, parse_formula
 from simstudy.formulas.frames import frame_matrix
 from tests.support import Y, draw, small_table
@@ -36,8 +36,6 @@ def test_formulas_split_into_fixed_and_random_parts(text, expected):
         ("log(xx)", "Unknown covariate column 'xx'"),
         ("x + y", "'y' cannot be a covariate"),
         ("log(x - 3)", "not a finite number"),
-        ("x + (1 | g)", "grouped by the area 'area'"),
-        ("(1 | area) + (1 | g)", "2 groupings"),
         ("x + lag(x)", "Unknown function 'lag'"),
         ("I(x %o% x)", "'%o%' is out of place"),
         (".", "'.' is not supported"),
@@ -103,3 +101,11 @@ def test_a_name_between_operators_needs_no_backticks(name):
 )
 def test_nested_groups_expand_as_in_lme4(text, groups):
     assert [" ".join(term.group) for term in parse_formula(f"(1 | {text})").random] == groups
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"), [("x + (1 | g)", "grouped by the area 'area'"), ("(1 | area) + (1 | g)", "2 groupings")]
+)
+def test_a_model_by_area_refuses_other_groupings(formula, message):
+    with pytest.raises(InputError, match=message):
+        YouRao(formula)(draw(Population(small_table(), "area", "y")), Y)
