@@ -106,7 +106,8 @@ class FayHerriot(BootstrapMethods):
             return _known_areas_alone(sample, target, direct, error)
         theta, is_limited = self._predict(data, fit, direct.y)
         is_open, areas = np.isnan(direct.known), frame.domains.areas
-        by_domains, g1, _ = mse_of(fit, _targets(frame, data, is_open * frame.sizes * scale.slope_of_inverse(theta)))
+        shares = is_open * frame.sizes * scale.slope_of_inverse(theta)
+        by_domains, g1, _ = sample.shared((fit, shares.tobytes()), lambda: mse_of(fit, _targets(frame, data, shares)))
         mse = np.where(is_limited, direct.psi * (1 + (self.limit or 0) ** 2), by_domains[areas])
         estimate = _estimate(
             frame,
