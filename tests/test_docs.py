@@ -61,7 +61,7 @@ def test_a_pages_commands_and_code_work(page, tmp_path, monkeypatch):
             subprocess.run(["Rscript", "-"], input=text, text=True, check=True)
         elif language == "python":
             exec(compile(text, page, "exec"), names)
-        elif language != "powershell":
+        elif language not in ("powershell", "text"):
             assert language == "sh"
             for words in map(shlex.split, text.replace("\\\n", " ").splitlines()):
                 for start in [i for i, word in enumerate(words) if Path(word).name == "simstudy"][:1]:

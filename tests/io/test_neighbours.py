@@ -39,7 +39,7 @@ def read(tmp_path):
         "from,to,weight\n1,1,0\n1,2,1\n2,3,1\n1,4,0\n",
         GAL,
         GAL.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(GAL.encode()),
+        gzip.compress(GAL.encode(), mtime=0),
         "0 4 districts CODE\n04 0\n03 1\n02\n02 2\n03 01\n01 1\n02",
     ],
 )
